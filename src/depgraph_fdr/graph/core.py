@@ -1,0 +1,163 @@
+"""The dependency graph.
+
+Each closed neighbourhood is kept as sorted runs of consecutive vertices, so a block, band or
+region costs one run per vertex however many edges it has. igraph finds the components.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, distinct, prefix_sums
+
+_SHIFT = 32
+_LOW = (1 << _SHIFT) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Vertex v and its neighbours are starts[i]:stops[i] for i in offsets[v]:offsets[v + 1]."""
+
+    offsets: Ints
+    starts: Ints
+    stops: Ints
+
+    @staticmethod
+    def from_edges(size: int, first: Ints, second: Ints) -> "Graph":
+        """Takes self-loops, repeats and either direction."""
+        vertices = np.arange(size)
+        keys = np.empty(2 * len(first) + size, np.int64)
+        parts = np.split(keys, [len(first), 2 * len(first)])
+        for part, owner, member in zip(parts, (first, second, vertices), (second, first, vertices), strict=True):
+            part[:] = owner
+            part <<= _SHIFT
+            part |= member
+        keys.sort()
+        return _merge_runs(size, keys, keys + 1)
+
+    @staticmethod
+    def from_spans(starts: Ints, stops: Ints) -> "Graph":
+        """Vertex v is joined to all of starts[v]:stops[v]; the spans must be symmetric and hold v."""
+        return Graph(np.arange(len(starts) + 1), starts.astype(np.int32), stops.astype(np.int32))
+
+    @staticmethod
+    def edgeless(size: int) -> "Graph":
+        return Graph.from_spans(np.arange(size), np.arange(size) + 1)
+
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def degrees(self) -> Ints:
+        return self._sum_by_vertex(self.stops - self.starts) - 1
+
+    @property
+    def edge_count(self) -> int:
+        return int(self.degrees.sum(dtype=np.int64)) // 2
+
+    def runs(self, vertex: int) -> tuple[Ints, Ints]:
+        span = slice(self.offsets[vertex], self.offsets[vertex + 1])
+        return self.starts[span], self.stops[span]
+
+    def neighbourhood(self, vertex: int) -> Ints:
+        """The vertex and its neighbours, sorted."""
+        return concatenate_ranges(*self.runs(vertex))
+
+    def count_around(self, chosen: Bools) -> Ints:
+        """For every vertex, how many of its closed neighbourhood are chosen."""
+        before = prefix_sums(chosen, np.int32)
+        return self._sum_by_vertex(before.take(self.stops) - before.take(self.starts))
+
+    def count_among(self, vertices: Ints, members: Ints) -> Ints:
+        """count_around for a few vertices, with the chosen ones as a sorted array."""
+        if not len(vertices) or not len(members):
+            return np.zeros(len(vertices), np.int64)
+        runs, offsets = self.runs_of(vertices)
+        inside = members.searchsorted(self.stops[runs]) - members.searchsorted(self.starts[runs])
+        return np.add.reduceat(inside, offsets[:-1])
+
+    def union(self, other: "Graph") -> "Graph":
+        """Also the edges of a graph on all these vertices, or on the first of them."""
+        if not other.edge_count:
+            return self
+        return self._with_runs(other._owners(), other.starts, other.stops)
+
+    def with_clique(self, members: Ints) -> "Graph":
+        """Also join every two of these sorted vertices."""
+        if len(members) < 2:
+            return self
+        breaks = np.flatnonzero(np.diff(members) > 1)
+        starts, stops = members[np.append(0, breaks + 1)], members[np.append(breaks, -1)] + 1
+        size = len(members)
+        return self._with_runs(np.repeat(members, len(starts)), np.tile(starts, size), np.tile(stops, size))
+
+    def induced(self, keep: Bools) -> "Graph":
+        """The subgraph on the kept vertices, renumbered in order."""
+        if keep.all():
+            return self
+        before = prefix_sums(keep)
+        runs, offsets = self.runs_of(np.flatnonzero(keep))
+        starts, stops = before[self.starts[runs]], before[self.stops[runs]]
+        owners = np.repeat(np.arange(before[-1]) << _SHIFT, np.diff(offsets))
+        filled = stops > starts
+        return _merge_runs(int(before[-1]), (owners | starts)[filled], (owners | stops)[filled])
+
+    @cached_property
+    def components(self) -> Ints:
+        """Each vertex's connected component, numbered from 0 in order of first vertex."""
+        # Vertices are first merged with their lowest neighbour, which leaves igraph few links.
+        root = self.starts[self.offsets[:-1]]
+        while not np.array_equal(higher := root[root], root):
+            root = higher
+        label = (np.cumsum(root == np.arange(self.size), dtype=np.int32) - 1)[root]
+        links = self._links_between(label)
+        if not len(links):
+            return label
+        import igraph
+
+        merged = np.array(igraph.Graph(int(label.max()) + 1, links).connected_components().membership)
+        return merged[label]
+
+    def _links_between(self, label: Ints) -> Ints:
+        """Enough pairs of different labels to connect all that the edges connect."""
+        own = np.repeat(label, np.diff(self.offsets))
+        reached = label.take(self.starts)
+        crossing = own != reached
+        # Two consecutive vertices in one run share a neighbour.
+        long = self.stops - self.starts > 1
+        depth = np.bincount(self.starts[long], minlength=self.size)
+        depth -= np.bincount(self.stops[long] - 1, minlength=self.size)
+        chained = np.flatnonzero((np.cumsum(depth)[:-1] > 0) & (label[:-1] != label[1:]))
+        first = np.concatenate([own[crossing], label[chained]]).astype(np.int64)
+        keys = distinct(first << _SHIFT | np.concatenate([reached[crossing], label[chained + 1]]))
+        return np.column_stack([keys >> _SHIFT, keys & _LOW])
+
+    def _sum_by_vertex(self, by_run: Ints) -> Ints:
+        return np.add.reduceat(by_run, self.offsets[:-1], dtype=np.int32) if self.size else by_run
+
+    def runs_of(self, vertices: Ints) -> tuple[Ints, Ints]:
+        """The indices of these vertices' runs, and where each vertex's begin among them."""
+        first, last = self.offsets[vertices], self.offsets[vertices + 1]
+        return concatenate_ranges(first, last), prefix_sums(last - first)
+
+    def _owners(self) -> Ints:
+        return np.repeat(np.arange(self.size), np.diff(self.offsets))
+
+    def _with_runs(self, owners: Ints, starts: Ints, stops: Ints) -> "Graph":
+        high = np.concatenate([self._owners(), owners]) << _SHIFT
+        # Both halves are sorted already, which the stable sort exploits.
+        start_keys = np.sort(high | np.concatenate([self.starts, starts]), kind="stable")
+        stop_keys = np.sort(high | np.concatenate([self.stops, stops]), kind="stable")
+        return _merge_runs(self.size, start_keys, stop_keys)
+
+
+def _merge_runs(size: int, start_keys: Ints, stop_keys: Ints) -> Graph:
+    """Fuse runs that touch. Keys are (vertex, bound) pairs, each array sorted on its own."""
+    gap = np.ones(len(start_keys) + 1, bool)
+    np.greater(start_keys[1:], stop_keys[:-1], out=gap[1:-1])
+    bounds = np.flatnonzero(gap)
+    starts = start_keys.take(bounds[:-1])
+    offsets = np.searchsorted(starts, np.arange(size + 1) << _SHIFT)
+    return Graph(offsets, starts.astype(np.int32), stop_keys.take(bounds[1:] - 1).astype(np.int32))

@@ -1,0 +1,1 @@
+"""Levels and a graph in, rejections out. Knows no files."""

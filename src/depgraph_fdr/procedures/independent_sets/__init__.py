@@ -1,0 +1,1 @@
+"""Largest independent sets, exactly, or between proven bounds."""

@@ -1,0 +1,93 @@
+"""One set of p-values at one alpha, and any procedure on it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from depgraph_fdr.arrays import Bools, Floats, Ints
+from depgraph_fdr.deadline import Deadline, OutOfTime
+from depgraph_fdr.graph.core import Graph
+from depgraph_fdr.methods import Method
+from depgraph_fdr.procedures import classical
+from depgraph_fdr.procedures.calibrated import calibrated
+from depgraph_fdr.procedures.independent_sets.components import Components
+from depgraph_fdr.procedures.ladder import Ladder
+from depgraph_fdr.procedures.levels import step_up_count, to_levels
+from depgraph_fdr.procedures.pruned import su_pruned
+from depgraph_fdr.procedures.worst_case import GraphShape
+
+UPPER_BOUND_ITERATE = 4
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Rejections are returned as indices into p, where NaN marks what was not tested."""
+
+    p: Floats
+    m: int
+    alpha: float
+    vertices: Ints  # BH's rejections, in the order of the graph's vertices
+    graph: Graph
+    deadline: Deadline
+    seed: int = 0
+    shape: GraphShape | None = None  # of the whole graph, for bygraph
+
+    def at(self, alpha: float) -> "Problem":
+        """The same problem at an alpha that is no larger."""
+        return self if alpha == self.alpha else replace(self, alpha=alpha).narrowed()
+
+    def narrowed(self) -> "Problem":
+        """Without the vertices that BH no longer rejects, after alpha or p has changed."""
+        levels = to_levels(self.p[self.vertices], self.m, self.alpha)
+        keep = levels <= step_up_count(levels)
+        return replace(self, vertices=self.vertices[keep], graph=self.graph.induced(keep))
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        return Ladder(Components(self.graph, self.deadline), to_levels(self.p[self.vertices], self.m, self.alpha))
+
+    def reject(self, method: Method) -> Ints:
+        if method.family in classical.CLASSICAL:
+            # Each of these rejects within BH's set, which spares a pass over all p-values.
+            return self.vertices[classical.CLASSICAL[method.family](self.p[self.vertices], self.m, self.alpha)]
+        if method.family == "bygraph":
+            assert self.shape is not None
+            return classical.bh(self.p, self.m, self.shape.bygraph_alpha(self.alpha)) if self.m else self.vertices
+        if not len(self.vertices):
+            return self.vertices
+        try:
+            return self.vertices[self._adapted(method)]
+        except OutOfTime as stop:
+            self._describe(stop, method)
+            raise
+
+    def upper_bound(self) -> int:
+        """No graph-adapted procedure rejects more than this. It has no FDR guarantee of its own."""
+        return int(self.ladder.upper_iterate(UPPER_BOUND_ITERATE).sum()) if len(self.vertices) else 0
+
+    def _adapted(self, method: Method) -> Bools:
+        match method.family:
+            case "indbh":
+                return self.ladder.indbh(method.k)
+            case "indbh-inf":
+                return self.ladder.indbh_limit()
+            case "su":
+                return self.ladder.su()
+            case "su-pruned":
+                return su_pruned(self.ladder, self.seed)
+            case _:
+                return calibrated(self.ladder, method.k, self.p[self.vertices] * self.m / self.alpha)
+
+    def _describe(self, stop: OutOfTime, method: Method) -> None:
+        stop.method = method.name
+        if stop.vertices is not None:
+            stop.vertices = self.vertices[stop.vertices]
+        if method.family == "su-pruned":
+            stop.bounds = (0, self.graph.size)
+            return
+        depth = {"indbh": method.k, "calibrated": method.k + 1}.get(method.family)
+        # While calibrating, the bounds that come up are those of some masked problem.
+        own = stop.bounds if method.family != "calibrated" else None
+        least, most = own or (0, self.graph.size)
+        stop.bounds = (max(least, self.ladder.proven(depth), int(np.sum(self.ladder.levels == 1))), most)
