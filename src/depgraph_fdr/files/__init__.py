@@ -1,0 +1,1 @@
+"""Bytes and text tables in, whole files out. Knows no genetics."""

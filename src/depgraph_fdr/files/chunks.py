@@ -1,0 +1,43 @@
+"""Tables are read in chunks, and can be read again without being held in memory."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import polars as pl
+
+Outcome = TypeVar("Outcome")
+
+
+class Chunk(ABC):
+    height: int
+
+    @abstractmethod
+    def columns(self, indices: list[int]) -> list[pl.Series]:
+        """Text is trimmed, and empty cells are null."""
+
+    @abstractmethod
+    def frame(self, empty: str | None = None) -> pl.DataFrame:
+        """Every cell, unchanged. Empty cells of a text table become `empty`."""
+
+    @abstractmethod
+    def where(self, row: int) -> str:
+        """The file and the line, for a message."""
+
+    def tab_separated(self) -> pl.Series | None:
+        """Each row as a line of TSV, where that needs no parsing."""
+        return None
+
+
+class Table(ABC):
+    name: str
+    header: list[str]
+    has_header = True
+
+    @abstractmethod
+    def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
+        """The first pass, which has at least one chunk. `keep` allows more passes."""
+
+    @abstractmethod
+    def rescan(self, work: Callable[[Chunk, slice], Outcome]) -> Iterator[Outcome]:
+        """A later pass; the slice says which rows a chunk holds."""

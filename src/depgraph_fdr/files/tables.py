@@ -1,0 +1,172 @@
+"""Open a table, and read a text one."""
+
+import itertools
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from depgraph_fdr.context import Context
+from depgraph_fdr.errors import DataError
+from depgraph_fdr.files.chunks import Chunk, Outcome, Table
+from depgraph_fdr.files.layout import HeaderTest, Layout, find_layout
+from depgraph_fdr.files.rows import ESCAPES, PlainRows, plain_rows
+from depgraph_fdr.files.streams import Stream
+from depgraph_fdr.files.text import Block, text_blocks
+
+_HEAD_BLOCKS = 4  # how far down a header is looked for
+
+
+@dataclass
+class TextChunk(Chunk):
+    name: str
+    width: int
+    first_line: int
+    rows: PlainRows
+
+    def __post_init__(self) -> None:
+        self.height = self.rows.height
+
+    def columns(self, indices: list[int]) -> list[pl.Series]:
+        wanted = sorted(set(indices))
+        columns = self._read(wanted).get_columns()
+        if b" " in self.rows.data or not self.rows.data.isascii():
+            columns = [column.str.strip_chars().replace("", None) for column in columns]
+        return [columns[wanted.index(index)] for index in indices]
+
+    def frame(self, empty: str | None = None) -> pl.DataFrame:
+        frame = self._read(list(range(self.width)))
+        if self.rows.escaped:
+            frame = frame.select(pl.all().str.replace_many(list(ESCAPES.values()), list(ESCAPES)))
+        return frame if empty is None else frame.fill_null(empty)
+
+    def where(self, row: int) -> str:
+        return f"{self.name}, line {self.first_line + (row if self.rows.lines is None else self.rows.lines[row])}"
+
+    def tab_separated(self) -> pl.Series | None:
+        if self.rows.escaped or b'"' in self.rows.data:
+            return None
+        return self._parse({"line": pl.String}, "\0", [0]).to_series()
+
+    def _read(self, indices: list[int]) -> pl.DataFrame:
+        return self._parse({str(index): pl.String for index in range(self.width)}, "\t", indices)
+
+    def _parse(self, schema: dict[str, type[pl.String]], separator: str, indices: list[int]) -> pl.DataFrame:
+        if not self.height:
+            return pl.DataFrame(schema=schema)[:, indices]
+        # polars would take text that begins as a zlib stream does, such as "x^", for compressed.
+        guard = self.rows.data.startswith(b"x")
+        return pl.read_csv(
+            b"\n" + self.rows.data if guard else self.rows.data,
+            skip_lines=int(guard),
+            has_header=False,
+            separator=separator,
+            quote_char=None,
+            schema=schema,
+            columns=indices,
+        )
+
+
+class TextTable(Table):
+    def __init__(self, stream: Stream, blocks: Iterator[Block], layout: Layout, context: Context) -> None:
+        self.name = stream.name
+        self.header = layout.header
+        self.has_header = layout.has_header
+        self.layout = layout
+        self.blocks = _below(blocks, layout.skipped)
+        self._stream = stream
+        self._context = context
+        self._kept: list[tuple[TextChunk, int, int, bool]] = []
+        self._spool = tempfile.SpooledTemporaryFile(1 << 25)  # noqa: SIM115
+        self._spool_lock = threading.Lock()
+        weakref.finalize(self, self._spool.close)
+
+    def chunk(self, block: Block) -> TextChunk:
+        return TextChunk(self.name, len(self.header), block.first_line, plain_rows(self.name, block, self.layout))
+
+    def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
+        def run(block: Block) -> tuple[Block, TextChunk, Outcome]:
+            chunk = self.chunk(block)
+            return block, chunk, work(chunk)
+
+        for block, chunk, outcome in self._context.map(run, self.blocks):
+            if keep:
+                self._keep(block, chunk)
+            yield outcome
+
+    def rescan(self, work: Callable[[Chunk, slice], Outcome]) -> Iterator[Outcome]:
+        starts = [0, *itertools.accumulate(chunk.height for chunk, *_ in self._kept)]
+
+        def run(index: int) -> Outcome:
+            chunk, offset, length, spooled = self._kept[index]
+            if spooled:
+                with self._spool_lock:
+                    self._spool.seek(offset)
+                    data = self._spool.read(length)
+            else:
+                data = self._stream.reread(offset, length)
+            return work(replace(chunk, rows=replace(chunk.rows, data=data)), slice(starts[index], starts[index + 1]))
+
+        return self._context.map(run, range(len(self._kept)), len(self._kept))
+
+    def _keep(self, block: Block, chunk: TextChunk) -> None:
+        """Rows that the file holds as they are will be read from it again; others go to a temporary file."""
+        data, emptied = chunk.rows.data, replace(chunk, rows=replace(chunk.rows, data=b""))
+        if data is block.data and block.offset is not None:
+            self._kept.append((emptied, block.offset, len(data), False))
+            return
+        try:
+            self._kept.append((emptied, self._spool.tell(), len(data), True))
+            self._spool.write(data)
+            self._spool.flush()
+        except OSError as error:
+            raise DataError(
+                f"cannot keep a copy of {self.name} in {tempfile.gettempdir()}: {error.strerror}. "
+                "Set TMPDIR to a folder with room for the uncompressed table."
+            ) from None
+
+
+def open_text_table(
+    stream: Stream,
+    blocks: Iterator[Block],
+    context: Context,
+    is_header: HeaderTest | None = None,
+    is_row: HeaderTest | None = None,
+) -> TextTable:
+    head = list(itertools.islice(blocks, 1))
+    while len(head) < _HEAD_BLOCKS and head and (len(head[-1].data) < 1 << 16 or b"\n##" in head[-1].data[-4096:]):
+        if not (more := next(blocks, None)):
+            break
+        head.append(more)
+    layout = find_layout(stream.name, b"".join(block.data for block in head).decode(), is_header, is_row)
+    return TextTable(stream, itertools.chain(head, blocks), layout, context)
+
+
+def open_table(
+    path: str, context: Context, is_header: HeaderTest | None = None, is_row: HeaderTest | None = None
+) -> Table:
+    """Text or parquet, compressed or not, by content. The tests are those of `find_layout`."""
+    stream = Stream(path)
+    if stream.head.startswith(b"PAR1") and not stream.head[4:5].isspace():
+        from depgraph_fdr.files.parquet import ParquetTable
+
+        return ParquetTable(path, stream, context)
+    return open_text_table(stream, text_blocks(stream, context), context, is_header, is_row)
+
+
+def _below(blocks: Iterator[Block], skipped: int) -> Iterator[Block]:
+    """The blocks without the file's first lines; one empty block if nothing is left."""
+    empty = True
+    for block in blocks:
+        if (drop := skipped - block.first_line + 1) > 0:
+            *dropped, data = block.data.split(b"\n", drop)
+            offset = None if block.offset is None else block.offset + len(block.data) - len(data)
+            block = Block(data, block.first_line + len(dropped), offset, block.ended)
+        if block.data:
+            empty = False
+            yield block
+    if empty:
+        yield Block(b"", skipped + 1)

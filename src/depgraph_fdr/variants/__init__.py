@@ -1,0 +1,1 @@
+"""What names a variant: ID, chromosome, position and alleles."""

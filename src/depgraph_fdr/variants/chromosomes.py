@@ -1,0 +1,76 @@
+"""Chromosome names as integer codes. A number is its own code, and 0 means unplaced."""
+
+import functools
+import zlib
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Ints
+from depgraph_fdr.files.numbers import MISSING
+
+X, Y, PAR, MT = range(1001, 1005)
+_LETTERS = {"x": X, "y": Y, "xy": PAR, "par1": PAR, "par2": PAR, "m": MT, "mt": MT, "0m": MT}
+# What the numbers above 22 mean in human data, as PLINK and REGENIE write them.
+_HUMAN_NUMBERS = {23: X, 24: Y, 25: PAR, 26: MT}
+DIALECTS: dict[str, dict[int, int]] = {"plink": {}, "gwas-ssf": {25: MT}}
+_names = {0: "unplaced", X: "X", Y: "Y", PAR: "XY", MT: "MT"}
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def code_of(name: str | None) -> int:
+    text = (name or "").strip().lower().removeprefix("chr").removesuffix(".0")
+    if text in MISSING or text == "-9":
+        return 0
+    if text.isascii() and text.isdigit() and len(text) < 4:
+        return int(text)
+    if text in _LETTERS:
+        return _LETTERS[text]
+    code = 2000 + zlib.crc32(text.encode()) % (1 << 30)  # the same for a contig in every file
+    _names.setdefault(code, (name or "").strip())
+    return code
+
+
+def name_of(code: int) -> str:
+    return _names.get(code, str(code))
+
+
+def codes_of(cells: pl.Series, dialect: str = "plink") -> Ints:
+    runs = cells.cast(pl.String).rle().struct.unnest()
+    names = runs["value"].fill_null("")
+    known = names.unique()
+    codes = [DIALECTS[dialect].get(code, code) for code in map(code_of, known)]
+    coded = names.replace_strict(known, pl.Series(codes, dtype=pl.Int32), return_dtype=pl.Int32)
+    return np.repeat(coded.to_numpy(), runs["len"].to_numpy()) if len(runs) else np.empty(0, np.int32)
+
+
+def unify_x(codes: Ints) -> Ints:
+    """A file that has both 23 and X, and no higher number, spells one chromosome in two ways."""
+    if codes.max(initial=0) >= X and (codes == X).any() and not ((codes > 23) & (codes < X)).any():
+        return np.where(codes == 23, X, codes)
+    return codes
+
+
+def as_human(code: int) -> int:
+    return _HUMAN_NUMBERS.get(code, code)
+
+
+def comparable(codes: Ints) -> Ints:
+    """Codes that agree between files: 23 is X, and so are the pseudo-autosomal regions.
+
+    In another species this conflates some chromosomes, which can only add edges.
+    """
+    if codes.max(initial=0) <= 22:
+        return codes
+    folded = codes.copy()
+    for number, letter in _HUMAN_NUMBERS.items():
+        folded[codes == number] = letter
+    folded[folded == PAR] = X
+    return folded
+
+
+def names_of(codes: Ints) -> pl.Series:
+    """Null where unplaced."""
+    known = np.unique(codes)
+    names = pl.Series([name_of(code) if code else None for code in known.tolist()], dtype=pl.String)
+    return names.gather(known.searchsorted(codes))

@@ -1,0 +1,177 @@
+"""The variants of a file: of summary statistics, of a panel, or of an LD file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Bools, Ints
+from depgraph_fdr.files.chunks import Chunk, Table
+from depgraph_fdr.files.numbers import MAX_POSITION, MISSING
+from depgraph_fdr.variants.chromosomes import codes_of, comparable, name_of
+
+# Alleles are seldom needed, so they are fetched for given rows: two text columns, "a1" and "a2".
+Alleles = Callable[[Ints], pl.DataFrame]
+
+_POSITIONAL_ID = (
+    r"(?i)^(?:chr)?(?P<chr>\d{1,2}|X|Y|XY|MT?)[:_-](?P<pos>\d+)"
+    r"(?:[:_-](?P<a1>[ACGT]+)[:_/>-](?P<a2>[ACGT]+))?(?:[:_].*)?$"
+)
+_NO_ID = sorted({spelled for word in MISSING for spelled in (word, word.upper())} | {"NaN", "None"})
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    ids: pl.Series  # null where a variant has none
+    chromosomes: Ints  # codes; 0 where unknown
+    positions: Ints  # 0 or less where unknown
+    fetch_alleles: Alleles | None = None
+
+    @staticmethod
+    def of(
+        size: int,
+        ids: pl.Series | None = None,
+        chromosomes: Ints | None = None,
+        positions: Ints | None = None,
+    ) -> "Variants":
+        if ids is None:
+            ids = pl.repeat(None, size, dtype=pl.String, eager=True)
+        elif (ids := ids.cast(pl.String)).str.len_bytes().le(4).any():
+            ids = ids.set(ids.is_in(_NO_ID).fill_null(False), None)
+        unknown = np.zeros(size, np.int32)
+        return Variants(
+            ids.alias("id"),
+            unknown if chromosomes is None else chromosomes,
+            unknown if positions is None else positions,
+        )
+
+    @staticmethod
+    def concatenate(parts: "list[Variants]") -> "Variants":
+        if len(parts) <= 1:
+            return parts[0] if parts else Variants.of(0)
+        # The closure must not keep the parts' arrays alive.
+        fetchers, starts = (
+            [part.fetch_alleles for part in parts],
+            np.cumsum([0] + [len(part) for part in parts]),
+        )
+
+        def fetch(rows: Ints) -> pl.DataFrame:
+            owner = starts.searchsorted(rows, "right") - 1
+            frames = [_alleles(fetcher, rows[owner == at] - starts[at]) for at, fetcher in enumerate(fetchers)]
+            return pl.concat(frames)[np.argsort(np.argsort(owner, kind="stable"))]
+
+        return Variants(
+            pl.concat([part.ids for part in parts], rechunk=False),
+            np.concatenate([part.chromosomes for part in parts]),
+            np.concatenate([part.positions for part in parts]),
+            fetch if any(fetchers) else None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, rows: Ints) -> "Variants":
+        fetcher = self.fetch_alleles
+        fetch = None if fetcher is None else lambda some: fetcher(rows[some])
+        return Variants(self.ids.gather(rows), self.chromosomes[rows], self.positions[rows], fetch)
+
+    def part(self, span: slice) -> "Variants":
+        return Variants(self.ids[span], self.chromosomes[span], self.positions[span])
+
+    @property
+    def has_ids(self) -> bool:
+        return self.ids.null_count() < len(self)
+
+    @property
+    def placed(self) -> Bools:
+        return (self.chromosomes > 0) & (self.positions > 0)
+
+    def loci(self) -> Ints:
+        """Chromosome and position as one sortable number."""
+        return _key(self.chromosomes, self.positions)
+
+    def sites(self) -> Ints:
+        """Like `loci`, but comparable between files, and -1 where unplaced."""
+        sites = _key(comparable(self.chromosomes), self.positions)
+        sites[~self.placed] = -1
+        return sites
+
+    def alleles(self, rows: Ints) -> pl.DataFrame:
+        """In upper case; from a positional ID where the file has no alleles; else null."""
+        given = _alleles(self.fetch_alleles, rows).select(pl.all().str.to_uppercase().replace([".", "0", "NA"], None))
+        if not given["a1"].null_count():
+            return given
+        named = _parsed_ids(self.ids.gather(rows))
+        return given.select(pl.col(name).fill_null(named[name].str.to_uppercase()) for name in ("a1", "a2"))
+
+    def with_sites_from_ids(self) -> "Variants":
+        """Place the unplaced variants that have IDs such as chr22:123:A:G."""
+        rows = np.flatnonzero(~self.placed)
+        if not len(rows) or not self.ids.gather(rows).str.contains(r"[:_-]\d").any():
+            return self
+        named = _parsed_ids(self.ids.gather(rows))
+        positions = named["pos"].cast(pl.Int32, strict=False).fill_null(0).to_numpy()
+        return self.with_sites(rows, codes_of(named["chr"]), positions)
+
+    def with_sites(self, rows: Ints, chromosomes: Ints, positions: Ints) -> "Variants":
+        known = (chromosomes > 0) & (positions > 0)
+        filled = replace(self, chromosomes=self.chromosomes.copy(), positions=self.positions.copy())
+        filled.chromosomes[rows[known]], filled.positions[rows[known]] = chromosomes[known], positions[known]
+        return filled
+
+    def in_genome_order(self, rows: Ints) -> Ints:
+        """Ties go by ID, so that the order of the file does not matter."""
+        loci = _key(self.chromosomes[rows], self.positions[rows])
+        if (loci[1:] > loci[:-1]).all():
+            return rows
+        frame = pl.DataFrame({"locus": loci, "id": self.ids.gather(rows), "row": rows})
+        return frame.sort("locus", pl.col("id").str.len_bytes(), "id", maintain_order=True)["row"].to_numpy()
+
+    def describe(self, row: int) -> str:
+        """For messages: the ID and the position, as far as they are known."""
+        name, placed = self.ids[int(row)], self.chromosomes[row] > 0 and self.positions[row] > 0
+        site = f"{name_of(int(self.chromosomes[row]))}:{self.positions[row]}" if placed else ""
+        return f"{name[:60]} ({site})" if name and site else (name or site or f"row {row + 1}")[:60]
+
+
+def window(loci: Ints, centres: Ints, kb: float) -> tuple[Ints, Ints]:
+    """Which of the sorted loci lie at most kb from each centre, on its chromosome."""
+    reach = MAX_POSITION if kb * 1000 >= MAX_POSITION else int(kb * 1000 + 1e-6)
+    return loci.searchsorted(centres - reach), loci.searchsorted(centres + reach, "right")
+
+
+def alleles_in(table: Table, first: int, second: int) -> Alleles:
+    """Fetch alleles by reading two columns of a table again."""
+
+    def fetch(rows: Ints) -> pl.DataFrame:
+        wanted, places = np.unique(rows, return_inverse=True)
+
+        def read(chunk: Chunk, span: slice) -> pl.DataFrame:
+            local = wanted[slice(*wanted.searchsorted([span.start, span.stop]))] - span.start
+            if not len(local):
+                return _alleles(None, local)
+            a1, a2 = (column.gather(local).cast(pl.String) for column in chunk.columns([first, second]))
+            return pl.DataFrame({"a1": a1, "a2": a2})
+
+        return pl.concat(table.rescan(read))[places]
+
+    return fetch
+
+
+def _alleles(fetcher: Alleles | None, rows: Ints) -> pl.DataFrame:
+    if fetcher and len(rows):
+        return fetcher(rows)
+    return pl.DataFrame(schema={"a1": pl.String, "a2": pl.String}).clear(len(rows))
+
+
+def _parsed_ids(ids: pl.Series) -> pl.DataFrame:
+    return ids.str.extract_groups(_POSITIONAL_ID).struct.unnest()
+
+
+def _key(chromosomes: Ints, positions: Ints) -> Ints:
+    # Positions take 31 bits of the 32, so no window reaches the next chromosome.
+    keys = chromosomes.astype(np.int64)
+    keys <<= 32
+    keys |= np.maximum(positions, 0)
+    return keys
