@@ -1,0 +1,1 @@
+"""LD between the variants of a reference: a panel, pair lists, matrices or a stored graph."""

@@ -1,0 +1,134 @@
+"""A source that looks its rows up in a reference and takes the edges from there."""
+
+import numpy as np
+
+from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, equal_ranges, flags, join, prefix_sums
+from depgraph_fdr.context import Context
+from depgraph_fdr.errors import DataError, counted
+from depgraph_fdr.graph.core import Graph
+from depgraph_fdr.graph.ld.reference import Reference, refuse_unless_trusted
+from depgraph_fdr.graph.matching import Matcher
+from depgraph_fdr.graph.source import Source
+from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.variants.chromosomes import comparable
+from depgraph_fdr.variants.table import Variants
+
+
+class MatchedSource(Source):
+    def __init__(
+        self, variants: Variants, tested: Bools, reference: Reference, options: GraphOptions, context: Context
+    ) -> None:
+        super().__init__(variants.with_sites_from_ids(), reference.description)
+        self.crosses_chromosomes = not reference.is_ld
+        self._tested = tested
+        self._reference = reference
+        self._options = options
+        self._context = context
+        self._mode = options.match if reference.is_ld else "id"
+        if len(variants) and not self.variants.has_ids and (self._mode == "id" or not self.variants.placed.any()):
+            raise DataError(
+                "the summary statistics have nothing to match by. Name their IDs with --id-col"
+                + ("." if self._mode == "id" else ", or their positions with --chr-col and --pos-col.")
+            )
+        if reference.complete:
+            self._match()
+            self.found = self._matcher.twin >= 0
+        else:  # a row can be taken to have no partners only if it could have been found
+            by_id = self.variants.ids.is_not_null().to_numpy() & (self._mode != "position")
+            self.found = by_id | (self.variants.placed & (self._mode != "id"))
+
+    def prepare(self, rows: Ints) -> None:
+        reference = self._reference
+        tested = self._tested & self.found
+        if reference.complete:
+            if reference.needs_loading:
+                wanted = reference.catalog.take(self._matcher.candidates(rows)[1])
+                reference.load(wanted, reference.catalog.take(self._matcher.twin[tested]))
+            return
+        reference.load(self.variants.take(rows), self.variants.take(np.flatnonzero(tested)))
+        self._match()
+        self._check_overlap(tested)
+
+    def graph(self, rows: Ints) -> Graph:
+        vertices, variants = self._matcher.candidates(rows)
+        members, member_of = np.unique(variants, return_inverse=True)
+        owners = vertices[np.argsort(member_of, kind="stable")].astype(np.int32)
+        bounds = prefix_sums(np.bincount(member_of))
+        shared = np.flatnonzero(np.diff(bounds) > 1)  # rows that may be one variant are joined
+        firsts, seconds = [owners[:0]], [owners[:0]]
+        for first, second in [
+            (shared, shared),
+            *((pairs.first, pairs.second) for pairs in self._reference.pairs(members)),
+        ]:
+            if len(shared):
+                first, second = _spread(bounds, first, second)
+                second, first = _spread(bounds, second, first)
+            firsts.append(owners[first])
+            seconds.append(owners[second])
+        first, second = np.concatenate(firsts), np.concatenate(seconds)
+        del firsts, seconds
+        graph = Graph.from_edges(len(rows), first, second)
+        return graph.union(self._same_site(rows)) if self._reference.is_ld else graph
+
+    def mismatch(self, rows: Ints) -> str:
+        if self._reference.complete:
+            return self._matcher.diagnosis(rows)
+        return "They have no ID or position to match by; see --id-col, --chr-col, --pos-col and --match."
+
+    def _match(self) -> None:
+        catalog = self._reference.catalog
+        self._matcher = Matcher(self.variants, self._tested, catalog, self._mode, self._context)
+        if self._matcher.builds_differ:
+            self._context.warn(
+                f"{self._matcher.build_note} Rows were matched by ID alone. Check that the IDs name the same variants."
+            )
+        elif self._reference.complete:
+            rows = np.flatnonzero(~self.variants.placed & (self._matcher.twin >= 0))
+            if len(rows):
+                twins = self._matcher.twin[rows]
+                self.variants = self.variants.with_sites(rows, catalog.chromosomes[twins], catalog.positions[twins])
+
+    def _same_site(self, rows: Ints) -> Graph:
+        sites = self.variants.take(rows).sites()
+        sites = np.where(sites < 0, -1 - np.arange(len(rows)), sites)
+        ordered = np.sort(sites)
+        starts, stops = equal_ranges(ordered, sites)
+        crowded = np.flatnonzero(stops - starts > 1)
+        first, second = join(sites[crowded], sites[crowded])
+        return Graph.from_edges(len(rows), crowded[first], crowded[second])
+
+    def _check_overlap(self, tested: Bools) -> None:
+        """Rows that the list lacks may be isolated, and its variants untested; but not most of both."""
+        catalog, twin = self._reference.catalog, self._matcher.twin
+        absent = np.flatnonzero(tested & (twin < 0))
+        relevant = np.ones(len(catalog), bool)
+        if self.variants.placed.any() and catalog.placed.any():
+            relevant = np.isin(comparable(catalog.chromosomes), comparable(self.variants.chromosomes))
+        used, listed = (
+            int(flags(len(catalog), twin[tested & (twin >= 0)]).sum()),
+            int(relevant.sum()) or len(catalog),
+        )
+        if len(absent) * 2 > tested.sum() and used * 2 < listed:
+            refuse_unless_trusted(
+                f"only {used:,} of the {listed:,} variants in {self._reference.name} match a row, so edges would "
+                f"be lost. {self._matcher.diagnosis(absent)}",
+                self._options,
+                self._context,
+            )
+        if self._reference.is_ld and len(absent):
+            self._context.warn(
+                f"{counted(len(absent), 'tested variant')} with no row in {self._reference.name} were taken to have no "
+                "partners: a pair list can't tell an isolated variant from an absent one. Give the panel's "
+                ".bim or .pvar with --ld-variants to settle it."
+            )
+        elif not self._reference.is_ld and used < len(catalog):
+            self._context.warn(
+                f"{counted(len(catalog) - used, 'ID')} in {self._reference.name} match no tested row, and their edges "
+                "were not used. Check their spelling if they should."
+            )
+
+
+def _spread(bounds: Ints, members: Ints, others: Ints) -> tuple[Ints, Ints]:
+    """Repeat each pair for every row of its first member."""
+    starts, stops = bounds[members], bounds[members + 1]
+    return concatenate_ranges(starts, stops), np.repeat(others, stops - starts)
