@@ -1,0 +1,1 @@
+"""Thin click commands. Nothing heavy is imported until a command runs."""

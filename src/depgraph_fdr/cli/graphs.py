@@ -1,0 +1,111 @@
+"""`graph`, `info` and `bounds`."""
+
+import os
+import re
+from typing import Any
+
+import click
+
+from depgraph_fdr.cli import console, shared
+from depgraph_fdr.cli.shared import FILE
+from depgraph_fdr.errors import UsageError, counted
+from depgraph_fdr.options import GraphOptions, Options
+
+_GRAPH_EXAMPLES = """\b
+Examples:
+  depgraph-fdr graph --bfile panel -o 'chr{chr}.graph'
+  depgraph-fdr graph --bfile panel --chr 22 --r2 0.1 -o chr22.graph
+  depgraph-fdr run gwas.tsv.gz --graph 'chr{chr}.graph' -o gwas.fdr.tsv
+"""
+
+
+@click.command(epilog=_GRAPH_EXAMPLES)
+@click.argument("source", type=FILE, required=False)
+@shared.ld_sources
+@click.option("--chr", "chromosomes", multiple=True, metavar="NAME", help="Only this chromosome. Repeats.")
+@click.option(
+    "-o", "--output", type=FILE, required=True, metavar="FILE", help="With {chr}, a file for each chromosome."
+)
+@shared.conduct
+def graph(
+    source: str | None,
+    chromosomes: tuple[str, ...],
+    output: str,
+    threads: int | None,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Build the whole graph of a panel or an LD file, and store it.
+
+    Name the source with --bfile, --pfile or --ld, or give it bare as SOURCE.
+    """
+    threads = shared.prepare_process(threads)
+    from depgraph_fdr.context import Context
+    from depgraph_fdr.whole_graphs import store_graph
+
+    if source:
+        kind = _kind_of(source)
+        options[kind] += (source,)
+    chosen = GraphOptions(**options)
+    if not chosen.source:
+        raise UsageError("graph needs a source. Give --bfile, --pfile or --ld.")
+    with console.progress_bar(quiet) as progress:
+        context = Context(threads, progress=progress)
+        written = store_graph(chosen, output, [name for given in chromosomes for name in given.split(",")], context)
+    if not quiet:
+        for path, facts in written.items():
+            console.say(f"{path}: {counted(facts['variants'], 'variant')}, {counted(facts['edges'], 'edge')}")
+        console.warnings(context.warnings)
+
+
+@click.command(epilog="\b\nExample:\n  depgraph-fdr info chr22.graph")
+@click.argument("file", type=FILE)
+@shared.as_json
+def info(file: str, as_json: bool) -> None:
+    """Describe a stored graph, and check it for damage."""
+    shared.prepare_process(1)
+    from depgraph_fdr.report import summary, terminal
+    from depgraph_fdr.whole_graphs import describe_graph
+
+    facts = describe_graph(file)
+    console.say(summary.as_json(facts).rstrip() if as_json else terminal.graph_text(facts), stderr=False)
+
+
+@click.command(
+    epilog="\b\nExamples:\n  depgraph-fdr bounds --bfile panel\n  depgraph-fdr bounds --block-size 100 --n-tests 50000"
+)
+@click.argument("sumstats", type=FILE, required=False)
+@shared.graph_sources
+@shared.alpha
+@shared.as_json
+@shared.columns
+@shared.time_limit
+@shared.conduct
+def bounds(sumstats: str | None, as_json: bool, threads: int | None, quiet: bool, **options: Any) -> None:
+    """Bound the worst FDR that plain BH can have under a graph.
+
+    The vertices are the tested rows of SUMSTATS, or else all the variants of the source.
+    """
+    threads = shared.prepare_process(threads)
+    from depgraph_fdr.context import Context
+    from depgraph_fdr.report import summary, terminal
+    from depgraph_fdr.whole_graphs import bound_bh
+
+    chosen = Options(method="bh", compare=(), **options)
+    with console.progress_bar(quiet) as progress:
+        found = bound_bh(sumstats, chosen, Context(threads, chosen.time_limit, progress))
+    console.say(summary.as_json(found).rstrip() if as_json else terminal.bounds_text(found), stderr=False)
+    console.warnings([] if quiet else found["warnings"])
+
+
+def _kind_of(source: str) -> str:
+    if source.endswith((".pgen", ".pvar", ".psam")) or (
+        os.path.exists(source + ".pgen") and not os.path.exists(source + ".bed")
+    ):
+        return "pfile"
+    is_ld = re.search(r"\.(ld|vcor[12]?)(\.|$)", os.path.basename(source)) or os.path.exists(source)
+    return (
+        "ld"
+        if is_ld and not source.endswith((".bed", ".bim", ".fam")) and not os.path.exists(source + ".bed")
+        else "bfile"
+    )

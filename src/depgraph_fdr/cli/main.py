@@ -1,0 +1,83 @@
+"""The entry point, and the one place that turns errors into messages and exit codes."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from depgraph_fdr.cli import analyses, console, graphs, simulation
+from depgraph_fdr.errors import DepgraphError, LimitError
+from depgraph_fdr.version import __version__
+
+_EXAMPLES = """\b
+Examples:
+  depgraph-fdr run gwas.tsv.gz --bfile panel -o gwas.fdr.tsv --report gwas.html
+  depgraph-fdr explain gwas.tsv.gz --bfile panel --variant rs123
+  depgraph-fdr graph --bfile panel -o 'chr{chr}.graph'
+
+\b
+Shell completion (for zsh, put zsh_source):
+  eval "$(_DEPGRAPH_FDR_COMPLETE=bash_source depgraph-fdr)"
+"""
+
+
+@click.group(
+    commands=[analyses.run, analyses.explain, graphs.graph, graphs.info, graphs.bounds, simulation.simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog=_EXAMPLES,
+)
+@click.version_option(__version__, message="depgraph-fdr %(version)s")
+def cli() -> None:
+    """Control the false discovery rate of a GWAS under linkage disequilibrium."""
+
+
+class _Signalled(BaseException):
+    """Unwinds the stack, so that unfinished outputs are removed."""
+
+
+def _on_signal(number: int, _: FrameType | None) -> NoReturn:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not interrupt the cleaning up
+    raise _Signalled(number)
+
+
+def main() -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, _on_signal)
+    code = _exit_code()
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it at exit
+    if code and threading.active_count() > 1:
+        os._exit(code)  # a solver or a reader may still be busy
+    sys.exit(code)
+
+
+def _exit_code() -> int:
+    try:
+        return cli.main(prog_name="depgraph-fdr", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except DepgraphError as error:
+        return _fail(str(error), error.exit_code)
+    except MemoryError:
+        return _fail("out of memory. Ask the scheduler for more, or use fewer --threads.", LimitError.exit_code)
+    except _Signalled as signalled:
+        return _fail("interrupted.", 128 + signalled.args[0])
+    except SystemExit as stop:  # click exits by itself on a closed pipe, and after completing a word
+        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+    except OSError as error:
+        return _fail(f"{error}. Check the file system, and that TMPDIR has room.", 1)
+
+
+def _fail(message: str, code: int) -> int:
+    with contextlib.suppress(OSError):
+        console.error(message)
+    return code

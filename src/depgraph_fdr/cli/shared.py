@@ -1,0 +1,132 @@
+"""Options that several commands take, each declared once."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from depgraph_fdr.cpus import bound_thread_pools, granted_cpus
+from depgraph_fdr.options import DEFAULT_R2, DEFAULT_TIME_LIMIT, DEFAULT_WINDOW_KB, MATCHES, SCALES, UNMATCHED
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+FILE = click.Path(allow_dash=True, readable=False)  # for completion; we word the errors ourselves
+
+
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def files(flag: str, text: str, metavar: str = "FILE") -> Callable[[Command], Command]:
+    return click.option(flag, multiple=True, type=FILE, metavar=metavar, help=text)
+
+
+def number_list(
+    kind: Callable[[str], Any],
+) -> Callable[[click.Context, click.Parameter, str | None], tuple[Any, ...]]:
+    def parse(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[Any, ...]:
+        try:
+            return tuple(map(kind, text.split(","))) if text else ()
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not a list of numbers with commas between.") from None
+
+    return parse
+
+
+def prepare_process(threads: int | None, *, draws: bool = False) -> int:
+    """Call before anything heavy is imported. Returns the number of threads."""
+    threads = threads or granted_cpus()
+    bound_thread_pools(threads)
+    if not draws:
+        sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]  # or igraph spends a second on it
+    return threads
+
+
+panels = together(
+    files("--bfile", "A PLINK 1 panel. File options repeat, and take {chr} or a quoted glob.", "PREFIX"),
+    files("--pfile", "A PLINK 2 panel.", "PREFIX"),
+)
+window = click.option(
+    "--ld-window-kb",
+    type=float,
+    metavar="KB",
+    help=f"In a panel, compare variants this near; inf is the whole chromosome.  [default: {DEFAULT_WINDOW_KB:g}]",
+)
+ld_sources = together(
+    panels,
+    files("--ld", "PLINK's .ld or .vcor: a list of pairs, or a matrix."),
+    files("--ld-variants", "The .bim, .pvar or list of IDs that --ld was computed for."),
+    click.option("--r2", type=float, help=f"Join variants whose r² is at least this.  [default: {DEFAULT_R2}]"),
+    window,
+    click.option("--trust-ld", is_flag=True, help="Warn, and don't refuse, where LD only seems incomplete."),
+)
+graph_sources = together(
+    ld_sources,
+    files("--graph", "A graph stored by `depgraph-fdr graph`."),
+    files("--edges", "A table of two ID columns, with a header."),
+    files("--blocks", "A BED-like file: join the variants within each interval."),
+    click.option("--block-size", type=int, metavar="N", help="Join each run of N rows."),
+    click.option("--block-column", metavar="NAME", help="Join the rows with the same label in this column."),
+    click.option("--band", type=int, metavar="N", help="Join variants at most N rows apart."),
+    click.option("--band-kb", type=float, metavar="KB", help="Join variants at most KB apart."),
+    click.option(
+        "--clique-region",
+        multiple=True,
+        metavar="CHR:START-END",
+        help="Also join all variants here. Repeats.",
+    ),
+    click.option(
+        "--match",
+        type=click.Choice(MATCHES),
+        default="auto",
+        show_default=True,
+        help="How rows find their LD.",
+    ),
+    click.option(
+        "--unmatched",
+        type=click.Choice(UNMATCHED),
+        default="drop",
+        show_default=True,
+        help="For a row that the source lacks: leave it out, join it to its window, or stop.",
+    ),
+)
+columns = together(
+    click.option("--id-col", metavar="NAME", help="The ID column. Columns are detected unless named."),
+    click.option("--chr-col", metavar="NAME", help="The chromosome column."),
+    click.option("--pos-col", metavar="NAME", help="The position column."),
+    click.option("--p-col", metavar="NAME", help="The p-value column; in a GWAS-VCF, the trait."),
+    click.option("--p-scale", type=click.Choice(SCALES), help="What that column holds."),
+    click.option("--test", metavar="NAME", help="The rows of a TEST column to use.  [default: ADD]"),
+    click.option("--n-tests", type=int, metavar="M", help="The number of all tests, if the file has only top hits."),
+)
+alpha = click.option("--alpha", default=0.05, show_default=True, help="The FDR level.")
+seed = click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="For what is random.")
+procedures = together(
+    alpha,
+    click.option(
+        "--method",
+        default="indbh3",
+        show_default=True,
+        metavar="NAME",
+        help="indbhK for any K, indbh-inf, su, su-pruned, calibrated, bh, by, bonferroni, bh-stepdown, ebh or bygraph.",
+    ),
+    click.option("--compare", metavar="NAMES", help="More methods to report, or none.  [default: bh,by,indbh1]"),
+    seed,
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print everything, as JSON.")
+conduct = together(
+    click.option("--threads", type=click.IntRange(1), metavar="N", help="[default: the CPUs granted]"),
+    click.option("-q", "--quiet", is_flag=True, help="Print only errors on stderr."),
+)
+time_limit = click.option(
+    "--time-limit",
+    default=DEFAULT_TIME_LIMIT,
+    show_default=True,
+    metavar="SECONDS",
+    help="Exit with 3 if the exact answer takes longer.",
+)

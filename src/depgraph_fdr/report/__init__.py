@@ -1,0 +1,1 @@
+"""A result in; table, summary, terminal text and HTML out."""

@@ -1,0 +1,29 @@
+"""One row of a MultiQC table. Files with the same id merge, so each trait needs its own name."""
+
+import html
+import os
+import re
+from typing import Any
+
+from depgraph_fdr.methods import Method
+
+
+def multiqc_content(summary: dict[str, Any], name: str | None, path: str) -> dict[str, Any]:
+    columns = {
+        "m": ("Tests", summary["m"]),
+        "not_in_ld": ("Not in LD", summary["rows"]["not_in_ld"]),
+        **{method: (Method.parse(method).label, count) for method, count in summary["rejections"].items()},
+        "warnings": ("Warnings", len(summary["warnings"])),
+    }
+    headers: dict[str, Any] = {key: {"title": title, "format": "{:,.0f}"} for key, (title, _) in columns.items()}
+    row = {key: value for key, (_, value) in columns.items()}
+    sample = name or re.sub(r"(_mqc)?\.json$", "", os.path.basename(path))
+    return {
+        "id": "depgraph_fdr",
+        "section_name": "depgraph-fdr",
+        "description": "Variants rejected by each FDR procedure.",
+        "plot_type": "table",
+        "pconfig": {"id": "depgraph_fdr_table", "title": "depgraph-fdr: rejections", "col1_header": "Trait"},
+        "headers": {"alpha": {"title": "Alpha", "format": "{:g}"}, **headers},
+        "data": {html.escape(sample): {"alpha": summary["alpha"], **row}},  # MultiQC pastes names into its page
+    }

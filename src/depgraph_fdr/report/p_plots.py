@@ -1,0 +1,208 @@
+"""The Manhattan plot and the QQ plot."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from depgraph_fdr.arrays import Floats, Ints, first_of_each, flags
+from depgraph_fdr.procedures.classical import by
+from depgraph_fdr.procedures.levels import harmonic
+from depgraph_fdr.report.drawing import BH_ONLY, GREYS, REJECTED, Picture
+from depgraph_fdr.report.findings import Findings, Study
+from depgraph_fdr.variants.chromosomes import name_of
+
+_CELLS = (1500, 300)  # points that are not rejected are thinned to one in each cell of this grid
+_ROWS_AT_ONCE = 1 << 20
+
+
+class _Strengths:
+    """An axis of -log10 p, linear up to a knee and logarithmic above, so that 1e-1600 flattens nothing."""
+
+    def __init__(self, study: Study) -> None:
+        self._values = study.sumstats.values
+        tiny = self._values.tiny[study.status[self._values.tiny] == 0]
+        self._bonferroni = -math.log10(study.options.alpha / study.m)
+        known = self._values.strength(tiny)
+        smallest = np.min(study.p, where=study.p > 0, initial=1)
+        self.top = max(float(known[np.isfinite(known)].max(initial=0)), -math.log10(smallest), self._bonferroni, 1)
+        self.has_zeros = bool(np.isinf(known).any())
+        self.knee = 10 * math.ceil((self._bonferroni + 1) / 10) if self.top > 4 * self._bonferroni + 10 else math.inf
+
+    def of(self, rows: Ints) -> Floats:
+        return self.height(np.minimum(self._values.strength(rows), self.top))
+
+    def height(self, strength: Floats) -> Floats:
+        if self.knee >= self.top:
+            return strength
+        above = np.log(np.maximum(strength, self.knee) / self.knee) / math.log(self.top / self.knee)
+        return np.minimum(strength, self.knee) + self.knee * above
+
+    def label(self, axes: Axes, text: str) -> None:
+        axes.set_ylim(0, 1.05 * float(self.height(np.array(self.top))))
+        if self.knee < self.top:
+            steps = (2, 5, 10) if self.top < 500 * self.knee else (10,)
+            powers = range(1, math.ceil(math.log10(self.top)), max(1, int(math.log10(self.top)) // 6))
+            upper = [
+                step * 10.0**power for power in powers for step in steps if self.knee < step * 10.0**power <= self.top
+            ]
+            ticks = np.array([*np.linspace(0, self.knee, 6), *upper])
+            axes.set_yticks(self.height(ticks), [f"{tick:g}" for tick in ticks])
+            axes.axhspan(self.knee, axes.get_ylim()[1], color="#f4f4f4", zorder=0)
+            text += f" (log scale above {self.knee:g})"
+        axes.set_ylabel(text)
+
+
+class _Genome:
+    """Where each row goes along the x axis."""
+
+    def __init__(self, study: Study) -> None:
+        self._variants = variants = study.variants
+        self.placed = variants.placed & (study.status == 0)
+        self.by_position = bool(self.placed.any())
+        self.width = float(len(variants))
+        if not self.by_position:
+            return
+        codes, positions = variants.chromosomes[self.placed], variants.positions[self.placed]
+        runs = np.flatnonzero(first_of_each(codes))
+        self.codes, run_code = np.unique(codes[runs], return_inverse=True)
+        self._lows, highs = np.full(len(self.codes), np.inf), np.zeros(len(self.codes))
+        np.minimum.at(self._lows, run_code, np.minimum.reduceat(positions, runs))
+        np.maximum.at(highs, run_code, np.maximum.reduceat(positions, runs))
+        self._lengths = highs - self._lows + 1
+        if self.placed.sum() < study.tested_count:  # a strip at the end takes the unplaced
+            self.codes = np.append(self.codes, np.iinfo(np.int32).max)
+            self._lows, self._lengths = np.append(self._lows, 0), np.append(self._lengths, self._lengths.sum() / 15)
+        gap = self._lengths.sum() * 0.1 / max(len(self.codes), 20)
+        self._starts = np.cumsum(self._lengths + gap) - self._lengths - gap
+        self.width = float(self._starts[-1] + self._lengths[-1])
+
+    def locate(self, rows: Ints) -> tuple[Floats, Ints]:
+        """The x of each row, and the number of its chromosome."""
+        if not self.by_position:
+            return rows + 1.0, np.zeros(len(rows), np.int64)
+        placed = self.placed[rows]
+        part = np.where(placed, self.codes.searchsorted(self._variants.chromosomes[rows]), len(self.codes) - 1)
+        spread = rows / len(self.placed) * self._lengths[-1]
+        return self._starts[part] + np.where(placed, self._variants.positions[rows] - self._lows[part], spread), part
+
+    def label(self, axes: Axes) -> None:
+        axes.set_xlim(-0.01 * self.width, 1.01 * self.width + 1)
+        if not self.by_position:
+            axes.set_xlabel("Row of the input (it has no positions)")
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+        elif len(self.codes) == 1:
+            low = self._lows[0]
+            ticks = axes.xaxis.get_major_locator().tick_values(low, low + self.width)
+            ticks = [tick for tick in ticks if low <= tick <= low + self.width]
+            axes.set_xticks([tick - low for tick in ticks], [f"{tick / 1e6:.9g}" for tick in ticks])
+            axes.set_xlabel(f"Position on chromosome {name_of(int(self.codes[0]))[:30]} (Mb)")
+        else:
+            centres, shown = self._starts + self._lengths / 2, [0]
+            for index in range(1, len(centres)):
+                if centres[index] - centres[shown[-1]] > self.width / 50:
+                    shown.append(index)
+            names = [
+                "none" if code == np.iinfo(np.int32).max else name_of(code)[:8] for code in self.codes[shown].tolist()
+            ]
+            axes.set_xticks(centres[shown], names)
+            axes.set_xlabel("Chromosome")
+
+
+def manhattan(findings: Findings) -> tuple[Picture, bool]:
+    """Also returns whether some p-values of exactly 0 were drawn at the top."""
+    study, label = findings.study, findings.study.options.chosen.label
+    genome, strengths = _Genome(study), _Strengths(study)
+    figure = Figure((10, 4), layout="constrained")
+    axes = figure.subplots()
+    strengths.label(axes, "−log₁₀ p")
+    genome.label(axes)
+    x, y, part = _thinned(study, genome, strengths, axes.get_ylim()[1], np.append(findings.vertices, findings.rejected))
+    size = 2.5 if study.m > 2000 else 4.5
+    dots = {"linestyle": "", "markeredgewidth": 0, "markersize": size}
+    for shade, grey in enumerate(GREYS):
+        axes.plot(
+            x[part % 2 == shade],
+            y[part % 2 == shade],
+            marker="o",
+            color=grey,
+            label="" if shade else "Not rejected",
+            **dots,
+        )  # type: ignore[arg-type]
+    bh_only = findings.vertices[~np.isin(findings.vertices, findings.rejected)]
+    layers = [
+        (findings.rejected, REJECTED, "o", 0.5, f"Rejected by {label}"),
+        (bh_only, BH_ONLY, "D", 0, "By BH alone"),
+    ]
+    for rows, colour, marker, extra, name in layers[: 1 if study.options.chosen.family == "bh" else 2]:
+        look = dots | {"markersize": size + extra, "label": f"{name} ({len(rows):,})"}
+        axes.plot(genome.locate(rows)[0], strengths.of(rows), marker=marker, color=colour, **look)  # type: ignore[arg-type]
+    for (name, value), dashes in zip(thresholds(findings).items(), ("-", "--", ":"), strict=True):
+        height = float(strengths.height(np.array(-math.log10(value))))
+        axes.axhline(height, color="black", linestyle=dashes, linewidth=0.8, label=f"{name}: {value:.2g}")
+    axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * max(line.get_ydata()[0] for line in axes.lines[-3:])))  # type: ignore[index]
+    figure.legend(loc="outside upper center", ncols=6, markerscale=2, columnspacing=1.2, handletextpad=0.4)
+    alt = (
+        f"Manhattan plot of {study.tested_count:,} p-values. {len(findings.rejected):,} variants are rejected by "
+        f"{label}, and {len(bh_only):,} by BH alone."
+    )
+    return Picture.of(figure, alt), strengths.has_zeros
+
+
+def thresholds(findings: Findings) -> dict[str, float]:
+    study = findings.study
+    step = study.options.alpha / study.m
+    by_count = len(by(study.p[findings.vertices], study.m, study.options.alpha))
+    return {
+        "BH": step * max(len(findings.vertices), 1),
+        "BY": step * max(by_count, 1) / harmonic(study.m),
+        "Bonferroni": step,
+    }
+
+
+def _thinned(
+    study: Study, genome: _Genome, strengths: _Strengths, top: float, apart: Ints
+) -> tuple[Floats, Floats, Ints]:
+    plain = (study.status == 0) & ~flags(len(study.p), apart)
+    kept = np.full((_CELLS[0] + 1) * (_CELLS[1] + 1), -1)
+    for start in range(0, len(plain), _ROWS_AT_ONCE):
+        rows = start + np.flatnonzero(plain[start : start + _ROWS_AT_ONCE])
+        column = (genome.locate(rows)[0] * (_CELLS[0] / genome.width)).astype(np.int64)
+        kept[column * (_CELLS[1] + 1) + (strengths.of(rows) * (_CELLS[1] / top)).astype(np.int64)] = rows
+    rows = kept[kept >= 0]
+    x, part = genome.locate(rows)
+    return x, strengths.of(rows), part
+
+
+def qq_plot(study: Study) -> tuple[Picture, float | None]:
+    """Also returns the genomic inflation factor: the median chi-squared over its value under the null."""
+    ordered = np.sort(study.p)[: study.tested_count]
+    count = len(ordered)
+    median = float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+    inflation = (NormalDist().inv_cdf(median / 2) / NormalDist().inv_cdf(0.25)) ** 2 if median > 1e-300 else None
+    ranks = np.unique(np.append(np.arange(min(count, 3000)), np.geomspace(1, count, 3000).astype(np.int64) - 1))
+    strengths = _Strengths(study)
+    observed = -np.log10(np.maximum(ordered[ranks], 1e-300))
+    tiny = study.sumstats.values.tiny[study.status[study.sumstats.values.tiny] == 0]
+    strongest = -np.sort(-study.sumstats.values.strength(tiny))
+    observed[ranks < len(tiny)] = strongest[ranks[ranks < len(tiny)]]
+    expected = -np.log10((ranks + 0.5) / count)
+    figure = Figure((5, 3.9), layout="constrained")
+    axes = figure.subplots()
+    axes.plot([0, expected[0]], [0, expected[0]], color="grey", linewidth=1, label="No association")
+    axes.plot(
+        expected,
+        strengths.height(np.minimum(observed, strengths.top)),
+        "o",
+        color=REJECTED,
+        ms=2.5,
+        mew=0,
+        label="Observed",
+    )
+    strengths.label(axes, "Observed −log₁₀ p")
+    factor = "not defined" if inflation is None else f"{inflation:.3f}"
+    axes.set(xlabel="Expected −log₁₀ p", title=f"Genomic inflation factor: {factor}", xlim=(0, None))
+    axes.legend(loc="upper left", markerscale=2)
+    return Picture.of(figure, f"QQ plot of {count:,} p-values. The genomic inflation factor is {factor}."), inflation

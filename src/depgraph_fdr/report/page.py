@@ -1,0 +1,77 @@
+"""The HTML report: one page that needs nothing else."""
+
+import os
+import platform
+import warnings
+from importlib import metadata
+from typing import Any
+
+import jinja2
+import polars as pl
+from matplotlib import rc_context
+
+from depgraph_fdr.errors import counted
+from depgraph_fdr.methods import Guarantee
+from depgraph_fdr.procedures.classical import by
+from depgraph_fdr.report import graph_plots, p_plots
+from depgraph_fdr.report.drawing import STYLE
+from depgraph_fdr.report.findings import Findings
+from depgraph_fdr.report.terminal import REASONS
+
+MOST_LOCI = 3000
+_MOST_CHROMOSOMES = 100
+_SMALL_GAP = 0.9
+_LIBRARIES = ("numpy", "scipy", "polars", "igraph", "pgenlib")
+
+
+def render_page(findings: Findings, summary: dict[str, Any], loci: pl.DataFrame | None) -> str:
+    study, options = findings.study, findings.study.options
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("depgraph_fdr.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"n": _number, "percent": _percent, "counted": counted}
+    bh_count = len(findings.vertices)
+    counts = {"bh": bh_count, "by": len(by(study.p[findings.vertices], study.m, options.alpha))} | summary["rejections"]
+    return environment.get_template("report.html").render(
+        summary=summary,
+        name=options.name or os.path.basename(study.sumstats.table.name),
+        options=options,
+        method=options.chosen,
+        adapted=options.chosen.guarantee is Guarantee.GRAPH,
+        counts=counts,
+        small_gap=len(findings.rejected) >= _SMALL_GAP * bh_count,
+        partial=study.partial,
+        reasons=REASONS,
+        loci=None if loci is None else loci.head(MOST_LOCI).drop("variants").to_dicts(),
+        chromosomes=list(summary["rows_by_chromosome"].items())[:_MOST_CHROMOSOMES],
+        versions={"Python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
+        **_pictures(findings),
+    )
+
+
+def _pictures(findings: Findings) -> dict[str, Any]:
+    study = findings.study
+    pictures: dict[str, Any] = dict.fromkeys(("manhattan", "has_zeros", "qq", "inflation", "matrices", "sizes"))
+    with rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a contig may be named in any script
+        if study.tested_count:
+            pictures["manhattan"], pictures["has_zeros"] = p_plots.manhattan(findings)
+            if not study.partial:
+                pictures["qq"], pictures["inflation"] = p_plots.qq_plot(study)
+        if findings.graph.edge_count:
+            pictures["matrices"] = graph_plots.dependency_matrices(findings)
+            pictures["sizes"] = graph_plots.component_sizes(findings)
+    return pictures
+
+
+def _number(value: int | None) -> str:
+    return "–" if value is None else f"{value:,}"
+
+
+def _percent(share: float | None) -> str:
+    """Only all is shown as 100%."""
+    return "–" if share is None else f"{min(share, 0.999) if share < 1 else share:.1%}"

@@ -1,0 +1,121 @@
+"""The summary: one JSON object, whose keys are promised to users."""
+
+import json
+import os
+import resource
+import sys
+import time
+from typing import Any
+
+import numpy as np
+
+from depgraph_fdr.arrays import first_of_each
+from depgraph_fdr.context import Context
+from depgraph_fdr.procedures.q_values import GRID_DESCRIPTION
+from depgraph_fdr.report.findings import Findings, Status, Study
+from depgraph_fdr.variants.chromosomes import name_of
+from depgraph_fdr.version import __version__
+
+SCHEMA_VERSION = 1
+
+
+def summarise(findings: Findings, command: str, loci: int | None, context: Context) -> dict[str, Any]:
+    study, options = findings.study, findings.study.options
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "version": __version__,
+        "command": command,
+        "inputs": _inputs(study),
+        "alpha": options.alpha,
+        "method": options.chosen.name,
+        "m": study.m,
+        "rows": study.status_counts,
+        "rows_by_chromosome": _rows_by_chromosome(study),
+        "rejections": {name: len(rows) for name, rows in findings.rejections.items()},
+        "guarantees": {method.name: method.guarantee.name.lower() for method in options.methods},
+        "graph": _graph(findings) if options.source else None,
+        "loci": loci,
+        "upper_bound": findings.upper_bound,
+        "alpha_grid": {
+            f"{alpha:.12g}": {name: len(rows) for name, rows in rejections.items()}
+            for alpha, rejections in findings.grid.items()
+        },
+        "q_values": findings.q_values and ("exact" if findings.q_values.exact else f"rounded up to {GRID_DESCRIPTION}"),
+        "seed": options.seed if any(method.family == "su-pruned" for method in options.methods) else None,
+        "warnings": context.warnings,
+        "notes": context.notes,
+        "threads": context.threads,
+    } | resources(context)
+
+
+def resources(context: Context) -> dict[str, Any]:
+    seconds = {**context.seconds, "total": time.monotonic() - context.started}
+    return {
+        "seconds": {stage: round(value, 3) for stage, value in seconds.items()},
+        "peak_memory_mb": _peak_memory_mb(),
+    }
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+def _peak_memory_mb() -> float:
+    try:  # ru_maxrss can be inherited from the process that started us
+        with open("/proc/self/status") as status:
+            kilobytes = next(float(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    except (OSError, StopIteration):
+        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+    return round(kilobytes / 1024, 1)
+
+
+def _inputs(study: Study) -> dict[str, Any]:
+    sumstats, options = study.sumstats, study.options
+    inputs: dict[str, Any] = {
+        "sumstats": {
+            **_file(sumstats.table.name),
+            "format": sumstats.columns.format.name,
+            "columns": sumstats.chosen_columns(),
+            "p_scale": sumstats.columns.scale,
+        },
+        "graph": None,
+    }
+    if options.source:
+        inputs["graph"] = {
+            "source": options.source,
+            "description": study.graph_description,
+            "files": [_file(path) for path in study.graph_files],
+            "match": options.match,
+            "unmatched": options.unmatched,
+        }
+    return inputs
+
+
+def _file(path: str) -> dict[str, Any]:
+    return {"path": path, "bytes": os.path.getsize(path) if os.path.isfile(path) else None}
+
+
+def _graph(findings: Findings) -> dict[str, int]:
+    return {
+        "vertices": findings.graph.size,
+        "edges": findings.graph.edge_count,
+        "components": len(findings.component_sizes),
+        "largest_component": int(findings.component_sizes.max(initial=0)),
+    }
+
+
+def _rows_by_chromosome(study: Study) -> dict[str, dict[str, Any]]:
+    codes = study.variants.chromosomes
+    starts = np.flatnonzero(first_of_each(codes))
+    known, run_code = np.unique(codes[starts], return_inverse=True)
+    aside = np.flatnonzero(study.status)
+    counts = np.zeros((len(known), len(Status)), np.int64)
+    np.add.at(counts, (known.searchsorted(codes[aside]), study.status[aside]), 1)
+    totals = np.bincount(run_code, np.diff(starts, append=len(codes)), len(known))
+    counts[:, Status.TESTED] = totals - counts.sum(axis=1)
+    table = {}
+    for code, row in zip(known.tolist(), counts.tolist(), strict=True):
+        testable = row[Status.TESTED] + row[Status.NOT_IN_LD]
+        rate = row[Status.TESTED] / testable if testable and study.options.source else None
+        table[name_of(code)] = {**{status.label: row[status] for status in Status}, "match_rate": rate}
+    return table

@@ -1,0 +1,113 @@
+"""The annotated table: every input row as it was, then our columns."""
+
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Floats, Ints, flags
+from depgraph_fdr.context import Context
+from depgraph_fdr.files.chunks import Chunk
+from depgraph_fdr.report.findings import Findings, Status
+from depgraph_fdr.report.frames import (
+    as_text,
+    header_line,
+    is_parquet,
+    quoted_cells,
+    separator_of,
+    write_parquet,
+)
+
+_LABELS = [status.label for status in Status]
+_FORMULA_IN_CSV = (b",=", b"\n=", b',"=', b'\n"=', b",@", b"\n@")
+
+
+class Annotations:
+    """Our columns, for any range of rows."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        options = findings.study.options
+        rejections = {"rejected": findings.rejected}
+        rejections |= {f"rejected_{method.name}": findings.rejections[method.name] for method in options.compared}
+        self._rejections = {name: np.sort(rows) for name, rows in rejections.items()}
+        self._grid = {
+            f"rejected_at_{alpha:.12g}": np.sort(rows[options.chosen.name]) for alpha, rows in findings.grid.items()
+        }
+        order = np.argsort(findings.vertices) if options.source else findings.vertices[:0]
+        graph, rows = findings.graph, findings.vertices[order]
+        self._sparse: dict[str, tuple[Ints, Ints | Floats]] = {
+            "ld_component": (rows, graph.components[order].astype(np.int32) + 1),
+            "ld_degree": (rows, graph.degrees[order]),
+        }
+        if findings.q_values:
+            self._sparse[f"q_{options.chosen.name}"] = (findings.q_values.rows, findings.q_values.values)
+        self._labels = pl.Series(_LABELS, dtype=pl.Enum(_LABELS))
+        self.names = self.frame(slice(0, 0)).columns
+
+    def frame(self, span: slice) -> pl.DataFrame:
+        study, size = self._findings.study, span.stop - span.start
+        status = study.status[span]
+        untested = np.flatnonzero(status)
+
+        def within(rows: Ints) -> slice:
+            return slice(*rows.searchsorted([span.start, span.stop]))
+
+        def verdicts(rows: Ints) -> pl.Series:
+            column = pl.Series(flags(size, rows[within(rows)] - span.start))
+            return column.scatter(untested, None) if len(untested) else column
+
+        def sparse(rows: Ints, values: Ints | Floats) -> pl.Series:
+            given = pl.Series(values[within(rows)])
+            return given.clear(size).scatter(rows[within(rows)] - span.start, given)
+
+        return pl.DataFrame(
+            {
+                "fdr_status": self._labels.gather(status),
+                **{name: verdicts(rows) for name, rows in self._rejections.items()},
+                "q_bh": pl.Series(self._findings.adjusted(study.p[span]), nan_to_null=True),
+                **{name: sparse(*column) for name, column in self._sparse.items()},
+                **{name: verdicts(rows) for name, rows in self._grid.items()},
+            }
+        )
+
+
+def write_table(file: BinaryIO, path: str, findings: Findings, context: Context) -> None:
+    table, only_rejected = findings.study.sumstats.table, findings.study.options.only_rejected
+    annotations = Annotations(findings)
+    separator = separator_of(path)
+    names = _header(table.header, annotations.names, context, unique=is_parquet(path))
+
+    def joined(cells: pl.DataFrame, span: slice) -> pl.DataFrame:
+        frame = cells.hstack(annotations.frame(span))
+        return frame.filter("rejected") if only_rejected else frame
+
+    def text(chunk: Chunk, span: slice) -> bytes:
+        lines = chunk.tab_separated() if separator == "\t" else None
+        cells = lines.to_frame() if lines is not None else quoted_cells(chunk.frame(empty=""), separator)
+        return as_text(joined(cells, span), separator)
+
+    if is_parquet(path):
+        write_parquet(file, table.rescan(lambda chunk, span: joined(chunk.frame(), span)), names)
+        return
+    file.write(header_line(names, separator))
+    for data in table.rescan(text):
+        file.write(data)
+        if separator == "," and any(start in b"\n" + data for start in _FORMULA_IN_CSV):
+            context.warn(
+                f"{path} has cells that begin with = or @, as the input has, and a spreadsheet may run them as "
+                "formulas. Import its columns as text."
+            )
+
+
+def _header(given: list[str], ours: list[str], context: Context, *, unique: bool) -> list[str]:
+    """Our columns keep their names; an input column that has one of those gets another."""
+    names: list[str] = []
+    for name in given:
+        renamed = name
+        while renamed in ours or (renamed != name and renamed in given) or (unique and renamed in names):
+            renamed += "_input"
+        names.append(renamed)
+    if changed := [new for old, new in zip(given, names, strict=True) if old != new]:
+        context.warn(f"Input columns were renamed, since their names were taken: {', '.join(changed[:12])}.")
+    return names + ours

@@ -1,0 +1,148 @@
+"""Results as short text for a terminal."""
+
+from typing import Any
+
+from depgraph_fdr.errors import counted
+from depgraph_fdr.methods import Method
+from depgraph_fdr.report.findings import p_text
+
+REASONS = {"missing_p": "no p-value", "not_in_ld": "not in the graph source", "other_test": "another TEST"}
+_SHOWN = 8
+
+
+def run_text(summary: dict[str, Any]) -> str:
+    source = summary["inputs"]["sumstats"]
+    columns = ", ".join(f"{role} = {name}" for role, name in source["columns"].items() if name)
+    lines = [
+        ("Input", f"{source['path']} ({source['format']})"),
+        ("Columns", f"{columns} (scale: {source['p_scale']})"),
+        ("Tests", f"m = {summary['m']:,}"),
+    ]
+    if aside := [f"{count:,} {key} ({why})" for key, why in REASONS.items() if (count := summary["rows"][key])]:
+        lines.append(("Set aside", ", ".join(aside)))
+    if graph := summary["graph"]:
+        lines.append(("Graph", summary["inputs"]["graph"]["description"]))
+        sizes = f"{counted(graph['edges'], 'edge')}, {counted(graph['components'], 'component')}"
+        lines.append(
+            (
+                "",
+                f"among BH's {graph['vertices']:,} rejections: {sizes}, largest {graph['largest_component']:,}",
+            )
+        )
+    lines.append(("Rejections", f"at alpha = {summary['alpha']:g}"))
+    width = max(map(len, summary["rejections"]))
+    for name, count in summary["rejections"].items():
+        remark = "  <- --method" if name == summary["method"] else ""
+        remark += "  (no guarantee under LD)" if summary["guarantees"][name] in ("independence", "none") else ""
+        lines.append(("", f"{name:<{width}} {count:>9,}{remark}"))
+    if summary["upper_bound"] is not None:
+        lines.append(("Ceiling", f"no graph-adapted procedure rejects more than {summary['upper_bound']:,}"))
+    for alpha, counts in summary["alpha_grid"].items():
+        lines.append((f"At {alpha}", ", ".join(f"{name} {count:,}" for name, count in counts.items())))
+    if summary["loci"] is not None:
+        lines.append(("Loci", f"{summary['loci']:,} (the FDR holds for variants, not loci)"))
+    if summary["q_values"]:
+        lines.append(("q-values", summary["q_values"]))
+    return _aligned(lines + [("Note", note) for note in summary["notes"]])
+
+
+def explanation_text(explained: dict[str, Any]) -> str:
+    return "\n\n".join(_row_text(row, explained) for row in explained["rows"])
+
+
+def _row_text(row: dict[str, Any], run: dict[str, Any]) -> str:
+    site = f"{row['chr']}:{row['pos']}, " if row["chr"] and row["pos"] else ""
+    lines = [("Variant", f"{row['id'] or run['variant']} ({site}row {row['row']:,})"), ("p-value", _p(row))]
+    if row["status"] != "tested":
+        return _aligned([*lines, ("Status", f"{row['status']} ({REASONS[row['status']]}), so it was not tested")])
+    verdict = "rejected" if row["methods"][run["method"]]["rejected"] else "not rejected"
+    label = Method.parse(run["method"]).label
+    lines.append(("Status", f"tested; {verdict} by {label} at alpha = {run['alpha']:g}, with m = {run['m']:,}"))
+    width = max(map(len, row["methods"]))
+    for index, (name, result) in enumerate(row["methods"].items()):
+        needed = "random" if result["threshold"] is None else f"p <= {result['threshold']:.4g}"
+        lines.append(
+            (
+                "" if index else "Thresholds",
+                f"{name:<{width}}  {needed:<15} {'met' if result['rejected'] else 'not met'}",
+            )
+        )
+    lines.append(("Neighbours", f"{len(row['neighbours']):,} among BH's rejections{_sample(row['neighbours'])}"))
+    if certificate := row["certificate"]:
+        lines += [
+            (
+                "Why",
+                f"IndBH rejects it. Its certificate is a set of {counted(certificate['size'], 'variant')}, itself included,",
+            ),
+            (
+                "",
+                f"no two of them joined, all with p <= alpha * {certificate['size']:,} / m = {certificate['threshold']:.4g}",
+            ),
+            ("Certificate", _sample(certificate["variants"])[2:] + " (--json lists all)"),
+        ]
+    elif k := row["first_k"]:
+        carried = row["carried_by"]
+        lines += [
+            (
+                "Why",
+                f"IndBH({k}) is the first to reject it. With its neighbourhood masked, IndBH({k - 1}) still rejects",
+            ),
+            ("", f"{counted(carried, 'other')}, which sets its threshold at alpha * {carried + 1:,} / m"),
+        ]
+    return _aligned(lines)
+
+
+def bounds_text(bounds: dict[str, Any]) -> str:
+    if bounds["lower_bound"] is None:
+        lower = f"none: its condition fails, since alpha is not below {bounds['lower_bound_holds_below_alpha']:.4g}"
+    else:
+        lower = f"{bounds['lower_bound']:.4g}" + (
+            " (vacuous: not above alpha)" if bounds["lower_bound_vacuous"] else ""
+        )
+    vacuous = " (vacuous: no better than 1, or than the bound below)" if bounds["upper_bound_vacuous"] else ""
+    return _aligned(
+        [
+            ("Graph", bounds["graph"]),
+            ("Size", f"m = {bounds['m']:,}, {counted(bounds['edges'], 'edge')}"),
+            ("Clique cover", f"{counted(bounds['cliques'], 'clique')}, largest {bounds['largest_clique']:,}"),
+            (
+                "Bounds on",
+                f"the worst FDR of BH at alpha = {bounds['alpha']:g}, over all distributions with this graph",
+            ),
+            ("Lower bound", lower),
+            ("Upper bound", f"{bounds['upper_bound']:.4g}{vacuous}"),
+            ("With no graph", f"{bounds['any_dependence_bound']:.4g}, an upper bound under any dependence"),
+        ]
+    )
+
+
+def graph_text(facts: dict[str, Any]) -> str:
+    isolated = f"{facts['isolated']:,} isolated" if facts["lists_isolated"] else "isolated ones are not listed"
+    window = {None: "not known", "inf": "whole chromosomes"}.get(facts["window_kb"]) or f"{facts['window_kb']:g} kb"
+    return _aligned(
+        [
+            ("Format version", f"{facts['format_version']}, written by {facts['written_by']}"),
+            ("Source", ", ".join(facts["source"])),
+            ("Threshold", f"r² ≥ {facts['r2']:g}"),
+            ("Window", window),
+            ("Chromosomes", ", ".join(facts["chromosomes"])),
+            ("Variants", f"{facts['variants']:,} ({isolated})"),
+            ("Edges", f"{facts['edges']:,}"),
+            *(("Warning", warning) for warning in facts["warnings"]),
+        ]
+    )
+
+
+def _p(record: dict[str, Any]) -> str:
+    return p_text(record["p"], record["neglog10_p"], 4)
+
+
+def _sample(records: list[dict[str, Any]]) -> str:
+    strongest = sorted(records, key=lambda record: (record["p"], -(record["neglog10_p"] or 0)))[:_SHOWN]
+    names = ", ".join(record["id"] or f"row {record['row']}" for record in strongest)
+    return f": {names}{', ...' if len(records) > _SHOWN else ''}" if records else ""
+
+
+def _aligned(lines: list[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in lines)
+    return "\n".join(f"{label:<{width}}  {text}" for label, text in lines)

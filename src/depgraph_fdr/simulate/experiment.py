@@ -1,0 +1,82 @@
+"""From a design to a table of estimates, and a figure."""
+
+import math
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Floats, Ints
+from depgraph_fdr.context import Context
+from depgraph_fdr.errors import UsageError
+from depgraph_fdr.files.outputs import Outputs, extension
+from depgraph_fdr.graph.dependence import input_files
+from depgraph_fdr.report.frames import write_frame
+from depgraph_fdr.simulate.design import Design
+from depgraph_fdr.simulate.paper import paper_scenarios
+from depgraph_fdr.simulate.real_ld import real_scenarios
+from depgraph_fdr.simulate.replicates import run_replicates
+
+_FIGURES = (".png", ".pdf", ".svg")
+
+
+def run_experiment(design: Design, output: str, figure: str | None, context: Context) -> None:
+    if figure and extension(figure) not in _FIGURES:
+        raise UsageError(f"--figure must end in one of {', '.join(_FIGURES)}.")
+    with Outputs([output, figure], input_files(design.panel)) as outputs:
+        table = estimate(design, context)
+        with outputs.open(output) as file:
+            write_frame(file, table, output)
+        if figure:
+            from depgraph_fdr.simulate.figure import draw_estimates
+
+            with outputs.open(figure) as file:
+                draw_estimates(table, file, extension(figure)[1:])
+
+
+def estimate(design: Design, context: Context) -> pl.DataFrame:
+    scenarios = real_scenarios(design, context) if design.kind == "real" else None
+    with context.stage("simulate"):
+        scenarios = scenarios or paper_scenarios(design)
+        results = run_replicates(design, scenarios, context)
+    if any(method.family == "bygraph" for method in design.procedures):
+        context.note("bygraph has no FDR guarantee; it is here for comparison.")
+    rows = [
+        {
+            "setting": design.name,
+            "signal": scenario.signal,
+            "strength": scenario.strength and round(scenario.strength, 4),
+            "m": scenario.m,
+            "r2": cut_off,
+            "alpha": design.alpha,
+            "method": method.name,
+            "replicates": design.replicates,
+            **_estimates(counts[:, graph, number], counts[:, graph, 0]),
+        }
+        for scenario, counts in zip(scenarios, results, strict=True)
+        for graph, cut_off in enumerate(scenario.graphs)
+        for number, method in enumerate(design.procedures)
+    ]
+    return pl.DataFrame(rows, infer_schema_length=None).with_columns(pl.col(pl.Null).cast(pl.Float64))
+
+
+def _estimates(counts: Ints, bh_counts: Ints) -> dict[str, Any]:
+    """Each ratio is averaged over the replicates in which its denominator is not 0."""
+    rejected, true, non_null = counts.T
+
+    def ratio(top: Ints, bottom: Ints) -> Floats:
+        return top[bottom > 0] / bottom[bottom > 0]
+
+    samples = {
+        "fdr": (rejected - true) / np.maximum(rejected, 1),
+        "power": ratio(true, non_null),
+        "tp_ratio": ratio(true, bh_counts[:, 1]),
+        "rejection_ratio": ratio(rejected, bh_counts[:, 0]),
+    }
+    estimates = {}
+    for name, values in samples.items():
+        estimates[name] = round(float(values.mean()), 6) if len(values) else None
+        estimates[f"{name}_se"] = (
+            round(float(values.std(ddof=1)) / math.sqrt(len(values)), 6) if len(values) > 1 else None
+        )
+    return estimates
