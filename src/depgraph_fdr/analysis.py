@@ -145,6 +145,7 @@ def advise(stop: OutOfTime, variants: Variants) -> None:
 
 def _solve(study: Study, widest: Problem, context: Context) -> Findings:
     options = study.options
+    adjusted = context.start(lambda: AdjustedBH(study.p, study.m))
     problem = widest.at(options.alpha)
     rejections = {method.name: problem.reject(method) for method in options.methods}
     grid = {}
@@ -158,7 +159,7 @@ def _solve(study: Study, widest: Problem, context: Context) -> Findings:
         graph=problem.graph,
         rejections=rejections,
         grid=grid,
-        adjusted=AdjustedBH(study.p, study.m),
+        adjusted=adjusted(),
         q_values=q_values(problem, options.chosen, tuple(options.alpha_grid)) if options.q_values else None,
         upper_bound=problem.upper_bound() if options.upper_bound else None,
     )

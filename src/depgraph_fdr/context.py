@@ -60,6 +60,15 @@ class Context:
                 self.advance(done / total)
             yield outcome
 
+    def start(self, work: Callable[[], Outcome]) -> Callable[[], Outcome]:
+        """Begin some work beside the caller's, if there is a thread to spare. Call the result for its outcome."""
+        if self.threads == 1:
+            return work
+        pool = ThreadPoolExecutor(1)
+        future = pool.submit(work)
+        pool.shutdown(wait=False)
+        return future.result
+
     def _map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         if self.threads == 1:
             yield from map(work, items)

@@ -1,5 +1,6 @@
 """Options that several commands take, each declared once."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from depgraph_fdr.cpus import bound_thread_pools, granted_cpus
 from depgraph_fdr.options import DEFAULT_R2, DEFAULT_TIME_LIMIT, DEFAULT_WINDOW_KB, MATCHES, SCALES, UNMATCHED
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 FILE = click.Path(allow_dash=True, readable=False)  # for completion; we word the errors ourselves
 
 
@@ -42,9 +44,20 @@ def prepare_process(threads: int | None, *, draws: bool = False) -> int:
     """Call before anything heavy is imported. Returns the number of threads."""
     threads = threads or granted_cpus()
     bound_thread_pools(threads)
+    _reuse_memory()
     if not draws:
         sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]  # or igraph spends a second on it
     return threads
+
+
+def _reuse_memory() -> None:
+    """glibc gives each large array back to the kernel, and faulting in the next costs more than filling it."""
+    import ctypes
+
+    with contextlib.suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 1 << 25)
+        mallopt(_M_TRIM_THRESHOLD, 1 << 27)
 
 
 panels = together(

@@ -4,6 +4,8 @@ Each closed neighbourhood is kept as sorted runs of consecutive vertices, so a b
 region costs one run per vertex however many edges it has. igraph finds the components.
 """
 
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, distinct, prefix_sums
 
+_RUNS_AT_ONCE = 1 << 17
 _SHIFT = 32
 _LOW = (1 << _SHIFT) - 1
 
@@ -45,13 +48,26 @@ class Graph:
     def edgeless(size: int) -> "Graph":
         return Graph.from_spans(np.arange(size), np.arange(size) + 1)
 
+    @staticmethod
+    def side_by_side(graphs: "list[Graph]") -> "Graph":
+        """The disjoint union, with the vertices numbered on from one graph to the next."""
+        firsts = prefix_sums(np.array([len(graph.starts) for graph in graphs], np.int64))
+        starts, stops = np.empty(firsts[-1], np.int32), np.empty(firsts[-1], np.int32)
+        shift = 0
+        for graph, first, last in zip(graphs, firsts, firsts[1:], strict=False):
+            np.add(graph.starts, shift, out=starts[first:last])
+            np.add(graph.stops, shift, out=stops[first:last])
+            shift += graph.size
+        offsets = [graph.offsets[:-1] + first for graph, first in zip(graphs, firsts, strict=False)]
+        return Graph(np.concatenate([*offsets, firsts[-1:]]), starts, stops)
+
     @property
     def size(self) -> int:
         return len(self.offsets) - 1
 
     @cached_property
     def degrees(self) -> Ints:
-        return self._sum_by_vertex(self.stops - self.starts) - 1
+        return self._sum_by_vertex(lambda starts, stops: stops - starts) - 1
 
     @property
     def edge_count(self) -> int:
@@ -68,7 +84,7 @@ class Graph:
     def count_around(self, chosen: Bools) -> Ints:
         """For every vertex, how many of its closed neighbourhood are chosen."""
         before = prefix_sums(chosen, np.int32)
-        return self._sum_by_vertex(before.take(self.stops) - before.take(self.starts))
+        return self._sum_by_vertex(lambda starts, stops: before.take(stops) - before.take(starts))
 
     def count_among(self, vertices: Ints, members: Ints) -> Ints:
         """count_around for a few vertices, with the chosen ones as a sorted array."""
@@ -122,20 +138,34 @@ class Graph:
 
     def _links_between(self, label: Ints) -> Ints:
         """Enough pairs of different labels to connect all that the edges connect."""
-        own = np.repeat(label, np.diff(self.offsets))
-        reached = label.take(self.starts)
-        crossing = own != reached
-        # Two consecutive vertices in one run share a neighbour.
-        long = self.stops - self.starts > 1
-        depth = np.bincount(self.starts[long], minlength=self.size)
-        depth -= np.bincount(self.stops[long] - 1, minlength=self.size)
-        chained = np.flatnonzero((np.cumsum(depth)[:-1] > 0) & (label[:-1] != label[1:]))
-        first = np.concatenate([own[crossing], label[chained]]).astype(np.int64)
-        keys = distinct(first << _SHIFT | np.concatenate([reached[crossing], label[chained + 1]]))
-        return np.column_stack([keys >> _SHIFT, keys & _LOW])
+        changes = prefix_sums(label[:-1] != label[1:], np.int32)
+        keys, depth = [np.empty(0, np.int64)], np.zeros(self.size + 1, np.int64)
+        for vertices, offsets, starts, stops in self._stretches():
+            own, reached = np.repeat(label[vertices], np.diff(offsets)), label.take(starts)
+            crossing = np.flatnonzero(own != reached)
+            keys.append(distinct(own[crossing].astype(np.int64) << _SHIFT | reached[crossing]))
+            # Two consecutive vertices in one run share a neighbour.
+            mixed = np.flatnonzero(changes.take(stops - 1) != changes.take(starts))
+            np.add.at(depth, starts[mixed], 1)
+            np.add.at(depth, stops[mixed] - 1, -1)
+        chained = np.flatnonzero(np.cumsum(depth))
+        keys.append(label[chained].astype(np.int64) << _SHIFT | label[chained + 1])
+        links = distinct(np.concatenate(keys))
+        return np.column_stack([links >> _SHIFT, links & _LOW])
 
-    def _sum_by_vertex(self, by_run: Ints) -> Ints:
-        return np.add.reduceat(by_run, self.offsets[:-1], dtype=np.int32) if self.size else by_run
+    def _sum_by_vertex(self, of_runs: Callable[[Ints, Ints], Ints]) -> Ints:
+        sums = np.empty(self.size, np.int32)
+        for vertices, offsets, starts, stops in self._stretches():
+            np.add.reduceat(of_runs(starts, stops), offsets[:-1], out=sums[vertices])
+        return sums
+
+    def _stretches(self) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
+        """Some vertices at a time, with their offsets and runs, so that temporary arrays stay in the cache."""
+        cuts = distinct(self.offsets.searchsorted(np.append(np.arange(0, len(self.starts), _RUNS_AT_ONCE), len(self.starts))))
+        for first, last in itertools.pairwise(cuts.tolist()):
+            offsets = self.offsets[first : last + 1]
+            runs = slice(offsets[0], offsets[-1])
+            yield slice(first, last), offsets - offsets[0], self.starts[runs], self.stops[runs]
 
     def runs_of(self, vertices: Ints) -> tuple[Ints, Ints]:
         """The indices of these vertices' runs, and where each vertex's begin among them."""

@@ -1,10 +1,13 @@
 """A source that looks its rows up in a reference and takes the edges from there."""
 
+import itertools
+
 import numpy as np
 
 from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, equal_ranges, flags, join, prefix_sums
 from depgraph_fdr.context import Context
 from depgraph_fdr.errors import DataError, counted
+from depgraph_fdr.graph.assembly import assemble
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.ld.reference import Reference, refuse_unless_trusted
 from depgraph_fdr.graph.matching import Matcher
@@ -55,19 +58,14 @@ class MatchedSource(Source):
         owners = vertices[np.argsort(member_of, kind="stable")].astype(np.int32)
         bounds = prefix_sums(np.bincount(member_of))
         shared = np.flatnonzero(np.diff(bounds) > 1)  # rows that may be one variant are joined
-        firsts, seconds = [owners[:0]], [owners[:0]]
-        for first, second in [
-            (shared, shared),
-            *((pairs.first, pairs.second) for pairs in self._reference.pairs(members)),
-        ]:
+        batches = []
+        listed = ((pairs.first, pairs.second) for pairs in self._reference.pairs(members))
+        for first, second in itertools.chain([(shared, shared)], listed):
             if len(shared):
                 first, second = _spread(bounds, first, second)
                 second, first = _spread(bounds, second, first)
-            firsts.append(owners[first])
-            seconds.append(owners[second])
-        first, second = np.concatenate(firsts), np.concatenate(seconds)
-        del firsts, seconds
-        graph = Graph.from_edges(len(rows), first, second)
+            batches.append((owners.take(first), owners.take(second)))
+        graph = assemble(len(rows), batches, self._context)
         return graph.union(self._same_site(rows)) if self._reference.is_ld else graph
 
     def mismatch(self, rows: Ints) -> str:

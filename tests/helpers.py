@@ -1,0 +1,109 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from depgraph_fdr import analyze
+from depgraph_fdr.context import Context
+from depgraph_fdr.graph.ld.opening import open_reference
+from depgraph_fdr.options import GraphOptions
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "testdata"
+GWAS, PANEL, LD = DATA / "gwas.tsv.gz", DATA / "panel", DATA / "panel.ld"
+SHARED = ROOT.parent / "shared"
+REAL = SHARED / "data" / "real"
+HEIGHT = REAL / "height_chr22" / "ukb_height_chr22.fastGWA.gz"
+HEIGHT_PANEL = REAL / "height_chr22" / "1000G_eur_chr22"
+PLINK = shutil.which("plink1.9") or shutil.which("plink")
+PLINK2 = shutil.which("plink2")
+COMMAND = [sys.executable, "-m", "depgraph_fdr"]
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data in ../shared are absent")
+
+
+def needs(*programs):
+    """In CI nothing is skipped: a missing program fails the test."""
+    absent = [name for name in programs if not shutil.which(name, path=ENVIRONMENT["PATH"])]
+    return pytest.mark.skipif(bool(absent) and not os.environ.get("CI"), reason=f"not installed: {absent}")
+
+
+needs_plink = needs("plink1.9", "plink2")
+
+
+def cli(*arguments, code=0, **settings):
+    settings = {"text": True, "env": ENVIRONMENT, **settings}
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **settings)
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in str(done.stderr)
+    return done
+
+
+def cli_json(*arguments):
+    return json.loads(cli(*arguments, "--json").stdout)
+
+
+def plink(out, *arguments, program=None):
+    subprocess.run([program or PLINK, *map(str, arguments), "--out", str(out)], check=True, capture_output=True)
+    return Path(out)
+
+
+def read_table(path):
+    return pl.read_csv(path, separator="\t", infer_schema=False, quote_char=None)
+
+
+def write_table(path, table):
+    pl.DataFrame(table).write_csv(path, separator="\t", null_value="NA")
+    return path
+
+
+def annotated(folder, sumstats, **options):
+    """The table that a run writes, as text."""
+    analyze(sumstats, output=folder / "annotated.tsv", **options)
+    return read_table(folder / "annotated.tsv")
+
+
+def write_bed(prefix, calls, chromosomes, positions, ids=None, fam=None):
+    """`calls` are variants by samples: copies of allele A, or -9."""
+    codes = np.pad(np.where(calls < 0, 1, np.array([3, 2, 0])[np.maximum(calls, 0)]), ((0, 0), (0, -calls.shape[1] % 4)))
+    packed = codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+    Path(f"{prefix}.bed").write_bytes(b"\x6c\x1b\x01" + packed.astype(np.uint8).tobytes())
+    ids = [f"v{index}" for index in range(len(calls))] if ids is None else ids
+    rows = zip(np.broadcast_to(chromosomes, len(calls)), ids, positions, strict=True)
+    Path(f"{prefix}.bim").write_text("".join(f"{c}\t{name}\t0\t{bp}\tA\tG\n" for c, name, bp in rows))
+    fam = fam or [f"s{index} s{index} 0 0 0 -9" for index in range(calls.shape[1])]
+    Path(f"{prefix}.fam").write_text("\n".join(fam) + "\n")
+    return prefix
+
+
+def linked_calls(rng, variants, samples, stay=0.9, missing=0.0):
+    """Each variant mostly copies the one before it."""
+    copies = rng.random((variants, 2 * samples)) < 0.4
+    for index in range(1, variants):
+        copies[index] = np.where(rng.random(2 * samples) < stay, copies[index - 1], copies[index])
+    calls = copies[:, ::2].astype(np.int8) + copies[:, 1::2]
+    return np.where(rng.random(calls.shape) < missing, -9, calls)
+
+
+def edges_of(**options):
+    """All edges of a reference, as pairs of IDs."""
+    reference = open_reference(GraphOptions(**options), Context())
+    reference.load(None, None)
+    ids = reference.catalog.ids.to_list()
+    batches = reference.pairs(np.arange(len(ids)))
+    pairs = (pair for batch in batches for pair in zip(batch.first.tolist(), batch.second.tolist(), strict=True))
+    return {frozenset((ids[a], ids[b])) for a, b in pairs if a != b}
+
+
+def listed_edges(path, threshold=0.0):
+    """The same from PLINK's own list, read the obvious way."""
+    header, *rows = (line.split() for line in Path(path).read_text().splitlines())
+    a, b, r2 = map(header.index, ("SNP_A", "SNP_B", "R2"))
+    return {frozenset((row[a], row[b])) for row in rows if float(row[r2]) >= threshold}

@@ -1,0 +1,130 @@
+"""Slow, obvious procedures, written from the paper's definitions in exact arithmetic."""
+
+import itertools
+import math
+from fractions import Fraction
+from functools import cache
+
+import igraph
+
+
+class Twin:
+    """P-values are tuples of fractions, and every procedure returns a frozenset."""
+
+    def __init__(self, m, edges, alpha):
+        self.m, self.alpha = m, Fraction(alpha)
+        graph = igraph.Graph(m, list(edges)).simplify()
+        self.neighbours = [frozenset(graph.neighbors(i)) for i in range(m)]
+        self.independent_sets = graph.maximal_independent_vertex_sets()
+        for name in ("indbh", "upper"):
+            setattr(self, name, cache(getattr(self, name)))
+
+    def masked(self, p, i):
+        return tuple(1 if j in self.neighbours[i] else value for j, value in enumerate(p))
+
+    def bh(self, p, alpha=None):
+        step = (alpha or self.alpha) / self.m
+        r = max((r for r, value in enumerate(sorted(p), 1) if value <= step * r), default=0)
+        return frozenset(i for i in range(self.m) if r and p[i] <= step * r)
+
+    def by(self, p):
+        return self.bh(p, self.alpha / sum(Fraction(1, s) for s in range(1, self.m + 1)))
+
+    def bonferroni(self, p):
+        return frozenset(i for i in range(self.m) if p[i] <= self.alpha / self.m)
+
+    def stepdown(self, p):
+        passing = [value <= self.alpha * r / self.m for r, value in enumerate(sorted(p), 1)]
+        r = [*passing, False].index(False)
+        return frozenset(i for i in range(self.m) if r and p[i] <= self.alpha * r / self.m)
+
+    def ebh(self, p):
+        """The boosted e-value 1 / √(2·alpha·p) must reach m / (alpha·r); both sides are squared here."""
+
+        def passing(r):
+            return frozenset(i for i in range(self.m) if 2 * self.alpha * p[i] <= (self.alpha * r / self.m) ** 2)
+
+        return next((passing(r) for r in range(self.m, 0, -1) if len(passing(r)) >= r), frozenset())
+
+    def update(self, procedure, p):
+        """Gap chasing. Nothing outside BH's set can pass, which only saves time."""
+        return frozenset(i for i in self.bh(p) if p[i] <= self.alpha * len({i} | procedure(self.masked(p, i))) / self.m)
+
+    def indbh(self, p, k=1):
+        if k > 1:
+            return self.update(lambda q: self.indbh(q, k - 1), p)
+        within = (tuple(p[i] if i in chosen else 1 for i in range(self.m)) for chosen in self.independent_sets)
+        return frozenset().union(*map(self.bh, within))
+
+    def upper(self, p, k):
+        return self.bh(p) if k == 1 else self.update(lambda q: self.upper(q, k - 1), p)
+
+    def limit(self, procedure, p):
+        """Iterate until nothing changes for any p-values that masking can lead to."""
+        reachable, pending = {p}, [p]
+        while pending:
+            q = pending.pop()
+            new = {self.masked(q, i) for i in self.bh(q)} - reachable
+            reachable |= new
+            pending += new
+        k = next(k for k in itertools.count(1) if all(procedure(q, k) == procedure(q, k + 1) for q in reachable))
+        return procedure(p, k)
+
+    def pruned(self, p, draws):
+        adjusted = self.upper(p, 2)
+        scaled = [
+            Fraction(draws[i]) * len({i} | self.bh(self.masked(p, i))) / self.m if i in adjusted else math.inf
+            for i in range(self.m)
+        ]
+        return self.bh(scaled, Fraction(1))
+
+    def beta(self, p, i, t, k):
+        q = self.masked(p, i)
+        return len({i} | self.indbh((*q[:i], t, *q[i + 1 :]), k))
+
+    def calibrated(self, p, k):
+        """Every hypothesis is tried, also those outside BH's set. The integrand changes only at BH's thresholds."""
+        step = self.alpha / self.m
+
+        def integral(i):
+            ends = [*(step * r for r in range(self.m + 1)), 1]
+            stretches = ((low, min(high, p[i])) for low, high in itertools.pairwise(ends) if low < p[i])
+            return sum((high - low) / Fraction(self.beta(p, i, high, k)) for low, high in stretches)
+
+        return frozenset(i for i in range(self.m) if integral(i) <= step)
+
+
+def independence_number(size, edges):
+    """By an integer program with one row for each edge, which shares no code with the solver."""
+    import numpy as np
+    from scipy import optimize
+
+    rows = np.zeros((len(edges) + 1, size))
+    for row, (a, b) in enumerate(edges):
+        rows[row, [a, b]] = 1
+    solved = optimize.milp(
+        -np.ones(size), integrality=1, bounds=(0, 1), constraints=(rows, 0, 1), options={"mip_rel_gap": 0}
+    )
+    return round(-solved.fun)
+
+
+def recursion(levels, neighbourhoods, largest):
+    """IndBH(k) by its recursion with no bounds, for graphs too large for `Twin`. `largest` sizes a set's subgraph."""
+    largest = cache(largest)
+
+    @cache
+    def reach(alive):
+        r = len(alive) + 1
+        while (size := largest(frozenset(j for j in alive if levels[j] <= r))) + 1 < r:
+            r = size + 1
+        return r
+
+    @cache
+    def rejected(k, alive):
+        if k == 1:
+            return frozenset(j for j in alive if levels[j] <= reach(alive) and levels[j] <= reach(alive - neighbourhoods[j]))
+        sure = rejected(k - 1, alive)
+        rest = (j for j in alive - sure if levels[j] <= 1 + len(sure))
+        return sure | {j for j in rest if levels[j] <= 1 + len(rejected(k - 1, alive - neighbourhoods[j]))}
+
+    return lambda k: rejected(k, frozenset(range(len(levels))))
