@@ -72,7 +72,9 @@ def annotated(folder, sumstats, **options):
 
 def write_bed(prefix, calls, chromosomes, positions, ids=None, fam=None):
     """`calls` are variants by samples: copies of allele A, or -9."""
-    codes = np.pad(np.where(calls < 0, 1, np.array([3, 2, 0])[np.maximum(calls, 0)]), ((0, 0), (0, -calls.shape[1] % 4)))
+    codes = np.pad(
+        np.where(calls < 0, 1, np.array([3, 2, 0])[np.maximum(calls, 0)]), ((0, 0), (0, -calls.shape[1] % 4))
+    )
     packed = codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
     Path(f"{prefix}.bed").write_bytes(b"\x6c\x1b\x01" + packed.astype(np.uint8).tobytes())
     ids = [f"v{index}" for index in range(len(calls))] if ids is None else ids

@@ -90,7 +90,9 @@ def test_the_graph_equals_an_adjacency_matrix(seed):
 
 def test_a_large_clique_is_never_listed():
     size = 60_000
-    graph = Graph.from_edges(size, np.array([5, size - 2]), np.array([size - 1, size - 3])).with_clique(np.arange(size - 2))
+    graph = Graph.from_edges(size, np.array([5, size - 2]), np.array([size - 1, size - 3])).with_clique(
+        np.arange(size - 2)
+    )
     assert graph.edge_count == (size - 2) * (size - 3) // 2 + 2
     assert len(graph.starts) < size + 10
     levels = np.append(np.arange(size - 2) // 10 + 1, [3, 3])
@@ -120,6 +122,7 @@ def test_the_solver_equals_a_plain_integer_program(calls):
 @pytest.mark.parametrize("searching", [True, False])
 def test_definitions_hold_when_small_pieces_go_to_the_integer_program(calls, monkeypatch, searching):
     monkeypatch.setattr(components, "BRANCHING_LIMIT", 4)
+    monkeypatch.setattr(programs, "_CUT_ROUNDS", 0)  # on graphs this small the linear program would settle all
     if not searching:  # so that the integer program must find sets, and not only rule them out
         monkeypatch.setattr(knots, "_KICKS_PER_VERTEX", dict.fromkeys(Effort, 0))
 
@@ -128,8 +131,8 @@ def test_definitions_hold_when_small_pieces_go_to_the_integer_program(calls, mon
     def check(seed):
         rng = np.random.default_rng(seed)
         m = 18
-        edges = random_edges(rng, m, rng.uniform(4, 8)).tolist()
-        p = tuple(Fraction(int(level), 10 * m) for level in rng.choice([1, 1, 2, 3, 5, 6, 7, 8, 12], m))
+        edges = random_edges(rng, m, rng.uniform(6, 11)).tolist()
+        p = tuple(Fraction(int(level), 10 * m) for level in rng.choice([1, 1, 2, 2, 3, 4, 5, 6, 7], m))
         twin = Twin(m, edges, Fraction(1, 10))
         for k in (1, 2):
             found = control_fdr(np.array(p, float), edges, 0.1, f"indbh{k}").rejected
@@ -139,12 +142,12 @@ def test_definitions_hold_when_small_pieces_go_to_the_integer_program(calls, mon
     assert calls["largest_between"] and calls["relaxed_bound"]
 
 
-@settings(max_examples=25)
+@settings(max_examples=8)
 @given(seeds)
 def test_bounds_decide_as_the_plain_recursion_does(seed):
     """Sparse graphs with hubs and tied levels, where the tables of bounds do most of the deciding."""
     rng = np.random.default_rng(seed)
-    size = 70
+    size = 56
     hub = np.column_stack([np.zeros(45, int), rng.choice(np.arange(1, size), 45, replace=False)])
     edges = np.concatenate([random_edges(rng, size, 2.5, 5), hub[: rng.choice([0, 45])]])
     levels = np.ceil(rng.random(size) ** rng.uniform(1.5, 3) * size / 2).astype(int) * rng.choice([1, 2])

@@ -8,7 +8,19 @@ import pytest
 
 from depgraph_fdr import DataError, analyze
 
-from helpers import HEIGHT, HEIGHT_PANEL, REAL, SHARED, annotated, cli, needs_plink, needs_shared, plink, read_table, write_table
+from helpers import (
+    HEIGHT,
+    HEIGHT_PANEL,
+    REAL,
+    SHARED,
+    annotated,
+    cli,
+    needs_plink,
+    needs_shared,
+    plink,
+    read_table,
+    write_table,
+)
 from workloads import METHODS, WORKLOADS, graph_of, write_workload
 
 BOLT = REAL / "bolt_22x1mb" / "bolt.sumstats.txt.gz"
@@ -55,7 +67,11 @@ def test_settings_of_the_paper(name, tmp_path):
             {"bfile": REAL / "mouse_hs" / "mouse_hs", "ld_window_kb": math.inf},
             (10074, 7251, 1079, 401, 782, 975),
         ),
-        (REAL / "maize282" / "maize.dpoll.glm.linear", {"bfile": REAL / "maize282" / "maize282"}, (2952, 9, 41, 33, 35, 36)),
+        (
+            REAL / "maize282" / "maize.dpoll.glm.linear",
+            {"bfile": REAL / "maize282" / "maize282"},
+            (2952, 9, 41, 33, 35, 36),
+        ),
     ],
 )
 def test_real_data(sumstats, options, expected):
@@ -63,7 +79,9 @@ def test_real_data(sumstats, options, expected):
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "expected"), [("medium", (2413, 1569, 2292, 2397)), ("hard", (3634, 3282, 3618, 3630))])
+@pytest.mark.parametrize(
+    ("name", "expected"), [("medium", (2413, 1569, 2292, 2397)), ("hard", (3634, 3282, 3618, 3630))]
+)
 def test_the_mhc(name, expected):
     cases = SHARED / "cases"
     assert figures(cases / f"mhc-{name}.tsv.gz", edges=cases / f"mhc-{name}.edges.gz")[2:] == expected
@@ -99,7 +117,13 @@ def test_height_with_plinks_ld_and_clumps(tmp_path):
     plink(tmp_path / "r2", "--bfile", HEIGHT_PANEL, "--r2", "--ld-window", 99999)
     assert set(annotated(tmp_path, HEIGHT, ld=tmp_path / "r2.ld").filter(rejected="1")["SNP"]) == height_rejections()
     plink(tmp_path / "haplotype", "--bfile", HEIGHT_PANEL, "--r2", "dprime", "--ld-window", 99999)
-    analyze(HEIGHT, ld=tmp_path / "haplotype.ld", only_rejected=True, output=tmp_path / "hits.tsv", loci=tmp_path / "loci.tsv")
+    analyze(
+        HEIGHT,
+        ld=tmp_path / "haplotype.ld",
+        only_rejected=True,
+        output=tmp_path / "hits.tsv",
+        loci=tmp_path / "loci.tsv",
+    )
     clumping = ["--clump-p1", 1, "--clump-p2", 1, "--clump-r2", 0.2, "--clump-kb", 1000]
     plink(tmp_path / "c", "--bfile", HEIGHT_PANEL, "--clump", tmp_path / "hits.tsv", *clumping)
     leads = [line.split()[2] for line in (tmp_path / "c.clumped").read_text().splitlines()[1:] if line.strip()]
@@ -121,13 +145,15 @@ def test_public_summary_statistics(row, tmp_path):
         with pytest.raises(DataError, match="no p-value column"):
             analyze(path, method="bh")
         return
-    options = {"n_tests": int(row["rows"])} if row["file"].startswith("metal") else {}
+    options = {"n_tests": int(row["rows"])} if row["file"].startswith(("metal", "gwas_ssf/new")) else {}
     summary = analyze(path, method="bh", output=tmp_path / "out.tsv", **options).summary
     assert sum(summary["rows"].values()) == len(read_table(tmp_path / "out.tsv")) == int(row["rows"])
     assert summary["rows"]["missing_p"] == int(row["n_missing_p"])
     assert summary["rejections"]["bh"] == int(row["bh_rejections_0.05"])
     chosen = summary["inputs"]["sumstats"]["columns"]
-    assert [chosen[role] or "-" for role in ("id", "chr", "pos")] == [row[f"{role}_col"] for role in ("id", "chr", "pos")]
+    assert [chosen[role] or "-" for role in ("id", "chr", "pos")] == [
+        row[f"{role}_col"] for role in ("id", "chr", "pos")
+    ]
 
 
 @needs_shared
@@ -165,7 +191,9 @@ def test_other_public_ld(tmp_path):
             analyze(rows(read_table(star)["ID_B"]), ld=star)
     unmapped = LD_FILES / "plink1" / "plink.ld"
     pairs = [line.split() for line in unmapped.read_text().splitlines()[1:]]
-    assert figures(rows(name for pair in pairs for name in (pair[2], pair[5])), ld=unmapped, n_tests=9999)[1] == len(pairs)
+    assert figures(rows(name for pair in pairs for name in (pair[2], pair[5])), ld=unmapped, n_tests=9999)[1] == len(
+        pairs
+    )
 
 
 @needs_shared

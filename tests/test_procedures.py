@@ -16,7 +16,7 @@ from depgraph_fdr import DataError, LimitError, UsageError, control_fdr
 from depgraph_fdr.deadline import Deadline
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.methods import Method
-from depgraph_fdr.procedures import classical, q_values
+from depgraph_fdr.procedures import adjusted, q_values
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.thresholds import threshold
 from depgraph_fdr.procedures.worst_case import GraphShape
@@ -154,7 +154,9 @@ def test_procedures_nest(problem):
 
 
 @settings(max_examples=40)
-@given(problems(), st.sampled_from([*ADAPTED, "bh", "by", "bonferroni", "bygraph", "ebh", "bh-stepdown", "calibrated1"]))
+@given(
+    problems(), st.sampled_from([*ADAPTED, "bh", "by", "bonferroni", "bygraph", "ebh", "bh-stepdown", "calibrated1"])
+)
 def test_a_threshold_divides_rejection_from_acceptance(problem, method):
     p, edges = problem
     bound = threshold(problem_of(p, edges), Method.parse(method), 0)
@@ -180,9 +182,9 @@ def test_q_values(problem, k, exact):
 
 
 def test_adjusted_p_values_equal_scipys(monkeypatch):
-    monkeypatch.setattr(classical, "_AT_ONCE", 700)
+    monkeypatch.setattr(adjusted, "_AT_ONCE", 700)
     p = np.append(np.random.default_rng(0).random(5000).round(4) ** 3, [0, 1, np.nan])
-    q = classical.AdjustedBH(p, len(p) - 1)(p)
+    q = adjusted.AdjustedBH(p, len(p) - 1)(p)
     np.testing.assert_allclose(q[:-1], stats.false_discovery_control(p[:-1]), rtol=1e-12)
     assert np.isnan(q[-1])
 
@@ -206,7 +208,13 @@ def test_every_form_of_graph_is_taken():
     p, expected = [0.02, 0.02, 0.01, 0.02, 0.04], {0, 1, 2, 3}
     untidy = [*PAPER_GRAPH, (1, 0), (3, 3), (2, 4)]
     matrix = sparse.coo_array((np.ones(len(untidy)), np.transpose(untidy)), shape=(5, 5))
-    for graph in (untidy, np.array(untidy, float), igraph.Graph(untidy, directed=True), matrix, sparse.csr_matrix(matrix)):
+    for graph in (
+        untidy,
+        np.array(untidy, float),
+        igraph.Graph(untidy, directed=True),
+        matrix,
+        sparse.csr_matrix(matrix),
+    ):
         assert rejected(p, graph, "indbh", 0.05) == expected
     assert control_fdr([], []).rejected.shape == (0,)
 

@@ -122,7 +122,9 @@ def recursion(levels, neighbourhoods, largest):
     @cache
     def rejected(k, alive):
         if k == 1:
-            return frozenset(j for j in alive if levels[j] <= reach(alive) and levels[j] <= reach(alive - neighbourhoods[j]))
+            return frozenset(
+                j for j in alive if levels[j] <= reach(alive) and levels[j] <= reach(alive - neighbourhoods[j])
+            )
         sure = rejected(k - 1, alive)
         rest = (j for j in alive - sure if levels[j] <= 1 + len(sure))
         return sure | {j for j in rest if levels[j] <= 1 + len(rejected(k - 1, alive - neighbourhoods[j]))}

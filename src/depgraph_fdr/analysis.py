@@ -16,7 +16,8 @@ from depgraph_fdr.files.outputs import Outputs
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.dependence import Dependence, input_files
 from depgraph_fdr.options import Options, PathLike
-from depgraph_fdr.procedures.classical import AdjustedBH, bh
+from depgraph_fdr.procedures.adjusted import AdjustedBH
+from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.q_values import q_values
 from depgraph_fdr.procedures.worst_case import GraphShape

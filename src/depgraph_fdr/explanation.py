@@ -68,7 +68,7 @@ def _rows_named(study: Study, variant: str) -> Ints:
 
 
 def _explain_row(study: Study, wide: Problem, actual: Problem, row: int) -> dict[str, Any]:
-    explained = _records(study, np.array([row]))[0] | {"status": Status(study.status[row]).label}
+    explained: dict[str, Any] = _records(study, np.array([row]))[0] | {"status": Status(study.status[row]).label}
     explained |= {"methods": {}, "neighbours": [], "certificate": None, "first_k": None, "carried_by": None}
     if study.status[row] != Status.TESTED:
         return explained

@@ -2,15 +2,14 @@
 
 import contextlib
 import os
-import signal
 import sys
 import threading
-from types import FrameType
 from typing import NoReturn
 
 import click
 
 from depgraph_fdr.cli import analyses, console, graphs, simulation
+from depgraph_fdr.cli.signals import Signalled, stop_on_signals
 from depgraph_fdr.errors import DepgraphError, LimitError
 from depgraph_fdr.version import __version__
 
@@ -36,26 +35,15 @@ def cli() -> None:
     """Control the false discovery rate of a GWAS under linkage disequilibrium."""
 
 
-class _Signalled(BaseException):
-    """Unwinds the stack, so that unfinished outputs are removed."""
-
-
-def _on_signal(number: int, _: FrameType | None) -> NoReturn:
-    signal.signal(number, signal.SIG_IGN)  # a second one must not interrupt the cleaning up
-    raise _Signalled(number)
-
-
 def main() -> NoReturn:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, _on_signal)
+    stop_on_signals()
     code = _exit_code()
     try:
         sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it at exit
-    if code and threading.active_count() > 1:
-        os._exit(code)  # a solver or a reader may still be busy
+    if code and threading.active_count() > 2:
+        os._exit(code)  # besides this thread and the watch on signals, a solver or a reader is still busy
     sys.exit(code)
 
 
@@ -69,8 +57,10 @@ def _exit_code() -> int:
         return _fail(str(error), error.exit_code)
     except MemoryError:
         return _fail("out of memory. Ask the scheduler for more, or use fewer --threads.", LimitError.exit_code)
-    except _Signalled as signalled:
-        return _fail("interrupted.", 128 + signalled.args[0])
+    except Signalled as signalled:
+        return _fail("interrupted.", signalled.args[0])
+    except click.Abort:  # polars turns Ctrl-C into KeyboardInterrupt, and click turns that into this
+        return _fail("interrupted.", 130)
     except SystemExit as stop:  # click exits by itself on a closed pipe, and after completing a word
         return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except OSError as error:

@@ -1,7 +1,7 @@
 """Tables are read in chunks, and can be read again without being held in memory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 import polars as pl
@@ -23,6 +23,13 @@ class Chunk(ABC):
     @abstractmethod
     def where(self, row: int) -> str:
         """The file and the line, for a message."""
+
+    def cells(
+        self, indices: Iterable[int | None], *, whole: int | None = None, decimal: int | None = None
+    ) -> dict[int, pl.Series]:
+        """`columns` by index. The columns `whole` and `decimal` may come as numbers, which is quicker."""
+        used = [index for index in indices if index is not None]
+        return dict(zip(used, self.columns(used), strict=True))
 
     def tab_separated(self) -> pl.Series | None:
         """Each row as a line of TSV, where that needs no parsing."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import secrets
 import stat
 import sys
 from collections.abc import Iterable, Iterator
@@ -12,6 +11,7 @@ from typing import BinaryIO
 from depgraph_fdr.errors import DataError, UsageError
 
 COMPRESSIONS = {".gz": "gz", ".bgz": "gz", ".zst": "zst", ".bz2": "bz2", ".xz": "xz"}
+_unfinished: set[str] = set()
 
 
 def extension(path: str) -> str:
@@ -46,9 +46,7 @@ class Outputs:
                     with _writing(name):
                         os.replace(temporary, os.path.realpath(name))
         finally:
-            for temporary in self._temporary.values():
-                with contextlib.suppress(OSError):
-                    os.unlink(temporary)
+            remove_unfinished(self._temporary.values())
 
     @contextlib.contextmanager
     def open(self, path: str | os.PathLike[str], *, compress: bool = True) -> Iterator[BinaryIO]:
@@ -63,13 +61,14 @@ class Outputs:
                 file = stack.enter_context(open(name, "ab"))
             else:
                 self._temporary[name] = _temporary_name(name)
+                _unfinished.add(self._temporary[name])
                 file = stack.enter_context(open(self._temporary[name], "xb"))
                 with contextlib.suppress(OSError):  # a file that is replaced keeps its permissions
                     os.chmod(file.fileno(), stat.S_IMODE(os.stat(name).st_mode))
             if compress and (compression := COMPRESSIONS.get(os.path.splitext(name.lower())[1])):
                 from xopen import xopen
 
-                file = stack.enter_context(xopen(file, "wb", format=compression, threads=0))  # type: ignore[call-overload]
+                file = stack.enter_context(xopen(file, "wb", format=compression, threads=0))
             yield file
 
     def write_text(self, path: str | os.PathLike[str], text: str) -> None:
@@ -87,6 +86,13 @@ class Outputs:
             if not _is_stream(name):
                 with open(probe := _temporary_name(name), "xb"):
                     os.unlink(probe)
+
+
+def remove_unfinished(paths: Iterable[str] = _unfinished) -> None:
+    for path in list(paths):
+        with contextlib.suppress(OSError):
+            os.unlink(path)
+        _unfinished.discard(path)
 
 
 @contextlib.contextmanager
@@ -116,4 +122,4 @@ def _is_stream(name: str) -> bool:
 
 def _temporary_name(name: str) -> str:
     folder, base = os.path.split(os.path.realpath(name))
-    return os.path.join(folder, f".{base[:50]}.{secrets.token_hex(6)}.tmp")
+    return os.path.join(folder, f".{base[:50]}.{os.urandom(6).hex()}.tmp")

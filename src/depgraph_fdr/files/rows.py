@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from depgraph_fdr.arrays import Ints
+from depgraph_fdr.arrays import Bools, Ints
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.files.layout import BLANKS, Layout, is_blank, is_comment, split, without_empty_end
 from depgraph_fdr.files.text import Block
@@ -75,11 +75,8 @@ def _regular_height(data: bytes, layout: Layout) -> int:
     """The number of lines, or 0 if any is ragged or may be blank, a comment or the header again."""
     width = len(layout.header)
     buffer = np.frombuffer(data, np.uint8)
-    marks = np.flatnonzero(buffer <= _NEWLINE)
-    ends = marks[width - 1 :: width]
-    if len(marks) % width or np.count_nonzero(buffer == _TAB) != len(marks) - len(ends):
-        return 0
-    if (buffer[ends] != _NEWLINE).any():
+    ends = np.flatnonzero(buffer == _NEWLINE)
+    if not np.array_equal(_count_before(buffer == _TAB, ends), np.arange(1, len(ends) + 1) * (width - 1)):
         return 0
     starts = np.append(0, ends[:-1] + 1)
     first = buffer[starts]
@@ -92,6 +89,15 @@ def _regular_height(data: bytes, layout: Layout) -> int:
     if layout.has_header and header and ((first == header[0]) & (ends - starts == len(header))).any():
         return 0 if header + b"\n" in data else len(ends)
     return len(ends)
+
+
+def _count_before(marked: Bools, places: Ints) -> Ints:
+    """How many marks lie before each place, counted 64 at a time."""
+    packed = np.packbits(marked, bitorder="little")
+    words = np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
+    word = places >> 6
+    from_here = np.bitwise_count(words.take(word) >> (places & 63).view(np.uint64))
+    return np.cumsum(np.bitwise_count(words), dtype=np.int64).take(word) - from_here
 
 
 def _line_by_line(name: str, block: Block, layout: Layout) -> PlainRows:

@@ -40,7 +40,7 @@ class Stream:
         if self._compression:
             from xopen import xopen
 
-            self._reader = xopen(self._reader, "rb", format=self._compression, threads=0)  # type: ignore[call-overload]
+            self._reader = xopen(self._reader, "rb", format=self._compression, threads=0)
         self.head = self._read(4096)
         self._unread = self.head
 

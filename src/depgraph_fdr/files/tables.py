@@ -4,7 +4,7 @@ import itertools
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -31,14 +31,23 @@ class TextChunk(Chunk):
         self.height = self.rows.height
 
     def columns(self, indices: list[int]) -> list[pl.Series]:
-        wanted = sorted(set(indices))
-        columns = self._read(wanted).get_columns()
-        if b" " in self.rows.data or not self.rows.data.isascii():
-            columns = [column.str.strip_chars().replace("", None) for column in columns]
-        return [columns[wanted.index(index)] for index in indices]
+        cells = self._cells(indices, {})
+        return [cells[index] for index in indices]
+
+    def cells(
+        self, indices: Iterable[int | None], *, whole: int | None = None, decimal: int | None = None
+    ) -> dict[int, pl.Series]:
+        used = [index for index in indices if index is not None]
+        types = {whole: pl.Int32(), decimal: pl.Float64()}
+        try:
+            return self._cells(
+                used, {index: types[index] for index in used if index in types and used.count(index) == 1}
+            )
+        except pl.exceptions.ComputeError:  # some cell is spelt another way
+            return self._cells(used, {})
 
     def frame(self, empty: str | None = None) -> pl.DataFrame:
-        frame = self._read(list(range(self.width)))
+        frame = self._read(list(range(self.width)), {})
         if self.rows.escaped:
             frame = frame.select(pl.all().str.replace_many(list(ESCAPES.values()), list(ESCAPES)))
         return frame if empty is None else frame.fill_null(empty)
@@ -49,12 +58,23 @@ class TextChunk(Chunk):
     def tab_separated(self) -> pl.Series | None:
         if self.rows.escaped or b'"' in self.rows.data:
             return None
-        return self._parse({"line": pl.String}, "\0", [0]).to_series()
+        return self._parse({"line": pl.String()}, "\0", [0], {}).to_series()
 
-    def _read(self, indices: list[int]) -> pl.DataFrame:
-        return self._parse({str(index): pl.String for index in range(self.width)}, "\t", indices)
+    def _cells(self, indices: list[int], types: Mapping[int, pl.DataType]) -> dict[int, pl.Series]:
+        wanted = sorted(set(indices))
+        frame = self._read(wanted, types)
+        if b" " in self.rows.data or not self.rows.data.isascii():
+            text = pl.col(pl.String).str.strip_chars()
+            frame = frame.with_columns(pl.when(text != "").then(text).name.keep())
+        return dict(zip(wanted, frame, strict=True))
 
-    def _parse(self, schema: dict[str, type[pl.String]], separator: str, indices: list[int]) -> pl.DataFrame:
+    def _read(self, indices: list[int], types: Mapping[int, pl.DataType]) -> pl.DataFrame:
+        schema = {str(index): types.get(index, pl.String()) for index in range(self.width)}
+        return self._parse(schema, "\t", indices, {str(index): "NA" for index in types})
+
+    def _parse(
+        self, schema: dict[str, pl.DataType], separator: str, indices: list[int], nulls: dict[str, str]
+    ) -> pl.DataFrame:
         if not self.height:
             return pl.DataFrame(schema=schema)[:, indices]
         # polars would take text that begins as a zlib stream does, such as "x^", for compressed.
@@ -67,6 +87,7 @@ class TextChunk(Chunk):
             quote_char=None,
             schema=schema,
             columns=indices,
+            null_values=nulls or None,
         )
 
 

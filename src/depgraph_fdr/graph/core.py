@@ -36,7 +36,7 @@ class Graph:
             part[:] = owner
             part <<= _SHIFT
             part |= member
-        keys.sort()
+        keys.sort(kind="stable")  # edges come nearly in order, which this sort exploits
         return _merge_runs(size, keys, keys + 1)
 
     @staticmethod
@@ -161,7 +161,9 @@ class Graph:
 
     def _stretches(self) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
         """Some vertices at a time, with their offsets and runs, so that temporary arrays stay in the cache."""
-        cuts = distinct(self.offsets.searchsorted(np.append(np.arange(0, len(self.starts), _RUNS_AT_ONCE), len(self.starts))))
+        cuts = distinct(
+            self.offsets.searchsorted(np.append(np.arange(0, len(self.starts), _RUNS_AT_ONCE), len(self.starts)))
+        )
         for first, last in itertools.pairwise(cuts.tolist()):
             offsets = self.offsets[first : last + 1]
             runs = slice(offsets[0], offsets[-1])

@@ -11,7 +11,7 @@ import polars as pl
 from depgraph_fdr.arrays import Floats, Ints
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.options import Options
-from depgraph_fdr.procedures.classical import AdjustedBH
+from depgraph_fdr.procedures.adjusted import AdjustedBH
 from depgraph_fdr.procedures.q_values import QValues
 from depgraph_fdr.sumstats.reader import Sumstats
 from depgraph_fdr.variants.chromosomes import names_of

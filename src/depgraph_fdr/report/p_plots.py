@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,9 +26,10 @@ class _Strengths:
         self._values = study.sumstats.values
         tiny = self._values.tiny[study.status[self._values.tiny] == 0]
         self._bonferroni = -math.log10(study.options.alpha / study.m)
+        by_alone = self._bonferroni + math.log10(harmonic(study.m))  # the highest that a threshold can lie
         known = self._values.strength(tiny)
         smallest = np.min(study.p, where=study.p > 0, initial=1)
-        self.top = max(float(known[np.isfinite(known)].max(initial=0)), -math.log10(smallest), self._bonferroni, 1)
+        self.top = max(float(known[np.isfinite(known)].max(initial=0)), -math.log10(smallest), by_alone)
         self.has_zeros = bool(np.isinf(known).any())
         self.knee = 10 * math.ceil((self._bonferroni + 1) / 10) if self.top > 4 * self._bonferroni + 10 else math.inf
 
@@ -121,7 +123,7 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
     genome.label(axes)
     x, y, part = _thinned(study, genome, strengths, axes.get_ylim()[1], np.append(findings.vertices, findings.rejected))
     size = 2.5 if study.m > 2000 else 4.5
-    dots = {"linestyle": "", "markeredgewidth": 0, "markersize": size}
+    dots: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0, "markersize": size}
     for shade, grey in enumerate(GREYS):
         axes.plot(
             x[part % 2 == shade],
@@ -130,7 +132,7 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
             color=grey,
             label="" if shade else "Not rejected",
             **dots,
-        )  # type: ignore[arg-type]
+        )
     bh_only = findings.vertices[~np.isin(findings.vertices, findings.rejected)]
     layers = [
         (findings.rejected, REJECTED, "o", 0.5, f"Rejected by {label}"),
@@ -138,11 +140,10 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
     ]
     for rows, colour, marker, extra, name in layers[: 1 if study.options.chosen.family == "bh" else 2]:
         look = dots | {"markersize": size + extra, "label": f"{name} ({len(rows):,})"}
-        axes.plot(genome.locate(rows)[0], strengths.of(rows), marker=marker, color=colour, **look)  # type: ignore[arg-type]
+        axes.plot(genome.locate(rows)[0], strengths.of(rows), marker=marker, color=colour, **look)
     for (name, value), dashes in zip(thresholds(findings).items(), ("-", "--", ":"), strict=True):
         height = float(strengths.height(np.array(-math.log10(value))))
         axes.axhline(height, color="black", linestyle=dashes, linewidth=0.8, label=f"{name}: {value:.2g}")
-    axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * max(line.get_ydata()[0] for line in axes.lines[-3:])))  # type: ignore[index]
     figure.legend(loc="outside upper center", ncols=6, markerscale=2, columnspacing=1.2, handletextpad=0.4)
     alt = (
         f"Manhattan plot of {study.tested_count:,} p-values. {len(findings.rejected):,} variants are rejected by "

@@ -14,7 +14,7 @@ from depgraph_fdr.files.numbers import is_missing, positions
 from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.options import SumstatsOptions
 from depgraph_fdr.sumstats.columns import Columns, choose_columns, find_column, is_header
-from depgraph_fdr.sumstats.scales import SCALE_REMEDY, PValues, read_p_values
+from depgraph_fdr.sumstats.scales import SCALE_REMEDY, TINY, PValues, read_p_values
 from depgraph_fdr.variants.chromosomes import codes_of, unify_x
 from depgraph_fdr.variants.table import Variants, alleles_in
 
@@ -85,10 +85,11 @@ def read_sumstats(
 
 def _reader(table: Table, columns: Columns, test: str, label: int | None, need_sites: bool) -> Callable[[Chunk], _Part]:
     roles = (columns.p, columns.id, columns.chromosome, columns.position, columns.test, columns.keys, label)
-    used = [index for index in roles if index is not None]
 
     def read(chunk: Chunk) -> _Part:
-        cells = dict(zip(used, chunk.columns(used), strict=True))
+        cells = chunk.cells(roles, whole=columns.position, decimal=columns.p if columns.keys is None else None)
+        if columns.scale == "p" and cells[columns.p].dtype.is_float() and (cells[columns.p] < TINY).any():
+            cells[columns.p] = chunk.columns([columns.p])[0]  # only the text tells how tiny
         p_cells, other, tests = cells[columns.p], np.zeros(chunk.height, bool), []
         if columns.format.packed and columns.keys is not None:
             p_cells = _unpacked(cells[columns.keys], p_cells, columns.format.packed[1])

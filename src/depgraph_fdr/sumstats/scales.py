@@ -10,7 +10,7 @@ from depgraph_fdr.arrays import Floats, Ints
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.numbers import Where, decimals, respelled
 
-_TINY = 1e-300
+TINY = 1e-300
 _ROUNDING = 1e-9  # the log of 1 is sometimes written a hair to the wrong side of 0
 _RANGES = {
     "p": (0, 1, "p-values lie in [0, 1]"),
@@ -44,7 +44,7 @@ class PValues:
         """-log10 p, which is infinite only where the file says exactly 0."""
         with np.errstate(divide="ignore"):
             strength = 0 - np.log10(self.p[rows])
-        tiny = self.p[rows] < _TINY
+        tiny = self.p[rows] < TINY
         strength[tiny] = self.tiny_strength[self.tiny.searchsorted(rows[tiny])]
         return strength
 
@@ -58,7 +58,7 @@ def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PV
             f"{where(bad[0])}: column {quoted(column)} is {quoted(cells[int(bad[0])])}, but {rule}. {SCALE_REMEDY}"
         )
     if scale == "p":
-        tiny = np.flatnonzero(values < _TINY)
+        tiny = np.flatnonzero(values < TINY)
         values[tiny] = np.abs(values[tiny])  # -0.0
         return PValues(values, tiny, _strength_of_text(cells.gather(tiny)), True)
     with np.errstate(over="ignore"):
@@ -66,12 +66,12 @@ def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PV
             from scipy.special import log_ndtr, ndtr
 
             p = 2 * ndtr(-np.abs(values))
-            tiny = np.flatnonzero(p < _TINY)
+            tiny = np.flatnonzero(p < TINY)
             strength = -(log_ndtr(-np.abs(values[tiny])) + math.log(2)) / math.log(10)
         else:
             strengths = np.maximum(values * _TO_NEGLOG10[scale], 0)
             p = np.exp(np.minimum(values, 0)) if scale == "ln" else 10.0**-strengths
-            tiny = np.flatnonzero(p < _TINY)
+            tiny = np.flatnonzero(p < TINY)
             strength = strengths[tiny]
     return PValues(p, tiny, strength, not ((values < 0) | (values > 1)).any())
 

@@ -41,7 +41,7 @@ def codes_of(cells: pl.Series, dialect: str = "plink") -> Ints:
     known = names.unique()
     codes = [DIALECTS[dialect].get(code, code) for code in map(code_of, known)]
     coded = names.replace_strict(known, pl.Series(codes, dtype=pl.Int32), return_dtype=pl.Int32)
-    return np.repeat(coded.to_numpy(), runs["len"].to_numpy()) if len(runs) else np.empty(0, np.int32)
+    return np.repeat(coded.to_numpy(), runs["len"].cast(pl.Int64).to_numpy()) if len(runs) else np.empty(0, np.int32)
 
 
 def unify_x(codes: Ints) -> Ints:

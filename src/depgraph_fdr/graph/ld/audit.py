@@ -71,7 +71,7 @@ class Audit:
             self._check_logged_window(self.log, every)
             return
         self._check_star(seen)
-        self._check_cut_off(seen)
+        self._check_cut_off(seen, distinct(own))
         for sites in (every, distinct(own)):
             if width := _window_by_content(seen, sites):
                 default = " (PLINK's default)" if width == DEFAULT_WINDOW else ""
@@ -101,9 +101,11 @@ class Audit:
                 "have their own pairs listed"
             )
 
-    def _check_cut_off(self, seen: Evidence) -> None:
+    def _check_cut_off(self, seen: Evidence, sites: Ints) -> None:
         """Were the file complete, the gap above --r2 would be as crowded as the stretch just past it."""
-        if len(seen.smallest_r2) == SMALLEST_KEPT:
+        # Blocks in which every pair is listed have lost nothing to a cut-off, however high their r².
+        solid = 0 < 0.98 * _reaches(seen, sites)[2].sum() <= seen.lines and not seen.backward
+        if len(seen.smallest_r2) == SMALLEST_KEPT and not solid:
             least, threshold = seen.smallest_r2[0], self.options.min_r2
             if least - threshold > max(seen.smallest_r2[-1] - least, 1e-5):
                 self.suspect(
@@ -115,14 +117,19 @@ class Audit:
         return f"{self.name} {fault}. Edges would be lost. {remedy(self.options, self.log, plink2=self.is_plink2)}"
 
 
-def _window_by_content(seen: Evidence, sites: Ints) -> int | None:
-    """A limit on the count shows as a wall: variant after variant reaches exactly as far, with r² still high."""
+def _reaches(seen: Evidence, sites: Ints) -> tuple[Ints, Ints, Ints]:
+    """The variants with a later partner, their ranks among the sites, and how many sites on their farthest lies."""
     leading = np.flatnonzero(seen.variants.placed & (seen.reach > seen.variants.positions))
-    if not len(leading):
-        return None
     own = seen.variants.sites()[leading]
     rank = sites.searchsorted(own)
-    gaps = sites.searchsorted(own >> 32 << 32 | seen.reach[leading]) - rank
+    return leading, rank, sites.searchsorted(own >> 32 << 32 | seen.reach[leading]) - rank
+
+
+def _window_by_content(seen: Evidence, sites: Ints) -> int | None:
+    """A limit on the count shows as a wall: variant after variant reaches exactly as far, with r² still high."""
+    leading, rank, gaps = _reaches(seen, sites)
+    if not len(leading):
+        return None
     widest = int(gaps.max())
     wall = gaps == widest
     if widest < DEFAULT_WINDOW - 1 or wall.sum() < max(4, 0.005 * len(gaps)):

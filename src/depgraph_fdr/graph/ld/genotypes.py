@@ -38,7 +38,7 @@ class Fileset:
         self.founder_count = len(self._founders)
         if self.founder_count < 2:
             raise DataError(f"{samples_path} has fewer than 2 founders, too few for r². See PLINK's --make-founders.")
-        self._allele_offsets = None
+        self._allele_offsets: Any = None
         self.allele_counts: Ints | None = None  # only where some variant has more than two
         self._local = threading.local()
         if self.path.endswith(".bed"):

@@ -64,8 +64,7 @@ def parse_pairs(table: TextTable, columns: PairColumns, block: Block) -> Batch:
 
 def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch:
     chunk = table.chunk(block)
-    used = [index for side in columns.sides for index in side if index is not None] + [columns.statistic]
-    cells = dict(zip(used, chunk.columns(used), strict=True))
+    cells = chunk.cells([*columns.sides[0], *columns.sides[1], columns.statistic], decimal=columns.statistic)
     sides = [
         Variants.of(
             chunk.height,

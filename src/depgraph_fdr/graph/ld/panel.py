@@ -1,5 +1,6 @@
 """LD computed from a reference panel's genotypes, for just the variants asked about."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -61,7 +62,7 @@ class Panel(Reference):
         cuts = [*np.flatnonzero(first_of_each(plan.chromosome)).tolist(), len(plan.members)]
         spans = [
             slice(start, min(start + step, stop))
-            for first, stop in zip(cuts, cuts[1:], strict=False)
+            for first, stop in itertools.pairwise(cuts)
             for start in range(first, stop, step)
         ]
         constant = set()

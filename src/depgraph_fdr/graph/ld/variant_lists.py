@@ -39,10 +39,9 @@ def read_variant_list(path: str, context: Context) -> Variants:
     if table.has_header and not _is_header(table.header):
         raise DataError(f"{table.name} is no .bim, .pvar or list of IDs. Check that {os.path.basename(path)} is whole.")
     ids, names, sites, ref, alt = _named(table.header) if table.has_header else _BIM.get(len(table.header), _ID_LIST)
-    used = [index for index in (ids, names, sites) if index is not None]
 
     def read(chunk: Chunk) -> Variants:
-        cells = dict(zip(used, chunk.columns(used), strict=True))
+        cells = chunk.cells((ids, names, sites), whole=sites)
         return Variants.of(
             chunk.height,
             None if ids is None else cells[ids],

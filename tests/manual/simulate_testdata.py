@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from helpers import PLINK, write_bed
 
-FOLDER = Path(__file__).parents[1] / "testdata"
+FOLDER = Path(__file__).parents[2] / "testdata"
 CHROMOSOMES, VARIANTS, STUDY, PANEL = (1, 2, 3), 1500, 3000, 300
 TRAITS = {"gwas": (24, 5.5), "gwas2": (9, 5.0)}  # causal variants, and their typical z
 
@@ -50,7 +50,9 @@ def main():
         p = [f"{value:.4g}" if rng.random() > 0.001 else "NA" for value in 2 * ndtr(-np.abs(z))]
         rows = zip(chromosome, ids, position, z / STUDY**0.5, p, strict=True)
         text = "".join(f"{c}\t{i}\t{bp}\tA\tG\t{beta:.4f}\t{value}\n" for c, i, bp, beta, value in rows)
-        (FOLDER / f"{name}.tsv.gz").write_bytes(gzip.compress(f"CHR\tSNP\tPOS\tA1\tA2\tBETA\tP\n{text}".encode(), mtime=0))
+        (FOLDER / f"{name}.tsv.gz").write_bytes(
+            gzip.compress(f"CHR\tSNP\tPOS\tA1\tA2\tBETA\tP\n{text}".encode(), mtime=0)
+        )
 
     command = [PLINK, "--bfile", "panel", "--r2", "--ld-window", "999999", "--out", "panel"]
     subprocess.run(command, cwd=FOLDER, check=True, capture_output=True)

@@ -1,0 +1,53 @@
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+SCRIPT := PYTHONPATH=tests "$(BIN)/python"
+
+.PHONY: demo test lint bench validate testdata slurm-check install-check
+
+demo: $(VENV)/.package
+	"$(BIN)/depgraph-fdr" run testdata/gwas.tsv.gz --bfile testdata/panel -o results.tsv --report report.html
+
+test: $(VENV)/.test
+	"$(BIN)/pytest" -n auto
+
+lint: $(VENV)/.lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
+
+bench: $(VENV)/.bench
+	$(SCRIPT) tests/bench/run.py $(PARTS)
+
+validate: $(VENV)/.bench
+	$(SCRIPT) tests/manual/validate.py
+
+testdata: $(VENV)/.test
+	$(SCRIPT) tests/manual/simulate_testdata.py
+
+slurm-check: $(VENV)/.test $(VENV)/.workflows
+	bash tests/manual/slurm.sh
+
+install-check: $(VENV)/.test
+	bash tests/manual/install.sh wheel sdist git lowest
+
+$(VENV)/.package: pyproject.toml
+	python3 -m venv "$(VENV)"
+	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.package
+	"$(BIN)/pip" install --quiet --editable '.[$*]'
+	touch $@
+
+$(VENV)/.test: $(VENV)/.package $(VENV)/.workflows
+	"$(BIN)/pip" install --quiet --editable '.[test]'
+	touch $@
+
+# In an environment of their own, since MultiQC would swap polars for its slower build.
+$(VENV)/.workflows: $(VENV)/.package
+	python3 -m venv "$(VENV)/workflows"
+	"$(VENV)/workflows/bin/pip" install --quiet multiqc snakemake snakemake-executor-plugin-slurm
+	ln -sf ../workflows/bin/multiqc ../workflows/bin/snakemake "$(BIN)/"
+	touch $@

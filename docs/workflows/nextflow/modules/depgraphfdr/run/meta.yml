@@ -1,0 +1,32 @@
+name: depgraphfdr_run
+description: Test the summary statistics of one trait, genome-wide
+keywords: [gwas, false discovery rate, linkage disequilibrium]
+tools:
+  - depgraph-fdr:
+      description: False discovery rate control that holds under linkage disequilibrium
+      licence: [MIT]
+input:
+  - - meta: { type: map, description: "For example [id: 'height']" }
+    - sumstats: { type: file, description: Summary statistics }
+  - graphs: { type: file, description: The stored graphs of all chromosomes }
+output:
+  table:
+    - - meta: { type: map, description: The input's meta map }
+      - "*.fdr.tsv.gz": { type: file, description: The annotated table }
+  summary:
+    - - meta: { type: map, description: The input's meta map }
+      - "*.summary.json": { type: file, description: Counts and warnings }
+  loci:
+    - - meta: { type: map, description: The input's meta map }
+      - "*.loci.tsv": { type: file, description: The loci }
+  report:
+    - - meta: { type: map, description: The input's meta map }
+      - "*.html": { type: file, description: The run report }
+  multiqc:
+    - - meta: { type: map, description: The input's meta map }
+      - "*_mqc.json": { type: file, description: A row for MultiQC }
+topics:
+  versions:
+    - - process: { type: string, description: The process }
+      - tool: { type: string, description: The tool }
+      - version: { type: eval, description: Its version }

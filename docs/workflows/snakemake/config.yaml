@@ -1,0 +1,13 @@
+# Paths are relative to the folder in which Snakemake runs.
+panel: testdata/panel # a PLINK 1 prefix; it may hold {chr}
+chromosomes: [1, 2, 3]
+traits:
+  first: testdata/gwas.tsv.gz
+  second: testdata/gwas2.tsv.gz
+r2: 0.2
+window_kb: 1000
+alpha: 0.05
+method: indbh3
+results: results
+threads: 2
+mem_mb: 3000

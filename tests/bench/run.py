@@ -1,0 +1,144 @@
+"""The benchmark: `make bench`. Prints Markdown tables, and fails on a wrong answer, never on a slow one."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from depgraph_fdr import analyze
+
+from helpers import COMMAND, HEIGHT, HEIGHT_PANEL, SHARED
+from inputs import HERE, Inputs
+from measure import in_turn
+from workloads import METHODS, WORKLOADS
+
+# The limit on the ratio and on memory in MB, and the counts with msprime 1.4 and numpy 2.4.
+GENOMES = {
+    "moderate": (1.5, 2048, (7134, 3075, 5775, 6823)),
+    "polygenic": (2.5, 2048, (105218, 51142, 86643, 99652)),
+    "extreme": (12, 4096, (960051, 423921, 737922, 880124)),
+}
+MHC = {"medium": (2413, 1569, 2292, 2397), "hard": (3634, 3282, 3618, 3630)}
+MHC_LIMIT = 80 / 4 / 4.8  # a quarter of the 80 s that a plain build took, when the floor took 4.8 s
+
+
+class Bench:
+    def __init__(self, folder, rounds):
+        self.inputs, self.rounds = Inputs(folder), rounds
+        self.table, self.summary = folder / "out.tsv", folder / "out.json"
+
+    def ours(self, *arguments, compare="bh,indbh1,indbh2"):
+        return [
+            *COMMAND,
+            "run",
+            *arguments,
+            "--compare",
+            compare,
+            "-o",
+            self.table,
+            "--summary",
+            self.summary,
+            "--quiet",
+        ]
+
+    def floor(self, trait="moderate"):
+        genome = self.inputs.genome()
+        return [sys.executable, HERE / "io_floor.py", genome / f"{trait}.tsv", genome / "panel.bim", self.table]
+
+    def row(self, name, command, baseline=None, limit=None, memory=None, expected=None, rounds=None):
+        """`baseline` is a name and a command."""
+        *others, ours = in_turn([baseline[1], command] if baseline else [command], rounds or self.rounds, self.table)
+        rejections = json.loads(self.summary.read_text())["rejections"]
+        counts = tuple(rejections[method] for method in METHODS)
+        if expected and counts != tuple(expected):
+            raise SystemExit(f"{name}: wrong answer {counts}, expected {expected}")
+        ratio = ours.ratio(others[0]) if baseline else None
+        missed = (limit and ratio > limit) or (memory and ours.megabytes > memory)
+        goal = ", ".join(filter(None, [limit and f"{limit:.3g}x", memory and f"{memory >> 10} GB"]))
+        against = f"{baseline[0]}, {others[0].median:.1f} s | {ratio:.2f}x" if baseline else " | "
+        verdict = goal and f"{goal}: {'MISSED' if missed else 'met'}"
+        print(
+            f"| {name} | {counts[0]:,} | {counts[-1]:,} | {ours.median:.1f} s | {ours.megabytes:,.0f} MB | {against} | {verdict} |",
+            flush=True,
+        )
+
+    def paper(self):
+        for name in ("block-200k", "block-1m", "band-scattered-200k"):
+            common = [self.inputs.workload(name), "--alpha", 0.1]
+            graph = ["--block-size", 100] if name.startswith("block") else ["--band", 49]
+            baseline = ("`--method bh`", self.ours(*common, "--method", "bh", compare="bh,by"))
+            self.row(name, self.ours(*common, *graph), baseline, 2, None, WORKLOADS[name][2])
+
+    def genome(self):
+        folder = self.inputs.genome()
+        for trait, goals in GENOMES.items():
+            command = self.ours(folder / f"{trait}.tsv", "--bfile", folder / "panel")
+            self.row(f"7.7 million variants, {trait}", command, ("I/O floor", self.floor(trait)), *goals)
+
+    def ld(self):
+        prefix = self.inputs.chromosome_22()
+        expected = analyze(f"{prefix}.tsv", bfile=self.inputs.genome() / "panel", compare=METHODS).summary["rejections"]
+        name = f"its chromosome 22, from {Path(f'{prefix}.ld').stat().st_size / 1e6:.0f} MB of `.ld`"
+        baseline = ("mawk", ["mawk", "$7>=0.2{n++}END{print n}", f"{prefix}.ld"])
+        self.row(
+            name,
+            self.ours(f"{prefix}.tsv", "--ld", f"{prefix}.ld"),
+            baseline,
+            1.2,
+            1024,
+            [expected[m] for m in METHODS],
+        )
+
+    def mhc(self):
+        if not SHARED.is_dir():
+            print("| the MHC: skipped, since ../shared is absent |")
+            return
+        for name, expected in MHC.items():
+            command = self.ours(SHARED / f"cases/mhc-{name}.tsv.gz", "--edges", SHARED / f"cases/mhc-{name}.edges.gz")
+            self.row(
+                f"mhc-{name}",
+                command,
+                ("I/O floor", self.floor()),
+                MHC_LIMIT if name == "hard" else None,
+                None,
+                expected,
+            )
+        self.row(
+            "height, k = 1 to 8",
+            self.ours(HEIGHT, "--bfile", HEIGHT_PANEL, compare="bh," + ",".join(f"indbh{k}" for k in range(1, 9))),
+        )
+
+    def growth(self):
+        commands = {
+            rows: self.ours(f"{(prefix := self.inputs.copies(rows))}.tsv", "--bfile", prefix)
+            for rows in (6 * 10**6, 6 * 10**7)
+        }
+        self.row("60 million variants", commands[6 * 10**7], ("6 million", commands[6 * 10**6]), None, 8192, rounds=1)
+        panel = self.inputs.large_panel()
+        self.row("5,000 samples, 2% missing", self.ours(f"{panel}.tsv", "--bfile", panel), rounds=1)
+        for name, graph in {
+            "block": ["--block-column", "BLOCK"],
+            "band": ["--band", 30_000],
+            "clique region": ["--band", 5, "--clique-region", "1:500001-550000"],
+        }.items():
+            self.row(f"a {name} with 50,000 rejections", self.ours(self.inputs.crowded(), *graph), rounds=1)
+
+
+def main():
+    parts = ["paper", "genome", "ld", "mhc", "growth"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", default=parts[:-1], help=f"of {', '.join(parts)}; growth needs 20 GB of disk"
+    )
+    parser.add_argument("--folder", type=Path, default=Path(".bench"))
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    bench = Bench(arguments.folder, arguments.rounds)
+    print("| Work | BH | IndBH(3) | Time | Memory | Baseline | Ratio | Goal |\n|---|--:|--:|--:|--:|---|--:|---|")
+    for part in arguments.parts:
+        getattr(bench, part)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+#!/usr/bin/env bash
+# Start a one-node Slurm on loopback, run the sbatch example and the Snakemake profile on it, and compare
+# both with a direct run. Needs root, and Debian's slurm-wlm and munge.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/../.." && pwd)
+work=$(mktemp -d)
+chmod 755 "$work"
+cd "$work"
+daemons=()
+trap 'kill "${daemons[@]}" 2>/dev/null; wait; rm -rf "$work"' EXIT
+
+head -c 1024 /dev/urandom >munge.key
+chmod 600 munge.key
+munged --foreground --force --key-file "$work/munge.key" --socket "$work/munge.socket" \
+  --pid-file "$work/munge.pid" --seed-file "$work/munge.seed" 2>munge.log &
+daemons+=($!)
+
+export SLURM_CONF=$work/slurm.conf
+mkdir state spool
+cat >slurm.conf <<CONF
+ClusterName=loopback
+SlurmctldHost=$(hostname -s)(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmctldPort=16817
+SlurmdPort=16818
+SlurmUser=root
+AuthInfo=socket=$work/munge.socket
+StateSaveLocation=$work/state
+SlurmdSpoolDir=$work/spool
+SlurmctldPidFile=$work/slurmctld.pid
+SlurmdPidFile=$work/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SlurmdParameters=config_overrides
+NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+PartitionName=all Nodes=node Default=YES State=UP
+CONF
+sleep 1
+slurmctld -D >slurmctld.log 2>&1 &
+daemons+=($!)
+slurmd -D -N node >slurmd.log 2>&1 &
+daemons+=($!)
+for _ in $(seq 30); do
+  [ "$(sinfo -h -o %t 2>/dev/null)" != idle ] || break
+  sleep 1
+done
+[ "$(sinfo -h -o %t)" = idle ] || { tail ./*.log; exit 1; }
+
+ln -s "$root/testdata" testdata
+depgraph-fdr run testdata/gwas.tsv.gz --bfile testdata/panel --quiet -o direct.tsv
+
+examples=$root/docs/workflows
+ls testdata/gwas.tsv.gz testdata/gwas2.tsv.gz >list
+graphs=$(sbatch --parsable --array=1-3 "$examples/slurm/graphs.sbatch" testdata/panel "the graphs")
+timeout 600 sbatch --wait --array=1-2 --dependency="afterok:$graphs" "$examples/slurm/traits.sbatch" list "the graphs" arrays
+zcat arrays/*.gwas.tsv.gz.fdr.tsv.gz | cmp - direct.tsv
+echo "The sbatch arrays gave the table of a direct run."
+
+# This Slurm has no accounting database, so jobs are followed with squeue.
+timeout 900 snakemake -s "$examples/snakemake/Snakefile" --configfile "$examples/snakemake/config.yaml" \
+  --profile "$examples/snakemake/slurm" --slurm-status-command squeue --slurm-no-account \
+  --slurm-init-seconds-before-status-checks 5
+zcat results/traits/first.fdr.tsv.gz | cmp - direct.tsv
+echo "The Snakemake profile gave the table of a direct run."

@@ -1,0 +1,208 @@
+"""The command as a shell, a pipeline and a scheduler meet it."""
+
+import gzip
+import json
+import os
+import pty
+import resource
+import shlex
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from depgraph_fdr import __version__, analyze
+from depgraph_fdr.cpus import granted_cpus
+
+from helpers import COMMAND, ENVIRONMENT, GWAS, LD, PANEL, cli, cli_json, edges_of, read_table, write_table
+
+RUN = ["run", GWAS, "--bfile", PANEL]
+
+
+def shell(line, folder):
+    variables = {"RUN": shlex.join(COMMAND), "GWAS": str(GWAS), "PANEL": str(PANEL), "LD": str(LD)}
+    script = 'set -o pipefail; tool() { eval "$RUN" \'"$@"\'; }; ' + line
+    return subprocess.run(
+        ["bash", "-c", script], cwd=folder, env=ENVIRONMENT | variables, capture_output=True, text=True
+    )
+
+
+def start(*arguments, **settings):
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **settings)
+
+
+def test_the_table_and_the_summary(tmp_path, gwas):
+    done = cli(*RUN, "--summary", tmp_path / "s.json", "--alpha-grid", "0.01,0.1", "--q-values", "--upper-bound")
+    table, summary = read_table(done.stdout.encode()), json.loads((tmp_path / "s.json").read_text())
+    ours = "fdr_status rejected rejected_bh rejected_by rejected_indbh1 q_bh ld_component ld_degree"
+    assert table.columns == [*gwas.columns, *ours.split(), "q_indbh3", "rejected_at_0.01", "rejected_at_0.1"]
+    assert table[:, : gwas.width].equals(gwas)
+    keys = "schema_version version command inputs alpha method m rows rejections graph warnings seconds peak_memory_mb"
+    assert set(keys.split()) <= summary.keys()
+    assert summary["rows"] == {"other_test": 0, **dict(table["fdr_status"].value_counts().rows())}
+    assert ((table["rejected"] == "NA") == (table["fdr_status"] != "tested")).all()
+    assert ((table["ld_degree"] != "NA") == (table["rejected_bh"] == "1")).all()
+    assert table["ld_degree"].cast(int, strict=False).sum() == 2 * summary["graph"]["edges"]
+    assert summary["rejections"]["indbh3"] <= summary["upper_bound"] <= summary["rejections"]["bh"]
+    q = table["q_indbh3"].cast(float, strict=False).fill_null(1)
+    for alpha, column in ((0.01, "rejected_at_0.01"), (0.05, "rejected"), (0.1, "rejected_at_0.1")):
+        alone = analyze(GWAS, bfile=PANEL, alpha=alpha).rejected.tolist()
+        assert (table[column] == "1").to_list() == alone
+        assert alpha > 0.05 or (q <= alpha).to_list() == alone
+    assert f"m = {summary['m']:,}" in done.stderr and "not_in_ld" in done.stderr and "\x1b" not in done.stderr
+
+
+def test_same_input_same_bytes(tmp_path):
+    for name, threads in (("a", 1), ("b", 3)):
+        cli(*RUN, "-o", tmp_path / f"{name}.tsv.gz", "--threads", threads, env=ENVIRONMENT | {"LC_ALL": "C"})
+    assert (tmp_path / "a.tsv.gz").read_bytes() == (tmp_path / "b.tsv.gz").read_bytes()
+
+
+def test_no_rejections_no_edges_and_no_rows_are_results(tmp_path):
+    assert cli(*RUN, "--alpha", 1e-30, "--only-rejected", "--loci", tmp_path / "loci.tsv").stdout.count("\n") == 1
+    assert "0 edges" in cli("run", GWAS, "--band", 0).stderr
+    for source in (["--bfile", PANEL], ["--ld", LD], ["--band", 1]):
+        assert cli("run", "-", *source, "--report", tmp_path / "r.html", input="SNP\tP\n").stdout.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "message"),
+    [
+        (["run", "absent.tsv", "--band", 1], 1, "cannot read absent.tsv"),
+        (["run", GWAS, "--bfile", "absent"], 1, "absent.bed"),
+        (["run", GWAS, "--ld", "absent{chr}.ld"], 1, "no file matches"),
+        (["run", GWAS], 2, "needs a graph"),
+        ([*RUN, "--band", 1], 2, "one graph source"),
+        ([*RUN, "--alpha", 5], 2, "--alpha"),
+        ([*RUN, "--r2", "nan"], 2, "--r2"),
+        ([*RUN, "--compare", "holm"], 2, "unknown method"),
+        ([*RUN, "--clique-region", "6"], 2, "CHR:START-END"),
+        ([*RUN, "--summary", "out.tsv"], 2, "two outputs"),
+        (["run", "absent.tsv", "--band", 1, "--summary", "no/such.json"], 1, "cannot write no/such.json"),
+        (["run", GWAS, "--band", 1, "--loci", GWAS], 2, "overwrite an input"),
+        ([*RUN, "--loci", f"{PANEL}.bim"], 2, "overwrite an input"),
+        ([*RUN, "--time-limit", 1e-9], 3, "time limit"),
+    ],
+)
+def test_failures_give_one_message_and_no_output(arguments, code, message, tmp_path):
+    done = cli(*arguments, "-o", "out.tsv", code=code, cwd=tmp_path)
+    assert message in done.stderr and done.stderr.count("Error") == 1
+    assert not done.stdout and not list(tmp_path.iterdir())
+
+
+def test_pipes(tmp_path, clean):
+    head = shell('zcat "$GWAS" | tool run - --bfile "$PANEL" --quiet --summary s.json | head -n 2', tmp_path)
+    assert (head.stdout.count("\n"), head.stderr, head.returncode) == (2, "", 0)
+    assert json.loads((tmp_path / "s.json").read_text())["m"] == clean.summary["m"]
+    fifo = 'mkfifo in; cat "$GWAS" > in & tool run in --ld <(gzip < "$LD") --ld-variants <(cat "$PANEL.bim") -o >(cat) --only-rejected'
+    assert shell(fifo, tmp_path).stdout.count("\n") == clean.rejected.sum() + 1
+
+
+@pytest.mark.parametrize("colour", [True, False])
+def test_a_terminal_gets_progress_and_colour_unless_told_not_to(colour, tmp_path):
+    ours, theirs = pty.openpty()
+    environment = ENVIRONMENT | {"TERM": "xterm", "NO_COLOR": "" if colour else "1"}
+    process = subprocess.Popen([*COMMAND, *map(str, RUN), "-o", tmp_path / "o.tsv"], stderr=theirs, env=environment)
+    os.close(theirs)
+    seen = b""
+    with pytest.raises(OSError):
+        while True:
+            seen += os.read(ours, 4096) or os.read(-1, 1)
+    assert process.wait() == 0 and b"Running the procedures" in seen
+    assert (b"\x1b[33m" in seen) == colour
+
+
+def test_help_version_and_completion_import_nothing_heavy():
+    assert cli("--version").stdout == f"depgraph-fdr {__version__}\n"
+    for command in ([], ["run"], ["explain"], ["graph"], ["info"], ["bounds"], ["simulate"]):
+        done = cli(*command, "--help", env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"})
+        assert "Example" in done.stdout and "numpy" not in done.stderr and "polars" not in done.stderr
+    words = {"_DEPGRAPH_FDR_COMPLETE": "bash_complete", "COMP_WORDS": "depgraph-fdr run --bf", "COMP_CWORD": "2"}
+    assert "--bfile" in cli(env=ENVIRONMENT | words).stdout
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_a_signal_while_writing_leaves_the_old_output(number, code, tmp_path):
+    (tmp_path / "out.tsv").write_text("old")
+    os.mkfifo(tmp_path / "blocked")  # no one reads it, so the run waits here with its table unfinished
+    process = start(*RUN, "-o", "out.tsv", "--summary", "blocked", cwd=tmp_path)
+    while not any(path.stat().st_size for path in tmp_path.glob(".out.tsv.*") if path.exists()):
+        assert process.poll() is None
+        time.sleep(0.05)
+    process.send_signal(number)
+    assert process.wait(30) == code and "Traceback" not in process.stderr.read()
+    assert (tmp_path / "out.tsv").read_text() == "old"
+    assert number == signal.SIGKILL or not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize("name", ["out.tsv", "out.tsv.gz", "out.parquet"])
+def test_a_full_disk_leaves_nothing(name, tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    assert f"cannot write {name}" in cli(*RUN, "-o", name, code=1, cwd=tmp_path, preexec_fn=limit).stderr
+    assert "No space left" in cli(*RUN, "-o", name, "--summary", "/dev/full", code=1, cwd=tmp_path).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_two_jobs_share_a_folder_and_tmpdir_is_used_and_left_clean(tmp_path):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    large = gzip.compress(b"P\tnote\n" + (b"0.7\t" + b"x" * 1000 + b"\n") * 60_000, 1)
+    settings = {"stdin": subprocess.PIPE, "cwd": tmp_path, "env": ENVIRONMENT | {"TMPDIR": str(scratch)}}
+    jobs = [start("run", "-", "--method", "bh", "-o", "out.tsv", **settings) for _ in range(2)]
+    for job in jobs:
+        job.stdin.buffer.write(large * 2)
+        job.stdin.flush()
+    if sys.platform == "linux":
+        folder = f"/proc/{jobs[0].pid}/fd"
+        while not any(os.path.realpath(f"{folder}/{name}").startswith(str(scratch)) for name in os.listdir(folder)):
+            assert jobs[0].poll() is None
+            time.sleep(0.05)
+    for job in jobs:
+        job.communicate()
+        assert job.returncode == 0
+    assert len(read_table(tmp_path / "out.tsv")) == 120_000
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["out.tsv", "scratch"]
+
+
+@pytest.fixture
+def hard(tmp_path):
+    """A random graph that no solver will finish, with levels where its independence number may lie."""
+    rng = np.random.default_rng(0)
+    ids = np.array([f"v{i}" for i in range(700)])
+    write_table(tmp_path / "edges.tsv", dict(zip("ab", ids[rng.integers(700, size=(2, 7000))], strict=True)))
+    p = np.append(np.full(600, 1e-12), np.arange(140, 240) * 0.05 / 10**5)
+    write_table(tmp_path / "in.tsv", {"SNP": ids, "CHR": 6, "BP": np.arange(700) + 1000, "P": p})
+    return ["run", tmp_path / "in.tsv", "--edges", tmp_path / "edges.tsv", "--n-tests", 10**5, "--method", "indbh1"]
+
+
+def test_the_time_limit_names_the_region_and_a_way_out_that_works(hard):
+    done = cli(*hard, "--time-limit", 8, code=3)
+    assert not done.stdout and "lies between" in done.stderr
+    region = done.stderr.split("--clique-region ")[1].split(";")[0]
+    assert region.startswith("6:") and cli(*hard, "--clique-region", region).stdout
+
+
+def test_threads_default_to_what_the_scheduler_granted(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert granted_cpus() == 1
+    code = "from depgraph_fdr.cli.shared import prepare_process as p; p(None); import polars, numpy, threadpoolctl as t"
+    code += "; print(polars.thread_pool_size(), *{pool['num_threads'] for pool in t.threadpool_info()})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1", "1"]
+
+
+def test_bounds(tmp_path):
+    blocks = cli_json("bounds", "--block-size", 3, "--n-tests", 9, "--alpha", 0.5)
+    assert blocks["lower_bound"] == pytest.approx(1 - (1 - 0.5 / 3 * (1 + 1 / 2 + 1 / 3)) ** 3)
+    assert blocks["upper_bound"] == pytest.approx(0.5 * (3 - 2 / 3)) and blocks["upper_bound_vacuous"]
+    assert "condition fails" in cli("bounds", "--block-size", 9, "--n-tests", 9, "--alpha", 0.5).stdout
+    panel = cli_json("bounds", "--bfile", PANEL)
+    assert panel["edges"] == len(edges_of(bfile=PANEL)) and 0.05 < panel["lower_bound"] < panel["upper_bound"]
+    tested = [
+        cli_json("bounds", GWAS, *source) for source in (["--ld", LD], ["--ld", LD, "--ld-variants", f"{PANEL}.bim"])
+    ]
+    assert tested[0]["edges"] == tested[1]["edges"] and tested[1]["m"] < panel["m"]

@@ -1,0 +1,90 @@
+import itertools
+
+import polars as pl
+import pytest
+
+from depgraph_fdr import analyze
+from depgraph_fdr.explanation import explain
+from depgraph_fdr.options import Options
+
+from helpers import GWAS, LD, PANEL, annotated, cli, cli_json, listed_edges, read_table, write_table
+
+EDGES = listed_edges(LD)
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    result = annotated(tmp_path_factory.mktemp("run"), GWAS, bfile=PANEL, compare="bh,indbh1,indbh2")
+    return result.with_columns(pl.col("P").cast(float, strict=False)).sort("P", descending=True)
+
+
+def explained(variant):
+    return explain(str(GWAS), variant, Options(bfile=PANEL))["rows"][0]
+
+
+def test_certificates_hold_by_plinks_ld_and_the_files_p_values(table, clean):
+    p = dict(table.select("SNP", "P").rows())
+    rejected = table.filter(rejected_indbh1="1")["SNP"].to_list()
+    for variant in rejected[:8] + rejected[8::25]:
+        members = [member["id"] for member in explained(variant)["certificate"]["variants"]]
+        assert variant in members and len(set(members)) == len(members)
+        assert not EDGES & set(map(frozenset, itertools.combinations(members, 2)))
+        assert max(p[member] for member in members) <= 0.05 * len(members) / clean.summary["m"]
+
+
+@pytest.mark.parametrize(
+    ("k", "column", "before"), [(2, "rejected_indbh2", "rejected_indbh1"), (3, "rejected", "rejected_indbh2")]
+)
+def test_a_later_k_is_carried_by_rejections_outside_the_neighbourhood(k, column, before, table, tmp_path):
+    variant = table.filter(**{column: "1", before: "0"})["SNP"][0]
+    row = explained(variant)
+    around = {other for edge in EDGES if variant in edge for other in edge}
+    assert {neighbour["id"] for neighbour in row["neighbours"]} == around & set(
+        table.filter(rejected_bh="1")["SNP"]
+    ) - {variant}
+    masked = table[:, :7].with_columns(
+        P=pl.when(pl.col("SNP").is_in(around) & (pl.col("P") <= 1)).then(1).otherwise("P")
+    )
+    others = analyze(write_table(tmp_path / "masked.tsv", masked), bfile=PANEL, method=f"indbh{k - 1}").rejected.sum()
+    assert (row["first_k"], row["carried_by"], row["certificate"]) == (k, others, None)
+
+
+def test_thresholds_agree_with_the_table(table):
+    for row in table.filter(pl.col("P") < 0.01)[:90:9].iter_rows(named=True):
+        if row["fdr_status"] == "tested":
+            methods = explained(row["SNP"])["methods"]
+            assert all(result["rejected"] == (row["P"] <= result["threshold"]) for result in methods.values())
+            assert methods["indbh3"]["rejected"] == (row["rejected"] == "1")
+
+
+def test_explain_on_the_command_line(table):
+    command = ["explain", GWAS, "--bfile", PANEL, "--variant"]
+    top = table.filter(rejected="1").row(-1, named=True)
+    assert "certificate" in cli(*command, top["SNP"]).stdout
+    assert cli_json(*command, f"chr{top['CHR']}:{top['POS']}")["rows"][0]["id"] == top["SNP"]
+    assert "not_in_ld" in cli(*command, table.filter(fdr_status="not_in_ld")["SNP"][0]).stdout
+    assert "no variant 'rs0'" in cli(*command, "rs0", code=1).stderr
+
+
+def test_loci_equal_plain_greedy_clumping(table, tmp_path):
+    analyze(GWAS, bfile=PANEL, loci=tmp_path / "loci.tsv")
+    left = table.filter(rejected="1").sort("P", "CHR", pl.col("POS").cast(int))["SNP"].to_list()
+    position = {name: int(bp) for name, bp in table.select("SNP", "POS").rows()}
+    for locus in read_table(tmp_path / "loci.tsv").iter_rows(named=True):
+        members = [name for name in left if name == left[0] or frozenset((name, left[0])) in EDGES]
+        assert (locus["lead"], locus["variants"].split(","), int(locus["n_variants"])) == (
+            left[0],
+            members,
+            len(members),
+        )
+        assert (int(locus["start"]), int(locus["end"])) == (
+            min(map(position.get, members)),
+            max(map(position.get, members)),
+        )
+        left = [name for name in left if name not in members]
+    assert not left
+
+
+def test_an_id_is_no_formula_in_the_loci(tmp_path):
+    analyze(write_table(tmp_path / "in.tsv", {"SNP": ["=1+1"], "P": [0.001]}), band=1, loci=tmp_path / "loci.csv")
+    assert pl.read_csv(tmp_path / "loci.csv").select("lead", "variants").row(0) == ("'=1+1", "'=1+1")

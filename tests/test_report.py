@@ -1,0 +1,98 @@
+"""The report, in a real browser."""
+
+import json
+import os
+import shutil
+
+import polars as pl
+import pytest
+from scipy import stats
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from depgraph_fdr import analyze
+
+from helpers import GWAS, PANEL, cli, needs, write_table
+
+pytestmark = needs("chromium", "chromedriver")
+HOSTILE = """<b>$\\frac{a$</b>"'</script><img/src=x/onerror=alert(1)>"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    for flag in quiet.split() + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def visit(browser, path, figures):
+    browser.get_log("performance")
+    browser.get(path.as_uri())
+    assert not browser.get_log("browser")
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
+    urls = {request["request"]["url"] for request in sent if request["documentURL"] == path.as_uri()}
+    assert {url for url in urls if not url.startswith("data:")} == {path.as_uri()}
+    images = browser.find_elements(By.TAG_NAME, "img")
+    assert len(images) == figures
+    assert all(image.get_property("naturalWidth") > 300 and image.get_attribute("alt") for image in images)
+
+
+def texts(browser, selector):
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent.trim())", selector
+    )
+
+
+def numbers(browser, selector):
+    return [float(text.replace(",", "")) for text in texts(browser, selector)]
+
+
+def test_the_numbers_are_the_summarys_and_loci_sort(browser, tmp_path, gwas):
+    result = analyze(GWAS, bfile=PANEL, report=tmp_path / "r.html", upper_bound=True, alpha_grid=[0.01])
+    summary = result.summary
+    visit(browser, tmp_path / "r.html", 4)
+    assert numbers(browser, "#rejected, #m, #upper-bound") == [
+        result.rejected.sum(),
+        summary["m"],
+        summary["upper_bound"],
+    ]
+    assert numbers(browser, "[data-method] td:nth-child(2)") == list(summary["rejections"].values())
+    assert numbers(browser, "[data-status]") == list(summary["rows"].values())
+    assert texts(browser, "#warnings li") == [f"Warning. {warning}" for warning in summary["warnings"]]
+    chi_squared = stats.chi2.isf(gwas["P"].filter(result.tested).cast(float).median(), 1)
+    assert numbers(browser, "#inflation") == [round(chi_squared / stats.chi2.median(1), 3)]
+    for column in (7, 4, 6):
+        cells = f"#loci td:nth-child({column})"
+        assert len(before := numbers(browser, cells)) == summary["loci"]
+        for descending in (False, True):
+            browser.find_element(By.CSS_SELECTOR, f"#loci th:nth-child({column}) button").click()
+            assert numbers(browser, cells) == sorted(before, reverse=descending)
+
+
+def test_hostile_text_stays_text(browser, tmp_path):
+    rows = {"SNP": [HOSTILE, "b", "c"], "CHR": HOSTILE, "BP": [1, 2, 3], "P": ["1e-1600", "0.001", "0.9"]}
+    path = write_table(tmp_path / '<i>$x^$ "it\'s".tsv', rows)
+    cli("run", path, "--band", 1, "--report", tmp_path / "r.html")
+    visit(browser, tmp_path / "r.html", 4)
+    assert texts(browser, "#loci td:nth-child(2)") == [HOSTILE] and texts(browser, "h1") == [path.name]
+    assert "<i>$x^$" in texts(browser, "#command")[0] and not texts(browser, "b, i")
+
+
+def test_unusual_runs_have_reports(browser, tmp_path, gwas):
+    hits = write_table(
+        tmp_path / "hits.tsv", gwas.filter(pl.col("P").cast(float, strict=False) < 0.01).select("SNP", "P")
+    )
+    for sumstats, options, figures, phrase in [
+        (hits, {"band": 3, "n_tests": 4500}, 3, "no QQ plot"),
+        (GWAS, {"bfile": PANEL, "alpha": 1e-30}, 2, "no loci"),
+        (GWAS, {"method": "by"}, 2, "under any dependence"),
+    ]:
+        analyze(sumstats, report=tmp_path / "r.html", **options)
+        visit(browser, tmp_path / "r.html", figures)
+        assert phrase in texts(browser, "body")[0]

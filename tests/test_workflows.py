@@ -1,0 +1,119 @@
+"""The examples in docs/, run as they are written, on files whose names a shell would misread."""
+
+import gzip
+import json
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+
+from helpers import DATA, ENVIRONMENT, GWAS, PANEL, ROOT, cli, needs, needs_plink, read_table
+
+WORKFLOWS = ROOT / "docs" / "workflows"
+TRAIT, OTHER, PREFIX = """it's "$HOME" 1.tsv.gz""", "b;c.tsv.gz", "a panel's"
+
+
+def run(command, folder, **variables):
+    done = subprocess.run(command, cwd=folder, env=ENVIRONMENT | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def direct():
+    return cli("run", GWAS, "--bfile", PANEL, text=False).stdout
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copy(GWAS, tmp_path / TRAIT)
+    shutil.copy(DATA / "gwas2.tsv.gz", tmp_path / OTHER)
+    for suffix in (".bed", ".bim", ".fam"):
+        shutil.copy(PANEL.with_suffix(suffix), tmp_path / (PREFIX + suffix))
+    return tmp_path
+
+
+@needs("snakemake", "multiqc")
+def test_snakemake_then_multiqc(folder, direct, clean):
+    example = (WORKFLOWS / "snakemake" / "config.yaml").read_text()
+    names = {"testdata/panel": PREFIX, "testdata/gwas.tsv.gz": TRAIT, "testdata/gwas2.tsv.gz": OTHER}
+    config = re.sub(r"testdata/\S+", lambda path: json.dumps(names[path[0]]), example).replace(
+        ": results", ": our results"
+    )
+    (folder / "config.yaml").write_text(config)
+    run(
+        ["snakemake", "-s", WORKFLOWS / "snakemake" / "Snakefile", "--configfile", "config.yaml", "--cores", "2"],
+        folder,
+    )
+    results = folder / "our results"
+    assert gzip.decompress((results / "traits" / "first.fdr.tsv.gz").read_bytes()) == direct
+    across = dict(read_table(results / "traits.tsv").select("trait", "rejected").rows())
+    assert across["first"] == str(clean.rejected.sum()) and len(across) == 2
+
+    run(["multiqc", "--no-version-check", "--no-ai", results], folder)
+    table = read_table(next((folder / "multiqc_data").glob("multiqc_depgraph_fdr*.txt")))
+    assert dict(zip(table[:, 0], table["indbh3"], strict=True)) == across
+
+
+def test_the_sbatch_scripts(folder, direct):
+    for task in "123":
+        run(["bash", WORKFLOWS / "slurm" / "graphs.sbatch", PREFIX, "the graphs"], folder, SLURM_ARRAY_TASK_ID=task)
+    (folder / "list").write_text(f"{OTHER}\n{TRAIT}\n")
+    run(["bash", WORKFLOWS / "slurm" / "traits.sbatch", "list", "the graphs", "out"], folder, SLURM_ARRAY_TASK_ID="2")
+    assert gzip.decompress((folder / "out" / f"2.{TRAIT}.fdr.tsv.gz").read_bytes()) == direct
+
+
+@pytest.mark.parametrize("block", ["script", "stub"])
+def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, direct):
+    """Nextflow itself is not run: its variables are filled in here, as its config and modules define them."""
+    settings = dict(
+        re.findall(
+            r"withName: DEPGRAPHFDR_(\w+) {\s+ext.args\s+= '(.*)'",
+            (WORKFLOWS / "nextflow" / "nextflow.config").read_text(),
+        )
+    )
+
+    def process(name, **values):
+        module = (WORKFLOWS / "nextflow" / "modules" / "depgraphfdr" / name / "main.nf").read_text()
+        values = {key: shlex.quote(value) for key, value in values.items()} | {
+            "task.cpus": "1",
+            "args": settings[name.upper()],
+        }
+        script = module.split(f"{block}:")[1].split('"""')[1].replace("\\\\", "\\")
+        run(["bash", "-euc", re.sub(r"\$\{(.+?)\}", lambda found: values[found[1]], script)], tmp_path)
+        assert all(list(tmp_path.glob(pattern)) for pattern in re.findall(r'path\("(.+?)"\)', module))
+        assert re.fullmatch(r"[\d.]+\n", run(["bash", "-c", re.search(r'eval\("(.+?)"\)', module)[1]], tmp_path).stdout)
+
+    for name, target in {
+        "sumstats": GWAS,
+        **{f"panel.{kind}": f"{PANEL}.{kind}" for kind in ("bed", "bim", "fam")},
+    }.items():
+        (tmp_path / name).symlink_to(target)
+    (tmp_path / "graphs").mkdir()
+    for chromosome in "123":
+        process("graph", prefix=f"chr{chromosome}", chr=chromosome)
+        (tmp_path / f"chr{chromosome}.graph").rename(tmp_path / "graphs" / f"part{chromosome}.graph")
+    process("run", prefix=TRAIT)
+    assert gzip.decompress((tmp_path / f"{TRAIT}.fdr.tsv.gz").read_bytes()) == (direct if block == "script" else b"\n")
+
+
+@needs_plink
+def test_the_tutorial(tmp_path):
+    """Each block of commands runs, and prints the block of text that follows it, if one does."""
+    (tmp_path / "testdata").symlink_to(DATA)
+    steps = re.findall(
+        r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```)?", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL
+    )
+    assert len(steps) >= 6
+    for language, code, expected in steps:
+        done = run(["bash", "-euc", code] if language == "sh" else ["python", "-c", code], tmp_path)
+        assert expected in done.stdout + done.stderr
+
+
+def test_the_reference_names_every_option():
+    reference = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    for command in ("run", "explain", "graph", "info", "bounds", "simulate"):
+        options = set(re.findall(r"(?<![\w-])--[a-z][\w-]*", cli(command, "--help").stdout))
+        assert not {option for option in options if not re.search(rf"{option}\b", reference)}
