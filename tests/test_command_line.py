@@ -97,7 +97,8 @@ def test_pipes(tmp_path, clean):
     head = shell('zcat "$GWAS" | tool run - --bfile "$PANEL" --quiet --summary s.json | head -n 2', tmp_path)
     assert (head.stdout.count("\n"), head.stderr, head.returncode) == (2, "", 0)
     assert json.loads((tmp_path / "s.json").read_text())["m"] == clean.summary["m"]
-    fifo = 'mkfifo in; cat "$GWAS" > in & tool run in --ld <(gzip < "$LD") --ld-variants <(cat "$PANEL.bim") -o >(cat) --only-rejected'
+    fifo = 'mkfifo in; cat "$GWAS" > in & tool run in --ld <(gzip < "$LD")'
+    fifo += ' --ld-variants <(cat "$PANEL.bim") -o >(cat) --only-rejected'
     assert shell(fifo, tmp_path).stdout.count("\n") == clean.rejected.sum() + 1
 
 

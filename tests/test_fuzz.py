@@ -42,7 +42,8 @@ SAMPLES = {
         "{:>6}{:>6}{:>6}{:>6}{:>6}{:>6}{:>6} \n".format(*row)
         for row in [["CHR_A", "BP_A", "SNP_A", "CHR_B", "BP_B", "SNP_B", "R2"], *PAIRS]
     ),
-    "x.log": "PLINK v1.90\nOptions in effect:\n  --ld-window 99\n  --ld-window-r2 0.1\n  --r2\n\n4 variants loaded\n--r2 to x.ld ... done.\nEnd time: 1\n",
+    "x.log": "PLINK v1.90\nOptions in effect:\n  --ld-window 99\n  --ld-window-r2 0.1\n  --r2\n\n"
+    "4 variants loaded\n--r2 to x.ld ... done.\nEnd time: 1\n",
     "x.vcor": "#CHROM_A\tPOS_A\tID_A\tCHROM_B\tPOS_B\tID_B\tPHASED_R\n"
     + "".join("\t".join(map(str, row)) + "\n" for row in PAIRS),
     "square.ld": "v0 v1 v2\n1 0.5 0\n0.5 1 -0.1\n0 -0.1 1\n",

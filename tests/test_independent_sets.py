@@ -15,6 +15,7 @@ from depgraph_fdr.context import Context
 from depgraph_fdr.deadline import Deadline
 from depgraph_fdr.graph import assembly, core
 from depgraph_fdr.graph.core import Graph
+from depgraph_fdr.procedures import iterates, stages
 from depgraph_fdr.procedures.independent_sets import components, knots, local_search, programs, reductions
 from depgraph_fdr.procedures.independent_sets.components import Components
 from depgraph_fdr.procedures.independent_sets.knots import Effort, Size
@@ -183,3 +184,24 @@ def test_certificates_prove_every_rejection_of_indbh(seed):
         assert (vertex in members) == is_rejected
         assert all(levels[member] <= len(set(members)) for member in members)
         assert not joined & set(map(frozenset, itertools.combinations(members, 2)))
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed):
+    rng = np.random.default_rng(seed)
+    positions, width = np.sort(rng.integers(300, size=60)), rng.integers(5, 60)
+    starts, stops = positions.searchsorted(positions - width), positions.searchsorted(positions + width, "right")
+    levels = np.ceil(rng.random(60) ** 2 * rng.choice([10, 30, 60])).astype(int)
+
+    def largest(vertices):
+        return 1 + largest({j for j in vertices if j >= stops[min(vertices)]}) if vertices else 0
+
+    twin = recursion(levels.tolist(), [frozenset(range(*span)) for span in zip(starts, stops, strict=True)], largest)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stages, "MANY_OPEN", 1)
+        patch.setattr(iterates, "_SMALLEST_GROUP", 2)
+        patch.setattr(iterates, "_ALIKE", 0.3)
+        ladder = Ladder(Components(Graph.from_spans(starts, stops), Deadline()), levels)
+        for k in (3, 2, 1):
+            assert set(np.flatnonzero(ladder.indbh(k))) == twin(k)

@@ -36,6 +36,8 @@ class Bench:
             compare,
             "-o",
             self.table,
+            "--time-limit",
+            600,
             "--summary",
             self.summary,
             "--quiet",
@@ -58,7 +60,8 @@ class Bench:
         against = f"{baseline[0]}, {others[0].median:.1f} s | {ratio:.2f}x" if baseline else " | "
         verdict = goal and f"{goal}: {'MISSED' if missed else 'met'}"
         print(
-            f"| {name} | {counts[0]:,} | {counts[-1]:,} | {ours.median:.1f} s | {ours.megabytes:,.0f} MB | {against} | {verdict} |",
+            f"| {name} | {counts[0]:,} | {counts[-1]:,} | {ours.median:.1f} s | {ours.megabytes:,.0f} MB "
+            f"| {against} | {verdict} |",
             flush=True,
         )
 

@@ -1,9 +1,9 @@
 """The entry point, and the one place that turns errors into messages and exit codes."""
 
 import contextlib
+import gc
 import os
 import sys
-import threading
 from typing import NoReturn
 
 import click
@@ -37,14 +37,15 @@ def cli() -> None:
 
 def main() -> NoReturn:
     stop_on_signals()
+    gc.set_threshold(100_000)  # imports and the solver make many objects, and hardly any cycles
     code = _exit_code()
     try:
         sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it at exit
-    if code and threading.active_count() > 2:
-        os._exit(code)  # besides this thread and the watch on signals, a solver or a reader is still busy
-    sys.exit(code)
+    if "multiprocessing.pool" in sys.modules:  # it has semaphores to remove
+        sys.exit(code)
+    os._exit(code)  # a solver may still be busy, and freeing everything takes a while
 
 
 def _exit_code() -> int:

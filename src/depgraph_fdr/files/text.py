@@ -47,8 +47,14 @@ def text_blocks(stream: Stream, context: Context) -> Iterator[Block]:
         untouched = data is raw and ended and stream.rereadable and not encoding
         if data:
             yield Block(data if ended else data + b"\n", line, offset if untouched else None, ended)
-        line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+        line += _count_lines(data)
         offset += len(raw)
+
+
+def _count_lines(data: bytes) -> int:
+    """Several times as quick as bytes.count, while each slice fits the cache."""
+    buffer, step = np.frombuffer(data, np.uint8), 1 << 19
+    return sum(int(np.count_nonzero(buffer[start : start + step] == 10)) for start in range(0, len(buffer), step))
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -20,7 +20,7 @@ class _Layer:
     """The unmasked graph up to one level."""
 
     level: int
-    solutions: dict[int, Solution]  # by component; chains are solved again when asked for
+    solutions: dict[int, Solution]  # by component; chains are left out
     in_chains: Ints
     size: Size
 
@@ -32,6 +32,8 @@ class Certificates:
         self._chain_places = np.flatnonzero(components.is_chain[components.label[components.vertex_at]])
         self._chain_levels = levels[components.vertex_at[self._chain_places]]
         self._top = self._descend()
+        self._in_chains = components.vertex_at[self._chain_places[self._chain_levels <= self.ceiling]]
+        self._chain_solutions: dict[tuple[int, int], Solution] = {}
         self._layers = {self._top.level: self._top}
 
     @property
@@ -57,6 +59,30 @@ class Certificates:
         """Is there an r ≥ level with T(mask, r) + spare ≥ r? None where this effort can't tell."""
         found = self._search(mask, level, spare, effort)
         return None if found is None else found > 0
+
+    def judge_chains(self, mask: Mask, vertices: Ints) -> dict[bool, Ints]:
+        """IndBH's verdicts on those of these unmasked vertices that lie in chains, all at once."""
+        components, levels = self._components, self._levels
+        pending = vertices[components.is_chain[components.label[vertices]]]
+        involved = flags(len(components.is_chain), components.label[pending])
+        nearby = self._in_chains[involved[components.label[self._in_chains]]]
+        nearby = nearby[~flags(len(levels), mask.vertices).take(nearby)]
+        # The chains involved are solved here; the rest of the mask is left to the other components.
+        removed = self._by_component(Mask(mask.vertices[~involved[components.label[mask.vertices]]].tobytes()))
+        certified, r = [pending[:0]], self.ceiling
+        while len(pending) and r >= levels[pending].min():
+            layer = self._layer(r)
+            kept, losses = components.losses_in_chains(components.place_of[nearby[levels[nearby] <= r]], pending)
+            others = self._size(layer, removed)
+            size = Size(others.known - int(involved[components.label[layer.in_chains]].sum()) + kept, others.knots)
+            if size.lower < size.upper:
+                return {True: np.concatenate(certified)}
+            if size.upper + 1 >= r:
+                passing = (levels[pending] <= r) & (size.upper - losses + 1 >= r)
+                certified.append(pending[passing])
+                pending = pending[~passing]
+            r = min(r - 1, size.upper + 1)
+        return {True: np.concatenate(certified), False: pending}
 
     def certificate(self, vertex: int) -> Ints:
         """A certificate that holds the vertex; empty if there is none."""
@@ -143,7 +169,11 @@ class Certificates:
         }
 
     def _unmasked(self, layer: _Layer, label: int) -> Solution:
-        return layer.solutions.get(label) or self._components[label].solve(self._alive(label, layer.level))
+        if label in layer.solutions:
+            return layer.solutions[label]
+        if (key := (label, layer.level)) not in self._chain_solutions:
+            self._chain_solutions[key] = self._components[label].solve(self._alive(*key))
+        return self._chain_solutions[key]
 
     def _masked(self, layer: _Layer, removed: dict[int, int]) -> dict[int, Solution]:
         return {

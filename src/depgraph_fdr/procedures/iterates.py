@@ -6,6 +6,9 @@ U1(M)   = BH(M)
 Uk+1(M) = { j : level[j] ≤ |Uk(M ∪ N[j] − {j})| }
 """
 
+from collections import deque
+from collections.abc import Iterator
+
 import numpy as np
 
 from depgraph_fdr.arrays import Bools, Ints
@@ -16,6 +19,9 @@ from depgraph_fdr.procedures.floors import GRID
 from depgraph_fdr.procedures.independent_sets.components import Components
 from depgraph_fdr.procedures.masks import Mask
 from depgraph_fdr.procedures.stages import Budget, Stage, Tally
+
+_SMALLEST_GROUP = 4
+_ALIKE = 0.8  # the share of their neighbourhoods that a group must have in common
 
 
 class IndBH(Stage):
@@ -39,6 +45,11 @@ class IndBH(Stage):
         if self.certificates.reaches(mask, level, 0, budget.effort) is False:
             return False
         return self.certificates.reaches(mask.plus(self.graph.neighbourhood(vertex)), level, 1, budget.effort)
+
+    def _bulk_steps(self, mask: Mask, tally: Tally) -> Iterator[bool]:
+        for rejected, vertices in self.certificates.judge_chains(mask, tally.open_vertices).items():
+            tally.record(vertices.tolist(), rejected)
+        yield True
 
 
 class BH(Stage):
@@ -82,7 +93,9 @@ class Update(Stage):
         self.candidates = self.levels <= self._direct_ceilings()
 
     def own_mask(self, vertex: int) -> Ints:
+        """Masking a vertex that is never rejected changes nothing, and leaving it out makes more masks equal."""
         around = self.graph.neighbourhood(vertex)
+        around = around[self.counted[around]]
         return around if self.first else around[around != vertex]
 
     def threshold_floors(self, shape: tuple[int, int]) -> Ints:
@@ -90,15 +103,56 @@ class Update(Stage):
         return np.maximum(counts + 1, self.first.threshold_floors(shape)) if self.first else counts
 
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
-        return self._ceilings_from(self.previous.tally(mask), vertices) if len(vertices) else vertices
+        return (
+            self._ceilings_from(self.previous.tally(self._for_previous(mask)), vertices) if len(vertices) else vertices
+        )
 
     def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         level = int(self.levels[vertex])
+        mask = self._for_previous(mask)
         verdict = self.previous.at_least(mask.plus(self.own_mask(vertex)), level - self._own, budget.deeper())
         if verdict or not self.first or level > self._least_ceiling:
             return verdict
         certified = self.first.judge(mask, vertex, budget)
         return verdict if certified is False else certified
+
+    def _bulk_steps(self, mask: Mask, tally: Tally) -> Iterator[bool]:
+        """Halve the open vertices that have one run of neighbours, until each group's are alike."""
+        graph, vertices = self.graph, np.sort(tally.open_vertices)
+        mask = self._for_previous(mask)
+        groups = deque([vertices[graph.offsets[vertices + 1] - graph.offsets[vertices] == 1]] if self.first else [])
+        while groups:
+            group = groups.popleft()
+            group = group[np.fromiter(map(tally.open.__contains__, group.tolist()), bool, len(group))]
+            if len(group) < _SMALLEST_GROUP:
+                continue
+            starts, stops = graph.starts[graph.offsets[group]], graph.stops[graph.offsets[group]]
+            common, covered = range(starts.max(), stops.min()), range(starts.min(), stops.max())
+            if len(common) >= _ALIKE * len(covered):
+                self._decide_group(mask, tally, group, common, covered)
+                yield True
+            groups += np.array_split(group, 2)
+
+    def _decide_group(self, mask: Mask, tally: Tally, group: Ints, common: range, covered: range) -> None:
+        """What all of a group's neighbourhoods hold, and what any holds, bound the thresholds of them all."""
+        masks = [
+            mask.plus(span.start + np.flatnonzero(self.counted[span.start : span.stop])) for span in (common, covered)
+        ]
+        inner, outer = map(self.previous.tally, masks)
+        levels = self.levels[group]
+
+        def blurred(bound: Tally) -> bool:
+            """Whether a bound's own doubt is much of what keeps many of the group open."""
+            between = np.count_nonzero((levels > 1 + outer.sure) & (levels <= 1 + inner.upper))
+            return between >= _SMALLEST_GROUP and 4 * len(bound.open) > inner.upper - outer.sure
+
+        for each in masks:
+            self.previous.sharpen(each, blurred)
+        tally.record(group[levels <= 1 + outer.sure].tolist(), True)
+        tally.record(group[levels > max(1 + inner.upper, self._least_ceiling)].tolist(), False)
+
+    def _for_previous(self, mask: Mask) -> Mask:
+        return mask if self.previous is self else mask.within(self.counted)
 
     def _count(self, counted: Bools) -> None:
         self.counted = counted

@@ -4,6 +4,8 @@ Equal consecutive iterates don't prove a limit. Here the update refers to itself
 mask, and bounds from both sides cut that recursion short.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from depgraph_fdr.arrays import Bools, Ints
@@ -29,16 +31,12 @@ class Limit(Update):
             self.candidates = self.candidates & (self.levels <= self._direct_ceilings())
         self._fixed_thresholds = self._solve_thresholds()
 
-    def own_mask(self, vertex: int) -> Ints:
-        around = super().own_mask(vertex)
-        return around[self.candidates[around]]
-
     def threshold_floors(self, shape: tuple[int, int]) -> Ints:
         return self._fixed_thresholds
 
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
         possible = self._candidate_count - len(mask.vertices)
-        return self._ceilings_from(Tally(possible, [], mask.vertices), vertices)
+        return self._ceilings_from(Tally(possible, {}, mask.vertices), vertices)
 
     def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         if not self.first and self._isolated(self.tally(mask), np.array([vertex]))[0]:
@@ -59,9 +57,12 @@ class Limit(Update):
             thresholds = np.maximum(thresholds, counts + 1)
         return thresholds
 
+    def _bulk_steps(self, mask: Mask, tally: Tally) -> Iterator[bool]:
+        return iter(())  # they would recurse without a budget
+
     def _propagate(self, tally: Tally) -> None:
         while tally.open:
-            vertices = np.array(tally.open)
+            vertices = tally.open_vertices
             failing = self.levels[vertices] > self._ceilings_from(tally, vertices)
             if not failing.any():
                 if not self.first:

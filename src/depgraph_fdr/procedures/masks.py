@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from depgraph_fdr.arrays import Bools, Ints, distinct
+from depgraph_fdr.arrays import Bools, Ints, first_of_each
 
 
 @dataclass(frozen=True)
@@ -17,15 +17,23 @@ class Mask:
         return np.frombuffer(self.key, np.int32)
 
     def plus(self, vertices: Ints) -> "Mask":
-        merged = distinct(np.concatenate([self.vertices, vertices], dtype=np.int32))
-        return Mask(merged.tobytes(), self)
+        return Mask(merged(self.vertices, vertices).tobytes(), self)
 
     def among(self, chosen: Bools) -> Ints:
         vertices = self.vertices
-        return vertices[chosen[vertices]]
+        return vertices.compress(chosen.take(vertices))
+
+    def within(self, chosen: Bools) -> "Mask":
+        return Mask(self.among(chosen).tobytes(), self.parent and self.parent.within(chosen))
 
 
 NO_MASK = Mask()
+
+
+def merged(first: Ints, second: Ints) -> Ints:
+    """The union of two sorted arrays; the stable sort only has to interleave them."""
+    both = np.sort(np.concatenate([first, second], dtype=np.int32), kind="stable")
+    return both[first_of_each(both)]
 
 
 def holds(members: Ints, vertices: Ints) -> Bools:

@@ -6,18 +6,20 @@ question at hand, "are there at least n rejections?", has its answer.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from depgraph_fdr.arrays import Bools, Ints, distinct
+from depgraph_fdr.arrays import Bools, Ints
 from depgraph_fdr.deadline import Deadline
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.procedures.floors import GRID, count_floors, look_up, row_of
 from depgraph_fdr.procedures.independent_sets.knots import Effort
-from depgraph_fdr.procedures.masks import NO_MASK, Mask, holds
+from depgraph_fdr.procedures.masks import NO_MASK, Mask, holds, merged
 
-_REMEMBERED_BYTES = 1 << 29
+MANY_OPEN = 16
+_REMEMBERED_BYTES = 1 << 28
 
 
 @dataclass(frozen=True)
@@ -36,21 +38,26 @@ class Tally:
     """What is known of a stage's candidates under one mask."""
 
     sure: int
-    open: list[int]  # the likeliest to be rejected first
+    open: dict[int, None]  # in order: the likeliest to be rejected first
     gone: Ints  # masked, or known not to be rejected; sorted
     tried: dict[int, Budget] = field(default_factory=dict)
+    steps: Iterator[bool] | None = None  # of deciding in bulk, once that has begun
 
     @property
     def upper(self) -> int:
         return self.sure + len(self.open)
 
+    @property
+    def open_vertices(self) -> Ints:
+        return np.fromiter(self.open, np.int64, len(self.open))
+
     def record(self, vertices: list[int], rejected: bool) -> None:
-        settled = set(vertices)
-        self.open = [vertex for vertex in self.open if vertex not in settled]
+        for vertex in vertices:
+            del self.open[vertex]
         if rejected:
             self.sure += len(vertices)
         else:
-            self.gone = np.sort(np.append(self.gone, np.array(vertices, np.int32)))
+            self.gone = np.sort(np.append(self.gone, np.array(vertices, np.int32)), kind="stable")
 
 
 class Stage(ABC):
@@ -102,10 +109,19 @@ class Stage(ABC):
             self._propagate(tally)
         return self._tallies[mask]
 
-    def at_least(self, mask: Mask, count: int, budget: Budget) -> bool | None:
+    def sharpen(self, mask: Mask, needed: Callable[[Tally], bool]) -> Tally:
+        """Decide many open vertices at once, step by step, for as long as that is needed."""
         tally = self.tally(mask)
+        if tally.steps is None and len(tally.open) >= MANY_OPEN:
+            tally.steps = self._bulk_steps(mask, tally)
+        while tally.steps and needed(tally) and next(tally.steps, False):
+            self.deadline.check()
+        return tally
+
+    def at_least(self, mask: Mask, count: int, budget: Budget) -> bool | None:
+        tally = self.sharpen(mask, lambda tally: tally.sure < count <= tally.upper)
         nearer_success = count - tally.sure <= tally.upper - count + 1
-        for vertex in tally.open[:: 1 if nearer_success else -1]:
+        for vertex in list(tally.open)[:: 1 if nearer_success else -1]:
             if not tally.sure < count <= tally.upper or budget.depth <= 0:
                 break
             self._decide(mask, tally, vertex, budget)
@@ -113,8 +129,8 @@ class Stage(ABC):
 
     def settle(self, mask: Mask, budget: Budget) -> Tally:
         """Judge every open vertex, as far as the budget goes."""
-        tally = self.tally(mask)
-        for vertex in tally.open[:]:
+        tally = self.sharpen(mask, lambda tally: bool(tally.open))
+        for vertex in list(tally.open):
             self._decide(mask, tally, vertex, budget)
         return tally
 
@@ -141,6 +157,9 @@ class Stage(ABC):
             tally.record([vertex], verdict)
             self._propagate(tally)
 
+    def _bulk_steps(self, mask: Mask, tally: Tally) -> Iterator[bool]:
+        return iter(())
+
     def _propagate(self, tally: Tally) -> None:
         """Draw what follows from the tally itself; only a limit can."""
         return
@@ -150,7 +169,7 @@ class Stage(ABC):
         self._cover((int(row_of(hits)) + 1, len(removed) + 1))
         gone = mask.among(self.candidates)
         if mask.parent is not None:
-            gone = distinct(np.concatenate([gone, self.tally(mask.parent).gone]))
+            gone = merged(gone, self.tally(mask.parent).gone)
         unsure = self._fragile
         unsure = unsure[self.levels[unsure] > self._floors(unsure, hits, len(removed))]
         unsure = unsure[~holds(gone, unsure)]
@@ -163,8 +182,8 @@ class Stage(ABC):
         room = self.ceilings(mask, unsure) - self.levels[unsure]
         odds = (room + 0.5) / (np.abs(room) + self.levels[unsure] - floors)
         order = np.argsort(-odds, kind="stable")
-        gone = np.sort(np.concatenate([gone, unsure[room < 0]], dtype=np.int32))
-        return Tally(sure, unsure[order[room[order] >= 0]].tolist(), gone)
+        gone = np.sort(np.concatenate([gone, unsure[room < 0]], dtype=np.int32), kind="stable")
+        return Tally(sure, dict.fromkeys(unsure[order[room[order] >= 0]].tolist()), gone)
 
     def _floors(self, vertices: Ints, hits: int, removals: Ints | int) -> Ints:
         return look_up(self._thresholds, hits + self.hits[vertices], removals + self.reach[vertices])

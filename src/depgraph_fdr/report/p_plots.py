@@ -139,7 +139,7 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
         (bh_only, BH_ONLY, "D", 0, "By BH alone"),
     ]
     for rows, colour, marker, extra, name in layers[: 1 if study.options.chosen.family == "bh" else 2]:
-        look = dots | {"markersize": size + extra, "label": f"{name} ({len(rows):,})"}
+        look: dict[str, Any] = dots | {"markersize": size + extra, "label": f"{name} ({len(rows):,})"}
         axes.plot(genome.locate(rows)[0], strengths.of(rows), marker=marker, color=colour, **look)
     for (name, value), dashes in zip(thresholds(findings).items(), ("-", "--", ":"), strict=True):
         height = float(strengths.height(np.array(-math.log10(value))))

@@ -72,11 +72,11 @@ def _row_text(row: dict[str, Any], run: dict[str, Any]) -> str:
         lines += [
             (
                 "Why",
-                f"IndBH rejects it. Its certificate is a set of {counted(certificate['size'], 'variant')}, itself included,",
+                f"IndBH rejects it. Its certificate is {counted(certificate['size'], 'variant')}, itself included,",
             ),
             (
                 "",
-                f"no two of them joined, all with p <= alpha * {certificate['size']:,} / m = {certificate['threshold']:.4g}",
+                f"no two joined, all with p <= alpha * {certificate['size']:,} / m = {certificate['threshold']:.4g}",
             ),
             ("Certificate", _sample(certificate["variants"])[2:] + " (--json lists all)"),
         ]

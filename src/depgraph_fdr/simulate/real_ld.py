@@ -60,7 +60,7 @@ def real_scenarios(design: Design, context: Context) -> list[Scenario]:
         catalog = panel.catalog
         if len(catalog) * panel.founder_count > MOST_CALLS:
             raise LimitError(
-                f"{panel.name} has more than {MOST_CALLS:,} calls, too many to hold in memory. Give one chromosome of it."
+                f"{panel.name} has more than {MOST_CALLS:,} calls, too many to hold. Give one chromosome of it."
             )
         units, kept = [], []
         for code in np.unique(catalog.chromosomes):

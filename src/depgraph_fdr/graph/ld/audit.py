@@ -46,7 +46,8 @@ class Audit:
             self.refuse(f"holds only the pairs of chosen variants, a star: {log.path} shows --{log.star_flag}")
         if log.min_r2 > options.min_r2:
             self.refuse(
-                f"has only pairs with r² ≥ {log.min_r2:g} (--ld-window-r2, by {log.path}), but --r2 is {options.min_r2:g}"
+                f"has only pairs with r² ≥ {log.min_r2:g} (--ld-window-r2, by {log.path}), "
+                f"but --r2 is {options.min_r2:g}"
             )
         narrow = f"has only pairs within {log.window_kb:g} kb (--ld-window-kb, by {log.path})"
         if options.ld_window_kb is not None and log.window_kb < min(options.ld_window_kb, 250_000):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from depgraph_fdr.arrays import Bools, Floats, Ints, flags
@@ -33,10 +34,10 @@ class Evidence:
         first, second, r2 = batch.first, batch.second, batch.r2
         if not within.all():
             first, second, r2 = first[within], second[within], r2[within]
-        reached = positions[second]
+        reached = positions.take(second)
         reach, r2_at_reach = np.zeros(size, np.int32), np.zeros(size)
         np.maximum.at(reach, first, reached)
-        farthest = np.flatnonzero(reached == reach[first])
+        farthest = np.flatnonzero(reached == reach.take(first))
         r2_at_reach[first[farthest]] = r2[farthest]
         return Evidence(
             batch.variants,
@@ -46,9 +47,9 @@ class Evidence:
             reach,
             r2_at_reach,
             len(within),
-            int(np.count_nonzero(reached < positions[first])),
+            int(np.count_nonzero(reached < positions.take(first))),
             len(within) - len(first),
-            _smallest(np.partition(r2, 1000)[:1000] if len(r2) > 1000 else r2),
+            _smallest(r2),
         )
 
     @staticmethod
@@ -56,19 +57,26 @@ class Evidence:
         def joined(field: str) -> NDArray[Any]:
             return np.concatenate([getattr(part, field) for part in parts])
 
-        keys, reach = joined("keys"), joined("reach")
-        order = np.lexsort((reach, keys))
-        ends = np.append(keys[order][1:] != keys[order][:-1], True)[: len(keys)]
-        last = order[ends]  # of each variant, the record that reaches farthest
         variants = Variants.concatenate([part.variants for part in parts])
-        last = variants.in_genome_order(last)
+        fields = {field: joined(field) for field in ("keys", "leads", "pairs_with_itself", "reach")}
+        each = (
+            pl.DataFrame(fields | {"locus": variants.loci(), "record": np.arange(len(variants))})
+            .group_by("keys")
+            .agg(
+                pl.col("leads", "pairs_with_itself", "reach", "locus").max(),
+                pl.col("record").min().alias("first_seen"),
+                pl.col("record").max_by("reach"),
+            )
+            .sort("locus", "first_seen")
+        )
+        records = each["record"].to_numpy()
         return Evidence(
-            variants.take(last),
-            keys[last],
-            np.isin(keys[last], keys[joined("leads")]),
-            np.isin(keys[last], keys[joined("pairs_with_itself")]),
-            reach[last],
-            joined("r2_at_reach")[last],
+            variants.take(records),
+            each["keys"].to_numpy(),
+            each["leads"].to_numpy(),
+            each["pairs_with_itself"].to_numpy(),
+            each["reach"].to_numpy(),
+            joined("r2_at_reach")[records],
             sum(part.lines for part in parts),
             sum(part.backward for part in parts),
             sum(part.crossing for part in parts),
@@ -77,4 +85,7 @@ class Evidence:
 
 
 def _smallest(r2: Floats) -> Floats:
-    return np.unique(r2[~np.isnan(r2)])[:SMALLEST_KEPT]
+    """A sample's smallest values bound those of the whole, which spares sorting it."""
+    sample = np.unique(r2[:: len(r2) // 1000 + 1])
+    bound = np.fmin(sample[SMALLEST_KEPT], 1) if len(sample) > SMALLEST_KEPT else 1
+    return np.unique(r2[r2 <= bound])[:SMALLEST_KEPT]

@@ -96,8 +96,8 @@ class Fileset:
             raise DataError(f"{self.path} is no variant-major PLINK .bed. Write it again with plink --make-bed.")
         if size != (expected := 3 + self._variant_count * ((self._sample_count + 3) // 4)):
             raise DataError(
-                f"{self.path} has {size:,} bytes, but the {self._variant_count:,} variants of {self._variants_path} and "
-                f"the {self._sample_count:,} samples of {samples_path} need {expected:,}. One of the three is "
+                f"{self.path} has {size:,} bytes, but the {self._variant_count:,} variants of {self._variants_path} "
+                f"and the {self._sample_count:,} samples of {samples_path} need {expected:,}. One of the three is "
                 "truncated or from another panel: copy them again, or write them with plink --make-bed."
             )
 

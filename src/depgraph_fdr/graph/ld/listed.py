@@ -57,7 +57,7 @@ class ListedPairs(Reference):
     def tidied(self, batch: Batch) -> tuple[Batch, Ints]:
         """With each variant once, and their keys."""
         keys, firsts, number = np.unique(self.keys(batch.variants), return_index=True, return_inverse=True)
-        return Batch(batch.variants.take(firsts), number[batch.first], number[batch.second], batch.r2), keys
+        return Batch(batch.variants.take(firsts), number.take(batch.first), number.take(batch.second), batch.r2), keys
 
     def selector(self, wanted: Variants | None) -> Callable[[Variants], Bools]:
         """Tells the variants that a wanted one may be matched to."""

@@ -120,15 +120,15 @@ class PairLists(ListedPairs):
         ]
         if len(moved) or 2 * len(strangers) > covered.sum():
             raise DataError(
-                f"--ld-variants does not describe {self.name}: it lacks {len(strangers):,} of its variants, or has them "
-                f"elsewhere, such as {seen.variants.describe((moved if len(moved) else strangers)[0])}. "
+                f"--ld-variants does not describe {self.name}: it lacks {len(strangers):,} of its variants, or has "
+                f"them elsewhere, such as {seen.variants.describe((moved if len(moved) else strangers)[0])}. "
                 "Give the .bim or .pvar that the LD was computed from."
             )
         computed = self._logged_variants()
         listed = np.isin(self.catalog.sites() >> 32, np.unique(seen.variants.sites() >> 32))
         if computed is not None and computed < listed.sum():
             audit.suspect(
-                f"was computed for {computed:,} variants, by PLINK's log, but --ld-variants lists {int(listed.sum()):,} "
+                f"was computed for {computed:,} variants, by its log, but --ld-variants lists {int(listed.sum()):,} "
                 "on its chromosomes, and the rest would pass for independent"
             )
 

@@ -1,12 +1,9 @@
 """The lines of PLINK 1.9's .ld and PLINK 2's .vcor, read by column name."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
 from depgraph_fdr.arrays import Floats, Ints
 from depgraph_fdr.errors import DataError, quoted
@@ -15,6 +12,7 @@ from depgraph_fdr.files.numbers import decimals, positions
 from depgraph_fdr.files.tables import TextTable
 from depgraph_fdr.files.text import Block
 from depgraph_fdr.graph.ld.listed import Batch
+from depgraph_fdr.graph.ld.padded import parse_padded
 from depgraph_fdr.variants.chromosomes import codes_of
 from depgraph_fdr.variants.table import Variants
 
@@ -23,7 +21,6 @@ _SQUARED = ("r2", "unphasedr2", "phasedr2")
 _SIGNED = ("r", "unphasedr", "phasedr")
 _ROUNDING = 5e-7  # PLINK prints six digits
 _REWRITE = "Write the file again with PLINK."
-_SPACE, _NEWLINE = b" \n"
 
 Side = tuple[int | None, int | None, int | None]  # the columns of the chromosome, the position and the ID
 
@@ -87,49 +84,13 @@ def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch:
 
 
 def _parse_padded(data: bytes, columns: PairColumns, width: int) -> Batch | None:
-    """PLINK 1.9 pads every line alike, so cells can be cut out by offset. None if any line is different."""
-    length = data.find(b"\n") + 1
-    ends = [0, *(cell.end() for cell in re.finditer(rb"\S+", data[:length]))]
-    if not length or len(data) % length or len(ends) != width + 1 or b'"' in data or not data.isascii():
+    a, b = (side[0] for side in columns.sides)
+    if a is None or b is None or columns.sides != ((a, a + 1, a + 2), (b, b + 1, b + 2)):
         return None
-    lines = np.frombuffer(data, np.uint8).reshape(-1, length)
-    edges = lines[:, ends[1:]]
-    if (lines[:, -1] != _NEWLINE).any() or (edges > _SPACE).any() or (lines[:, ends[-1] : -1] != _SPACE).any():
+    batch = parse_padded(data, width, (a, b), columns.statistic)
+    if batch is None or len(_out_of_range(batch.r2, columns.signed)):
         return None
-    sides = []
-    for names, sites, ids in columns.sides:
-        if names is None or (sites, ids) != (names + 1, names + 2):
-            return None
-        if not (side := _padded_side(lines[:, ends[names] : ends[names + 3]])):
-            return None
-        sides.append(side)
-    cells = _as_binary(lines[:, ends[columns.statistic] : ends[columns.statistic + 1]])
-    statistic = pl.Series(cells).cast(pl.String).str.strip_chars_start(" ").cast(pl.Float64, strict=False)
-    values = statistic.to_numpy()
-    if statistic.null_count() or len(_out_of_range(values, columns.signed)):
-        return None
-    (left, first), (right, second) = sides
-    return Batch(Variants.concatenate([left, right]), first, second + len(left), _squared(values, columns.signed))
-
-
-def _padded_side(cells: NDArray[np.uint8]) -> tuple[Variants, Ints] | None:
-    """Each distinct chromosome, position and ID is parsed only once."""
-    coded = _as_binary(cells).dictionary_encode()
-    parts = (
-        pl.Series(coded.dictionary).cast(pl.String).str.extract_groups(r"^ *([^ #/]+) +(\d+) +(\S+)$").struct.unnest()
-    )
-    names, sites, ids = parts.get_columns()
-    sites = sites.cast(pl.Int32, strict=False)
-    if sites.null_count():
-        return None
-    return Variants.of(len(ids), ids, codes_of(names), sites.to_numpy()), coded.indices.to_numpy()
-
-
-def _as_binary(cells: NDArray[np.uint8]) -> Any:
-    import pyarrow as pa
-
-    buffer = pa.py_buffer(np.ascontiguousarray(cells))
-    return pa.FixedSizeBinaryArray.from_buffers(pa.binary(cells.shape[1]), len(cells), [None, buffer])
+    return replace(batch, r2=_squared(batch.r2, columns.signed))
 
 
 def _out_of_range(values: Floats, signed: bool) -> Ints:

@@ -57,7 +57,7 @@ class StoredGraphs(Reference):
             self._context.advance((number + 1) / len(self._files))
         if undefined:
             self._context.warn(
-                f"r² is undefined for {counted(undefined, 'pair')} in {self.name}, since a variant does not vary in the "
+                f"r² is undefined for {counted(undefined, 'pair')} in {self.name}, as a variant does not vary in the "
                 "panel. They were joined, which costs power. A larger panel would tell."
             )
 
@@ -67,8 +67,8 @@ class StoredGraphs(Reference):
         for file in self._files:
             if self.threshold < file.metadata["r2"]:
                 raise DataError(
-                    f"{file.path} has only pairs with r² ≥ {file.metadata['r2']:g}, but --r2 is {self.threshold:g}. Edges "
-                    f"would be lost. Build it again with depgraph-fdr graph --r2 {self.threshold:g}."
+                    f"{file.path} has only pairs with r² ≥ {file.metadata['r2']:g}, but --r2 is {self.threshold:g}. "
+                    f"Edges would be lost. Build it again with depgraph-fdr graph --r2 {self.threshold:g}."
                 )
             if asked is not None and file.window_kb is not None and asked > file.window_kb:
                 raise DataError(

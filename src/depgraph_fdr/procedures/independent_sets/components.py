@@ -47,6 +47,7 @@ class Components:
         # In a chain every neighbourhood is one range of places: cliques, blocks and bands are chains.
         self.is_chain = ~flags(len(self.bounds) - 1, self.label[last - first != graph.degrees])
         self.past_neighbours = last[self.vertex_at] + 1
+        self.first_neighbour = first[self.vertex_at]
         self._built: dict[int, Component] = {}
 
     def __getitem__(self, label: int) -> "Component":
@@ -56,12 +57,26 @@ class Components:
 
     def largest_in_chains(self, places: Ints) -> Ints:
         """Among these sorted places, all in chains, taking the first that fits is optimal."""
-        following = places.searchsorted(self.past_neighbours[places]).tolist()
-        taken, index = [], 0
-        while index < len(following):
-            taken.append(index)
-            index = following[index]
-        return places[np.array(taken, np.int64)]
+        return places[_walk(places.searchsorted(self.past_neighbours[places]))]
+
+    def losses_in_chains(self, places: Ints, vertices: Ints) -> tuple[int, Ints]:
+        """The size of a largest independent set of these places, and what each vertex's neighbourhood costs it."""
+        from_left = self.largest_in_chains(places)
+        backwards = _walk(len(places) - places.searchsorted(self.first_neighbour[places])[::-1])
+        from_right = places[::-1][backwards][::-1]
+        # Nothing on one side of a neighbourhood touches the other, and each greedy set is optimal up to any place.
+        own = self.place_of[vertices]
+        losses = from_right.searchsorted(self.past_neighbours[own]) - from_left.searchsorted(self.first_neighbour[own])
+        return len(from_left), losses
+
+
+def _walk(following: Ints) -> Ints:
+    """0, following[0], following[following[0]], and so on to the end."""
+    steps, taken, index = memoryview(np.ascontiguousarray(following)), [], 0
+    while index < len(steps):
+        taken.append(index)
+        index = steps[index]
+    return np.array(taken, np.int64)
 
 
 class Component:
