@@ -245,3 +245,14 @@ def test_small_and_sparse_files_that_are_complete_pass(size, stay, spacing, flag
     sumstats, path = write_table(tmp_path / "in.tsv", rows), written(tmp_path, "--r2", *flags, log=log, panel=prefix)
     for listed in (None, tmp_path / "p.bim"):
         assert outcome(analyze(sumstats, ld=path, ld_variants=listed)) == outcome(analyze(sumstats, bfile=prefix))
+
+
+def test_a_variant_under_two_names_loses_no_edge(tmp_path):
+    renamed = saved(tmp_path, [BIM.read_text().replace(LINES[1].split()[2] + "\t", "other\t")], "other.bim")
+    with pytest.raises(DataError, match="does not describe"):
+        analyze(GWAS, ld=LD, ld_variants=renamed)
+    rows = [line.split() for line in LINES]
+    nameless = saved(tmp_path, [LINES[0], *(" ".join([*row[:5], ".", row[6]]) + "\n" for row in rows[1:])])
+    assert outcome(analyze(GWAS, ld=nameless)) == outcome(analyze(GWAS, ld=LD))
+    with pytest.raises(DataError, match="does not describe"):
+        analyze(GWAS, ld=nameless, ld_variants=BIM)

@@ -46,7 +46,7 @@ SAVED_AS = {
     "trailing separators": TEXT.replace("\n", "\t\n"),
     "empty cells": TEXT.replace("\tNA\n", "\t\n"),
     "repeated header": TEXT.replace("\n2\t", f"\n{HEADER}\n2\t", 1),
-    "chr prefix": TEXT.replace("\n1\t", "\nchr1\t").replace("\n2\t", "\n02\t"),
+    "chr prefix": TEXT.replace("\n1\t", "\nchr1\t").replace("\n2\t", "\n02\t").replace("\n3\t", "\n3.0E+00\t"),
     "gzip members": gzip.compress(TEXT[:5000].encode()) + gzip.compress(TEXT[5000:].encode()),
     "bz2": bz2.compress(TEXT.encode()),
     "xz": lzma.compress(TEXT.encode()),

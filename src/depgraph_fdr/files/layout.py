@@ -44,7 +44,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(("##", "# ", "#\t", "//")) or line == "#"
+    return line.startswith(("##", "# ", "#\t", "//", "```")) or line == "#"
 
 
 def is_blank(line: str) -> bool:

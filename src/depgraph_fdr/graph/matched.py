@@ -53,7 +53,7 @@ class MatchedSource(Source):
         self._check_overlap(tested)
 
     def graph(self, rows: Ints) -> Graph:
-        vertices, variants = self._matcher.candidates(rows)
+        vertices, variants = self._candidates(rows)
         members, member_of = np.unique(variants, return_inverse=True)
         owners = vertices[np.argsort(member_of, kind="stable")].astype(np.int32)
         bounds = prefix_sums(np.bincount(member_of))
@@ -85,6 +85,16 @@ class MatchedSource(Source):
             if len(rows):
                 twins = self._matcher.twin[rows]
                 self.variants = self.variants.with_sites(rows, catalog.chromosomes[twins], catalog.positions[twins])
+
+    def _candidates(self, rows: Ints) -> tuple[Ints, Ints]:
+        """A pair list has no alleles, so a variant with no ID may be any row at its site."""
+        vertices, variants = self._matcher.candidates(rows)
+        catalog = self._reference.catalog
+        if self._reference.complete or self._mode == "id":
+            return vertices, variants
+        nameless = np.flatnonzero(catalog.ids.is_null().to_numpy() & catalog.placed)
+        more, found = join(self.variants.take(rows).sites(), catalog.take(nameless).sites())
+        return np.append(vertices, more), np.append(variants, nameless[found])
 
     def _same_site(self, rows: Ints) -> Graph:
         sites = self.variants.take(rows).sites()

@@ -30,8 +30,6 @@ def render_page(findings: Findings, summary: dict[str, Any], loci: pl.DataFrame 
         loader=jinja2.PackageLoader("depgraph_fdr.report", "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters |= {"n": _number, "percent": _percent, "counted": counted}
     bh_count = len(findings.vertices)
@@ -46,6 +44,7 @@ def render_page(findings: Findings, summary: dict[str, Any], loci: pl.DataFrame 
         small_gap=len(findings.rejected) >= _SMALL_GAP * bh_count,
         partial=study.partial,
         reasons=REASONS,
+        joined=_without_folders(study.graph_description or "", study.graph_files),
         loci=None if loci is None else loci.head(MOST_LOCI).drop("variants").to_dicts(),
         chromosomes=list(summary["rows_by_chromosome"].items())[:_MOST_CHROMOSOMES],
         versions={"Python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
@@ -66,6 +65,12 @@ def _pictures(findings: Findings) -> dict[str, Any]:
             pictures["matrices"] = graph_plots.dependency_matrices(findings)
             pictures["sizes"] = graph_plots.component_sizes(findings)
     return pictures
+
+
+def _without_folders(text: str, paths: list[str]) -> str:
+    for path in paths:
+        text = text.replace(path, os.path.basename(path))
+    return text
 
 
 def _number(value: int | None) -> str:

@@ -1,6 +1,7 @@
 """Chromosome names as integer codes. A number is its own code, and 0 means unplaced."""
 
 import functools
+import re
 import zlib
 
 import numpy as np
@@ -19,11 +20,16 @@ _names = {0: "unplaced", X: "X", Y: "Y", PAR: "XY", MT: "MT"}
 
 @functools.lru_cache(maxsize=1 << 16)
 def code_of(name: str | None) -> int:
-    text = (name or "").strip().lower().removeprefix("chr").removesuffix(".0")
+    text = (name or "").strip().lower().removeprefix("chr")
     if text in MISSING or text == "-9":
         return 0
-    if text.isascii() and text.isdigit() and len(text) < 4:
-        return int(text)
+    # Spreadsheets and data frames also write 1.0 and 1.00E+00.
+    if (
+        re.fullmatch(r"[0-9]+([.,][0-9]*)?(e\+?0*[012])?", text)
+        and (number := float(text.replace(",", "."))) < 1000
+        and number.is_integer()
+    ):
+        return int(number)
     if text in _LETTERS:
         return _LETTERS[text]
     code = 2000 + zlib.crc32(text.encode()) % (1 << 30)  # the same for a contig in every file

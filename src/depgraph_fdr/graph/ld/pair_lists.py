@@ -110,18 +110,22 @@ class PairLists(ListedPairs):
                 yield table, block
 
     def _check_catalog(self, seen: Evidence, audit: Audit) -> None:
-        strangers = np.flatnonzero(~np.isin(seen.keys, self.keys(self.catalog)))
+        listed_keys = self.keys(self.catalog)
+        strangers = np.flatnonzero(~np.isin(seen.keys, listed_keys))
         # A list that leaves out whole chromosomes loses nothing on the others.
         covered = np.isin(seen.variants.sites() >> 32, np.unique(self.catalog.sites() >> 32))
         covered = covered if covered.any() else ~covered
         strangers = strangers[covered[strangers]]
-        moved = strangers[
-            seen.variants.ids.gather(strangers).is_in(self.catalog.ids.implode()).fill_null(False).to_numpy()
-        ]
+        # A stranger that shares an ID or a site with a listed variant is that variant, whose edges would be lost.
+        odd, catalog = seen.variants.take(strangers), self.catalog
+        unpaired = catalog.sites()[catalog.placed & ~np.isin(listed_keys, seen.keys)] if len(odd) else odd.sites()
+        alike = odd.ids.is_in(catalog.ids.implode()).fill_null(True).to_numpy() | np.isin(odd.sites(), unpaired)
+        moved = strangers[alike]
         if len(moved) or 2 * len(strangers) > covered.sum():
             raise DataError(
                 f"--ld-variants does not describe {self.name}: it lacks {len(strangers):,} of its variants, or has "
-                f"them elsewhere, such as {seen.variants.describe((moved if len(moved) else strangers)[0])}. "
+                f"them under another ID or position, such as "
+                f"{seen.variants.describe((moved if len(moved) else strangers)[0])}. "
                 "Give the .bim or .pvar that the LD was computed from."
             )
         computed = self._logged_variants()

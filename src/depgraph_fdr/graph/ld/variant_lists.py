@@ -30,7 +30,7 @@ def read_variant_list(path: str, context: Context) -> Variants:
 
     def is_row(cells: list[str]) -> bool:
         if len(cells) in _BIM:
-            return bool(re.fullmatch(r"-?\d[\d.,eE+]*", cells[-3]))
+            return bool(re.fullmatch(r"-?\d[\d.,eE+' ]*", cells[-3]))
         # An ID alone, or with a number such as FINEMAP's z.
         bare = " " not in cells[0] and not _is_header(cells) and all(re.match(r"-?\.?\d", cell) for cell in cells[1:])
         return not from_panel and len(cells) <= 2 and bare
