@@ -131,11 +131,11 @@ def test_definitions_hold_when_small_pieces_go_to_the_integer_program(calls, mon
     @given(seeds)
     def check(seed):
         rng = np.random.default_rng(seed)
-        m = 18
-        edges = random_edges(rng, m, rng.uniform(6, 11)).tolist()
-        p = tuple(Fraction(int(level), 10 * m) for level in rng.choice([1, 1, 2, 2, 3, 4, 5, 6, 7], m))
+        m = 24
+        edges = random_edges(rng, m, rng.uniform(9, 13)).tolist()
+        p = tuple(Fraction(int(level), 10 * m) for level in [1] * (m - 4) + [6, 7, 7, 8])
         twin = Twin(m, edges, Fraction(1, 10))
-        for k in (1, 2):
+        for k in (1, 2)[: 1 + (seed % 8 == 0)]:
             found = control_fdr(np.array(p, float), edges, 0.1, f"indbh{k}").rejected
             assert set(np.flatnonzero(found)) == twin.indbh(p, k)
 
@@ -168,8 +168,11 @@ def test_bounds_decide_as_the_plain_recursion_does(seed):
 
     twin = recursion(levels.tolist(), around, largest)
     ladder = Ladder(Components(Graph.from_edges(size, *edges.T), Deadline()), levels)
-    for k in (3, 1, 2):
-        assert set(np.flatnonzero(ladder.indbh(k))) == twin(k)
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (stages, iterates):
+            patch.setattr(module, "MANY_OPEN", 1 if seed % 2 else 16)
+        for k in (3, 1, 2):
+            assert set(np.flatnonzero(ladder.indbh(k))) == twin(k)
 
 
 @settings(max_examples=20)

@@ -16,7 +16,7 @@ from depgraph_fdr import DataError, LimitError, UsageError, control_fdr
 from depgraph_fdr.deadline import Deadline
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.methods import Method
-from depgraph_fdr.procedures import adjusted, q_values
+from depgraph_fdr.procedures import adjusted, iterates, q_values, stages
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.thresholds import threshold
 from depgraph_fdr.procedures.worst_case import GraphShape
@@ -55,7 +55,11 @@ def upper_iterate(p, edges, k, alpha=ALPHA):
     return set(problem.vertices[problem.ladder.upper_iterate(k)].tolist()) if len(problem.vertices) else set()
 
 
-def test_known_answers():
+@pytest.mark.parametrize("in_bulk", [False, True])
+def test_known_answers(in_bulk, monkeypatch):
+    if in_bulk:
+        for module, name in ((stages, "MANY_OPEN"), (iterates, "MANY_OPEN"), (iterates, "_SMALLEST_GROUP")):
+            monkeypatch.setattr(module, name, 2 if name.startswith("_") else 1)
     for line in (ROOT / "tests" / "small_cases.jsonl").read_text().splitlines():
         case = json.loads(line)
         for method, expected in case["rejected"].items():

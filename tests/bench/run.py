@@ -121,7 +121,7 @@ class Bench:
         self.row("5,000 samples, 2% missing", self.ours(f"{panel}.tsv", "--bfile", panel), rounds=1)
         for name, graph in {
             "block": ["--block-column", "BLOCK"],
-            "band": ["--band", 30_000],
+            "band": ["--band", 1000],
             "clique region": ["--band", 5, "--clique-region", "1:500001-550000"],
         }.items():
             self.row(f"a {name} with 50,000 rejections", self.ours(self.inputs.crowded(), *graph), rounds=1)

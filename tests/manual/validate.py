@@ -1,14 +1,15 @@
 # ruff: noqa: E501
 """Remake docs/validation.md by simulation: `make validate`. Every number and verdict on the page is computed here."""
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from helpers import ROOT, cli
+from bench import make_genome
+from helpers import ROOT, cli, write_bed
 
 DOCS = ROOT / "docs"
 LABELS = {
@@ -30,6 +31,13 @@ def simulate(*arguments):
     return pl.read_csv(
         cli("simulate", *arguments).stdout.encode(), separator="\t", null_values="NA", infer_schema_length=None
     )
+
+
+def simulated_panel(prefix):
+    """Three ordinary segments of the benchmark's genome, as three chromosomes."""
+    positions, dosages, _ = zip(*(make_genome.segment(seed) for seed in (1, 2, 3)), strict=True)
+    calls = np.concatenate(dosages)[:, : make_genome.PANEL].astype(np.int8)
+    return write_bed(prefix, calls, np.repeat([1, 2, 3], list(map(len, positions))), np.concatenate(positions))
 
 
 def table(estimates, keys, measure):
@@ -59,10 +67,9 @@ def main():
         for preset in ("block-scattered", "band-clustered")
     )
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(
-            [sys.executable, ROOT / "tests" / "bench" / "make_genome.py", folder, "--segments", "3"], check=True
+        real = simulate(
+            "real-ld", "--bfile", simulated_panel(Path(folder) / "panel"), "--replicates", 400, "--causal", 4
         )
-        real = simulate("real-ld", "--bfile", Path(folder) / "panel", "--replicates", 400, "--causal", 4)
     adversarial, negative = nulls.partition_by("setting", maintain_order=True)
     null, causal = real.partition_by("signal", maintain_order=True)
     below_by = power.pivot("method", index=["setting", "signal", "m"], values="tp_ratio")

@@ -49,6 +49,7 @@ Examples:
 @shared.seed
 @click.option("-o", "--output", type=FILE, default="-", metavar="FILE", help="The table.  [default: stdout]")
 @click.option("--figure", type=FILE, metavar="FILE", help="A .png, .pdf or .svg.")
+@shared.time_limit
 @shared.conduct
 def simulate(preset: str, output: str, figure: str | None, threads: int | None, quiet: bool, **changes: Any) -> None:
     """Measure the FDR and power by simulation.

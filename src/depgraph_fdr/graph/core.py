@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, distinct, prefix_sums
+from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, distinct, flags, prefix_sums
 
 _RUNS_AT_ONCE = 1 << 17
 _SHIFT = 32
@@ -91,7 +91,11 @@ class Graph:
         if not len(vertices) or not len(members):
             return np.zeros(len(vertices), np.int64)
         runs, offsets = self.runs_of(vertices)
-        inside = members.searchsorted(self.stops[runs]) - members.searchsorted(self.starts[runs])
+        # For many runs a table of all answers is quicker than a search for each.
+        before = (
+            prefix_sums(flags(self.size, members), np.int32).take if 8 * len(runs) > self.size else members.searchsorted
+        )
+        inside = before(self.stops.take(runs)) - before(self.starts.take(runs))
         return np.add.reduceat(inside, offsets[:-1])
 
     def union(self, other: "Graph") -> "Graph":

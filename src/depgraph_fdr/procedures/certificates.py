@@ -48,12 +48,20 @@ class Certificates:
             knot.search(Effort.QUICK)
         return flags(len(self._levels), self._witness(self._top, {}))
 
-    def floors(self, losses: Ints) -> Ints:
-        """For each loss a, the largest r at which the backbone less a vertices shows T + 1 ≥ r."""
-        counts = np.cumsum(np.bincount(self._levels[self.backbone], minlength=self.ceiling + 1))
+    def floors(self, independent: Ints, losses: Ints) -> Ints:
+        """For each loss a, the largest r at which this set less a vertices shows T + 1 ≥ r."""
+        counts = np.cumsum(np.bincount(self._levels[independent], minlength=self.ceiling + 1))
         slack = counts + 1 - np.arange(len(counts))
         best_from_top = np.maximum.accumulate(slack[::-1])
         return np.maximum(len(counts) - 1 - np.searchsorted(best_from_top, losses), 1)
+
+    def under(self, mask: Mask) -> tuple[int, Ints]:
+        """A bound on the size of any certificate under this mask, and a large independent set, sorted."""
+        removed, r = self._by_component(mask), self.ceiling
+        while (most := self._size(self._layer(r), removed).upper) < r:
+            r = most
+        layer = self._layer(r)
+        return r, np.sort(self._witness(layer, self._masked(layer, removed)))
 
     def reaches(self, mask: Mask, level: int, spare: int, effort: Effort) -> bool | None:
         """Is there an r ≥ level with T(mask, r) + spare ≥ r? None where this effort can't tell."""

@@ -18,7 +18,7 @@ from depgraph_fdr.procedures.certificates import Certificates
 from depgraph_fdr.procedures.floors import GRID
 from depgraph_fdr.procedures.independent_sets.components import Components
 from depgraph_fdr.procedures.masks import Mask
-from depgraph_fdr.procedures.stages import Budget, Stage, Tally
+from depgraph_fdr.procedures.stages import MANY_OPEN, Budget, Stage, Tally
 
 _SMALLEST_GROUP = 4
 _ALIKE = 0.8  # the share of their neighbourhoods that a group must have in common
@@ -34,15 +34,15 @@ class IndBH(Stage):
         self.reach = np.zeros(graph.size, np.int32)
 
     def threshold_floors(self, shape: tuple[int, int]) -> Ints:
-        return self.certificates.floors(GRID[: shape[0]])[:, None]
+        return self.certificates.floors(np.flatnonzero(self.backbone), GRID[: shape[0]])[:, None]
 
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
         return np.full(len(vertices), self.certificates.ceiling)
 
     def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         level = int(self.levels[vertex])
-        # Whether any certificate is large enough is a question that many vertices share.
-        if self.certificates.reaches(mask, level, 0, budget.effort) is False:
+        # Whether any certificate is large enough is a question that many vertices share, and may spare dear ones.
+        if budget.effort and self.certificates.reaches(mask, level, 0, budget.effort) is False:
             return False
         return self.certificates.reaches(mask.plus(self.graph.neighbourhood(vertex)), level, 1, budget.effort)
 
@@ -50,6 +50,13 @@ class IndBH(Stage):
         for rejected, vertices in self.certificates.judge_chains(mask, tally.open_vertices).items():
             tally.record(vertices.tolist(), rejected)
         yield True
+        if len(tally.open) >= MANY_OPEN:  # a set made for this mask bounds better than what it leaves of the backbone
+            largest, independent = self.certificates.under(mask)
+            vertices = tally.open_vertices
+            floors = self.certificates.floors(independent, self.graph.count_among(vertices, independent))
+            tally.record(vertices[self.levels[vertices] <= floors].tolist(), True)
+            tally.record(vertices[self.levels[vertices] > largest].tolist(), False)
+            yield True
 
 
 class BH(Stage):
@@ -89,13 +96,15 @@ class Update(Stage):
         self.first = first
         self._own = 1 if first else 0  # upwards, a vertex masks itself and is counted apart
         self._least_ceiling = first.certificates.ceiling if first else 0
+        # Masking what the previous stage never rejects changes nothing there, and leaving it out makes more
+        # masks equal. Not so on the way down, where the stages before that one reject more.
+        self._trims_masks = first is not None
         self._count(previous.candidates)
         self.candidates = self.levels <= self._direct_ceilings()
 
     def own_mask(self, vertex: int) -> Ints:
-        """Masking a vertex that is never rejected changes nothing, and leaving it out makes more masks equal."""
         around = self.graph.neighbourhood(vertex)
-        around = around[self.counted[around]]
+        around = around[self.counted[around]] if self._trims_masks else around
         return around if self.first else around[around != vertex]
 
     def threshold_floors(self, shape: tuple[int, int]) -> Ints:
@@ -152,7 +161,7 @@ class Update(Stage):
         tally.record(group[levels > max(1 + inner.upper, self._least_ceiling)].tolist(), False)
 
     def _for_previous(self, mask: Mask) -> Mask:
-        return mask if self.previous is self else mask.within(self.counted)
+        return mask.within(self.counted) if self._trims_masks and self.previous is not self else mask
 
     def _count(self, counted: Bools) -> None:
         self.counted = counted

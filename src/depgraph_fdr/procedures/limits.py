@@ -23,6 +23,7 @@ class Limit(Update):
     def __init__(self, bh: BH, indbh: IndBH, *, upwards: bool) -> None:
         super().__init__(bh, indbh if upwards else None)
         self.previous = self
+        self._trims_masks = True
         self._indbh = indbh
         self.backbone, self.hits = indbh.backbone, indbh.hits
         while not np.array_equal(self.candidates, self.counted):

@@ -5,7 +5,7 @@ from typing import Any
 
 from depgraph_fdr.errors import UsageError
 from depgraph_fdr.methods import Method, check_alpha
-from depgraph_fdr.options import GraphOptions, flag
+from depgraph_fdr.options import DEFAULT_TIME_LIMIT, GraphOptions, flag
 
 SIGNALS = ("fixed", "random")
 _GAUSSIAN = {"m", "signal", "pi0", "power", "rho", "block_size"}
@@ -16,7 +16,7 @@ _PARAMETERS = {
     "negative": {"m", "block_size", "rho"},
     "real": {"bfile", "pfile", "ld_window_kb", "r2", "causal", "effect"},
 }
-_COMMON = {"methods", "replicates", "alpha", "seed"}
+_COMMON = {"methods", "replicates", "alpha", "seed", "time_limit"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Design:
     replicates: int = 200
     alpha: float = 0.1
     seed: int = 0
+    time_limit: float = DEFAULT_TIME_LIMIT  # for each replicate
     signal: tuple[str, ...] = SIGNALS
     pi0: float = 0.9
     power: float = 0.6

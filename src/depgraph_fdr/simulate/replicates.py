@@ -39,7 +39,7 @@ class _Runner:
         counts = []
         for graph, shape in zip(scenario.graphs.values(), self._shapes[number], strict=True):
             subgraph = graph.induced(flags(scenario.m, vertices))
-            problem = Problem(p, scenario.m, design.alpha, vertices, subgraph, Deadline(), seed, shape)
+            problem = Problem(p, scenario.m, design.alpha, vertices, subgraph, Deadline(design.time_limit), seed, shape)
             rejections = map(problem.reject, self._methods)
             counts.append([(len(rows), int(non_null[rows].sum()), int(non_null.sum())) for rows in rejections])
         return counts
