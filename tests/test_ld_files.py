@@ -256,3 +256,9 @@ def test_a_variant_under_two_names_loses_no_edge(tmp_path):
     assert outcome(analyze(GWAS, ld=nameless)) == outcome(analyze(GWAS, ld=LD))
     with pytest.raises(DataError, match="does not describe"):
         analyze(GWAS, ld=nameless, ld_variants=BIM)
+
+
+def test_one_chromosome_that_matches_nothing_is_refused(tmp_path, gwas):
+    lost = gwas.filter(CHR="2").with_columns(SNP="x" + pl.col("SNP"), POS=(pl.col("POS").cast(int) + 7).cast(str))
+    with pytest.raises(DataError, match=r"on chromosome 2 in .* match a row"):
+        analyze(write_table(tmp_path / "in.tsv", pl.concat([gwas.filter(pl.col("CHR") != "2"), lost])), ld=LD)

@@ -264,3 +264,16 @@ def test_our_own_output_can_be_run_again(tmp_path):
     first = annotated(tmp_path, GWAS, bfile=PANEL)
     second = annotated(tmp_path, write_table(tmp_path / "again.tsv", first), bfile=PANEL)
     assert second["rejected"].equals(first["rejected"]) and second["rejected_input"].equals(first["rejected"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"P": np.linspace(0.001, 0.01, 30)[np.arange(30) * 7 % 30]}, "top hits only"),
+        ({"P": np.linspace(0, 1, 30)}, "sorted by p-value"),
+        ({"P": [0.9, 0.1, 0.5], "BP": [3, 1, 2]}, "file order"),
+    ],
+)
+def test_what_may_void_the_guarantee_gets_a_warning(columns, message, tmp_path):
+    (warning,) = analyze(write_table(tmp_path / "in.tsv", columns), band=1).summary["warnings"]
+    assert message in warning

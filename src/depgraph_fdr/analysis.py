@@ -23,7 +23,7 @@ from depgraph_fdr.procedures.q_values import q_values
 from depgraph_fdr.procedures.worst_case import GraphShape
 from depgraph_fdr.report.findings import Findings, Status, Study
 from depgraph_fdr.report.writing import write_outputs
-from depgraph_fdr.sumstats.reader import read_sumstats
+from depgraph_fdr.sumstats.reader import Sumstats, read_sumstats
 from depgraph_fdr.variants.chromosomes import name_of
 from depgraph_fdr.variants.table import Variants
 
@@ -90,6 +90,8 @@ def load(path: str, options: Options, context: Context) -> tuple[Study, Dependen
             status[unmatched] = Status.NOT_IN_LD
             p = p.copy()
             p[unmatched] = np.nan
+        if options.source in ("block_size", "band") and not dependence.variants.placed.any():
+            _warn_of_file_order(sumstats, context)
     study = Study(
         options=options,
         sumstats=sumstats,
@@ -164,6 +166,21 @@ def _solve(study: Study, widest: Problem, context: Context) -> Findings:
         q_values=q_values(problem, options.chosen, tuple(options.alpha_grid)) if options.q_values else None,
         upper_bound=problem.upper_bound() if options.upper_bound else None,
     )
+
+
+def _warn_of_file_order(sumstats: Sumstats, context: Context) -> None:
+    p = sumstats.values.p[:10_000]
+    steps = np.diff(p[~np.isnan(p)])
+    if len(steps) >= 20 and steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+        context.warn(
+            "The rows are sorted by p-value, so their order says nothing of their dependence and the guarantee is "
+            "void. Put them in genome order, or name their positions with --chr-col and --pos-col."
+        )
+    elif (sumstats.columns.chromosome is None) != (sumstats.columns.position is None):
+        context.warn(
+            "Rows were counted in file order, since only one of chromosome and position was found. "
+            "For genome order, name both with --chr-col and --pos-col."
+        )
 
 
 def _warn_of_limits(study: Study, widest: Problem, context: Context) -> None:

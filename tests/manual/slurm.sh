@@ -61,6 +61,6 @@ echo "The sbatch arrays gave the table of a direct run."
 # This Slurm has no accounting database, so jobs are followed with squeue.
 timeout 900 snakemake -s "$examples/snakemake/Snakefile" --configfile "$examples/snakemake/config.yaml" \
   --profile "$examples/snakemake/slurm" --slurm-status-command squeue --slurm-no-account \
-  --slurm-init-seconds-before-status-checks 5
+  --slurm-init-seconds-before-status-checks 5 || { find .snakemake/slurm_logs results/logs -type f -exec tail -n 60 {} +; exit 1; }
 zcat results/traits/first.fdr.tsv.gz | cmp - direct.tsv
 echo "The Snakemake profile gave the table of a direct run."

@@ -34,6 +34,8 @@ class Outputs:
         for name in names:
             if name != "-" and _identity(name) in sources:
                 raise UsageError(f"the output {name} would overwrite an input. Choose another name.")
+            if extension(name) in (".xls", ".xlsx", ".zip"):
+                raise UsageError(f"{name} names a format that is not written. Use .tsv, .csv, .gz, .zst or .parquet.")
             self._check_writable(name)
 
     def __enter__(self) -> "Outputs":

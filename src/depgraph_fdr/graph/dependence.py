@@ -106,9 +106,11 @@ class Dependence:
             return
         placed = self.variants.placed[rows]
         self.tested[rows[placed]] = True
-        text = f"{lacking}. They were joined to all variants within {self._options.window_kb:g} kb"
+        text = (
+            f"{lacking}. Of those, {placed.sum():,} were joined to all variants within {self._options.window_kb:g} kb"
+        )
         if not placed.all():
-            text += f", except {int((~placed).sum()):,} that have no position and are marked not_in_ld"
+            text += f", and {(~placed).sum():,} that have no position are marked not_in_ld"
         context.warn(text + ". A source that has them would cost less power.")
 
     def _worst_chromosomes(self, testable: Bools) -> str:

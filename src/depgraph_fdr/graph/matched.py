@@ -4,16 +4,17 @@ import itertools
 
 import numpy as np
 
-from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, equal_ranges, flags, join, prefix_sums
+from depgraph_fdr.arrays import Bools, Ints, concatenate_ranges, equal_ranges, first_of_each, flags, join, prefix_sums
 from depgraph_fdr.context import Context
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.graph.assembly import assemble
 from depgraph_fdr.graph.core import Graph
+from depgraph_fdr.graph.ld.coverage import MANY
 from depgraph_fdr.graph.ld.reference import Reference, refuse_unless_trusted
 from depgraph_fdr.graph.matching import Matcher
 from depgraph_fdr.graph.source import Source
 from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.variants.chromosomes import comparable
+from depgraph_fdr.variants.chromosomes import comparable, name_of
 from depgraph_fdr.variants.table import Variants
 
 
@@ -33,6 +34,8 @@ class MatchedSource(Source):
                 "the summary statistics have nothing to match by. Name their IDs with --id-col"
                 + ("." if self._mode == "id" else ", or their positions with --chr-col and --pos-col.")
             )
+        if reference.is_ld and not reference.from_genotypes and options.ld_window_kb is not None:
+            context.note(f"All pairs in {reference.name} count: --ld-window-kb only checks that none is missing.")
         if reference.complete:
             self._match()
             self.found = self._matcher.twin >= 0
@@ -109,20 +112,26 @@ class MatchedSource(Source):
         """Rows that the list lacks may be isolated, and its variants untested; but not most of both."""
         catalog, twin = self._reference.catalog, self._matcher.twin
         absent = np.flatnonzero(tested & (twin < 0))
-        relevant = np.ones(len(catalog), bool)
-        if self.variants.placed.any() and catalog.placed.any():
-            relevant = np.isin(comparable(catalog.chromosomes), comparable(self.variants.chromosomes))
-        used, listed = (
-            int(flags(len(catalog), twin[tested & (twin >= 0)]).sum()),
-            int(relevant.sum()) or len(catalog),
-        )
-        if len(absent) * 2 > tested.sum() and used * 2 < listed:
-            refuse_unless_trusted(
-                f"only {used:,} of the {listed:,} variants in {self._reference.name} match a row, so edges would "
-                f"be lost. {self._matcher.diagnosis(absent)}",
-                self._options,
-                self._context,
-            )
+        matched = flags(len(catalog), twin[tested & (twin >= 0)])
+        ours, theirs = comparable(self.variants.chromosomes), comparable(catalog.chromosomes)
+        shared = [
+            code for code in np.intersect1d(ours[first_of_each(ours)], theirs[first_of_each(theirs)]).tolist() if code
+        ]
+        for code in [None, *shared]:
+            rows = tested if code is None else tested & (ours == code)
+            listed = theirs == code if code else np.isin(theirs, shared) if shared else np.ones(len(catalog), bool)
+            lost = absent if code is None else absent[ours[absent] == code]
+            judged = code is None or min(rows.sum(), listed.sum()) >= MANY
+            if judged and len(lost) * 2 > rows.sum() and matched[listed].sum() * 2 < listed.sum():
+                where = f" on chromosome {name_of(code)}" if code else ""
+                refuse_unless_trusted(
+                    f"only {matched[listed].sum():,} of the {listed.sum():,} variants{where} in {self._reference.name} "
+                    f"match a row, so edges would be lost. {self._matcher.diagnosis(lost)}",
+                    self._options,
+                    self._context,
+                )
+                break
+        used = int(matched.sum())
         if self._reference.is_ld and len(absent):
             self._context.warn(
                 f"{counted(len(absent), 'tested variant')} with no row in {self._reference.name} were taken to have no "

@@ -28,6 +28,7 @@ class _Counted(Source):
         placed = variants.placed
         self.crosses_chromosomes = not placed.any()
         if self.crosses_chromosomes:
+            self.description += ", in file order"
             self._places: Ints = np.cumsum(counted) - 1
             return
         self.found = placed

@@ -19,6 +19,7 @@ from depgraph_fdr.variants.chromosomes import codes_of, unify_x
 from depgraph_fdr.variants.table import Variants, alleles_in
 
 TOP_HITS_FROM = 100  # p-values; among this many, one above 0.5 is all but certain
+_SUSPECT_FROM = 20
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,11 @@ def _check_whole_column(sumstats: Sumstats, options: SumstatsOptions, context: C
         raise DataError(
             f"{name} seems to hold top hits only: none of its {count:,} p-values is above 0.5. That would make m too "
             "small and every method invalid. Give the number of all tests with --n-tests, or use the full results."
+        )
+    if options.n_tests is None and count >= _SUSPECT_FROM and np.count_nonzero(p > 0.5) < 0.02 * count:
+        context.warn(
+            f"Hardly any of the {count:,} p-values in {name} is above 0.5. If it holds top hits only, m is too small "
+            "and every method invalid: give the number of all tests with --n-tests."
         )
     if options.n_tests is not None and options.n_tests < count:
         raise DataError(f"--n-tests is {options.n_tests:,}, but {name} has {count:,} p-values. Give at least that.")

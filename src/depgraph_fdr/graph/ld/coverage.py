@@ -28,7 +28,8 @@ def bare_chromosomes(listed: Variants, tested: Variants) -> str | None:
     if not bare:
         return None
     names = ", ".join(name for name, _ in bare[:30])
-    return f"has no LD at all on chromosome {names}, with {sum(count for _, count in bare):,} tested variants"
+    noun, total = "chromosome" + "s" * (len(bare) > 1), sum(count for _, count in bare)
+    return f"has no LD at all on {noun} {names}, with {total:,} tested variants"
 
 
 def bare_ends(listed: Variants, tested: Variants) -> list[tuple[int, str]]:

@@ -19,6 +19,7 @@ from depgraph_fdr.variants.table import Variants, window
 
 CALLS_PER_TILE = 1 << 21
 _FEW_FOUNDERS = 50
+_NARROW_KB = 10
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Panel(Reference):
         whole = Variants(whole.ids, unify_x(whole.chromosomes), whole.positions, whole.fetch_alleles)
         self._usable = self._with_known_window(whole)
         self.catalog = whole if self._usable is None else whole.take(self._usable)
+        if options.window_kb < _NARROW_KB:
+            context.warn(f"--ld-window-kb {options.window_kb:g} is so narrow that most LD is left out. 1 Mb is 1000.")
         if self.founder_count < _FEW_FOUNDERS:
             context.warn(f"{self.name} has only {self.founder_count} founders, so r² is noisy. Use a larger panel.")
 
