@@ -37,6 +37,13 @@ SlurmdParameters=config_overrides
 NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=all Nodes=node Default=YES State=UP
 CONF
+# Snakemake's plugin drops the SLURM_ variables, so each client is told where its configuration is.
+mkdir bin
+for client in sacct sacctmgr sbatch scancel scontrol sinfo squeue srun; do
+  printf '#!/usr/bin/env bash\nSLURM_CONF=%q exec %q "$@"\n' "$SLURM_CONF" "$(command -v "$client")" >"bin/$client"
+done
+chmod +x bin/*
+export PATH=$work/bin:$PATH
 sleep 1
 slurmctld -D >slurmctld.log 2>&1 &
 daemons+=($!)
