@@ -1,6 +1,7 @@
 """Find a text table's header and separator, below any comments or title."""
 
 import csv
+import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -58,7 +59,7 @@ def without_empty_end(cells: list[str], keep: int = 0) -> list[str]:
     return cells[:end]
 
 
-def find_layout(name: str, text: str, is_header: HeaderTest | None, is_row: HeaderTest | None = None) -> Layout:
+def find_layout(name: str, text: bytes, is_header: HeaderTest | None, is_row: HeaderTest | None = None) -> Layout:
     """The header is the first line that passes `is_header`, or else the first that looks like one.
 
     A line that passes `is_row` before any header is found begins a table that has none.
@@ -87,10 +88,10 @@ def _too_wide(name: str, index: int) -> DataError:
     )
 
 
-def _first_lines(text: str) -> Iterator[tuple[int, str]]:
+def _first_lines(text: bytes) -> Iterator[tuple[int, str]]:
     found = 0
-    for number, line in enumerate(re.finditer(r"[^\n]*\n", text)):
-        content = line[0][:-1]
+    for number, line in enumerate(io.BytesIO(text)):
+        content = line[:-1].decode()
         if not (content.startswith("##") or is_blank(content) or re.fullmatch(r"sep=.", content)):
             yield number, content
             if (found := found + 1) == _LINES_SEARCHED:

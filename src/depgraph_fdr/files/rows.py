@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from depgraph_fdr.arrays import Bools, Ints
+from depgraph_fdr.arrays import Ints
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.files.layout import BLANKS, Layout, is_blank, is_comment, split, without_empty_end
 from depgraph_fdr.files.text import Block
@@ -14,6 +15,7 @@ from depgraph_fdr.files.text import Block
 # Tabs and newlines within quoted cells travel as these.
 ESCAPES = {"\t": "\x1f", "\n": "\x1e"}
 _ESCAPE = str.maketrans(ESCAPES)
+_BYTES_IN_CACHE = 1 << 19
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH = b'\t\n "#'
 
 
@@ -75,8 +77,13 @@ def _regular_height(data: bytes, layout: Layout) -> int:
     """The number of lines, or 0 if any is ragged or may be blank, a comment or the header again."""
     width = len(layout.header)
     buffer = np.frombuffer(data, np.uint8)
-    ends = np.flatnonzero(buffer == _NEWLINE)
-    if not np.array_equal(_count_before(buffer == _TAB, ends), np.arange(1, len(ends) + 1) * (width - 1)):
+    parts = [(start, buffer[start : start + _BYTES_IN_CACHE]) for start in range(0, len(buffer), _BYTES_IN_CACHE)]
+    marks = [
+        (np.flatnonzero(part == _NEWLINE) + start, np.packbits(part == _TAB, bitorder="little"))
+        for start, part in parts
+    ]
+    ends, tabs = map(np.concatenate, zip(*marks, strict=True))
+    if not np.array_equal(_count_before(tabs, ends), np.arange(1, len(ends) + 1) * (width - 1)):
         return 0
     starts = np.append(0, ends[:-1] + 1)
     first = buffer[starts]
@@ -91,9 +98,8 @@ def _regular_height(data: bytes, layout: Layout) -> int:
     return len(ends)
 
 
-def _count_before(marked: Bools, places: Ints) -> Ints:
-    """How many marks lie before each place, counted 64 at a time."""
-    packed = np.packbits(marked, bitorder="little")
+def _count_before(packed: NDArray[np.uint8], places: Ints) -> Ints:
+    """How many bits are set before each place, counted 64 at a time."""
     words = np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
     word = places >> 6
     from_here = np.bitwise_count(words.take(word) >> (places & 63).view(np.uint64))

@@ -17,7 +17,7 @@ from depgraph_fdr.files.rows import ESCAPES, PlainRows, plain_rows
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.text import Block, text_blocks
 
-_HEAD_BLOCKS = 4  # how far down a header is looked for
+_HEAD_BLOCKS = 2  # how far down a header is looked for
 
 
 @dataclass
@@ -162,7 +162,7 @@ def open_text_table(
         if not (more := next(blocks, None)):
             break
         head.append(more)
-    layout = find_layout(stream.name, b"".join(block.data for block in head).decode(), is_header, is_row)
+    layout = find_layout(stream.name, b"".join(block.data for block in head), is_header, is_row)
     return TextTable(stream, itertools.chain(head, blocks), layout, context)
 
 

@@ -10,7 +10,7 @@ from depgraph_fdr.context import Context
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import Stream
 
-BLOCK_BYTES = 1 << 23
+BLOCK_BYTES = 1 << 24
 MAX_LINE_BYTES = 1 << 24
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
