@@ -30,6 +30,13 @@ def shell(line, folder):
     )
 
 
+def has_content(path):
+    try:
+        return path.stat().st_size > 0
+    except FileNotFoundError:  # the probe of whether the folder is writable
+        return False
+
+
 def start(*arguments, **settings):
     return subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **settings)
 
@@ -130,7 +137,7 @@ def test_a_signal_while_writing_leaves_the_old_output(number, code, tmp_path):
     (tmp_path / "out.tsv").write_text("old")
     os.mkfifo(tmp_path / "blocked")  # no one reads it, so the run waits here with its table unfinished
     process = start(*RUN, "-o", "out.tsv", "--summary", "blocked", cwd=tmp_path)
-    while not any(path.stat().st_size for path in tmp_path.glob(".out.tsv.*") if path.exists()):
+    while not any(map(has_content, tmp_path.glob(".out.tsv.*"))):
         assert process.poll() is None
         time.sleep(0.05)
     process.send_signal(number)

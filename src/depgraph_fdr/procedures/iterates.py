@@ -152,7 +152,7 @@ class Update(Stage):
 
         def blurred(bound: Tally) -> bool:
             """Whether a bound's own doubt is much of what keeps many of the group open."""
-            between = np.count_nonzero((levels > 1 + outer.sure) & (levels <= 1 + inner.upper))
+            between = int(np.count_nonzero((levels > 1 + outer.sure) & (levels <= 1 + inner.upper)))
             return between >= _SMALLEST_GROUP and 4 * len(bound.open) > inner.upper - outer.sure
 
         for each in masks:

@@ -72,7 +72,7 @@ class Components:
 
 def _walk(following: Ints) -> Ints:
     """0, following[0], following[following[0]], and so on to the end."""
-    steps, taken, index = memoryview(np.ascontiguousarray(following)), [], 0
+    steps, taken, index = np.ascontiguousarray(following).data, [], 0
     while index < len(steps):
         taken.append(index)
         index = steps[index]
