@@ -7,7 +7,11 @@ from depgraph_fdr import analyze
 from helpers import GWAS, PANEL, read_table, write_bed
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -27,6 +31,6 @@ def clean():
 def small_panel(tmp_path):
     """v0 and v1 are in LD, as are v2 and v3; v4 and v5 are free."""
     free = np.random.default_rng(0).integers(3, size=(4, 200))
-    return lambda chromosomes=1, positions=(100, 200, 300, 400, 500, 9_000_000), ids=None: write_bed(
-        tmp_path / "p", free[[0, 0, 1, 1, 2, 3]], chromosomes, positions, ids
+    return lambda chromosomes=1, positions=(100, 200, 300, 400, 500, 9_000_000), ids=None: (
+        write_bed(tmp_path / "p", free[[0, 0, 1, 1, 2, 3]], chromosomes, positions, ids)
     )

@@ -26,15 +26,21 @@ HEIGHT_PANEL = REAL / "height_chr22" / "1000G_eur_chr22"
 PLINK = shutil.which("plink1.9") or shutil.which("plink")
 PLINK2 = shutil.which("plink2")
 COMMAND = [sys.executable, "-m", "depgraph_fdr"]
-ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+}
 
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data in ../shared are absent")
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the public data in ../shared are absent"
+)
 
 
 def needs(*programs):
     """In CI nothing is skipped: a missing program fails the test."""
     absent = [name for name in programs if not shutil.which(name, path=ENVIRONMENT["PATH"])]
-    return pytest.mark.skipif(bool(absent) and not os.environ.get("CI"), reason=f"not installed: {absent}")
+    return pytest.mark.skipif(
+        bool(absent) and not os.environ.get("CI"), reason=f"not installed: {absent}"
+    )
 
 
 needs_plink = needs("plink1.9", "plink2")
@@ -53,13 +59,26 @@ def cli_json(*arguments):
 
 
 def plink(out, *arguments, program=None):
-    subprocess.run([program or PLINK, *map(str, arguments), "--out", str(out)], check=True, capture_output=True)
+    subprocess.run(
+        [program or PLINK, *map(str, arguments), "--out", str(out)], check=True, capture_output=True
+    )
     return Path(out)
 
 
 def export_vcf(out, chromosome):
     """One chromosome of the test panel, with bare IIDs as its samples."""
-    plink(out, "--bfile", PANEL, "--chr", chromosome, "--export", "vcf", "bgz", "id-paste=iid", program=PLINK2)
+    plink(
+        out,
+        "--bfile",
+        PANEL,
+        "--chr",
+        chromosome,
+        "--export",
+        "vcf",
+        "bgz",
+        "id-paste=iid",
+        program=PLINK2,
+    )
 
 
 def read_table(path):
@@ -80,13 +99,16 @@ def annotated(folder, sumstats, **options):
 def write_bed(prefix, calls, chromosomes, positions, ids=None, fam=None):
     """`calls` are variants by samples: copies of allele A, or -9."""
     codes = np.pad(
-        np.where(calls < 0, 1, np.array([3, 2, 0])[np.maximum(calls, 0)]), ((0, 0), (0, -calls.shape[1] % 4))
+        np.where(calls < 0, 1, np.array([3, 2, 0])[np.maximum(calls, 0)]),
+        ((0, 0), (0, -calls.shape[1] % 4)),
     )
     packed = codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
     Path(f"{prefix}.bed").write_bytes(b"\x6c\x1b\x01" + packed.astype(np.uint8).tobytes())
     ids = [f"v{index}" for index in range(len(calls))] if ids is None else ids
     rows = zip(np.broadcast_to(chromosomes, len(calls)), ids, positions, strict=True)
-    Path(f"{prefix}.bim").write_text("".join(f"{c}\t{name}\t0\t{bp}\tA\tG\n" for c, name, bp in rows))
+    Path(f"{prefix}.bim").write_text(
+        "".join(f"{c}\t{name}\t0\t{bp}\tA\tG\n" for c, name, bp in rows)
+    )
     fam = fam or [f"s{index} s{index} 0 0 0 -9" for index in range(calls.shape[1])]
     Path(f"{prefix}.fam").write_text("\n".join(fam) + "\n")
     return prefix
@@ -107,7 +129,11 @@ def edges_of(**options):
     reference.load(None, None)
     ids = reference.catalog.ids.to_list()
     batches = reference.pairs(np.arange(len(ids)))
-    pairs = (pair for batch in batches for pair in zip(batch.first.tolist(), batch.second.tolist(), strict=True))
+    pairs = (
+        pair
+        for batch in batches
+        for pair in zip(batch.first.tolist(), batch.second.tolist(), strict=True)
+    )
     return {frozenset((ids[a], ids[b])) for a, b in pairs if a != b}
 
 
@@ -160,6 +186,12 @@ def write_vcf(path, records, samples):
     """Each record has a chromosome, a position, an ID, REF, ALT and its calls."""
     lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">']
     lines += [f"##contig=<ID={name}>" for name in dict.fromkeys(record[0] for record in records)]
-    lines += ["\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples])]
-    lines += ["\t".join([*map(str, record[:5]), ".", ".", ".", "GT", *record[5]]) for record in records]
+    lines += [
+        "\t".join(
+            ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]
+        )
+    ]
+    lines += [
+        "\t".join([*map(str, record[:5]), ".", ".", ".", "GT", *record[5]]) for record in records
+    ]
     return save(path.parent, "\n".join(lines) + "\n", path.name)

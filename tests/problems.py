@@ -29,7 +29,9 @@ def problems(draw, largest=11):
     """Half of the p-values sit exactly on a threshold."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     m, density = int(rng.integers(1, largest + 1)), rng.choice([0.1, 0.25, 0.5])
-    p = tuple(ALPHA * int(half) / (2 * m) for half in rng.random(m) ** rng.uniform(1, 2) * (2 * m + 3))
+    p = tuple(
+        ALPHA * int(half) / (2 * m) for half in rng.random(m) ** rng.uniform(1, 2) * (2 * m + 3)
+    )
     return p, [pair for pair in itertools.combinations(range(m), 2) if rng.random() < density]
 
 
@@ -47,7 +49,11 @@ def problem_of(p, edges, alpha=ALPHA):
 
 def upper_iterate(p, edges, k, alpha=ALPHA):
     problem = problem_of(p, edges, alpha).narrowed()
-    return set(problem.vertices[problem.solver.upper_iterate(k)].tolist()) if len(problem.vertices) else set()
+    return (
+        set(problem.vertices[problem.solver.upper_iterate(k)].tolist())
+        if len(problem.vertices)
+        else set()
+    )
 
 
 seeds = st.integers(0, 2**32)
@@ -55,7 +61,11 @@ seeds = st.integers(0, 2**32)
 
 def random_edges(rng, size, degree, reach=None):
     first = rng.integers(size, size=int(size * degree / 2))
-    second = rng.integers(size, size=len(first)) if reach is None else first + rng.integers(reach, size=len(first))
+    second = (
+        rng.integers(size, size=len(first))
+        if reach is None
+        else first + rng.integers(reach, size=len(first))
+    )
     return np.column_stack([first, second])[(first != second) & (second < size)]
 
 

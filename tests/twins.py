@@ -42,18 +42,27 @@ class Twin:
         """The boosted e-value 1 / √(2·alpha·p) must reach m / (alpha·r); both sides are squared here."""
 
         def passing(r):
-            return frozenset(i for i in range(self.m) if 2 * self.alpha * p[i] <= (self.alpha * r / self.m) ** 2)
+            return frozenset(
+                i for i in range(self.m) if 2 * self.alpha * p[i] <= (self.alpha * r / self.m) ** 2
+            )
 
         return next((passing(r) for r in range(self.m, 0, -1) if len(passing(r)) >= r), frozenset())
 
     def update(self, procedure, p):
         """Gap chasing. Nothing outside BH's set can pass, which only saves time."""
-        return frozenset(i for i in self.bh(p) if p[i] <= self.alpha * len({i} | procedure(self.masked(p, i))) / self.m)
+        return frozenset(
+            i
+            for i in self.bh(p)
+            if p[i] <= self.alpha * len({i} | procedure(self.masked(p, i))) / self.m
+        )
 
     def indbh(self, p, k=1):
         if k > 1:
             return self.update(lambda q: self.indbh(q, k - 1), p)
-        within = (tuple(p[i] if i in chosen else 1 for i in range(self.m)) for chosen in self.independent_sets)
+        within = (
+            tuple(p[i] if i in chosen else 1 for i in range(self.m))
+            for chosen in self.independent_sets
+        )
         return frozenset().union(*map(self.bh, within))
 
     def upper(self, p, k):
@@ -67,13 +76,19 @@ class Twin:
             new = {self.masked(q, i) for i in self.bh(q)} - reachable
             reachable |= new
             pending += new
-        k = next(k for k in itertools.count(1) if all(procedure(q, k) == procedure(q, k + 1) for q in reachable))
+        k = next(
+            k
+            for k in itertools.count(1)
+            if all(procedure(q, k) == procedure(q, k + 1) for q in reachable)
+        )
         return procedure(p, k)
 
     def pruned(self, p, draws):
         adjusted = self.upper(p, 2)
         scaled = [
-            Fraction(draws[i]) * len({i} | self.bh(self.masked(p, i))) / self.m if i in adjusted else math.inf
+            Fraction(draws[i]) * len({i} | self.bh(self.masked(p, i))) / self.m
+            if i in adjusted
+            else math.inf
             for i in range(self.m)
         ]
         return self.bh(scaled, Fraction(1))
@@ -88,7 +103,9 @@ class Twin:
 
         def integral(i):
             ends = [*(step * r for r in range(self.m + 1)), 1]
-            stretches = ((low, min(high, p[i])) for low, high in itertools.pairwise(ends) if low < p[i])
+            stretches = (
+                (low, min(high, p[i])) for low, high in itertools.pairwise(ends) if low < p[i]
+            )
             return sum((high - low) / Fraction(self.beta(p, i, high, k)) for low, high in stretches)
 
         return frozenset(i for i in range(self.m) if integral(i) <= step)
@@ -103,7 +120,11 @@ def independence_number(size, edges):
     for row, (a, b) in enumerate(edges):
         rows[row, [a, b]] = 1
     solved = optimize.milp(
-        -np.ones(size), integrality=1, bounds=(0, 1), constraints=(rows, 0, 1), options={"mip_rel_gap": 0}
+        -np.ones(size),
+        integrality=1,
+        bounds=(0, 1),
+        constraints=(rows, 0, 1),
+        options={"mip_rel_gap": 0},
     )
     return round(-solved.fun)
 
@@ -115,7 +136,11 @@ class Recursion:
     """
 
     def __init__(self, levels, neighbourhoods):
-        self.levels, self.around, self.everyone = list(levels), neighbourhoods, frozenset(range(len(levels)))
+        self.levels, self.around, self.everyone = (
+            list(levels),
+            neighbourhoods,
+            frozenset(range(len(levels))),
+        )
         for name in ("largest", "g", "rejected"):
             setattr(self, name, cache(getattr(self, name)))
 
@@ -144,9 +169,16 @@ class Recursion:
         by_bh = self._step_up(alive, 0)
         hopeful = {j for j in alive if self.levels[j] <= by_bh}
         # SU's mask adds nothing for an isolated vertex, so those step up together.
-        isolated = {j for j in hopeful if not up and k == math.inf and len(self.around[j] & alive) == 1}
-        passing = {j for j in hopeful - isolated if self.levels[j] <= self.threshold(up, k, alive, j)}
-        return frozenset(passing | {j for j in isolated if self.levels[j] <= self._step_up(isolated, len(passing))})
+        isolated = {
+            j for j in hopeful if not up and k == math.inf and len(self.around[j] & alive) == 1
+        }
+        passing = {
+            j for j in hopeful - isolated if self.levels[j] <= self.threshold(up, k, alive, j)
+        }
+        return frozenset(
+            passing
+            | {j for j in isolated if self.levels[j] <= self._step_up(isolated, len(passing))}
+        )
 
     def _step_up(self, vertices, others):
         ordered = sorted(self.levels[j] for j in vertices)
@@ -167,6 +199,8 @@ def tags(r2, threshold, window):
     chosen = []
     for i in range(len(r2)):
         before = range(max(i - window, 0), i)
-        if not any(r2[i, j] > 1 - 1e-12 or (j in chosen and r2[i, j] >= threshold - 1e-12) for j in before):
+        if not any(
+            r2[i, j] > 1 - 1e-12 or (j in chosen and r2[i, j] >= threshold - 1e-12) for j in before
+        ):
             chosen.append(i)
     return chosen

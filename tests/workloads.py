@@ -34,7 +34,9 @@ def write_workload(name, path):
     else:
         signals = rng.choice(m, int(share * m), replace=False)
     z[signals] += 3
-    path.write_text("SNP\tP\n" + "".join(f"h{i}\t{p:.6e}\n" for i, p in enumerate(2 * ndtr(-np.abs(z)), 1)))
+    path.write_text(
+        "SNP\tP\n" + "".join(f"h{i}\t{p:.6e}\n" for i, p in enumerate(2 * ndtr(-np.abs(z)), 1))
+    )
     return path
 
 

@@ -12,7 +12,9 @@ class Guarantee(Enum):
 
     ALWAYS = "under any dependence"
     GRAPH = "if each p-value is independent of all those outside its neighbourhood in the graph"
-    INDEPENDENCE = "if the p-values are independent or positively dependent, which LD does not ensure"
+    INDEPENDENCE = (
+        "if the p-values are independent or positively dependent, which LD does not ensure"
+    )
     NONE = "under no proven condition"
 
 
@@ -48,7 +50,9 @@ class Method:
         if numbered := re.fullmatch(r"(indbh|calibrated)([1-9][0-9]{0,8})", name):
             return Method(name, numbered[1], int(numbered[2]))
         known = ", ".join(f"{family}K" if family == "indbh" else family for family in _FAMILIES)
-        raise UsageError(f"unknown method {quoted(text)}. Choose from {known} (K is 1, 2, 3 and so on).")
+        raise UsageError(
+            f"unknown method {quoted(text)}. Choose from {known} (K is 1, 2, 3 and so on)."
+        )
 
     @property
     def label(self) -> str:
@@ -77,4 +81,6 @@ class Method:
 
 def check_alpha(alpha: float, flag: str = "--alpha") -> None:
     if not 0 < alpha < 1:
-        raise UsageError(f"{flag} must lie strictly between 0 and 1, not {alpha:g}. For 5%, give 0.05.")
+        raise UsageError(
+            f"{flag} must lie strictly between 0 and 1, not {alpha:g}. For 5%, give 0.05."
+        )

@@ -77,17 +77,40 @@ class SumstatsOptions:
         if isinstance(self.columns, str) and self.columns:
             object.__setattr__(self, "columns", [name.strip() for name in self.columns.split(",")])
         _as_tuples(self, "columns", "extract", "exclude", "exclude_region", "filter")
-        _require(all(self.columns), "columns", ",".join(self.columns), "names with commas between, or . to skip one")
-        _require(self.min_maf is None or 0 <= self.min_maf <= 0.5, "min_maf", self.min_maf, "from 0 to 0.5")
-        _require(0 <= (self.flank_kb or 0) < math.inf, "flank_kb", self.flank_kb, "a number, 0 or more")
+        _require(
+            all(self.columns),
+            "columns",
+            ",".join(self.columns),
+            "names with commas between, or . to skip one",
+        )
+        _require(
+            self.min_maf is None or 0 <= self.min_maf <= 0.5,
+            "min_maf",
+            self.min_maf,
+            "from 0 to 0.5",
+        )
+        _require(
+            0 <= (self.flank_kb or 0) < math.inf, "flank_kb", self.flank_kb, "a number, 0 or more"
+        )
         if self.weights is not None and self.weight_col is not None:
             raise UsageError("give --weights or --weight-col, not both.")
         if self.weighted and self.n_tests:
-            raise UsageError("weights are scaled over all the tests, so they need every row. Leave out --n-tests.")
+            raise UsageError(
+                "weights are scaled over all the tests, so they need every row. Leave out --n-tests."
+            )
         if self.se_col and (self.p_col or self.p_scale):
-            raise UsageError("--se-col asks for p from beta / se. Leave out either it, or --p-col and --p-scale.")
-        _require(self.p_scale in (None, *SCALES), "p_scale", self.p_scale, "one of " + ", ".join(SCALES))
-        _require(self.n_tests is None or 0 < self.n_tests < 1e15, "n_tests", self.n_tests, "from 1 to 1e15")
+            raise UsageError(
+                "--se-col asks for p from beta / se. Leave out either it, or --p-col and --p-scale."
+            )
+        _require(
+            self.p_scale in (None, *SCALES), "p_scale", self.p_scale, "one of " + ", ".join(SCALES)
+        )
+        _require(
+            self.n_tests is None or 0 < self.n_tests < 1e15,
+            "n_tests",
+            self.n_tests,
+            "from 1 to 1e15",
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,23 +144,43 @@ class GraphOptions:
                 "added."
             )
         if self.keep is not None and self.source not in PANELS:
-            raise UsageError("--keep chooses the samples of a panel. Give --bfile, --pfile or --vcf, or leave it out.")
-        _require(self.chr_set is None or 1 <= self.chr_set <= 95, "chr_set", self.chr_set, "from 1 to 95")
+            raise UsageError(
+                "--keep chooses the samples of a panel. Give --bfile, --pfile or --vcf, or leave it out."
+            )
+        _require(
+            self.chr_set is None or 1 <= self.chr_set <= 95, "chr_set", self.chr_set, "from 1 to 95"
+        )
         if self.ld_variants and not self.ld:
-            raise UsageError("--ld-variants describes an --ld file. Give --ld too, or leave it out.")
+            raise UsageError(
+                "--ld-variants describes an --ld file. Give --ld too, or leave it out."
+            )
         if self.clique_region and not self.source:
-            raise UsageError("--clique-region adds to a graph source. Give one too; --band 0 has no other edges.")
+            raise UsageError(
+                "--clique-region adds to a graph source. Give one too; --band 0 has no other edges."
+            )
         _require(self.r2 is None or 0 <= self.r2 <= 1, "r2", self.r2, "from 0 to 1")
         _require(self.window_kb >= 0, "ld_window_kb", self.ld_window_kb, "0 or more, or inf")
-        _require(self.block_size is None or self.block_size >= 1, "block_size", self.block_size, "1 or more")
+        _require(
+            self.block_size is None or self.block_size >= 1,
+            "block_size",
+            self.block_size,
+            "1 or more",
+        )
         _require(self.band is None or self.band >= 0, "band", self.band, "0 or more")
         _require(self.band_kb is None or self.band_kb >= 0, "band_kb", self.band_kb, "0 or more")
         _require(self.match in MATCHES, "match", self.match, "one of " + ", ".join(MATCHES))
-        _require(self.unmatched in UNMATCHED, "unmatched", self.unmatched, "one of " + ", ".join(UNMATCHED))
+        _require(
+            self.unmatched in UNMATCHED,
+            "unmatched",
+            self.unmatched,
+            "one of " + ", ".join(UNMATCHED),
+        )
 
     @property
     def sources(self) -> list[str]:
-        return [name for name in (*REFERENCES, *POSITIONAL) if getattr(self, name) not in (None, ())]
+        return [
+            name for name in (*REFERENCES, *POSITIONAL) if getattr(self, name) not in (None, ())
+        ]
 
     @property
     def source(self) -> str | None:
@@ -188,26 +231,41 @@ class Options(SumstatsOptions, GraphOptions):
         _require(self.time_limit > 0, "time_limit", self.time_limit, "above 0, or inf")
         _require(self.seed >= 0, "seed", self.seed, "0 or more")
         self._check_leads()
-        _require(0 <= self.max_undecided <= 1, "max_undecided", self.max_undecided, "a share, from 0 to 1")
+        _require(
+            0 <= self.max_undecided <= 1,
+            "max_undecided",
+            self.max_undecided,
+            "a share, from 0 to 1",
+        )
         if self.max_undecided and self.q_values:
-            raise UsageError("--q-values needs the exact rejections at every level. Leave out --max-undecided.")
+            raise UsageError(
+                "--q-values needs the exact rejections at every level. Leave out --max-undecided."
+            )
         for method in self.methods if self.weighted else ():
             method.check_takes_weights()
         if self.q_values and self.chosen.family != "indbh":
-            raise UsageError("--q-values needs --method indbhK. BH's adjusted p-values are always in q_bh.")
+            raise UsageError(
+                "--q-values needs --method indbhK. BH's adjusted p-values are always in q_bh."
+            )
         needy = [method.name for method in self.methods if method.needs_graph]
         needy += [flag(name) for name in _NEED_A_GRAPH if getattr(self, name)]
         if needy and not self.source:
             raise UsageError(
                 f"{needy[0]} needs a graph. Give one source, such as --bfile, --ld, --blocks or --band-kb"
-                + (", or choose a method that needs none, such as --method by." if self.chosen.needs_graph else ".")
+                + (
+                    ", or choose a method that needs none, such as --method by."
+                    if self.chosen.needs_graph
+                    else "."
+                )
             )
 
     def _check_leads(self) -> None:
         _require(0 <= self.lead_kb < math.inf, "lead_kb", self.lead_kb, "a number, 0 or more")
         if self.lead_tag_r2 is None:
             return
-        _require(0 < self.lead_tag_r2 <= 1, "lead_tag_r2", self.lead_tag_r2, "above 0 and at most 1")
+        _require(
+            0 < self.lead_tag_r2 <= 1, "lead_tag_r2", self.lead_tag_r2, "above 0 and at most 1"
+        )
         if self.n_tests:
             raise UsageError(
                 "--lead-tag-r2 chooses its tags among all the tested variants, so it needs every row. "
@@ -229,7 +287,15 @@ class Options(SumstatsOptions, GraphOptions):
 
     @property
     def outputs(self) -> list[PathLike | None]:
-        return [self.output, self.summary, self.report, self.loci, self.leads, self.graph_out, self.multiqc]
+        return [
+            self.output,
+            self.summary,
+            self.report,
+            self.loci,
+            self.leads,
+            self.graph_out,
+            self.multiqc,
+        ]
 
     @cached_property
     def chosen(self) -> Method:
@@ -241,7 +307,9 @@ class Options(SumstatsOptions, GraphOptions):
         if names is None:
             names = "bh,by,indbh1" if self.source else "bh,by"
         names = names.split(",") if isinstance(names, str) else names
-        return list(dict.fromkeys(Method.parse(name) for name in names if name.strip() not in ("", "none")))
+        return list(
+            dict.fromkeys(Method.parse(name) for name in names if name.strip() not in ("", "none"))
+        )
 
     @property
     def methods(self) -> list[Method]:

@@ -34,12 +34,24 @@ class Inputs:
 
     def genome(self):
         return self._made(
-            "genome", lambda path: subprocess.run([sys.executable, HERE / "make_genome.py", path], check=True)
+            "genome",
+            lambda path: subprocess.run(
+                [sys.executable, HERE / "make_genome.py", path], check=True
+            ),
         )
 
     def chromosome_22(self):
         def make(prefix):
-            plink(prefix, "--bfile", self.genome() / "panel", "--chr", 22, "--r2", "--ld-window", 999999)
+            plink(
+                prefix,
+                "--bfile",
+                self.genome() / "panel",
+                "--chr",
+                22,
+                "--r2",
+                "--ld-window",
+                999999,
+            )
             self._scan("polygenic").filter(CHR="22").sink_csv(f"{prefix}.tsv", separator="\t")
 
         return self._made("chr22", make)
@@ -74,7 +86,9 @@ class Inputs:
 
         def make(prefix):
             rng = np.random.default_rng(1)
-            calls = np.concatenate([linked_calls(rng, 1000, 5000, 0.97, 0.02).astype(np.int8) for _ in range(20)])
+            calls = np.concatenate(
+                [linked_calls(rng, 1000, 5000, 0.97, 0.02).astype(np.int8) for _ in range(20)]
+            )
             write_bed(prefix, calls, 1, np.arange(1, 20_001) * 400)
             p = rng.random(20_000) * np.where(np.arange(20_000) // 1000 % 4, 1, 0.01)
             write_table(f"{prefix}.tsv", {"SNP": [f"v{i}" for i in range(20_000)], "P": p})
@@ -90,7 +104,15 @@ class Inputs:
             p[500_000:550_000] = rng.random(50_000) ** 3 * 2e-3
             p[rng.choice(500_000, 20_000, replace=False)] = rng.random(20_000) ** 3 * 2e-3
             row = np.arange(10**6)
-            write_table(path, {"CHR": 1, "BP": row + 1, "BLOCK": np.where(row // 50_000 == 10, -1, row // 10), "P": p})
+            write_table(
+                path,
+                {
+                    "CHR": 1,
+                    "BP": row + 1,
+                    "BLOCK": np.where(row // 50_000 == 10, -1, row // 10),
+                    "P": p,
+                },
+            )
 
         return self._made("crowded.tsv", make)
 
@@ -99,10 +121,16 @@ class Inputs:
 
         def make(prefix):
             lines = (ROOT / "tests" / "procedures" / "bounds_cases.jsonl").read_text().splitlines()
-            [case] = [case for case in map(json.loads, lines) if case["name"] == "all-rejected-by-indbh2"]
+            [case] = [
+                case for case in map(json.loads, lines) if case["name"] == "all-rejected-by-indbh2"
+            ]
             levels = np.array(case["levels"])
-            write_table(f"{prefix}.tsv", {"SNP": np.arange(len(levels)), "P": levels * 0.1 / len(levels)})
-            write_table(f"{prefix}.edges", dict(zip("ab", np.transpose(case["edges"]), strict=True)))
+            write_table(
+                f"{prefix}.tsv", {"SNP": np.arange(len(levels)), "P": levels * 0.1 / len(levels)}
+            )
+            write_table(
+                f"{prefix}.edges", dict(zip("ab", np.transpose(case["edges"]), strict=True))
+            )
 
         prefix = self._made("all-rejected", make)
         return [f"{prefix}.tsv", "--edges", f"{prefix}.edges", "--n-tests", 404]
@@ -117,11 +145,20 @@ class Inputs:
                 sites = np.unique(centre + rng.integers(-kb * 500, kb * 500, size))
                 z = peak * rng.random(len(sites)) ** 0.7 * np.exp(-abs(sites - centre) / (kb * 700))
                 p = 2 * special.ndtr(-abs(z + rng.standard_normal(len(sites))))
-                return pl.DataFrame({"CHR": chromosome, "BP": sites, "P": [f"{each:.4e}" for each in p]})
+                return pl.DataFrame(
+                    {"CHR": chromosome, "BP": sites, "P": [f"{each:.4e}" for each in p]}
+                )
 
             loci = [one(6, 32_000_000, 60_000, 8000, 6)]
             loci += [
-                one(int(rng.integers(7, 23)), int(rng.integers(1e6, 1e8)), 60, 100, rng.uniform(4, 8)) for _ in range(3)
+                one(
+                    int(rng.integers(7, 23)),
+                    int(rng.integers(1e6, 1e8)),
+                    60,
+                    100,
+                    rng.uniform(4, 8),
+                )
+                for _ in range(3)
             ]
             write_table(path, pl.concat(loci))
 
@@ -130,12 +167,15 @@ class Inputs:
     def regions(self):
         """Each chromosome of the public BOLT-LMM results, which is 1 Mb, alone."""
         folder = self._made(
-            "regions", partial(_by_chromosome, read_table(REAL / "bolt_22x1mb" / "bolt.sumstats.txt.gz"))
+            "regions",
+            partial(_by_chromosome, read_table(REAL / "bolt_22x1mb" / "bolt.sumstats.txt.gz")),
         )
         return [(chromosome, folder / f"chr{chromosome}.tsv") for chromosome in range(1, 23)]
 
     def split(self):
-        return self._made("split", lambda folder: _by_chromosome(self._scan("moderate").collect(), folder))
+        return self._made(
+            "split", lambda folder: _by_chromosome(self._scan("moderate").collect(), folder)
+        )
 
     def genes(self):
         """With a median length of 25 kb. BH rejects about 2,000, which lie in runs."""
@@ -146,13 +186,25 @@ class Inputs:
             genes = sites[np.sort(rng.choice(len(sites), 18_000, replace=False))]
             p = rng.random(18_000) * np.where(np.arange(18_000) // 10 % 19 < 2, 1e-4, 1)
             lengths = rng.lognormal(np.log(25_000), 1.3, 18_000).clip(0, 2e6).astype(int)
-            write_table(path, genes.with_row_index("GENE").with_columns(STOP=pl.col("START") + lengths, P=p))
+            write_table(
+                path, genes.with_row_index("GENE").with_columns(STOP=pl.col("START") + lengths, P=p)
+            )
 
         return self._made("genes.tsv", make)
 
     def vcf(self):
         def make(prefix):
-            plink(prefix, "--bfile", self.genome() / "panel", "--chr", 22, "--export", "vcf", "bgz", program=PLINK2)
+            plink(
+                prefix,
+                "--bfile",
+                self.genome() / "panel",
+                "--chr",
+                22,
+                "--export",
+                "vcf",
+                "bgz",
+                program=PLINK2,
+            )
 
         return f"{self._made('panel22', make)}.vcf.gz"
 

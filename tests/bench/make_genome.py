@@ -30,9 +30,14 @@ def segment(seed, mhc=False):
     rate = np.full(len(cuts) - 1, 2.5e-9)
     rate[1::2] = rng.exponential(2.2e-7, len(spots))
     rates = msprime.RateMap(position=cuts, rate=rate * (0.1 if mhc else 1))
-    trees = msprime.sim_ancestry(STUDY, population_size=10_000, recombination_rate=rates, random_seed=seed)
+    trees = msprime.sim_ancestry(
+        STUDY, population_size=10_000, recombination_rate=rates, random_seed=seed
+    )
     trees = msprime.sim_mutations(
-        trees, rate=1.4e-8 * (3 if mhc else 1), model=msprime.BinaryMutationModel(), random_seed=seed
+        trees,
+        rate=1.4e-8 * (3 if mhc else 1),
+        model=msprime.BinaryMutationModel(),
+        random_seed=seed,
     )
     positions, rows = [], []
     for variant in trees.variants(copy=False):
@@ -49,7 +54,9 @@ def segment(seed, mhc=False):
 def pack(dosage):
     """Encode dosages as PLINK .bed rows."""
     codes = np.pad(np.array([3, 2, 0], np.uint8)[dosage], ((0, 0), (0, -dosage.shape[1] % 4)))
-    return (codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6).tobytes()
+    return (
+        codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+    ).tobytes()
 
 
 def main():
@@ -67,12 +74,16 @@ def main():
         bed.write(b"\x6c\x1b\x01")
         for i, chrom in enumerate(chromosome):
             mhc = i == args.segments // 4
-            positions, dosage, unit = segment(args.seed * 1000 + 999, True) if mhc else pool[i % len(pool)]
+            positions, dosage, unit = (
+                segment(args.seed * 1000 + 999, True) if mhc else pool[i % len(pool)]
+            )
             bed.write(pack(dosage[:, rng.choice(STUDY, PANEL, replace=False)]))
             offset = (i - np.searchsorted(chromosome, chrom)) * LENGTH
             part = {"CHR": np.full(len(positions), chrom), "BP": positions + offset}
             for trait, (causal, spread) in TRAITS.items():
-                chosen = rng.choice(len(positions), 12 if mhc else rng.poisson(causal), replace=False)
+                chosen = rng.choice(
+                    len(positions), 12 if mhc else rng.poisson(causal), replace=False
+                )
                 effect = rng.laplace(0, (3 if mhc else 1) * spread / 2**0.5, len(chosen))
                 mean = unit @ (effect.astype(np.float32) @ unit[chosen])
                 z = mean + unit @ rng.standard_normal(STUDY, dtype=np.float32)

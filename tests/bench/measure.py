@@ -27,7 +27,9 @@ class Timing:
         return statistics.median(self.seconds)
 
     def ratio(self, baseline):
-        return statistics.median(ours / theirs for ours, theirs in zip(self.seconds, baseline.seconds, strict=True))
+        return statistics.median(
+            ours / theirs for ours, theirs in zip(self.seconds, baseline.seconds, strict=True)
+        )
 
 
 def in_turn(commands, rounds, scratch: Path, codes=(0,)):

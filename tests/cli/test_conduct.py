@@ -23,7 +23,11 @@ def shell(line, folder):
     variables = {"RUN": shlex.join(COMMAND), "GWAS": str(GWAS), "PANEL": str(PANEL), "LD": str(LD)}
     script = 'set -o pipefail; tool() { eval "$RUN" \'"$@"\'; }; ' + line
     return subprocess.run(
-        ["bash", "-c", script], cwd=folder, env=ENVIRONMENT | variables, capture_output=True, text=True
+        ["bash", "-c", script],
+        cwd=folder,
+        env=ENVIRONMENT | variables,
+        capture_output=True,
+        text=True,
     )
 
 
@@ -35,20 +39,39 @@ def has_content(path):
 
 
 def start(*arguments, **settings):
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **settings)
+    return subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **settings
+    )
 
 
 def test_same_input_same_bytes(tmp_path):
     for name, threads in (("a", 1), ("b", 3)):
-        cli(*RUN, "-o", tmp_path / f"{name}.tsv.gz", "--threads", threads, env=ENVIRONMENT | {"LC_ALL": "C"})
+        cli(
+            *RUN,
+            "-o",
+            tmp_path / f"{name}.tsv.gz",
+            "--threads",
+            threads,
+            env=ENVIRONMENT | {"LC_ALL": "C"},
+        )
     assert (tmp_path / "a.tsv.gz").read_bytes() == (tmp_path / "b.tsv.gz").read_bytes()
 
 
 def test_no_rejections_no_edges_and_no_rows_are_results(tmp_path):
-    assert cli(*RUN, "--alpha", 1e-30, "--only-rejected", "--loci", tmp_path / "loci.tsv").stdout.count("\n") == 1
+    assert (
+        cli(
+            *RUN, "--alpha", 1e-30, "--only-rejected", "--loci", tmp_path / "loci.tsv"
+        ).stdout.count("\n")
+        == 1
+    )
     assert "0 edges" in cli("run", GWAS, "--band", 0).stderr
     for source in (["--bfile", PANEL], ["--ld", LD], ["--band", 1]):
-        assert cli("run", "-", *source, "--report", tmp_path / "r.html", input="SNP\tP\n").stdout.count("\n") == 1
+        assert (
+            cli(
+                "run", "-", *source, "--report", tmp_path / "r.html", input="SNP\tP\n"
+            ).stdout.count("\n")
+            == 1
+        )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +87,11 @@ def test_no_rejections_no_edges_and_no_rows_are_results(tmp_path):
         ([*RUN, "--compare", "holm"], 2, "unknown method"),
         ([*RUN, "--clique-region", "6"], 2, "CHR:START-END"),
         ([*RUN, "--summary", "out.tsv"], 2, "two outputs"),
-        (["run", "absent.tsv", "--band", 1, "--summary", "no/such.json"], 1, "cannot write no/such.json"),
+        (
+            ["run", "absent.tsv", "--band", 1, "--summary", "no/such.json"],
+            1,
+            "cannot write no/such.json",
+        ),
         (["run", GWAS, "--band", 1, "--loci", GWAS], 2, "overwrite an input"),
         ([*RUN, "--loci", f"{PANEL}.bim"], 2, "overwrite an input"),
         ([*RUN, "--time-limit", 1e-9], 3, "time limit"),
@@ -77,7 +104,9 @@ def test_failures_give_one_message_and_no_output(arguments, code, message, tmp_p
 
 
 def test_pipes(tmp_path, clean):
-    head = shell('zcat "$GWAS" | tool run - --bfile "$PANEL" --quiet --summary s.json | head -n 2', tmp_path)
+    head = shell(
+        'zcat "$GWAS" | tool run - --bfile "$PANEL" --quiet --summary s.json | head -n 2', tmp_path
+    )
     assert (head.stdout.count("\n"), head.stderr, head.returncode) == (2, "", 0)
     assert json.loads((tmp_path / "s.json").read_text())["m"] == clean.summary["m"]
     fifo = 'mkfifo in; cat "$GWAS" > in & tool run in --ld <(gzip < "$LD")'
@@ -89,7 +118,9 @@ def test_pipes(tmp_path, clean):
 def test_a_terminal_gets_progress_and_colour_unless_told_not_to(colour, tmp_path):
     ours, theirs = pty.openpty()
     environment = ENVIRONMENT | {"TERM": "xterm", "NO_COLOR": "" if colour else "1"}
-    process = subprocess.Popen([*COMMAND, *map(str, RUN), "-o", tmp_path / "o.tsv"], stderr=theirs, env=environment)
+    process = subprocess.Popen(
+        [*COMMAND, *map(str, RUN), "-o", tmp_path / "o.tsv"], stderr=theirs, env=environment
+    )
     os.close(theirs)
     seen = b""
     with pytest.raises(OSError):
@@ -103,15 +134,25 @@ def test_help_version_and_completion_import_nothing_heavy():
     assert cli("--version").stdout == f"depgraph-fdr {__version__}\n"
     for command in ([], ["run"], ["explain"], ["graph"], ["info"], ["bounds"], ["simulate"]):
         done = cli(*command, "--help", env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"})
-        assert "Example" in done.stdout and "numpy" not in done.stderr and "polars" not in done.stderr
-    words = {"_DEPGRAPH_FDR_COMPLETE": "bash_complete", "COMP_WORDS": "depgraph-fdr run --bf", "COMP_CWORD": "2"}
+        assert (
+            "Example" in done.stdout and "numpy" not in done.stderr and "polars" not in done.stderr
+        )
+    words = {
+        "_DEPGRAPH_FDR_COMPLETE": "bash_complete",
+        "COMP_WORDS": "depgraph-fdr run --bf",
+        "COMP_CWORD": "2",
+    }
     assert "--bfile" in cli(env=ENVIRONMENT | words).stdout
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
 def test_a_signal_while_writing_leaves_the_old_output(number, code, tmp_path):
     (tmp_path / "out.tsv").write_text("old")
-    os.mkfifo(tmp_path / "blocked")  # no one reads it, so the run waits here with its table unfinished
+    os.mkfifo(
+        tmp_path / "blocked"
+    )  # no one reads it, so the run waits here with its table unfinished
     process = start(*RUN, "-o", "out.tsv", "--summary", "blocked", cwd=tmp_path)
     while not any(map(has_content, tmp_path.glob(".out.tsv.*"))):
         assert process.poll() is None
@@ -127,8 +168,14 @@ def test_a_full_disk_leaves_nothing(name, tmp_path):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    assert f"cannot write {name}" in cli(*RUN, "-o", name, code=1, cwd=tmp_path, preexec_fn=limit).stderr
-    assert "No space left" in cli(*RUN, "-o", name, "--summary", "/dev/full", code=1, cwd=tmp_path).stderr
+    assert (
+        f"cannot write {name}"
+        in cli(*RUN, "-o", name, code=1, cwd=tmp_path, preexec_fn=limit).stderr
+    )
+    assert (
+        "No space left"
+        in cli(*RUN, "-o", name, "--summary", "/dev/full", code=1, cwd=tmp_path).stderr
+    )
     assert not list(tmp_path.iterdir())
 
 
@@ -136,14 +183,21 @@ def test_two_jobs_share_a_folder_and_tmpdir_is_used_and_left_clean(tmp_path):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     large = gzip.compress(b"P\tnote\n" + (b"0.7\t" + b"x" * 1000 + b"\n") * 60_000, 1)
-    settings = {"stdin": subprocess.PIPE, "cwd": tmp_path, "env": ENVIRONMENT | {"TMPDIR": str(scratch)}}
+    settings = {
+        "stdin": subprocess.PIPE,
+        "cwd": tmp_path,
+        "env": ENVIRONMENT | {"TMPDIR": str(scratch)},
+    }
     jobs = [start("run", "-", "--method", "bh", "-o", "out.tsv", **settings) for _ in range(2)]
     for job in jobs:
         job.stdin.buffer.write(large * 2)
         job.stdin.flush()
     if sys.platform == "linux":
         folder = f"/proc/{jobs[0].pid}/fd"
-        while not any(os.path.realpath(f"{folder}/{name}").startswith(str(scratch)) for name in os.listdir(folder)):
+        while not any(
+            os.path.realpath(f"{folder}/{name}").startswith(str(scratch))
+            for name in os.listdir(folder)
+        ):
             assert jobs[0].poll() is None
             time.sleep(0.05)
     for job in jobs:
@@ -157,5 +211,7 @@ def test_threads_default_to_what_the_scheduler_granted(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert granted_cpus() == 1
     code = "from depgraph_fdr.cli.shared import prepare_process as p; p(None); import polars, numpy, threadpoolctl as t"
-    code += "; print(polars.thread_pool_size(), *{pool['num_threads'] for pool in t.threadpool_info()})"
+    code += (
+        "; print(polars.thread_pool_size(), *{pool['num_threads'] for pool in t.threadpool_info()})"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1", "1"]

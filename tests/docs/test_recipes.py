@@ -8,19 +8,35 @@ import numpy as np
 import polars as pl
 import pytest
 
-from helpers import ENVIRONMENT, PANEL, ROOT, export_vcf, needs_plink, plink, read_table, save, write_table
+from helpers import (
+    ENVIRONMENT,
+    PANEL,
+    ROOT,
+    export_vcf,
+    needs_plink,
+    plink,
+    read_table,
+    save,
+    write_table,
+)
 
-RECIPES = re.findall(r"## (.+)\n(?:(?!## ).*\n)*?```sh\n((?:.*\n)*?)```", (ROOT / "docs" / "recipes.md").read_text())
+RECIPES = re.findall(
+    r"## (.+)\n(?:(?!## ).*\n)*?```sh\n((?:.*\n)*?)```", (ROOT / "docs" / "recipes.md").read_text()
+)
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, gwas):
     folder, rng = tmp_path_factory.mktemp("recipes"), np.random.default_rng(0)
     rows = gwas.with_columns(
-        pl.col("P", "BETA").cast(float, strict=False), pl.col("POS").cast(int), INFO=rng.uniform(0.4, 1, len(gwas))
+        pl.col("P", "BETA").cast(float, strict=False),
+        pl.col("POS").cast(int),
+        INFO=rng.uniform(0.4, 1, len(gwas)),
     )
     write_table(folder / "gwas.tsv", rows.with_columns(AF1=rng.random(len(rows))))
-    write_table(folder / "replication.tsv", rows.with_columns(DISCOVERY_BETA=rng.normal(size=len(rows))))
+    write_table(
+        folder / "replication.tsv", rows.with_columns(DISCOVERY_BETA=rng.normal(size=len(rows)))
+    )
     write_table(folder / "weights.tsv", rows.select("SNP", WEIGHT=rng.choice([1, 3], len(rows))))
     save(folder, "\n".join(rows["SNP"][::2]), "eqtl_variants.txt")
     save(folder, "".join(f"s{index}\n" for index in range(200)), "eur.txt")
@@ -36,7 +52,9 @@ def folder(tmp_path_factory, gwas):
             TEST=pl.lit("ADD"),
             LOG10P=-pl.col("P").log10(),
         )
-        own.write_csv(folder / f"step2_chr{chromosome}_height.regenie", separator=" ", null_value="NA")
+        own.write_csv(
+            folder / f"step2_chr{chromosome}_height.regenie", separator=" ", null_value="NA"
+        )
         export_vcf(folder / f"1000G.chr{chromosome}", chromosome)
     write_table(folder / "milk.mlma", rows.with_columns("2" + pl.col("CHR")))
     plink(folder / "cattle", "--bfile", PANEL, "--make-bed")
@@ -53,7 +71,9 @@ def folder(tmp_path_factory, gwas):
     write_table(folder / "height.genes.out", genes)
     write_table(
         folder / "height.gene.fastbat",
-        genes.select(Gene="GENE", Chr="CHR", Start="START", End="STOP", SNP_start="GENE", Pvalue="P"),
+        genes.select(
+            Gene="GENE", Chr="CHR", Start="START", End="STOP", SNP_start="GENE", Pvalue="P"
+        ),
     )
     return folder
 
@@ -61,7 +81,9 @@ def folder(tmp_path_factory, gwas):
 @needs_plink
 @pytest.mark.parametrize(("title", "commands"), RECIPES, ids=[title for title, _ in RECIPES])
 def test_a_recipe(title, commands, folder):
-    done = subprocess.run(["bash", "-euc", commands], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    done = subprocess.run(
+        ["bash", "-euc", commands], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     for name in re.findall(r"-o (\S+\.tsv)", commands):
         assert (read_table(folder / name)["rejected"] == "1").any()

@@ -10,14 +10,28 @@ import subprocess
 
 import pytest
 
-from helpers import DATA, ENVIRONMENT, GWAS, PANEL, ROOT, cli, needs, needs_plink, read_table, save, write_table
+from helpers import (
+    DATA,
+    ENVIRONMENT,
+    GWAS,
+    PANEL,
+    ROOT,
+    cli,
+    needs,
+    needs_plink,
+    read_table,
+    save,
+    write_table,
+)
 
 WORKFLOWS = ROOT / "docs" / "workflows"
 TRAIT, OTHER, PREFIX = """it's "$HOME" 1.tsv.gz""", "b;c.tsv.gz", "a panel's"
 
 
 def run(command, folder, **variables):
-    done = subprocess.run(command, cwd=folder, env=ENVIRONMENT | variables, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=folder, env=ENVIRONMENT | variables, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done
 
@@ -51,7 +65,15 @@ def test_snakemake_then_multiqc(folder, direct, clean, gwas):
     )
     (folder / "config.yaml").write_text(config)
     run(
-        ["snakemake", "-s", WORKFLOWS / "snakemake" / "Snakefile", "--configfile", "config.yaml", "--cores", "2"],
+        [
+            "snakemake",
+            "-s",
+            WORKFLOWS / "snakemake" / "Snakefile",
+            "--configfile",
+            "config.yaml",
+            "--cores",
+            "2",
+        ],
         folder,
     )
     results = folder / "our results"
@@ -67,9 +89,17 @@ def test_snakemake_then_multiqc(folder, direct, clean, gwas):
 
 def test_the_sbatch_scripts(folder, direct):
     for task in "123":
-        run(["bash", WORKFLOWS / "slurm" / "graphs.sbatch", PREFIX, "the graphs"], folder, SLURM_ARRAY_TASK_ID=task)
+        run(
+            ["bash", WORKFLOWS / "slurm" / "graphs.sbatch", PREFIX, "the graphs"],
+            folder,
+            SLURM_ARRAY_TASK_ID=task,
+        )
     (folder / "list").write_text(f"{OTHER}\n{TRAIT}\n")
-    run(["bash", WORKFLOWS / "slurm" / "traits.sbatch", "list", "the graphs", "out"], folder, SLURM_ARRAY_TASK_ID="2")
+    run(
+        ["bash", WORKFLOWS / "slurm" / "traits.sbatch", "list", "the graphs", "out"],
+        folder,
+        SLURM_ARRAY_TASK_ID="2",
+    )
     assert gzip.decompress((folder / "out" / f"2.{TRAIT}.fdr.tsv.gz").read_bytes()) == direct
 
 
@@ -90,9 +120,17 @@ def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, direct, gwas
             "args": settings[name.upper()],
         }
         script = module.split(f"{block}:")[1].split('"""')[1].replace("\\\\", "\\")
-        run(["bash", "-euc", re.sub(r"\$\{(.+?)\}", lambda found: values[found[1]], script)], tmp_path)
-        assert all(list(tmp_path.glob(pattern)) for pattern in re.findall(r'path\("(.+?)"\)', module))
-        assert re.fullmatch(r"[\d.]+\n", run(["bash", "-c", re.search(r'eval\("(.+?)"\)', module)[1]], tmp_path).stdout)
+        run(
+            ["bash", "-euc", re.sub(r"\$\{(.+?)\}", lambda found: values[found[1]], script)],
+            tmp_path,
+        )
+        assert all(
+            list(tmp_path.glob(pattern)) for pattern in re.findall(r'path\("(.+?)"\)', module)
+        )
+        assert re.fullmatch(
+            r"[\d.]+\n",
+            run(["bash", "-c", re.search(r'eval\("(.+?)"\)', module)[1]], tmp_path).stdout,
+        )
 
     for kind in ("bed", "bim", "fam"):
         (tmp_path / f"panel.{kind}").symlink_to(f"{PANEL}.{kind}")
@@ -102,9 +140,13 @@ def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, direct, gwas
     (tmp_path / "graphs").mkdir()
     for chromosome in "123":
         process("graph", prefix=f"chr{chromosome}", chr=chromosome)
-        (tmp_path / f"chr{chromosome}.graph").rename(tmp_path / "graphs" / f"part{chromosome}.graph")
+        (tmp_path / f"chr{chromosome}.graph").rename(
+            tmp_path / "graphs" / f"part{chromosome}.graph"
+        )
     process("run", prefix=TRAIT)
-    assert gzip.decompress((tmp_path / f"{TRAIT}.fdr.tsv.gz").read_bytes()) == (direct if block == "script" else b"\n")
+    assert gzip.decompress((tmp_path / f"{TRAIT}.fdr.tsv.gz").read_bytes()) == (
+        direct if block == "script" else b"\n"
+    )
 
 
 @needs_plink
@@ -112,7 +154,9 @@ def test_the_tutorial(tmp_path):
     """Each block of commands runs, and prints the block of text that follows it, if one does."""
     (tmp_path / "testdata").symlink_to(DATA)
     steps = re.findall(
-        r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```)?", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL
+        r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```)?",
+        (ROOT / "docs" / "tutorial.md").read_text(),
+        re.DOTALL,
     )
     assert len(steps) >= 6
     for language, code, expected in steps:

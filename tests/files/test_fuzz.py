@@ -31,7 +31,19 @@ PIECES = [
     b"-",
     b".",
 ]
-PIECES += [b"1e999", b"9" * 25, b"0", b"P", b"chr", b":", b"\x1f\x8b", b"x^", "²".encode(), b"\x0b", "\u2028".encode()]
+PIECES += [
+    b"1e999",
+    b"9" * 25,
+    b"0",
+    b"P",
+    b"chr",
+    b":",
+    b"\x1f\x8b",
+    b"x^",
+    "²".encode(),
+    b"\x0b",
+    "\u2028".encode(),
+]
 PAIRS = [(1, 100 + a, f"v{a}", 1, 100 + b, f"v{b}", 0.5) for a, b in [(0, 1), (0, 2), (2, 3)]]
 SAMPLES = {
     "in.tsv": "CHR\tSNP\tBP\tA1\tA2\tTEST\tP\n"
@@ -64,7 +76,13 @@ def mutated(data, rng):
     for _ in range(rng.choice([1, 1, 2, 5])):
         at = rng.randrange(len(data) + 1)
         inserted = rng.choice(
-            [rng.choice(PIECES), rng.choice(PIECES), b"", rng.randbytes(1), data[rng.randrange(at + 1) : at]]
+            [
+                rng.choice(PIECES),
+                rng.choice(PIECES),
+                b"",
+                rng.randbytes(1),
+                data[rng.randrange(at + 1) : at],
+            ]
         )
         data = data[:at] + inserted + data[at + rng.choice([0, 0, 1, 1, 3, 20, 999]) :]
     return data
@@ -108,7 +126,9 @@ def test_mutated_inputs(name, tmp_path, monkeypatch):
     ],
     ids=["line", "header", "columns"],
 )
-def test_input_past_the_limits_is_refused_under_caps_on_memory_and_time(start, repeated, message, tmp_path):
+def test_input_past_the_limits_is_refused_under_caps_on_memory_and_time(
+    start, repeated, message, tmp_path
+):
     member = gzip.compress(repeated * (2**24 // len(repeated)))
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(start) + member * 600)  # 10 GB
 
@@ -116,4 +136,9 @@ def test_input_past_the_limits_is_refused_under_caps_on_memory_and_time(start, r
         resource.setrlimit(resource.RLIMIT_DATA, (3 << 29, 3 << 29))
         resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
-    assert message in cli("run", tmp_path / "bomb.gz", "--band", 1, "--threads", 2, code=1, preexec_fn=cap).stderr
+    assert (
+        message
+        in cli(
+            "run", tmp_path / "bomb.gz", "--band", 1, "--threads", 2, code=1, preexec_fn=cap
+        ).stderr
+    )

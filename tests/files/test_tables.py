@@ -26,7 +26,9 @@ HEADER, BODY = TEXT.split("\n", 1)
 
 
 def each_cell(change, separator):
-    return "".join(separator.join(map(change, line.split("\t"))) + "\n" for line in TEXT.splitlines())
+    return "".join(
+        separator.join(map(change, line.split("\t"))) + "\n" for line in TEXT.splitlines()
+    )
 
 
 SAVED_AS = {
@@ -46,13 +48,17 @@ SAVED_AS = {
     "utf-16": TEXT.encode("utf-16"),
     "utf-16 with no bom": TEXT.encode("utf-16-be"),
     "lower case": HEADER.lower() + "\n" + BODY,
-    "title and comments": "Results of a GWAS, p values\n\n## made today\n# P is two-sided\n" + TEXT + "# done\n",
+    "title and comments": "Results of a GWAS, p values\n\n## made today\n# P is two-sided\n"
+    + TEXT
+    + "# done\n",
     "blank rows": TEXT.replace("1\n", "1\n\n").replace("2\n", "2\n\t\t\t\t\t\t\n"),
     "no last newline": TEXT[:-1],
     "trailing separators": TEXT.replace("\n", "\t\n"),
     "empty cells": TEXT.replace("\tNA\n", "\t\n"),
     "repeated header": TEXT.replace("\n2\t", f"\n{HEADER}\n2\t", 1),
-    "chr prefix": TEXT.replace("\n1\t", "\nchr1\t").replace("\n2\t", "\n02\t").replace("\n3\t", "\n3.0E+00\t"),
+    "chr prefix": TEXT.replace("\n1\t", "\nchr1\t")
+    .replace("\n2\t", "\n02\t")
+    .replace("\n3\t", "\n3.0E+00\t"),
     "gzip members": gzip.compress(TEXT[:5000].encode()) + gzip.compress(TEXT[5000:].encode()),
     "bz2": bz2.compress(TEXT.encode()),
     "xz": lzma.compress(TEXT.encode()),

@@ -28,5 +28,12 @@ def test_loci_equal_plain_greedy_clumping(tmp_path):
 
 
 def test_an_id_is_no_formula_in_the_loci(tmp_path):
-    analyze(write_table(tmp_path / "in.tsv", {"SNP": ["=1+1"], "P": [0.001]}), band=1, loci=tmp_path / "loci.csv")
-    assert pl.read_csv(tmp_path / "loci.csv").select("lead", "variants").row(0) == ("'=1+1", "'=1+1")
+    analyze(
+        write_table(tmp_path / "in.tsv", {"SNP": ["=1+1"], "P": [0.001]}),
+        band=1,
+        loci=tmp_path / "loci.csv",
+    )
+    assert pl.read_csv(tmp_path / "loci.csv").select("lead", "variants").row(0) == (
+        "'=1+1",
+        "'=1+1",
+    )

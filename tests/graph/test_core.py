@@ -34,14 +34,20 @@ def test_the_graph_equals_an_adjacency_matrix(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(core, "_RUNS_AT_ONCE", 5)
         patch.setattr(assembly, "_EDGES_AT_ONCE", 2)
-        graph = assembly.assemble(size, [tuple(part.T) for part in np.array_split(edges, 3)], Context(1))
+        graph = assembly.assemble(
+            size, [tuple(part.T) for part in np.array_split(edges, 3)], Context(1)
+        )
         assert (dense(graph) == matrix).all()
         graph = graph.with_clique(clique).induced(keep)
         matrix[np.ix_(clique, clique)] = True
         matrix = matrix[np.ix_(keep, keep)]
         assert (dense(graph) == matrix).all()
         assert graph.degrees.tolist() == (matrix.sum(axis=1) - 1).tolist()
-        expected = igraph.Graph(len(matrix), np.argwhere(matrix).tolist()).connected_components().membership
+        expected = (
+            igraph.Graph(len(matrix), np.argwhere(matrix).tolist())
+            .connected_components()
+            .membership
+        )
         assert graph.components.tolist() == expected
         chosen = rng.random(len(matrix)) < 0.5
         assert graph.count_around(chosen).tolist() == (matrix & chosen).sum(axis=1).tolist()
@@ -49,9 +55,9 @@ def test_the_graph_equals_an_adjacency_matrix(seed):
 
 def test_a_large_clique_is_never_listed():
     size = 60_000
-    graph = Graph.from_edges(size, np.array([5, size - 2]), np.array([size - 1, size - 3])).with_clique(
-        np.arange(size - 2)
-    )
+    graph = Graph.from_edges(
+        size, np.array([5, size - 2]), np.array([size - 1, size - 3])
+    ).with_clique(np.arange(size - 2))
     assert graph.edge_count == (size - 2) * (size - 3) // 2 + 2
     assert len(graph.starts) < size + 10
     levels = np.append(np.arange(size - 2) // 10 + 1, [3, 3])

@@ -10,7 +10,13 @@ from hypothesis import given, settings
 from depgraph_fdr import control_fdr
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.graph.independent_sets import components, hard_pieces, local_search, programs, reductions
+from depgraph_fdr.graph.independent_sets import (
+    components,
+    hard_pieces,
+    local_search,
+    programs,
+    reductions,
+)
 from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.graph.independent_sets.hard_pieces import Effort, Size
 from depgraph_fdr.runtime.deadline import Deadline
@@ -72,9 +78,15 @@ def test_the_solver_equals_a_plain_integer_program(calls):
 
 
 @pytest.mark.parametrize("searching", [True, False])
-def test_definitions_hold_when_small_pieces_go_to_the_integer_program(calls, monkeypatch, searching):
-    turn_limits_low(monkeypatch, searching)  # with no search, the integer program must find sets too
-    monkeypatch.setattr(programs, "_CUT_ROUNDS", 0)  # on graphs this small, cliques would settle all
+def test_definitions_hold_when_small_pieces_go_to_the_integer_program(
+    calls, monkeypatch, searching
+):
+    turn_limits_low(
+        monkeypatch, searching
+    )  # with no search, the integer program must find sets too
+    monkeypatch.setattr(
+        programs, "_CUT_ROUNDS", 0
+    )  # on graphs this small, cliques would settle all
     monkeypatch.setattr(hard_pieces, "clique_cover_size", len)
 
     @settings(max_examples=30)
@@ -97,13 +109,18 @@ def test_definitions_hold_when_small_pieces_go_to_the_integer_program(calls, mon
 def test_bounds_on_the_size_hold_as_vertices_are_removed(seed, monkeypatch):
     turn_limits_low(monkeypatch, searching=False)
     rng = np.random.default_rng(seed)
-    edges = np.concatenate([random_edges(rng, 24, 9), [(vertex, vertex + 1) for vertex in range(23)]])
+    edges = np.concatenate(
+        [random_edges(rng, 24, 9), [(vertex, vertex + 1) for vertex in range(23)]]
+    )
     solver, twin = solver_and_twin(Graph.from_edges(24, *edges.T), [1] * 24)
     part = solver.components[0]
     whole = part.solve((1 << 24) - 1)
     for vertex in range(24):
         solution = part.without(whole, 1 << vertex)
-        size, true = Size(solution.taken.bit_count(), solution.pieces), twin.largest(twin.everyone - {vertex})
+        size, true = (
+            Size(solution.taken.bit_count(), solution.pieces),
+            twin.largest(twin.everyone - {vertex}),
+        )
         assert size.lower <= true <= size.upper
         assert size.at_least(true, Effort.EXACT) and not size.at_least(true + 1, Effort.EXACT)
         assert vertex not in part.named(solution.best)

@@ -14,7 +14,9 @@ EDGES = listed_edges(LD)
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
-    result = annotated(tmp_path_factory.mktemp("run"), GWAS, bfile=PANEL, compare="bh,indbh1,indbh2")
+    result = annotated(
+        tmp_path_factory.mktemp("run"), GWAS, bfile=PANEL, compare="bh,indbh1,indbh2"
+    )
     return result.with_columns(pl.col("P").cast(float, strict=False)).sort("P", descending=True)
 
 
@@ -33,9 +35,12 @@ def test_certificates_hold_by_plinks_ld_and_the_files_p_values(table, clean):
 
 
 @pytest.mark.parametrize(
-    ("k", "column", "before"), [(2, "rejected_indbh2", "rejected_indbh1"), (3, "rejected", "rejected_indbh2")]
+    ("k", "column", "before"),
+    [(2, "rejected_indbh2", "rejected_indbh1"), (3, "rejected", "rejected_indbh2")],
 )
-def test_a_later_k_is_carried_by_rejections_outside_the_neighbourhood(k, column, before, table, tmp_path):
+def test_a_later_k_is_carried_by_rejections_outside_the_neighbourhood(
+    k, column, before, table, tmp_path
+):
     variant = table.filter(**{column: "1", before: "0"})["SNP"][0]
     row = explained(variant)
     around = {other for edge in EDGES if variant in edge for other in edge}
@@ -45,7 +50,9 @@ def test_a_later_k_is_carried_by_rejections_outside_the_neighbourhood(k, column,
     masked = table[:, :7].with_columns(
         P=pl.when(pl.col("SNP").is_in(around) & (pl.col("P") <= 1)).then(1).otherwise("P")
     )
-    others = analyze(write_table(tmp_path / "masked.tsv", masked), bfile=PANEL, method=f"indbh{k - 1}").rejected.sum()
+    others = analyze(
+        write_table(tmp_path / "masked.tsv", masked), bfile=PANEL, method=f"indbh{k - 1}"
+    ).rejected.sum()
     assert (row["first_k"], row["carried_by"], row["certificate"]) == (k, others, None)
 
 
@@ -53,7 +60,10 @@ def test_thresholds_agree_with_the_table(table):
     for row in table.filter(pl.col("P") < 0.01)[:90:9].iter_rows(named=True):
         if row["fdr_status"] == "tested":
             methods = explained(row["SNP"])["methods"]
-            assert all(result["rejected"] == (row["P"] <= result["threshold"]) for result in methods.values())
+            assert all(
+                result["rejected"] == (row["P"] <= result["threshold"])
+                for result in methods.values()
+            )
             assert methods["indbh3"]["rejected"] == (row["rejected"] == "1")
 
 

@@ -20,10 +20,21 @@ def hard(tmp_path):
     """A random graph that no solver will finish, with levels where its independence number may lie."""
     rng = np.random.default_rng(0)
     ids = np.array([f"v{i}" for i in range(700)])
-    write_table(tmp_path / "edges.tsv", dict(zip("ab", ids[rng.integers(700, size=(2, 7000))], strict=True)))
+    write_table(
+        tmp_path / "edges.tsv", dict(zip("ab", ids[rng.integers(700, size=(2, 7000))], strict=True))
+    )
     p = np.append(np.full(600, 1e-12), np.arange(140, 240) * 0.05 / 10**5)
     write_table(tmp_path / "in.tsv", {"SNP": ids, "CHR": 6, "BP": np.arange(700) + 1000, "P": p})
-    return ["run", tmp_path / "in.tsv", "--edges", tmp_path / "edges.tsv", "--n-tests", 10**5, "--method", "indbh1"]
+    return [
+        "run",
+        tmp_path / "in.tsv",
+        "--edges",
+        tmp_path / "edges.tsv",
+        "--n-tests",
+        10**5,
+        "--method",
+        "indbh1",
+    ]
 
 
 def test_the_time_limit_names_the_region_and_a_way_out_that_works(hard):
@@ -34,25 +45,55 @@ def test_the_time_limit_names_the_region_and_a_way_out_that_works(hard):
 
 
 def test_a_compared_method_never_fails_a_run(hard, tmp_path):
-    outputs = ["--summary", tmp_path / "s.json", "--report", tmp_path / "r.html", "--graph-out", tmp_path / "g.graphml"]
+    outputs = [
+        "--summary",
+        tmp_path / "s.json",
+        "--report",
+        tmp_path / "r.html",
+        "--graph-out",
+        tmp_path / "g.graphml",
+    ]
     done = cli(*hard[:-1], "by", *outputs, "--multiqc", tmp_path / "x_mqc.json")
-    summary, column = json.loads((tmp_path / "s.json").read_text()), read_table(done.stdout.encode())["rejected_indbh1"]
+    summary, column = (
+        json.loads((tmp_path / "s.json").read_text()),
+        read_table(done.stdout.encode())["rejected_indbh1"],
+    )
     proven, undecided = summary["rejections"]["indbh1"], summary["undecided"]["indbh1"]
     assert ((column == "1").sum(), (column == "NA").sum()) == (proven, undecided) and undecided
     assert summary["guarantees"]["indbh1"] == "none" and summary["undecided"]["by"] == 0
-    assert all(f"{proven} to {proven + undecided}" in text for text in (done.stderr, (tmp_path / "r.html").read_text()))
+    assert all(
+        f"{proven} to {proven + undecided}" in text
+        for text in (done.stderr, (tmp_path / "r.html").read_text())
+    )
     assert cli(*hard[:-1], "by", "--threads", 1).stdout == done.stdout
-    assert "not settled within the limits" in cli(*hard[:-1], "by", "--compare", "indbh1,su", "--time-limit", 3).stderr
+    assert (
+        "not settled within the limits"
+        in cli(*hard[:-1], "by", "--compare", "indbh1,su", "--time-limit", 3).stderr
+    )
 
 
 def test_max_undecided_states_the_level_that_was_asked_for(hard, tmp_path):
-    done = cli(*hard, "--max-undecided", 0.2, "--summary", tmp_path / "s.json", "--report", tmp_path / "r.html")
+    done = cli(
+        *hard,
+        "--max-undecided",
+        0.2,
+        "--summary",
+        tmp_path / "s.json",
+        "--report",
+        tmp_path / "r.html",
+    )
     summary, page = json.loads((tmp_path / "s.json").read_text()), (tmp_path / "r.html").read_text()
     assert 0 < summary["undecided"]["indbh1"] <= 0.2 * summary["rejections"]["indbh1"]
     assert set(read_table(done.stdout.encode())["rejected"]) == {"0", "1"}
     assert (summary["fdr_level"], summary["guarantees"]["indbh1"]) == (0.06, "graph")
-    assert "FDR at most 0.06" in done.stderr and "rate is at most 0.06" in page and "(FDR) of 0.06" in page
-    assert "FDR at most 0.0505" in cli(*RUN, "--max-undecided", 0.01).stderr  # though nothing stays undecided
+    assert (
+        "FDR at most 0.06" in done.stderr
+        and "rate is at most 0.06" in page
+        and "(FDR) of 0.06" in page
+    )
+    assert (
+        "FDR at most 0.0505" in cli(*RUN, "--max-undecided", 0.01).stderr
+    )  # though nothing stays undecided
 
 
 def test_a_hard_region_is_spoken_of_ever_more_rarely(hard, monkeypatch, caplog):
@@ -60,12 +101,24 @@ def test_a_hard_region_is_spoken_of_ever_more_rarely(hard, monkeypatch, caplog):
     with pytest.raises(LimitError):
         analyze(hard[1], edges=hard[3], n_tests=10**5, method="indbh1", time_limit=4)
     assert 1 <= len(caplog.messages) <= 3
-    assert re.search(r"still in indbh1.*between 6\d\d and .*--clique-region 6:", caplog.messages[-1])
+    assert re.search(
+        r"still in indbh1.*between 6\d\d and .*--clique-region 6:", caplog.messages[-1]
+    )
 
 
 def test_a_time_out_at_another_level_says_so(hard):
-    with pytest.raises(LimitError, match=r"at alpha = 0\.05, whose number of rejections there.*--alpha-grid"):
-        analyze(hard[1], edges=hard[3], n_tests=10**5, method="indbh1", alpha=1e-4, alpha_grid=[0.05], time_limit=4)
+    with pytest.raises(
+        LimitError, match=r"at alpha = 0\.05, whose number of rejections there.*--alpha-grid"
+    ):
+        analyze(
+            hard[1],
+            edges=hard[3],
+            n_tests=10**5,
+            method="indbh1",
+            alpha=1e-4,
+            alpha_grid=[0.05],
+            time_limit=4,
+        )
 
 
 @pytest.mark.parametrize(("possible", "offered"), [(1010, True), (1011, False)])
@@ -77,5 +130,8 @@ def test_max_undecided_is_offered_first_where_it_would_do(possible, offered):
 def test_a_region_that_is_joined_already_is_not_offered_for_joining():
     block = Graph.from_spans(np.array([0, 0, 0, 3]), np.array([3, 3, 3, 4]))
     assert block.is_clique(np.array([2, 0, 1])) and not block.is_clique(np.array([2, 3]))
-    advise(study_of(GWAS, band=5), where := Whereabouts(method="su", vertices=np.arange(3), is_clique=True))
+    advise(
+        study_of(GWAS, band=5),
+        where := Whereabouts(method="su", vertices=np.arange(3), is_clique=True),
+    )
     assert "has 3 variants" in where.advice and "--clique-region" not in where.advice

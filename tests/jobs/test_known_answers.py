@@ -34,7 +34,11 @@ SUMSTATS, LD_FILES = SHARED / "data" / "sumstats", SHARED / "data" / "ld"
 
 def figures(sumstats, **options):
     summary = analyze(sumstats, compare=METHODS, **options).summary
-    return summary["m"], summary["graph"]["edges"], *(summary["rejections"][name] for name in METHODS)
+    return (
+        summary["m"],
+        summary["graph"]["edges"],
+        *(summary["rejections"][name] for name in METHODS),
+    )
 
 
 def height_rejections():
@@ -50,7 +54,10 @@ def expected_files():
 
 @pytest.mark.parametrize("name", WORKLOADS)
 def test_settings_of_the_paper(name, tmp_path):
-    assert figures(write_workload(name, tmp_path / "p.tsv"), alpha=0.1, **graph_of(name))[2:] == WORKLOADS[name][2]
+    assert (
+        figures(write_workload(name, tmp_path / "p.tsv"), alpha=0.1, **graph_of(name))[2:]
+        == WORKLOADS[name][2]
+    )
 
 
 @needs_shared
@@ -60,7 +67,11 @@ def test_settings_of_the_paper(name, tmp_path):
         (HEIGHT, {"bfile": HEIGHT_PANEL}, (15935, 27704, 2297, 1430, 2071, 2221)),
         (HEIGHT, {"bfile": HEIGHT_PANEL, "alpha": 0.01}, (15935, 19713, 1543, 961, 1414, 1526)),
         (HEIGHT, {"bfile": HEIGHT_PANEL, "r2": 0.1}, (15935, 36092, 2297, 1375, 2057, 2214)),
-        (HEIGHT, {"bfile": HEIGHT_PANEL, "ld_window_kb": math.inf}, (15935, 27710, 2297, 1430, 2071, 2221)),
+        (
+            HEIGHT,
+            {"bfile": HEIGHT_PANEL, "ld_window_kb": math.inf},
+            (15935, 27710, 2297, 1430, 2071, 2221),
+        ),
         (BOLT, {"bfile": BOLT_PANELS, "match": "id"}, BOLT_ROW),
         (APOE, {"bfile": APOE_PANEL}, (2667, 438, 34, 27, 31, 31)),
         (APOE, {"pfile": APOE_PANEL}, (2667, 438, 34, 27, 31, 31)),
@@ -86,14 +97,24 @@ def test_real_data(sumstats, options, expected):
 )
 def test_the_mhc(name, expected):
     cases = SHARED / "cases"
-    assert figures(cases / f"mhc-{name}.tsv.gz", edges=cases / f"mhc-{name}.edges.gz")[2:] == expected
+    assert (
+        figures(cases / f"mhc-{name}.tsv.gz", edges=cases / f"mhc-{name}.edges.gz")[2:] == expected
+    )
 
 
 @needs_shared
 def test_larger_k_and_the_limits_on_height():
     names = [*(f"indbh{k}" for k in range(4, 9)), "indbh-inf", "su"]
     summary = analyze(HEIGHT, bfile=HEIGHT_PANEL, compare=names, upper_bound=True).summary
-    assert [summary["rejections"][name] for name in names] == [2266, 2282, 2285, 2288, 2288, 2288, 2288]
+    assert [summary["rejections"][name] for name in names] == [
+        2266,
+        2282,
+        2285,
+        2288,
+        2288,
+        2288,
+        2288,
+    ]
     assert summary["upper_bound"] == 2288
 
 
@@ -104,12 +125,16 @@ def test_height_in_every_form(form, tmp_path):
     table = {
         "plain": table,
         "shuffled": table.sample(fraction=1, shuffle=True, seed=1),
-        "positional": table.with_columns(SNP=pl.format("chr22:{}:{}:{}", "POS", "A2", "A1"), CHR=pl.lit("chr22")),
+        "positional": table.with_columns(
+            SNP=pl.format("chr22:{}:{}:{}", "POS", "A2", "A1"), CHR=pl.lit("chr22")
+        ),
         "tiny": table.with_columns(P=pl.when(p < 1e-15).then(pl.lit("3.1e-1614")).otherwise("P")),
         "top hits": table.filter(p < 0.01),
     }[form]
     options = {"n_tests": 15935} if form == "top hits" else {}
-    result = annotated(tmp_path, write_table(tmp_path / "in.tsv", table), bfile=HEIGHT_PANEL, **options)
+    result = annotated(
+        tmp_path, write_table(tmp_path / "in.tsv", table), bfile=HEIGHT_PANEL, **options
+    )
     assert set(result.filter(rejected="1")["truth"]) == height_rejections()
 
 
@@ -117,7 +142,10 @@ def test_height_in_every_form(form, tmp_path):
 @needs_plink
 def test_height_with_plinks_ld_and_clumps(tmp_path):
     plink(tmp_path / "r2", "--bfile", HEIGHT_PANEL, "--r2", "--ld-window", 99999)
-    assert set(annotated(tmp_path, HEIGHT, ld=tmp_path / "r2.ld").filter(rejected="1")["SNP"]) == height_rejections()
+    assert (
+        set(annotated(tmp_path, HEIGHT, ld=tmp_path / "r2.ld").filter(rejected="1")["SNP"])
+        == height_rejections()
+    )
     plink(tmp_path / "haplotype", "--bfile", HEIGHT_PANEL, "--r2", "dprime", "--ld-window", 99999)
     analyze(
         HEIGHT,
@@ -128,7 +156,11 @@ def test_height_with_plinks_ld_and_clumps(tmp_path):
     )
     clumping = ["--clump-p1", 1, "--clump-p2", 1, "--clump-r2", 0.2, "--clump-kb", 1000]
     plink(tmp_path / "c", "--bfile", HEIGHT_PANEL, "--clump", tmp_path / "hits.tsv", *clumping)
-    leads = [line.split()[2] for line in (tmp_path / "c.clumped").read_text().splitlines()[1:] if line.strip()]
+    leads = [
+        line.split()[2]
+        for line in (tmp_path / "c.clumped").read_text().splitlines()[1:]
+        if line.strip()
+    ]
     assert set(read_table(tmp_path / "loci.tsv")["lead"]) == set(leads)
 
 
@@ -147,9 +179,13 @@ def test_public_summary_statistics(row, tmp_path):
         with pytest.raises(DataError, match="no p-value column"):
             analyze(path, method="bh")
         return
-    options = {"n_tests": int(row["rows"])} if row["file"].startswith(("metal", "gwas_ssf/new")) else {}
+    options = (
+        {"n_tests": int(row["rows"])} if row["file"].startswith(("metal", "gwas_ssf/new")) else {}
+    )
     summary = analyze(path, method="bh", output=tmp_path / "out.tsv", **options).summary
-    assert sum(summary["rows"].values()) == len(read_table(tmp_path / "out.tsv")) == int(row["rows"])
+    assert (
+        sum(summary["rows"].values()) == len(read_table(tmp_path / "out.tsv")) == int(row["rows"])
+    )
     assert summary["rows"]["missing_p"] == int(row["n_missing_p"])
     assert summary["rejections"]["bh"] == int(row["bh_rejections_0.05"])
     chosen = summary["inputs"]["sumstats"]["columns"]
@@ -183,7 +219,11 @@ def test_other_public_ld(tmp_path):
     square, z = LD_FILES / "square" / "region1.ld", LD_FILES / "square" / "region1.z"
     for matrix, ids, options in [
         (square, z.read_text().split()[::2], {"ld_variants": z}),
-        (named := LD_FILES / "square" / "sushie_EUR.ld", named.read_text().split("\n")[0].split(), {}),
+        (
+            named := LD_FILES / "square" / "sushie_EUR.ld",
+            named.read_text().split("\n")[0].split(),
+            {},
+        ),
     ]:
         values = map(float, matrix.read_text().split()[-(len(ids) ** 2) :])
         edges = (sum(value**2 >= 0.2 for value in values) - len(ids)) // 2
@@ -193,9 +233,9 @@ def test_other_public_ld(tmp_path):
             analyze(rows(read_table(star)["ID_B"]), ld=star)
     unmapped = LD_FILES / "plink1" / "plink.ld"
     pairs = [line.split() for line in unmapped.read_text().splitlines()[1:]]
-    assert figures(rows(name for pair in pairs for name in (pair[2], pair[5])), ld=unmapped, n_tests=9999)[1] == len(
-        pairs
-    )
+    assert figures(
+        rows(name for pair in pairs for name in (pair[2], pair[5])), ld=unmapped, n_tests=9999
+    )[1] == len(pairs)
 
 
 @needs_shared
@@ -216,14 +256,33 @@ def test_weights_directions_genes_and_eqtl():
     assert figures(HEIGHT, bfile=HEIGHT_PANEL, weights=weights)[2:] == (2357, 1444, 2075, 2283)
     assert len(analyze(HEIGHT, bfile=HEIGHT_PANEL, weights=weights).leads) == 167
     assert figures(HEIGHT, bfile=HEIGHT_PANEL, direction="+") == (15935, 8607, 937, 924, 935, 937)
-    assert analyze(HEIGHT, bfile=HEIGHT_PANEL, direction="+").summary["graph"]["thinned_edges"] == 1453
-    one_sided = pl.DataFrame({"SNP": read_table(HEIGHT)["SNP"], "P": study_of(HEIGHT, band=0, direction="+").p})
+    assert (
+        analyze(HEIGHT, bfile=HEIGHT_PANEL, direction="+").summary["graph"]["thinned_edges"] == 1453
+    )
+    one_sided = pl.DataFrame(
+        {"SNP": read_table(HEIGHT)["SNP"], "P": study_of(HEIGHT, band=0, direction="+").p}
+    )
     assert figures(one_sided, bfile=HEIGHT_PANEL) == (15935, 8607, 937, 612, 861, 923)
-    fastbat = {"sumstats": HEIGHT.with_name("height.gene.fastbat"), "bfile": HEIGHT_PANEL, "flank_kb": 50}
-    assert (*figures(**fastbat), len(analyze(**fastbat).leads)) == (569, 2594, 379, 269, 370, 378, 40)
+    fastbat = {
+        "sumstats": HEIGHT.with_name("height.gene.fastbat"),
+        "bfile": HEIGHT_PANEL,
+        "flank_kb": 50,
+    }
+    assert (*figures(**fastbat), len(analyze(**fastbat).leads)) == (
+        569,
+        2594,
+        379,
+        269,
+        370,
+        378,
+        40,
+    )
     magma = SHARED / "data" / "genes" / "PASS_Schizophrenia.genes.out.gz"
     assert figures(magma, band_kb=500) == (16980, 3786, 1245, 810, 1058, 1178)
-    options = {"bfile": eqtl / "geuvadis_chr22_35-38Mb", "columns": "gene,.,.,.,.,.,.,SNP,CHR,BP,.,P,.,.,.,."}
+    options = {
+        "bfile": eqtl / "geuvadis_chr22_35-38Mb",
+        "columns": "gene,.,.,.,.,.,.,SNP,CHR,BP,.,P,.,.,.,.",
+    }
     assert figures(next(eqtl.glob("qtltools*")), **options) == (63562, 13044, 361, 155, 274, 307)
 
 
@@ -232,7 +291,9 @@ def test_height_from_two_files_and_with_no_header(tmp_path):
     table = read_table(HEIGHT)
     for name, part in (("a", table[:7000]), ("b", table[7000:])):
         save(tmp_path, part.write_csv(include_header=False), name)
-    result = annotated(tmp_path, [tmp_path / "b", tmp_path / "a"], bfile=HEIGHT_PANEL, columns=table.columns)
+    result = annotated(
+        tmp_path, [tmp_path / "b", tmp_path / "a"], bfile=HEIGHT_PANEL, columns=table.columns
+    )
     assert set(result.filter(rejected="1")["SNP"]) == height_rejections()
 
 
@@ -240,7 +301,10 @@ def test_height_from_two_files_and_with_no_header(tmp_path):
 def test_the_mhc_with_the_default_budget():
     cases = SHARED / "cases"
     hard, still_open = (
-        analyze(cases / f"mhc-{name}.tsv.gz", edges=cases / f"mhc-{name}.edges.gz").summary for name in ("hard", "open")
+        analyze(cases / f"mhc-{name}.tsv.gz", edges=cases / f"mhc-{name}.edges.gz").summary
+        for name in ("hard", "open")
     )
     assert (hard["rejections"]["indbh1"], hard["undecided"]["indbh1"]) == (3282, 0)
-    assert still_open["rejections"]["indbh3"] == 3627 and still_open["guarantees"]["indbh1"] == "none"
+    assert (
+        still_open["rejections"]["indbh3"] == 3627 and still_open["guarantees"]["indbh1"] == "none"
+    )

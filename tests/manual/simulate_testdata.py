@@ -24,7 +24,9 @@ def haplotypes(rng, count):
         shares = rng.dirichlet(np.full(ancestors, 2.0))
         copied, rows = rng.choice(ancestors, count, p=shares), []
         for row in alleles:
-            copied = np.where(rng.random(count) < 0.015, rng.choice(ancestors, count, p=shares), copied)
+            copied = np.where(
+                rng.random(count) < 0.015, rng.choice(ancestors, count, p=shares), copied
+            )
             rows.append(row[copied] ^ (rng.random(count) < 0.012))
         blocks.append(np.array(rows))
     return np.concatenate(blocks)[:VARIANTS]
@@ -35,17 +37,23 @@ def write_genes(path):
     rng, lines = np.random.default_rng(8), []
     for chromosome in CHROMOSOMES:
         for start in 1_000_000 + np.cumsum(rng.integers(20_000, 210_000, 80)):
-            lines.append(f"chr{chromosome}\t{start}\t{start + rng.integers(3_000, 120_000)}\tSIM{len(lines) + 1}\n")
+            lines.append(
+                f"chr{chromosome}\t{start}\t{start + rng.integers(3_000, 120_000)}\tSIM{len(lines) + 1}\n"
+            )
     path.write_text("".join(lines))
 
 
 def main():
     write_genes(FOLDER / "genes.bed")
     rng = np.random.default_rng(7)
-    copies = np.concatenate([haplotypes(rng, 2 * (STUDY + PANEL)) for _ in CHROMOSOMES]).astype(np.int8)
+    copies = np.concatenate([haplotypes(rng, 2 * (STUDY + PANEL)) for _ in CHROMOSOMES]).astype(
+        np.int8
+    )
     dosage = copies[:, ::2] + copies[:, 1::2]
     chromosome = np.repeat(CHROMOSOMES, VARIANTS)
-    position = np.concatenate([1_000_000 + np.cumsum(rng.integers(500, 12_000, VARIANTS)) for _ in CHROMOSOMES])
+    position = np.concatenate(
+        [1_000_000 + np.cumsum(rng.integers(500, 12_000, VARIANTS)) for _ in CHROMOSOMES]
+    )
     ids = np.array([f"rs{1000 + index}" for index in range(len(dosage))])
     in_panel = rng.random(len(dosage)) > 0.003
     calls = dosage[in_panel, STUDY:]
@@ -56,10 +64,15 @@ def main():
     unit /= np.linalg.norm(unit, axis=1, keepdims=True)
     for name, (causal, size) in TRAITS.items():
         effects = rng.choice([-1, 1], causal) * rng.gamma(8, size / 8, causal)
-        z = unit @ (effects @ unit[rng.choice(len(unit), causal, replace=False)] + rng.standard_normal(STUDY))
+        z = unit @ (
+            effects @ unit[rng.choice(len(unit), causal, replace=False)]
+            + rng.standard_normal(STUDY)
+        )
         p = [f"{value:.4g}" if rng.random() > 0.001 else "NA" for value in 2 * ndtr(-np.abs(z))]
         rows = zip(chromosome, ids, position, z / STUDY**0.5, p, strict=True)
-        text = "".join(f"{c}\t{i}\t{bp}\tA\tG\t{beta:.4f}\t{value}\n" for c, i, bp, beta, value in rows)
+        text = "".join(
+            f"{c}\t{i}\t{bp}\tA\tG\t{beta:.4f}\t{value}\n" for c, i, bp, beta, value in rows
+        )
         (FOLDER / f"{name}.tsv.gz").write_bytes(
             gzip.compress(f"CHR\tSNP\tPOS\tA1\tA2\tBETA\tP\n{text}".encode(), mtime=0)
         )

@@ -32,7 +32,10 @@ NULL_METHODS = ["--methods", "bh,by,indbh1,indbh3,su", "--replicates", "4000"]
 def simulate(*arguments):
     print("simulate", *arguments, file=sys.stderr)
     return pl.read_csv(
-        cli("simulate", *arguments).stdout.encode(), separator="\t", null_values="NA", infer_schema_length=None
+        cli("simulate", *arguments).stdout.encode(),
+        separator="\t",
+        null_values="NA",
+        infer_schema_length=None,
     )
 
 
@@ -40,17 +43,25 @@ def simulated_panel(prefix):
     """Three ordinary segments of the benchmark's genome, as three chromosomes."""
     positions, dosages, _ = zip(*(make_genome.segment(seed) for seed in (1, 2, 3)), strict=True)
     calls = np.concatenate(dosages)[:, : make_genome.PANEL].astype(np.int8)
-    return write_bed(prefix, calls, np.repeat([1, 2, 3], list(map(len, positions))), np.concatenate(positions))
+    return write_bed(
+        prefix, calls, np.repeat([1, 2, 3], list(map(len, positions))), np.concatenate(positions)
+    )
 
 
 def table(estimates, keys, measure):
-    cells = [f"{value:.3f} ± {error:.3f}" for value, error in estimates.select(measure, f"{measure}_se").rows()]
+    cells = [
+        f"{value:.3f} ± {error:.3f}"
+        for value, error in estimates.select(measure, f"{measure}_se").rows()
+    ]
     wide = estimates.with_columns(pl.col("method").replace(LABELS), cell=pl.Series(cells)).pivot(
         "method", index=keys, values="cell"
     )
     rows = [wide.columns, ["---"] * wide.width, *wide.rows()]
     return "\n".join(
-        "| " + " | ".join(f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row) + " |" for row in rows
+        "| "
+        + " | ".join(f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row)
+        + " |"
+        for row in rows
     )
 
 
@@ -64,7 +75,9 @@ def span(estimates, measure, **conditions):
 
 
 def main():
-    nulls = pl.concat(simulate(preset, *NULL_METHODS) for preset in ("adversarial", "negative-gaussian"))
+    nulls = pl.concat(
+        simulate(preset, *NULL_METHODS) for preset in ("adversarial", "negative-gaussian")
+    )
     power = pl.concat(
         simulate(preset, "--replicates", 100, "--figure", DOCS / "images" / f"{preset}.png")
         for preset in ("block-scattered", "band-clustered")

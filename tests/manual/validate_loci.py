@@ -46,7 +46,11 @@ def estimates(setting, samples):
         values = np.array([sample[method] for sample in samples])
         means, errors = values.mean(axis=0), values.std(axis=0, ddof=1) / len(values) ** 0.5
         names = ("fdr", "power", "fdr_se", "power_se")
-        yield {"setting": setting, "method": method, **dict(zip(names, [*means, *errors], strict=True))}
+        yield {
+            "setting": setting,
+            "method": method,
+            **dict(zip(names, [*means, *errors], strict=True)),
+        }
 
 
 def measured(setting, draw, graph, tags, alpha, replicates):
@@ -71,7 +75,9 @@ def varying(panel):
     """The variants that a simulation keeps."""
     codes = panel.catalog.chromosomes
     return np.flatnonzero(
-        np.hstack([np.ptp(panel.calls(np.flatnonzero(codes == c)), axis=1) for c in np.unique(codes)])
+        np.hstack(
+            [np.ptp(panel.calls(np.flatnonzero(codes == c)), axis=1) for c in np.unique(codes)]
+        )
     )
 
 
@@ -81,14 +87,18 @@ def under_real_ld(prefix):
     varies = varying(panel)
     tags = tags_among(panel, varies, TAG_R2, Context())
     for name, scenario in zip(
-        ("null", "4 causal"), real_scenarios(design, GraphInputs(design.panel), Context()), strict=True
+        ("null", "4 causal"),
+        real_scenarios(design, GraphInputs(design.panel), Context()),
+        strict=True,
     ):
 
         def draw(rng, scenario=scenario):
             z, _, signals = scenario.draw_z(rng)
             return two_sided(z), signals
 
-        yield from measured(f"real LD, {name}, alpha 0.05", draw, scenario.graphs[0.2], tags, 0.05, 1000)
+        yield from measured(
+            f"real LD, {name}, alpha 0.05", draw, scenario.graphs[0.2], tags, 0.05, 1000
+        )
 
 
 def under_adversaries():

@@ -19,7 +19,19 @@ from twins import Twin
 @settings(max_examples=40)
 @given(
     problems(),
-    st.sampled_from([*ADAPTED, "bh", "by", "bonferroni", "bygraph", "ebh", "bh-stepdown", "calibrated1", "leads"]),
+    st.sampled_from(
+        [
+            *ADAPTED,
+            "bh",
+            "by",
+            "bonferroni",
+            "bygraph",
+            "ebh",
+            "bh-stepdown",
+            "calibrated1",
+            "leads",
+        ]
+    ),
 )
 def test_a_threshold_divides_rejection_from_acceptance(problem, method):
     p, edges = problem
@@ -62,7 +74,9 @@ def test_worst_case_bounds_and_bygraph_follow_the_formulas_for_blocks():
     for labelled in (edges, order[np.array(edges)]):
         shape = problem_of(np.ones(m), labelled).shape
         assert shape.lower_bound(alpha) == pytest.approx(1 - (1 - alpha * b / m * h) ** (m / b))
-        assert shape.upper_bound(alpha) == pytest.approx(alpha * (b - (b - 1) * m ** (-1 / (b - 1))))
+        assert shape.upper_bound(alpha) == pytest.approx(
+            alpha * (b - (b - 1) * m ** (-1 / (b - 1)))
+        )
         assert shape.bygraph_alpha(alpha) == pytest.approx(level)
     p = np.random.default_rng(1).random(m) ** 4
     assert rejected(p, edges, "bygraph") == Twin(m, [], level).bh(p)

@@ -23,14 +23,28 @@ from depgraph_fdr.procedures.adapted.solver import Solver
 from depgraph_fdr.procedures.adapted.step_down import UpperIterate
 from depgraph_fdr.runtime.deadline import Deadline
 
-from problems import ALPHA, problem_of, random_edges, rejected, seeds, solver_and_twin, turn_limits_low, upper_iterate
+from problems import (
+    ALPHA,
+    problem_of,
+    random_edges,
+    rejected,
+    seeds,
+    solver_and_twin,
+    turn_limits_low,
+    upper_iterate,
+)
 
-CASES = [json.loads(line) for line in (Path(__file__).parent / "bounds_cases.jsonl").read_text().splitlines()]
+CASES = [
+    json.loads(line)
+    for line in (Path(__file__).parent / "bounds_cases.jsonl").read_text().splitlines()
+]
 
 
 def random_problem(rng, size, degree, reach):
     levels = np.ceil(rng.random(size) ** rng.uniform(1, 3) * size * rng.uniform(0.3, 1)).astype(int)
-    return solver_and_twin(Graph.from_edges(size, *random_edges(rng, size, degree, reach).T), levels)
+    return solver_and_twin(
+        Graph.from_edges(size, *random_edges(rng, size, degree, reach).T), levels
+    )
 
 
 def random_masks(rng, graph):
@@ -50,12 +64,17 @@ def check_bounds(procedure, twin, name, mask):
     column = len(mask.among(procedure.support.members | procedure.candidates))
     assert procedure.floors.counts((row_of(lost[0]) + 1, column + 1))[-1, -1] <= len(exact)
     true = [twin.threshold(*name, alive, j) for j in vertices.tolist()]
-    by_indbh = [twin.threshold(True, 1, alive, j) for j in vertices.tolist()]  # a level up to this always passes
+    by_indbh = [
+        twin.threshold(True, 1, alive, j) for j in vertices.tolist()
+    ]  # a level up to this always passes
     assert (procedure.floors.thresholds(vertices, *lost) <= np.maximum(true, by_indbh)).all()
     assert (procedure.ceilings(mask, vertices) >= true).all()
     for budget in [*(Budget(effort, 2) for effort in Effort), Budget(Effort.EXACT), None]:
         possible = set(np.flatnonzero(procedure.candidates)) - set(verdicts.ruled_out)
-        assert possible - set(verdicts.open) <= exact <= possible and len(possible) == verdicts.possible
+        assert (
+            possible - set(verdicts.open) <= exact <= possible
+            and len(possible) == verdicts.possible
+        )
         if budget:
             procedure.settle(mask, budget, lambda _: False)
     assert not verdicts.open
@@ -118,7 +137,10 @@ def test_certificates_prove_every_rejection_of_indbh(seed):
 def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed):
     rng = np.random.default_rng(seed)
     positions, width = np.sort(rng.integers(300, size=60)), rng.integers(5, 60)
-    starts, stops = positions.searchsorted(positions - width), positions.searchsorted(positions + width, "right")
+    starts, stops = (
+        positions.searchsorted(positions - width),
+        positions.searchsorted(positions + width, "right"),
+    )
     levels = np.ceil(rng.random(60) ** 2 * rng.choice([10, 30, 60])).astype(int)
 
     solver, twin = solver_and_twin(Graph.from_spans(starts, stops), levels)
@@ -144,13 +166,17 @@ def test_bitsets_equal_the_plain_recursion(seed):
             assert set(np.flatnonzero(proven)) <= exact <= set(np.flatnonzero(possible))
         assert set(np.flatnonzero(proven)) == exact
     for k in (2, 3, 4):
-        assert set(np.flatnonzero(small.upper_iterate(k, nobody))) == twin.rejected(False, k, twin.everyone)
+        assert set(np.flatnonzero(small.upper_iterate(k, nobody))) == twin.rejected(
+            False, k, twin.everyone
+        )
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_bh_without_each_neighbourhood(seed):
     solver, twin = random_problem(np.random.default_rng(seed), 60, 6, 12)
-    expected = [len(twin.rejected(False, 1, twin.everyone - twin.around[j] | {j})) for j in range(60)]
+    expected = [
+        len(twin.rejected(False, 1, twin.everyone - twin.around[j] | {j})) for j in range(60)
+    ]
     assert solver.bh.counts_without_neighbours(np.arange(60)).tolist() == expected
 
 
@@ -160,9 +186,13 @@ def test_what_is_proven_holds_at_every_budget_and_share(seed, monkeypatch):
     turn_limits_low(monkeypatch, searching=seed % 2)
     monkeypatch.setattr(problem, "MODEST_WORK", 0)
     edges, p = random_edges(rng, 22, 8), rng.random(22) ** 2.5 * 0.05
-    for method in map(Method.parse, ["indbh1", "indbh2", "indbh3", "indbh-inf", "su", "calibrated1"]):
+    for method in map(
+        Method.parse, ["indbh1", "indbh2", "indbh3", "indbh-inf", "su", "calibrated1"]
+    ):
         exact = rejected(p, edges, method.name)
-        answers = [problem_of(p, edges).as_far_as(method, work) for work in (0, 1e-3, 1e-2, 0.1, math.inf)]
+        answers = [
+            problem_of(p, edges).as_far_as(method, work) for work in (0, 1e-3, 1e-2, 0.1, math.inf)
+        ]
         for share in (0, 0.1, 0.5):
             answers.append(answer := problem_of(p, edges).nearly(method, share))
             assert len(answer.undecided) <= share * len(answer.proven)
@@ -174,18 +204,27 @@ def test_what_is_proven_holds_at_every_budget_and_share(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(40))
 def test_bisecting_blocks_equals_the_plain_recursion(seed, monkeypatch):
     rng = np.random.default_rng(seed)
-    blocks, levels = np.sort(rng.integers(4, size=16)), rng.integers(1, rng.choice([6, 12]), size=16)
+    blocks, levels = (
+        np.sort(rng.integers(4, size=16)),
+        rng.integers(1, rng.choice([6, 12]), size=16),
+    )
     graph = Graph.from_spans(blocks.searchsorted(blocks), blocks.searchsorted(blocks, "right"))
     solver, twin = solver_and_twin(graph, levels)
     monkeypatch.setattr("depgraph_fdr.procedures.adapted.procedure._LEAST_BLOCK", 2 + seed % 3)
 
     upper = UpperIterate(UpperIterate(solver.bh))
-    for procedure, upwards, k in [(solver.lower_iterate(3), True, 3), (upper, False, 3), (SU(solver.first), False, 17)]:
+    for procedure, upwards, k in [
+        (solver.lower_iterate(3), True, 3),
+        (upper, False, 3),
+        (SU(solver.first), False, 17),
+    ]:
         # With every candidate open again, the bounds leave all the work to the bisection.
         verdicts = procedure.known[NO_MASK] = Verdicts(
             0, dict.fromkeys(np.flatnonzero(procedure.candidates).tolist()), np.empty(0, int)
         )
         for budget in (Budget(Effort.FREE, 1), Budget(Effort.EXACT)):
             procedure.settle(NO_MASK, budget, lambda now: not now.open)
-        found = set(np.flatnonzero(procedure.candidates)) - set(verdicts.ruled_out) - set(verdicts.open)
+        found = (
+            set(np.flatnonzero(procedure.candidates)) - set(verdicts.ruled_out) - set(verdicts.open)
+        )
         assert found == twin.rejected(upwards, k, twin.everyone)

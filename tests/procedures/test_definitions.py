@@ -60,7 +60,11 @@ def test_iterates_and_classical_procedures_equal_their_twins(problem):
 def test_limits_equal_their_twins(problem):
     p, edges = problem
     twin = Twin(len(p), edges, ALPHA)
-    assert rejected(p, edges, "indbh-inf") == rejected(p, edges, "indbh1000") == twin.limit(twin.indbh, p)
+    assert (
+        rejected(p, edges, "indbh-inf")
+        == rejected(p, edges, "indbh1000")
+        == twin.limit(twin.indbh, p)
+    )
     assert rejected(p, edges, "su") == twin.limit(twin.upper, p)
 
 
@@ -95,15 +99,21 @@ def test_properties_of_adapted_procedures(problem, method, random):
     p, edges = problem
     m, found = len(p), rejected(p, edges, method)
     assert all(p[i] <= ALPHA * len(found) / m for i in found), "self-consistent"
-    assert found <= rejected([value * random.choice([1, 1, 0.5]) for value in p], edges, method), "monotone"
+    assert found <= rejected([value * random.choice([1, 1, 0.5]) for value in p], edges, method), (
+        "monotone"
+    )
     i = random.randrange(m)
     blind = [1 if (min(i, j), max(i, j)) in edges else value for j, value in enumerate(p)]
     assert (i in found) == (i in rejected(blind, edges, method)), "neighbour-blind"
     order = random.sample(range(m), m)
-    moved = rejected([p[j] for j in order], [(order.index(a), order.index(b)) for a, b in edges], method)
+    moved = rejected(
+        [p[j] for j in order], [(order.index(a), order.index(b)) for a, b in edges], method
+    )
     assert {order[j] for j in moved} == found
     assert rejected(p, [], method) == rejected(p, None, "bh")
-    assert rejected(p, list(itertools.combinations(range(m), 2)), method) == rejected(p, None, "bonferroni")
+    assert rejected(p, list(itertools.combinations(range(m), 2)), method) == rejected(
+        p, None, "bonferroni"
+    )
 
 
 @settings(max_examples=60)

@@ -8,7 +8,9 @@ import inspect
 
 RUN = "run testdata/gwas.tsv.gz"
 PANEL = "--bfile testdata/panel"
-EVERYTHING = "bh,by,bonferroni,indbh1,indbh2,indbh-inf,su,su-pruned,calibrated,bh-stepdown,ebh,bygraph"
+EVERYTHING = (
+    "bh,by,bonferroni,indbh1,indbh2,indbh-inf,su,su-pruned,calibrated,bh-stepdown,ebh,bygraph"
+)
 
 # Each writes the files that are named after an @.
 COMMANDS = {
@@ -51,19 +53,30 @@ def names():
 
     def parameters(function):
         return {
-            name: {"place": None if each.kind == each.KEYWORD_ONLY else at, "default": repr(each.default)}
+            name: {
+                "place": None if each.kind == each.KEYWORD_ONLY else at,
+                "default": repr(each.default),
+            }
             for at, (name, each) in enumerate(inspect.signature(function).parameters.items())
             if each.kind != each.VAR_KEYWORD
         }
 
     def described(thing):
         if isinstance(thing, type) and issubclass(thing, Exception):
-            return {"exit_code": thing.exit_code, "bases": {base.__name__: True for base in thing.__mro__}}
+            return {
+                "exit_code": thing.exit_code,
+                "bases": {base.__name__: True for base in thing.__mro__},
+            }
         return parameters(thing) if callable(thing) else {}
 
     return {
         "flags": {
-            name: {text: flag(option) for option in command.params for text in option.opts if text.startswith("-")}
+            name: {
+                text: flag(option)
+                for option in command.params
+                for text in option.opts
+                if text.startswith("-")
+            }
             for name, command in cli.commands.items()
         },
         "python": {name: described(getattr(depgraph_fdr, name)) for name in depgraph_fdr.__all__},

@@ -13,7 +13,16 @@ from release.cases import COMMANDS, EXIT_CODES, names
 
 EXPECTED = Path(__file__).parent / "expected"
 # These keep their key and their type, but not their value.
-VARYING = {"version", "command", "threads", "peak_memory_mb", "seconds", "warnings", "notes", "description"}
+VARYING = {
+    "version",
+    "command",
+    "threads",
+    "peak_memory_mb",
+    "seconds",
+    "warnings",
+    "notes",
+    "description",
+}
 
 
 def assert_holds(ours, released, path=(), varying=False):
@@ -28,7 +37,9 @@ def assert_holds(ours, released, path=(), varying=False):
         for pair in zip(ours, released, strict=True):
             assert_holds(*pair, path)
     else:
-        assert ours == (pytest.approx(released, rel=1e-12) if isinstance(released, float) else released), path
+        assert ours == (
+            pytest.approx(released, rel=1e-12) if isinstance(released, float) else released
+        ), path
 
 
 def test_flags_and_python_names():
@@ -43,7 +54,9 @@ def test_outputs(case, tmp_path):
     for name in re.findall(r"@(\S+)", COMMANDS[case]):
         ours = (tmp_path / name).read_text()
         released = gzip.decompress((EXPECTED / f"{case}.{name}.gz").read_bytes()).decode()
-        if name.endswith("_mqc.json"):  # corrected: the file's name alone merged different traits into one row
+        if name.endswith(
+            "_mqc.json"
+        ):  # corrected: the file's name alone merged different traits into one row
             ours = re.sub(r'"trait [0-9a-f]{8}"', '"trait"', ours)
         if name.endswith(".json"):
             assert_holds(json.loads(ours), json.loads(released))

@@ -37,16 +37,21 @@ def visit(browser, path, figures):
     assert not browser.get_log("browser")
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
-    urls = {request["request"]["url"] for request in sent if request["documentURL"] == path.as_uri()}
+    urls = {
+        request["request"]["url"] for request in sent if request["documentURL"] == path.as_uri()
+    }
     assert {url for url in urls if not url.startswith("data:")} == {path.as_uri()}
     images = browser.find_elements(By.TAG_NAME, "img")
     assert len(images) == figures
-    assert all(image.get_property("naturalWidth") > 300 and image.get_attribute("alt") for image in images)
+    assert all(
+        image.get_property("naturalWidth") > 300 and image.get_attribute("alt") for image in images
+    )
 
 
 def texts(browser, selector):
     return browser.execute_script(
-        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent.trim())", selector
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent.trim())",
+        selector,
     )
 
 
@@ -55,10 +60,20 @@ def numbers(browser, selector):
 
 
 def test_the_numbers_are_the_summarys_and_loci_sort(browser, tmp_path, gwas):
-    result = analyze(GWAS, bfile=PANEL, genes=GENES, report=tmp_path / "r.html", upper_bound=True, alpha_grid=[0.01])
+    result = analyze(
+        GWAS,
+        bfile=PANEL,
+        genes=GENES,
+        report=tmp_path / "r.html",
+        upper_bound=True,
+        alpha_grid=[0.01],
+    )
     summary = result.summary
     visit(browser, tmp_path / "r.html", 4 + 20)
-    assert numbers(browser, "#leads") == [len(result.leads)] and "Brzyski" in texts(browser, "#paragraph")[0]
+    assert (
+        numbers(browser, "#leads") == [len(result.leads)]
+        and "Brzyski" in texts(browser, "#paragraph")[0]
+    )
     assert texts(browser, "#loci td:nth-child(9)") == result.leads["gene"].to_list()
     [clumps] = [text for text in texts(browser, "p") if f"{summary['loci']} clumps" in text]
     assert "no guarantee" in clumps and "0.05" not in clumps
@@ -69,7 +84,9 @@ def test_the_numbers_are_the_summarys_and_loci_sort(browser, tmp_path, gwas):
     ]
     assert numbers(browser, "[data-method] td:nth-child(2)") == list(summary["rejections"].values())
     assert numbers(browser, "[data-status]") == list(summary["rows"].values())
-    assert texts(browser, "#warnings li") == [f"Warning. {warning}" for warning in summary["warnings"]]
+    assert texts(browser, "#warnings li") == [
+        f"Warning. {warning}" for warning in summary["warnings"]
+    ]
     chi_squared = stats.chi2.isf(gwas["P"].filter(result.tested).cast(float).median(), 1)
     assert numbers(browser, "#inflation") == [round(chi_squared / stats.chi2.median(1), 3)]
     for column in (7, 4, 6):
@@ -81,7 +98,9 @@ def test_the_numbers_are_the_summarys_and_loci_sort(browser, tmp_path, gwas):
 
 
 def test_the_search_box_and_the_width_of_a_phone(browser, tmp_path):
-    leads = analyze(GWAS, bfile=PANEL, genes=GENES, lead_tag_r2=0.8, report=tmp_path / "r.html").leads
+    leads = analyze(
+        GWAS, bfile=PANEL, genes=GENES, lead_tag_r2=0.8, report=tmp_path / "r.html"
+    ).leads
     browser.get((tmp_path / "r.html").as_uri())
     lead = leads.row(3, named=True)
     for wanted in (lead["lead"], lead["gene"].lower(), f"chr{lead['chr']}:{lead['pos']}"):
@@ -97,19 +116,29 @@ def test_the_search_box_and_the_width_of_a_phone(browser, tmp_path):
 
 
 def test_hostile_text_stays_text(browser, tmp_path):
-    rows = {"SNP": [HOSTILE, "b", "c"], "CHR": HOSTILE, "BP": [1, 2, 3], "P": ["1e-1600", "0.001", "0.9"]}
+    rows = {
+        "SNP": [HOSTILE, "b", "c"],
+        "CHR": HOSTILE,
+        "BP": [1, 2, 3],
+        "P": ["1e-1600", "0.001", "0.9"],
+    }
     path = write_table(tmp_path / '<i>$x^$ "it\'s".tsv', rows)
-    genes = write_table(tmp_path / "genes.tsv", {"chr": [HOSTILE], "start": 1, "end": 9, "gene": HOSTILE})
+    genes = write_table(
+        tmp_path / "genes.tsv", {"chr": [HOSTILE], "start": 1, "end": 9, "gene": HOSTILE}
+    )
     cli("run", path, "--band", 1, "--genes", genes, "--report", tmp_path / "r.html")
     visit(browser, tmp_path / "r.html", 5)
     assert texts(browser, "#loci td:nth-child(9)") == [HOSTILE]
-    assert texts(browser, "#loci td:nth-child(2)") == [HOSTILE] and texts(browser, "h1") == [path.name]
+    assert texts(browser, "#loci td:nth-child(2)") == [HOSTILE] and texts(browser, "h1") == [
+        path.name
+    ]
     assert "<i>$x^$" in texts(browser, "#command")[0] and not texts(browser, "b, i")
 
 
 def test_unusual_runs_have_reports(browser, tmp_path, gwas):
     hits = write_table(
-        tmp_path / "hits.tsv", gwas.filter(pl.col("P").cast(float, strict=False) < 0.01).select("SNP", "P")
+        tmp_path / "hits.tsv",
+        gwas.filter(pl.col("P").cast(float, strict=False) < 0.01).select("SNP", "P"),
     )
     for sumstats, options, figures, phrase in [
         (hits, {"band": 3, "n_tests": 4500}, 3, "no QQ plot"),

@@ -16,8 +16,14 @@ from helpers import PANEL, cli
 
 def test_adapted_procedures_keep_the_fdr_where_bh_loses_it():
     methods = "by,indbh1,indbh3,indbh-inf,su,su-pruned,calibrated1"
-    table = estimate(design_of("adversarial", {"m": (6,), "replicates": 1200, "methods": methods}), [], Context(1))
-    assert table.filter(pl.col("fdr") > pl.col("alpha") + 3 * pl.col("fdr_se"))["method"].to_list() == ["bh"]
+    table = estimate(
+        design_of("adversarial", {"m": (6,), "replicates": 1200, "methods": methods}),
+        [],
+        Context(1),
+    )
+    assert table.filter(pl.col("fdr") > pl.col("alpha") + 3 * pl.col("fdr_se"))[
+        "method"
+    ].to_list() == ["bh"]
 
 
 @pytest.mark.parametrize(
@@ -30,7 +36,9 @@ def test_adapted_procedures_keep_the_fdr_where_bh_loses_it():
 )
 def test_noise_has_the_stated_covariance(preset, changes, expected):
     scenario, rng = (
-        paper_scenarios(design_of(preset, changes | ({"pi0": 1.0} if "neg" not in preset else {})))[0],
+        paper_scenarios(design_of(preset, changes | ({"pi0": 1.0} if "neg" not in preset else {})))[
+            0
+        ],
         np.random.default_rng(0),
     )
     covariance = np.cov([scenario.noise(rng) for _ in range(20_000)], rowvar=False)
@@ -38,7 +46,10 @@ def test_noise_has_the_stated_covariance(preset, changes, expected):
 
 
 def test_adversarial_p_values_are_uniform():
-    scenario, rng = paper_scenarios(design_of("adversarial", {"m": (6,)}))[0], np.random.default_rng(0)
+    scenario, rng = (
+        paper_scenarios(design_of("adversarial", {"m": (6,)}))[0],
+        np.random.default_rng(0),
+    )
     assert stats.kstest([scenario.draw(rng)[0][0] for _ in range(8000)], "uniform").pvalue > 0.01
 
 
@@ -52,21 +63,32 @@ def test_real_ld_nulls_are_uniform_also_beside_signals():
     design = design_of("real-ld", {"bfile": (str(PANEL),)})
     null, signals = real_scenarios(design, GraphInputs(design.panel), Context(1))
     rng = np.random.default_rng(0)
-    assert not null.draw(rng)[1].any() and null.graphs[0.05].edge_count > null.graphs[0.5].edge_count
+    assert (
+        not null.draw(rng)[1].any() and null.graphs[0.05].edge_count > null.graphs[0.5].edge_count
+    )
     draws = [signals.draw(rng) for _ in range(600)]
-    assert stats.kstest([rng.choice(p[~non_null]) for p, non_null in draws], "uniform").pvalue > 0.01
+    assert (
+        stats.kstest([rng.choice(p[~non_null]) for p, non_null in draws], "uniform").pvalue > 0.01
+    )
     assert np.median([p[non_null].min() for p, non_null in draws]) < 1e-6
 
 
 def test_the_command_is_seeded_and_workers_change_nothing(tmp_path):
     command = ["simulate", "real-ld", "--bfile", PANEL, "--replicates", 6, "--r2", "0.1,0.5"]
     one = cli(*command, "--threads", 1, "--figure", tmp_path / "f.png")
-    assert one.stdout == cli(*command, "--threads", 2).stdout != cli(*command, "--seed", 1, "--threads", 1).stdout
-    assert "A variant is null unless" in one.stderr and (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+    assert (
+        one.stdout
+        == cli(*command, "--threads", 2).stdout
+        != cli(*command, "--seed", 1, "--threads", 1).stdout
+    )
+    assert "A variant is null unless" in one.stderr and (
+        tmp_path / "f.png"
+    ).read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(
-    ("preset", "changes"), [("adversarial", {"rho": 0.1}), ("block-scattered", {"m": (150,)}), ("real-ld", {})]
+    ("preset", "changes"),
+    [("adversarial", {"rho": 0.1}), ("block-scattered", {"m": (150,)}), ("real-ld", {})],
 )
 def test_designs_that_make_no_sense_are_refused(preset, changes):
     with pytest.raises(UsageError):

@@ -17,16 +17,22 @@ def genes():
     rng = np.random.default_rng(0)
     starts = rng.integers(900_000, 4_000_000, 90)
     table = {"GENE": [f"G{i}" for i in range(90)], "CHR": rng.integers(1, 3, 90), "START": starts}
-    return pl.DataFrame(table | {"STOP": starts + rng.choice([0, 5000, 30_000, 200_000], 90), "NSNPS": 1, "P": 1e-9})
+    return pl.DataFrame(
+        table | {"STOP": starts + rng.choice([0, 5000, 30_000, 200_000], 90), "NSNPS": 1, "P": 1e-9}
+    )
 
 
 @pytest.mark.parametrize("flank", [None, 7])
 @pytest.mark.parametrize("source", ["bfile", "ld", "graph", "band_kb", "blocks", "region"])
 def test_intervals_are_joined_by_their_definition(source, flank, genes, tmp_path, monkeypatch):
     monkeypatch.setattr("depgraph_fdr.sources.panel.panel._GROUP_TILE", 3)
-    spans = [(c, a - 1000 * (flank or 0), b + 1000 * (flank or 0)) for c, a, b in genes[:, 1:4].rows()]
+    spans = [
+        (c, a - 1000 * (flank or 0), b + 1000 * (flank or 0)) for c, a, b in genes[:, 1:4].rows()
+    ]
     bim = [line.split() for line in PANEL.with_suffix(".bim").read_text().splitlines()]
-    held = [{row[1] for row in bim if int(row[0]) == c and a <= int(row[3]) <= b} for c, a, b in spans]
+    held = [
+        {row[1] for row in bim if int(row[0]) == c and a <= int(row[3]) <= b} for c, a, b in spans
+    ]
     edges, blocks = listed_edges(LD), [(at, at + 300_000) for at in range(0, 5_000_000, 250_000)]
 
     def joined(i, j):
@@ -48,7 +54,9 @@ def test_intervals_are_joined_by_their_definition(source, flank, genes, tmp_path
         "ld": {"ld": LD, "ld_variants": f"{PANEL}.bim"},
         "graph": {"graph": tmp_path / "x.graph"},
         "band_kb": {"band_kb": 20},
-        "blocks": {"blocks": save(tmp_path, "".join(f"{c} {a} {b}\n" for c in "12" for a, b in blocks))},
+        "blocks": {
+            "blocks": save(tmp_path, "".join(f"{c} {a} {b}\n" for c in "12" for a, b in blocks))
+        },
         "region": {"band_kb": 0, "clique_region": "1:2000000-2500000"},
     }[source]
     result = analyze(genes, flank_kb=flank, **options)
@@ -66,12 +74,18 @@ def test_runs_that_worked_on_points_keep_their_meaning(genes):
         (genes.with_columns(ID=pl.format("{}:{}", "CHR", "START")), {"band_kb": 1}),
     ]:
         points = analyze(rows.drop("START", "STOP"), **options)
-        assert outcome(analyze(rows, **options)) == outcome(points) != outcome(analyze(rows, flank_kb=0, **options))
+        assert (
+            outcome(analyze(rows, **options))
+            == outcome(points)
+            != outcome(analyze(rows, flank_kb=0, **options))
+        )
 
 
 def test_genes_are_called_genes(genes, tmp_path):
     path = write_table(tmp_path / "in.tsv", genes)
-    assert "m = 90 genes" in cli("run", path, "--band-kb", 9, "--report", tmp_path / "r.html").stderr
+    assert (
+        "m = 90 genes" in cli("run", path, "--band-kb", 9, "--report", tmp_path / "r.html").stderr
+    )
     assert "<h2>Genes</h2>" in (tmp_path / "r.html").read_text()
     assert cli("explain", path, "--band-kb", 9, "--variant", "G3").stdout.startswith("Gene ")
     regions = genes.select("CHR", "P", a="START", b="STOP")
@@ -81,5 +95,9 @@ def test_genes_are_called_genes(genes, tmp_path):
 
 
 def test_fastbat_with_no_flank_is_warned_of(genes):
-    rows = genes.select(Gene="GENE", Chr="CHR", Start="START", End="STOP", SNP_start=pl.lit("a"), Pvalue="P")
-    assert "--flank-kb" in said(analyze(rows, band_kb=0)) and "flank" not in said(analyze(rows, band_kb=0, flank_kb=50))
+    rows = genes.select(
+        Gene="GENE", Chr="CHR", Start="START", End="STOP", SNP_start=pl.lit("a"), Pvalue="P"
+    )
+    assert "--flank-kb" in said(analyze(rows, band_kb=0)) and "flank" not in said(
+        analyze(rows, band_kb=0, flank_kb=50)
+    )

@@ -52,7 +52,10 @@ def saved(folder, lines, name="x.ld"):
 
 def as_vcor(columns=(0, 1, 2, 3, 4, 5, 6)):
     header = ["CHROM_A", "POS_A", "ID_A", "CHROM_B", "POS_B", "ID_B", "UNPHASED_R2"]
-    lines = ["\t".join(row[index] for index in columns) + "\n" for row in [header, *map(str.split, LINES[1:])]]
+    lines = [
+        "\t".join(row[index] for index in columns) + "\n"
+        for row in [header, *map(str.split, LINES[1:])]
+    ]
     return ["#", *lines]
 
 
@@ -69,7 +72,9 @@ def as_vcor(columns=(0, 1, 2, 3, 4, 5, 6)):
 )
 def test_whole_lists_give_the_panels_result(flags, log, tmp_path, clean, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 100_000)
-    assert outcome(analyze(GWAS, ld=written(tmp_path, *flags, log=log), ld_variants=BIM)) == outcome(clean)
+    assert outcome(
+        analyze(GWAS, ld=written(tmp_path, *flags, log=log), ld_variants=BIM)
+    ) == outcome(clean)
 
 
 @pytest.mark.parametrize("columns", [(0, 1, 2, 3, 4, 5, 6), (2, 5, 6), (0, 1, 3, 4, 6)])
@@ -82,7 +87,9 @@ def test_the_quick_parser_equals_the_general_one(tmp_path, monkeypatch):
     path = written(tmp_path, "--r2", "dprime", "in-phase", "with-freqs", *WIDE)
     expected = listed_edges(path, 0.5)
     shifted = saved(
-        tmp_path, [*LINES[:50], " " + LINES[50].replace("  ", " ", 1), LINES[51].lstrip(), *LINES[52:]], "y.ld"
+        tmp_path,
+        [*LINES[:50], " " + LINES[50].replace("  ", " ", 1), LINES[51].lstrip(), *LINES[52:]],
+        "y.ld",
     )
     assert edges_of(ld=shifted) == listed_edges(LD)
     with monkeypatch.context() as patch:
@@ -97,7 +104,9 @@ def test_without_a_variant_list_absent_rows_are_counted(tmp_path, gwas):
     named = set().union(*listed_edges(LD))
     absent = len(set(gwas.filter(pl.col("P") != "NA")["SNP"]) - named)
     assert summary["rows"]["not_in_ld"] == 0
-    assert len(summary["warnings"]) == 1 and summary["warnings"][0].startswith(f"{absent:,} tested variants")
+    assert len(summary["warnings"]) == 1 and summary["warnings"][0].startswith(
+        f"{absent:,} tested variants"
+    )
     renamed = write_table(tmp_path / "in.tsv", gwas.with_columns(SNP="x" + pl.col("SNP")))
     assert analyze(renamed, ld=LD).summary["rejections"] == summary["rejections"]
     with pytest.raises(DataError, match=r"match a row.*xrs1000.*rs100"):
@@ -118,14 +127,24 @@ def test_parallel_pieces(modifiers, tmp_path, clean):
 
 def test_files_numbered_by_chromosome_are_no_pieces(tmp_path, clean):
     for chromosome in "123":
-        saved(tmp_path, [LINES[0], *(line for line in LINES if line.split()[0] == chromosome)], f"x.ld.{chromosome}")
-    assert outcome(analyze(GWAS, ld=str(tmp_path / "x.ld.{chr}"), ld_variants=BIM)) == outcome(clean)
+        saved(
+            tmp_path,
+            [LINES[0], *(line for line in LINES if line.split()[0] == chromosome)],
+            f"x.ld.{chromosome}",
+        )
+    assert outcome(analyze(GWAS, ld=str(tmp_path / "x.ld.{chr}"), ld_variants=BIM)) == outcome(
+        clean
+    )
 
 
 @pytest.mark.parametrize("statistic", ["--r", "--r2"])
-@pytest.mark.parametrize("shape", [["square"], ["square0"], ["triangle", "gz"], ["bin"], ["triangle", "bin4"]])
+@pytest.mark.parametrize(
+    "shape", [["square"], ["square0"], ["triangle", "gz"], ["bin"], ["triangle", "bin4"]]
+)
 def test_matrices(statistic, shape, tmp_path):
-    prefix = write_bed(tmp_path / "p", linked_calls(np.random.default_rng(1), 40, 100), 1, range(1, 41))
+    prefix = write_bed(
+        tmp_path / "p", linked_calls(np.random.default_rng(1), 40, 100), 1, range(1, 41)
+    )
     path = written(tmp_path, statistic, *shape, panel=prefix)
     expected = edges_of(bfile=prefix)
     assert edges_of(ld=path, ld_variants=tmp_path / "p.bim") == expected
@@ -169,7 +188,9 @@ def test_a_log_is_proof_and_content_is_grounds(fault, listed, tmp_path):
     (tmp_path / "x.log").unlink()
     with pytest.raises(DataError, match=f"(?s){message}.*--trust-ld"):
         analyze(GWAS, ld=path, ld_variants=listed)
-    assert "--trust-ld" in str(analyze(GWAS, ld=path, ld_variants=listed, trust_ld=True).summary["warnings"])
+    assert "--trust-ld" in str(
+        analyze(GWAS, ld=path, ld_variants=listed, trust_ld=True).summary["warnings"]
+    )
 
 
 @pytest.mark.parametrize("flags", [[], [*WIDE, "--maf", 0.2], [*WIDE, "--chr", 1]])
@@ -177,9 +198,15 @@ def test_the_command_in_a_refusal_writes_ld_that_passes(flags, tmp_path, clean):
     for suffix in (".bed", ".bim", ".fam"):
         shutil.copy(PANEL.with_suffix(suffix), tmp_path / f"it's $a panel{suffix}")
     with pytest.raises(DataError) as refusal:
-        analyze(GWAS, ld=written(tmp_path, "--r2", *flags, panel=tmp_path / "it's $a panel"), ld_variants=BIM)
+        analyze(
+            GWAS,
+            ld=written(tmp_path, "--r2", *flags, panel=tmp_path / "it's $a panel"),
+            ld_variants=BIM,
+        )
     command = next(line for line in str(refusal.value).splitlines() if line.startswith("  plink"))
-    subprocess.run([PLINK, *shlex.split(command)[1:]], cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run(
+        [PLINK, *shlex.split(command)[1:]], cwd=tmp_path, check=True, capture_output=True
+    )
     assert outcome(analyze(GWAS, ld=tmp_path / "complete.ld.gz", ld_variants=BIM)) == outcome(clean)
 
 
@@ -217,7 +244,9 @@ def test_an_unfinished_log_and_a_foreign_variant_list_are_refused(tmp_path):
     with pytest.raises(DataError, match="would pass for independent"):
         analyze(GWAS, ld=path, ld_variants=BIM)
     moved = saved(
-        tmp_path, [line.replace("\tA\tG", "1\tA\tG") for line in BIM.read_text().splitlines(keepends=True)], "other.bim"
+        tmp_path,
+        [line.replace("\tA\tG", "1\tA\tG") for line in BIM.read_text().splitlines(keepends=True)],
+        "other.bim",
     )
     with pytest.raises(DataError, match="does not describe"):
         analyze(GWAS, ld=LD, ld_variants=moved)
@@ -243,44 +272,79 @@ def test_small_and_sparse_files_that_are_complete_pass(size, stay, spacing, flag
     rng = np.random.default_rng(2)
     positions = np.arange(1, size + 1) * spacing
     prefix = write_bed(tmp_path / "p", linked_calls(rng, size, 300, stay), 1, positions)
-    rows = {"SNP": [f"v{i}" for i in range(size)], "CHR": 1, "BP": positions, "P": rng.random(size) ** 6}
-    sumstats, path = write_table(tmp_path / "in.tsv", rows), written(tmp_path, "--r2", *flags, log=log, panel=prefix)
+    rows = {
+        "SNP": [f"v{i}" for i in range(size)],
+        "CHR": 1,
+        "BP": positions,
+        "P": rng.random(size) ** 6,
+    }
+    sumstats, path = (
+        write_table(tmp_path / "in.tsv", rows),
+        written(tmp_path, "--r2", *flags, log=log, panel=prefix),
+    )
     for listed in (None, tmp_path / "p.bim"):
-        assert outcome(analyze(sumstats, ld=path, ld_variants=listed)) == outcome(analyze(sumstats, bfile=prefix))
+        assert outcome(analyze(sumstats, ld=path, ld_variants=listed)) == outcome(
+            analyze(sumstats, bfile=prefix)
+        )
 
 
 def test_a_variant_under_two_names_loses_no_edge(tmp_path):
-    renamed = saved(tmp_path, [BIM.read_text().replace(LINES[1].split()[2] + "\t", "other\t")], "other.bim")
+    renamed = saved(
+        tmp_path, [BIM.read_text().replace(LINES[1].split()[2] + "\t", "other\t")], "other.bim"
+    )
     with pytest.raises(DataError, match="does not describe"):
         analyze(GWAS, ld=LD, ld_variants=renamed)
     rows = [line.split() for line in LINES]
-    nameless = saved(tmp_path, [LINES[0], *(" ".join([*row[:5], ".", row[6]]) + "\n" for row in rows[1:])])
+    nameless = saved(
+        tmp_path, [LINES[0], *(" ".join([*row[:5], ".", row[6]]) + "\n" for row in rows[1:])]
+    )
     assert outcome(analyze(GWAS, ld=nameless)) == outcome(analyze(GWAS, ld=LD))
     with pytest.raises(DataError, match="does not describe"):
         analyze(GWAS, ld=nameless, ld_variants=BIM)
 
 
 def test_one_chromosome_that_matches_nothing_is_refused(tmp_path, gwas):
-    lost = gwas.filter(CHR="2").with_columns(SNP="x" + pl.col("SNP"), POS=(pl.col("POS").cast(int) + 7).cast(str))
+    lost = gwas.filter(CHR="2").with_columns(
+        SNP="x" + pl.col("SNP"), POS=(pl.col("POS").cast(int) + 7).cast(str)
+    )
     with pytest.raises(DataError, match=r"on chromosome 2 in .* match a row"):
-        analyze(write_table(tmp_path / "in.tsv", pl.concat([gwas.filter(pl.col("CHR") != "2"), lost])), ld=LD)
+        analyze(
+            write_table(tmp_path / "in.tsv", pl.concat([gwas.filter(pl.col("CHR") != "2"), lost])),
+            ld=LD,
+        )
 
 
 @pytest.mark.parametrize("listed", [None, "bim", "ids", "one chromosome"])
 @pytest.mark.parametrize("columns", [(0, 1, 2, 3, 4, 5, 6), (2, 5, 6)])
 def test_a_filter_in_the_log_is_heeded_whichever_columns_and_list(columns, listed, tmp_path, gwas):
     path = written(tmp_path, "--r2", *WIDE, "--maf", 0.2)
-    saved(tmp_path, [" ".join(line.split()[at] for at in columns) + "\n" for line in path.read_text().splitlines()])
+    saved(
+        tmp_path,
+        [
+            " ".join(line.split()[at] for at in columns) + "\n"
+            for line in path.read_text().splitlines()
+        ],
+    )
     lines = BIM.read_text().splitlines(keepends=True)
-    lists = {"bim": lines, "ids": [line.split()[1] + "\n" for line in lines], "one chromosome": lines[:1400]}
-    path_of_list = listed and saved(tmp_path, lists[listed], "list.txt" if listed == "ids" else "list.bim")
+    lists = {
+        "bim": lines,
+        "ids": [line.split()[1] + "\n" for line in lines],
+        "one chromosome": lines[:1400],
+    }
+    path_of_list = listed and saved(
+        tmp_path, lists[listed], "list.txt" if listed == "ids" else "list.bim"
+    )
     with pytest.raises(DataError, match="--maf"):
-        analyze(gwas[:1400] if listed == "one chromosome" else gwas, ld=path, ld_variants=path_of_list)
+        analyze(
+            gwas[:1400] if listed == "one chromosome" else gwas, ld=path, ld_variants=path_of_list
+        )
 
 
 def test_the_filtered_list_passes(tmp_path):
     plink(tmp_path / "common", "--bfile", PANEL, "--maf", 0.1, "--make-bed")
-    result = analyze(GWAS, ld=written(tmp_path, "--r2", *WIDE, "--maf", 0.1), ld_variants=tmp_path / "common.bim")
+    result = analyze(
+        GWAS, ld=written(tmp_path, "--r2", *WIDE, "--maf", 0.1), ld_variants=tmp_path / "common.bim"
+    )
     assert outcome(result) == outcome(analyze(GWAS, bfile=tmp_path / "common"))
 
 
@@ -296,8 +360,13 @@ def test_a_gap_inside_a_chromosome_is_refused(columns, listed, tmp_path):
 
 def test_an_unknown_chromosome_is_not_another_one(tmp_path, clean):
     rows = [line.split() for line in LINES[1:]]
-    unknown = [" ".join([*row[:3], "0" if at % 9 == 0 else row[3], *row[4:]]) + "\n" for at, row in enumerate(rows)]
-    assert graph_edges(analyze(GWAS, ld=saved(tmp_path, [LINES[0], *unknown]))) >= graph_edges(analyze(GWAS, ld=LD))
+    unknown = [
+        " ".join([*row[:3], "0" if at % 9 == 0 else row[3], *row[4:]]) + "\n"
+        for at, row in enumerate(rows)
+    ]
+    assert graph_edges(analyze(GWAS, ld=saved(tmp_path, [LINES[0], *unknown]))) >= graph_edges(
+        analyze(GWAS, ld=LD)
+    )
     saved(tmp_path, ["rsA;rs9\n", "1:2000:T:C\n", "2:5:T:C\n"], "m.unphased.vcor2.vars")
     square = saved(tmp_path, ["1 0.9 0\n", "0.9 1 0.9\n", "0 0.9 1\n"], "m.unphased.vcor2")
     assert edges_of(ld=square) == {frozenset(("rsA;rs9", "1:2000:T:C"))}
@@ -305,14 +374,24 @@ def test_an_unknown_chromosome_is_not_another_one(tmp_path, clean):
 
 def test_ids_of_mixed_styles_and_of_affymetrix_pass(tmp_path, gwas, clean):
     sites = {
-        name: f"{c}:{pos}:A:G" for name, c, pos in gwas.filter(pl.col("CHR") != "2")[::3, ["SNP", "CHR", "POS"]].rows()
+        name: f"{c}:{pos}:A:G"
+        for name, c, pos in gwas.filter(pl.col("CHR") != "2")[::3, ["SNP", "CHR", "POS"]].rows()
     }
 
     def renamed(text):
-        return re.sub(r"rs\d+", lambda found: sites.get(found[0], found[0].replace("rs", "SNP_A-")), text)
+        return re.sub(
+            r"rs\d+", lambda found: sites.get(found[0], found[0].replace("rs", "SNP_A-")), text
+        )
 
-    ids = saved(tmp_path, [renamed(line.split()[1]) + "\n" for line in BIM.read_text().splitlines()], "ids.txt")
-    saved(tmp_path, map(renamed, LINES[:9000]), "x.ld.1"), saved(tmp_path, map(renamed, LINES[9000:]), "x.ld.2")
+    ids = saved(
+        tmp_path,
+        [renamed(line.split()[1]) + "\n" for line in BIM.read_text().splitlines()],
+        "ids.txt",
+    )
+    (
+        saved(tmp_path, map(renamed, LINES[:9000]), "x.ld.1"),
+        saved(tmp_path, map(renamed, LINES[9000:]), "x.ld.2"),
+    )
     rows = gwas.with_columns(SNP=pl.Series(map(renamed, gwas["SNP"])))
     assert outcome(analyze(rows, ld=tmp_path / "x.ld.1", ld_variants=ids)) == outcome(clean)
     assert edges_of(ld=saved(tmp_path, ["SNP_A-1 SNP_A-2\n", "1 .9\n", ".9 1\n"])) == {

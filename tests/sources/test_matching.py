@@ -25,19 +25,34 @@ def test_matching_goes_by_id_then_by_position_and_alleles(tmp_path, small_panel)
         "A2": ["G", "a", None, "G", "T", None],
     }
     assert degrees(tmp_path, rows, bfile=small_panel(23)) == [1, 1, 1, 1, None, 0]
-    assert degrees(tmp_path, rows, bfile=small_panel(23), match="position") == [1, 1, 1, 1, None, None]
+    assert degrees(tmp_path, rows, bfile=small_panel(23), match="position") == [
+        1,
+        1,
+        1,
+        1,
+        None,
+        None,
+    ]
     with pytest.raises(DataError, match=r"fewer than half.*other \(X:200\).*v0"):
         degrees(tmp_path, rows, bfile=small_panel(23), match="id")
 
 
 def test_25_means_another_chromosome_in_gwas_ssf(tmp_path, small_panel):
-    assert degrees(tmp_path, {"chromosome": 25, "base_pair_location": [100, 200]}, bfile=small_panel("MT")) == [1, 1]
+    assert degrees(
+        tmp_path, {"chromosome": 25, "base_pair_location": [100, 200]}, bfile=small_panel("MT")
+    ) == [1, 1]
     assert degrees(tmp_path, {"CHR": 25, "BP": [100, 200]}, bfile=small_panel("XY")) == [1, 1]
 
 
 def test_ambiguous_rows_take_the_union_and_one_site_is_joined(tmp_path, small_panel):
     prefix = small_panel(ids=["twice", "v1", "twice", "v3", "v4", "v5"])
-    assert degrees(tmp_path, {"SNP": ["twice", "v1", "v3", "v4", "v4"]}, bfile=prefix) == [2, 1, 1, 1, 1]
+    assert degrees(tmp_path, {"SNP": ["twice", "v1", "v3", "v4", "v4"]}, bfile=prefix) == [
+        2,
+        1,
+        1,
+        1,
+        1,
+    ]
     prefix = small_panel(positions=(100, 200, 300, 400, 500, 500))
     assert degrees(tmp_path, {"SNP": ["v4", "v5", "v0"]}, bfile=prefix) == [1, 1, 0]
 
@@ -58,22 +73,33 @@ def test_another_build_is_named(tmp_path, gwas, clean):
     with pytest.raises(DataError, match="build mismatch"):
         analyze(lifted, bfile=PANEL, match="position")
     result = analyze(lifted, bfile=PANEL)
-    assert result.rejected.tolist() == clean.rejected.tolist() and "build mismatch" in result.summary["warnings"][0]
+    assert (
+        result.rejected.tolist() == clean.rejected.tolist()
+        and "build mismatch" in result.summary["warnings"][0]
+    )
 
 
-@pytest.mark.parametrize("source", [{"bfile": PANEL, "unmatched": "connect"}, {"band": 5}, {"block_size": 20}])
+@pytest.mark.parametrize(
+    "source", [{"bfile": PANEL, "unmatched": "connect"}, {"band": 5}, {"block_size": 20}]
+)
 def test_the_order_of_rows_does_not_matter(source, tmp_path, gwas):
     table = pl.concat([gwas, gwas[::7].with_columns(SNP=pl.col("SNP") + "b", P=pl.lit("1e-4"))])
     outcomes = []
     for seed in (1, 2):
         path = write_table(tmp_path / "in.tsv", table.sample(fraction=1, shuffle=True, seed=seed))
-        result = annotated(tmp_path, path, compare="su-pruned", loci=tmp_path / "loci.tsv", **source)
+        result = annotated(
+            tmp_path, path, compare="su-pruned", loci=tmp_path / "loci.tsv", **source
+        )
         outcomes.append((sorted(result.rows()), (tmp_path / "loci.tsv").read_text()))
     assert outcomes[0] == outcomes[1]
 
 
 def test_an_id_and_a_site_that_differ_give_the_edges_of_both(tmp_path, small_panel):
-    rows = {"SNP": ["v0", "v1", "v3", "v5", "v4"], "CHR": [1, 1, 2, 2, 2], "BP": [100, 200, 400, 300, 500]}
+    rows = {
+        "SNP": ["v0", "v1", "v3", "v5", "v4"],
+        "CHR": [1, 1, 2, 2, 2],
+        "BP": [100, 200, 400, 300, 500],
+    }
     prefix = small_panel([1, 1, 2, 2, 2, 3])
     assert degrees(tmp_path, rows, bfile=prefix) == [1, 1, 1, 1, 0]
     assert "For 1 row, the ID and the site" in said(analyze(tmp_path / "in.tsv", bfile=prefix))
@@ -91,7 +117,11 @@ def test_an_id_on_the_other_allele_of_a_site(tmp_path, small_panel):
 
 def test_ids_that_all_name_other_variants_are_at_fault(gwas, clean):
     result = analyze(gwas.with_columns(pl.col("SNP").reverse()), bfile=PANEL)
-    assert outcome(result) == outcome(clean) and "IDs are at fault" in said(result) and "build" not in said(result)
+    assert (
+        outcome(result) == outcome(clean)
+        and "IDs are at fault" in said(result)
+        and "build" not in said(result)
+    )
 
 
 @pytest.mark.parametrize(
@@ -114,12 +144,14 @@ def test_other_strands_and_spellings(panel, ours, matched, tmp_path, small_panel
     assert ("only the alleles differ" in said(analyze(tmp_path / "in.tsv", bfile=bim))) != matched
 
 
-@pytest.mark.parametrize("source", [{"band": 3}, {"block_size": 7}, {"band_kb": 20}, {"bfile": PANEL}, {"ld": LD}])
+@pytest.mark.parametrize(
+    "source", [{"band": 3}, {"block_size": 7}, {"band_kb": 20}, {"bfile": PANEL}, {"ld": LD}]
+)
 def test_positions_in_ids_serve_every_source(source, gwas):
     rows = gwas.sample(fraction=1, shuffle=True, seed=0)
-    assert outcome(analyze(rows.select("P", SNP=pl.format("{}:{}", "CHR", "POS")), **source)) == outcome(
-        analyze(rows, **source)
-    )
+    assert outcome(
+        analyze(rows.select("P", SNP=pl.format("{}:{}", "CHR", "POS")), **source)
+    ) == outcome(analyze(rows, **source))
 
 
 def test_a_position_in_an_id_that_is_too_large_is_refused(tmp_path):

@@ -33,7 +33,11 @@ def test_panel_edges_equal_plinks(missing, chromosome, tmp_path, monkeypatch):
     rng = np.random.default_rng(5)
     fam = [f"f s{i} {'s0 s1' if i % 9 == 8 else '0 0'} {i % 3} -9" for i in range(240)]
     prefix = write_bed(
-        tmp_path / "p", linked_calls(rng, 400, 240, 0.96, missing), chromosome, np.arange(1, 401) * 1000, fam=fam
+        tmp_path / "p",
+        linked_calls(rng, 400, 240, 0.96, missing),
+        chromosome,
+        np.arange(1, 401) * 1000,
+        fam=fam,
     )
     plink(prefix, "--bfile", prefix, *ALL_PAIRS, "--ld-window-kb", 15, "--ld-window-r2", 0.3)
     plink(tmp_path / "q", "--bfile", prefix, "--make-pgen", program=PLINK2)
@@ -56,7 +60,11 @@ def test_ties_at_the_threshold_are_edges(tmp_path):
 def test_every_allele_of_a_multiallelic_variant_gives_edges(tmp_path):
     rng = np.random.default_rng(0)
     site = rng.choice(3, (200, 2), p=[0.55, 0.4, 0.05])
-    rows = [("m", "C,T", site), ("tags_second", "C", (site == 2) * 1), ("free", "C", rng.integers(2, size=(200, 2)))]
+    rows = [
+        ("m", "C,T", site),
+        ("tags_second", "C", (site == 2) * 1),
+        ("free", "C", rng.integers(2, size=(200, 2))),
+    ]
     lines = [
         "##fileformat=VCFv4.2",
         "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT " + " ".join(f"s{i}" for i in range(200)),
@@ -67,7 +75,11 @@ def test_every_allele_of_a_multiallelic_variant_gives_edges(tmp_path):
     ]
     (tmp_path / "in.vcf").write_text("\n".join(lines).replace(" ", "\t") + "\n")
     plink(tmp_path / "p", "--vcf", tmp_path / "in.vcf", "--make-pgen", "vzs", program=PLINK2)
-    assert degrees(tmp_path, {"CHR": 1, "BP": [1, 2, 3], "A1": ["T", "C", "C"], "A2": "A"}, pfile=tmp_path / "p") == [
+    assert degrees(
+        tmp_path,
+        {"CHR": 1, "BP": [1, 2, 3], "A1": ["T", "C", "C"], "A2": "A"},
+        pfile=tmp_path / "p",
+    ) == [
         1,
         1,
         0,
@@ -83,14 +95,21 @@ def test_a_variant_that_does_not_vary_is_joined_to_its_window(gaps, tmp_path):
     prefix = write_bed(tmp_path / "p", calls, 1, [1, 2, 1_000_002, 1_000_003])
     assert degrees(tmp_path, rows, bfile=prefix) == [1, 2, 1, 0]
     assert degrees(tmp_path, rows, bfile=prefix, ld_window_kb=math.inf) == [1, 3, 1, 1]
-    assert "undefined for 1 variant" in analyze(tmp_path / "in.tsv", bfile=prefix).summary["warnings"][0]
+    assert (
+        "undefined for 1 variant"
+        in analyze(tmp_path / "in.tsv", bfile=prefix).summary["warnings"][0]
+    )
 
 
 @needs_plink
 def test_panels_by_chromosome(tmp_path, clean):
     for chromosome, name in itertools.chain(zip("123", "123", strict=True), [("1", "copy")]):
         plink(tmp_path / f"chr{name}", "--bfile", PANEL, "--chr", chromosome, "--make-bed")
-    for pattern in (str(tmp_path / "chr{chr}"), str(tmp_path / "chr?"), [tmp_path / f"chr{c}.bed" for c in "321"]):
+    for pattern in (
+        str(tmp_path / "chr{chr}"),
+        str(tmp_path / "chr?"),
+        [tmp_path / f"chr{c}.bed" for c in "321"],
+    ):
         assert analyze(GWAS, bfile=pattern).rejected.tolist() == clean.rejected.tolist()
     with pytest.raises(DataError, match="both hold chromosome 1"):
         analyze(GWAS, bfile=str(tmp_path / "chr*"))

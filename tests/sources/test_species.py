@@ -10,7 +10,18 @@ from depgraph_fdr.jobs.whole_graphs import store_graph
 from depgraph_fdr.options import GraphOptions
 from depgraph_fdr.runtime.context import Context
 
-from helpers import PLINK2, cli, degrees, edges_of, linked_calls, needs_plink, plink, said, save, write_bed
+from helpers import (
+    PLINK2,
+    cli,
+    degrees,
+    edges_of,
+    linked_calls,
+    needs_plink,
+    plink,
+    said,
+    save,
+    write_bed,
+)
 
 FAM = [f"f s{i} 0 0 {1 + i % 2} -9" for i in range(120)]
 
@@ -29,7 +40,8 @@ def test_swapping_alleles_changes_no_edge(chromosome, tmp_path):
     swapped = np.where(rng.random((150, 1)) < 0.5, 2 - calls, calls)
     swapped[7:9] = 2 - calls[7], calls[8]
     found = [
-        edges_of(bfile=write_bed(tmp_path / "p", each, chromosome, range(1, 151), fam=FAM)) for each in (calls, swapped)
+        edges_of(bfile=write_bed(tmp_path / "p", each, chromosome, range(1, 151), fam=FAM))
+        for each in (calls, swapped)
     ]
     assert found[0] == found[1] >= {frozenset(("v7", "v8"))}
 
@@ -43,7 +55,9 @@ def test_autosomes_above_22(tmp_path):
     )
     with pytest.raises(DataError, match=r"heterozygous.*--chr-set"):
         analyze(rows, bfile=prefix, n_tests=999)
-    assert analyze(rows, bfile=prefix, chr_set=26, n_tests=999).summary["graph"]["edges"] == len(expected)
+    assert analyze(rows, bfile=prefix, chr_set=26, n_tests=999).summary["graph"]["edges"] == len(
+        expected
+    )
     assert "heterozygous" in said(analyze(rows, bfile=prefix, chr_set=22, n_tests=999))
     cli("graph", "--bfile", prefix, "--chr-set", 26, "-o", tmp_path / "p.graph")
     with pytest.raises(DataError, match="26 autosomes, but --chr-set has 29"):
@@ -52,11 +66,27 @@ def test_autosomes_above_22(tmp_path):
 
 @needs_plink
 def test_a_pvar_and_a_vcf_state_their_species(tmp_path):
-    prefix = write_bed(tmp_path / "p", linked_calls(np.random.default_rng(0), 90, 120), 24, range(1, 91), fam=FAM)
-    plink(tmp_path / "q", "--bfile", prefix, "--chr-set", 26, "--make-pgen", "--export", "vcf", program=PLINK2)
+    prefix = write_bed(
+        tmp_path / "p", linked_calls(np.random.default_rng(0), 90, 120), 24, range(1, 91), fam=FAM
+    )
+    plink(
+        tmp_path / "q",
+        "--bfile",
+        prefix,
+        "--chr-set",
+        26,
+        "--make-pgen",
+        "--export",
+        "vcf",
+        program=PLINK2,
+    )
     rows = {"SNP": [f"v{i}" for i in range(90)]}
     expected = degrees(tmp_path, rows, bfile=prefix, chr_set=26)
-    assert degrees(tmp_path, rows, pfile=tmp_path / "q") == degrees(tmp_path, rows, vcf=tmp_path / "q.vcf") == expected
+    assert (
+        degrees(tmp_path, rows, pfile=tmp_path / "q")
+        == degrees(tmp_path, rows, vcf=tmp_path / "q.vcf")
+        == expected
+    )
 
 
 @pytest.mark.parametrize("options", [{"chr_set": 29}, {}])
@@ -65,18 +95,31 @@ def test_no_source_folds_two_autosomes_into_one(options, tmp_path):
     blocks = save(tmp_path, "23 1 9000000\n25 1 9000000\nX 1 9000000\n", "blocks.bed")
     for source in ({"blocks": blocks}, {"band_kb": 1}, {"band": 3}):
         assert degrees(tmp_path, rows, **source, **options) == [1, 1, 1, 1, 0]
-    assert degrees(tmp_path, rows, band=0, clique_region="25:1-9000000", **options) == [0, 0, 1, 1, 0]
+    assert degrees(tmp_path, rows, band=0, clique_region="25:1-9000000", **options) == [
+        0,
+        0,
+        1,
+        1,
+        0,
+    ]
 
 
 def test_x_is_the_number_after_the_autosomes(tmp_path, small_panel):
-    assert degrees(tmp_path, {"CHR": "X", "BP": [100, 200]}, bfile=small_panel(30), chr_set=29) == [1, 1]
+    assert degrees(tmp_path, {"CHR": "X", "BP": [100, 200]}, bfile=small_panel(30), chr_set=29) == [
+        1,
+        1,
+    ]
 
 
 @pytest.mark.parametrize("chromosome", [1, "X"])
-def test_a_graph_that_the_first_release_built_on_x_is_warned_of(chromosome, tmp_path, small_panel, monkeypatch):
+def test_a_graph_that_the_first_release_built_on_x_is_warned_of(
+    chromosome, tmp_path, small_panel, monkeypatch
+):
     from depgraph_fdr.sources.stored import file_format
 
     monkeypatch.setattr(file_format, "__version__", "0.1.0")
-    store_graph(GraphOptions(bfile=small_panel(chromosome)), str(tmp_path / "x.graph"), [], Context())
+    store_graph(
+        GraphOptions(bfile=small_panel(chromosome)), str(tmp_path / "x.graph"), [], Context()
+    )
     result = analyze(pl.DataFrame({"SNP": ["v0"], "P": 0.01}), graph=tmp_path / "x.graph")
     assert ("Rebuild" in said(result)) == (chromosome == "X")

@@ -25,12 +25,18 @@ def stored(tmp_path_factory):
     return store(tmp_path_factory.mktemp("graphs") / "whole.graph", bfile=PANEL, r2=0.1)
 
 
-@pytest.mark.parametrize("source", [{"bfile": PANEL}, {"ld": LD}, {"ld": LD, "ld_variants": f"{PANEL}.bim"}])
+@pytest.mark.parametrize(
+    "source", [{"bfile": PANEL}, {"ld": LD}, {"ld": LD, "ld_variants": f"{PANEL}.bim"}]
+)
 def test_a_stored_graph_gives_its_sources_table(source, tmp_path, gwas, monkeypatch):
     monkeypatch.setattr(file_format, "_GROUP_ROWS", 700)
-    sumstats = write_table(tmp_path / "in.tsv", gwas.with_columns(SNP=pl.when(pl.col("CHR") != "2").then("SNP")))
+    sumstats = write_table(
+        tmp_path / "in.tsv", gwas.with_columns(SNP=pl.when(pl.col("CHR") != "2").then("SNP"))
+    )
     graphs = store(tmp_path / "chr{chr}.graph", **source)
-    assert annotated(tmp_path, sumstats, graph=graphs).equals(annotated(tmp_path, sumstats, **source))
+    assert annotated(tmp_path, sumstats, graph=graphs).equals(
+        annotated(tmp_path, sumstats, **source)
+    )
 
 
 @pytest.mark.parametrize("stricter", [{"r2": 0.1}, {"r2": 0.5}, {"r2": 0.2, "ld_window_kb": 30}])
@@ -48,10 +54,20 @@ def test_one_chromosome_and_info(tmp_path):
     cli("graph", PANEL, "--chr", "chr2", "-o", tmp_path / "two.graph")
     facts = cli_json("info", tmp_path / "two.graph")
     edges = [pair for pair in edges_of(bfile=PANEL) if "rs2500" <= min(pair) < "rs4000"]
-    assert (facts["format_version"], facts["r2"], facts["window_kb"], facts["chromosomes"]) == (1, 0.2, 1000, ["2"])
-    assert facts["edges"] == len(edges) and facts["variants"] - facts["isolated"] == len(set().union(*edges))
+    assert (facts["format_version"], facts["r2"], facts["window_kb"], facts["chromosomes"]) == (
+        1,
+        0.2,
+        1000,
+        ["2"],
+    )
+    assert facts["edges"] == len(edges) and facts["variants"] - facts["isolated"] == len(
+        set().union(*edges)
+    )
     assert f"{len(edges):,}" in cli("info", tmp_path / "two.graph").stdout
-    assert "no variant on chromosome 9" in cli("graph", PANEL, "--chr", 9, "-o", tmp_path / "x", code=1).stderr
+    assert (
+        "no variant on chromosome 9"
+        in cli("graph", PANEL, "--chr", 9, "-o", tmp_path / "x", code=1).stderr
+    )
 
 
 def test_missing_or_repeated_chromosomes_are_refused(tmp_path, stored):
@@ -66,10 +82,19 @@ def test_missing_or_repeated_chromosomes_are_refused(tmp_path, stored):
 def test_version_1_opens_for_ever():
     """Never write this file again."""
     path = DATA / "format-1.graph"
-    assert edges_of(graph=path) == {frozenset(pair) for pair in [("v0", "v1"), ("v2", "v3"), ("v4", "v5")]}
-    assert edges_of(graph=path, r2=0.9) == {frozenset(pair) for pair in [("v0", "v1"), ("v4", "v5")]}
+    assert edges_of(graph=path) == {
+        frozenset(pair) for pair in [("v0", "v1"), ("v2", "v3"), ("v4", "v5")]
+    }
+    assert edges_of(graph=path, r2=0.9) == {
+        frozenset(pair) for pair in [("v0", "v1"), ("v4", "v5")]
+    }
     facts = cli_json("info", path)
-    assert (facts["format_version"], facts["variants"], facts["isolated"], facts["chromosomes"]) == (
+    assert (
+        facts["format_version"],
+        facts["variants"],
+        facts["isolated"],
+        facts["chromosomes"],
+    ) == (
         1,
         7,
         1,
@@ -79,7 +104,9 @@ def test_version_1_opens_for_ever():
 
 def test_a_newer_format_is_refused(tmp_path, stored):
     file = pq.ParquetFile(stored)
-    text = json.dumps(json.loads(file.metadata.metadata[b"depgraph_fdr"]) | {"format_version": 2}).encode()
+    text = json.dumps(
+        json.loads(file.metadata.metadata[b"depgraph_fdr"]) | {"format_version": 2}
+    ).encode()
     metadata = {b"depgraph_fdr": text, b"depgraph_fdr_crc32": str(zlib.crc32(text))}
     pq.write_table(file.read().replace_schema_metadata(metadata), tmp_path / "new.graph")
     with pytest.raises(DataError, match=r"format version 2.*Upgrade"):
@@ -90,7 +117,11 @@ def test_damage_is_refused_or_harmless(tmp_path):
     data, expected = (DATA / "format-1.graph").read_bytes(), edges_of(graph=DATA / "format-1.graph")
     rng, refused = np.random.default_rng(0), 0
     for at in rng.integers(len(data), size=300):
-        damaged = data[:at] if at % 10 == 0 else data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :]
+        damaged = (
+            data[:at]
+            if at % 10 == 0
+            else data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :]
+        )
         (tmp_path / "x.graph").write_bytes(damaged)
         try:
             assert edges_of(graph=tmp_path / "x.graph") == expected

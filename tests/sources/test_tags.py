@@ -19,7 +19,9 @@ from helpers import (
 
 
 @pytest.mark.parametrize(("threshold", "missing"), [(0.9, 0), (0.3, 0), (0.9, 0.01), (1, 0)])
-def test_tags_equal_their_twin_from_a_panel_and_from_its_graph(threshold, missing, tmp_path, monkeypatch):
+def test_tags_equal_their_twin_from_a_panel_and_from_its_graph(
+    threshold, missing, tmp_path, monkeypatch
+):
     monkeypatch.setattr(panel, "CALLS_PER_TILE", 1)
     monkeypatch.setattr(tags, "TAG_WINDOW", 7)
     rng = np.random.default_rng(0)
@@ -34,6 +36,9 @@ def test_tags_equal_their_twin_from_a_panel_and_from_its_graph(threshold, missin
     cli("graph", "--bfile", prefix, "-o", tmp_path / "p.graph")
     for source in ({"bfile": prefix}, {"graph": tmp_path / "p.graph"}):
         found = tags_among(
-            GraphInputs(GraphOptions(**source)).reference(Context()), np.arange(900), threshold, Context()
+            GraphInputs(GraphOptions(**source)).reference(Context()),
+            np.arange(900),
+            threshold,
+            Context(),
         )
         assert np.flatnonzero(found).tolist() == twins.tags(r2, threshold, 7)

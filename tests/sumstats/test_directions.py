@@ -22,10 +22,17 @@ def study(tmp_path):
     calls = linked_calls(rng, SIZE, 300, 0.95)
     calls = np.where(rng.random((SIZE, 1)) < 0.3, 2 - calls, calls)
     bim = write_bed(tmp_path / "p", calls, 1, range(1, SIZE + 1)).with_suffix(".bim")
-    bim.write_text(bim.read_text().replace("0\tA\tG", "0\tA\tT"))  # every tenth could be on either strand
-    doubtful, spelling = np.arange(1, SIZE + 1) % 10 == 0, rng.choice(["AG", "GA", "TC", "CT"], SIZE)
+    bim.write_text(
+        bim.read_text().replace("0\tA\tG", "0\tA\tT")
+    )  # every tenth could be on either strand
+    doubtful, spelling = (
+        np.arange(1, SIZE + 1) % 10 == 0,
+        rng.choice(["AG", "GA", "TC", "CT"], SIZE),
+    )
     expected, z = rng.choice([-1, 1], SIZE), rng.normal(1.7, 1.5, SIZE)
-    rows = pl.DataFrame({"SNP": [f"v{i}" for i in range(SIZE)], "pair": np.where(doubtful, "AT", spelling)}).select(
+    rows = pl.DataFrame(
+        {"SNP": [f"v{i}" for i in range(SIZE)], "pair": np.where(doubtful, "AT", spelling)}
+    ).select(
         "SNP",
         A1=pl.col("pair").str.head(1),
         A2=pl.col("pair").str.tail(1),
@@ -35,7 +42,13 @@ def study(tmp_path):
     )
     signs, r = np.where(np.isin(spelling, ["AG", "TC"]), 1, -1) * expected, np.corrcoef(calls)
     whole = r**2 >= 0.2
-    return rows, bim, special.ndtr(-z), whole, whole & ((r * np.outer(signs, signs) < 0) | doubtful | doubtful[:, None])
+    return (
+        rows,
+        bim,
+        special.ndtr(-z),
+        whole,
+        whole & ((r * np.outer(signs, signs) < 0) | doubtful | doubtful[:, None]),
+    )
 
 
 @pytest.mark.parametrize("method", ["indbh1", "indbh3", "su", "leads", "calibrated1", "bh"])
@@ -43,10 +56,15 @@ def test_only_the_graph_adapted_procedures_use_the_thinned_graph(method, study):
     rows, panel, p, whole, thinned = study
     result = analyze(rows, bfile=panel, direction="prior", method=method)
     graph = thinned if Method.parse(method).is_adapted else whole
-    assert result.rejected.tolist() == control_fdr(p, np.argwhere(graph), method=method).rejected.tolist()
+    assert (
+        result.rejected.tolist()
+        == control_fdr(p, np.argwhere(graph), method=method).rejected.tolist()
+    )
     by_bh = control_fdr(p, method="bh").rejected
     counts = [np.triu(each[np.ix_(by_bh, by_bh)], 1).sum() for each in (whole, thinned)]
-    assert [result.graph.ecount(), result.summary["graph"]["thinned_edges"]] == counts and counts[1] < counts[0]
+    assert [result.graph.ecount(), result.summary["graph"]["thinned_edges"]] == counts and counts[
+        1
+    ] < counts[0]
 
 
 def test_with_no_signs_or_no_alleles_every_edge_stays(study):
@@ -70,8 +88,13 @@ def test_with_no_signs_or_no_alleles_every_edge_stays(study):
     ],
 )
 def test_each_formats_effect_allele(header, effect_allele, tmp_path):
-    directions = study_of(save(tmp_path, f"{header}\n1 5 a A G 0.1 0.5\n"), method="bh", direction="+").directions
-    assert directions.alleles(np.array([0])).row(0) == (effect_allele, "AG".replace(effect_allele, ""))
+    directions = study_of(
+        save(tmp_path, f"{header}\n1 5 a A G 0.1 0.5\n"), method="bh", direction="+"
+    ).directions
+    assert directions.alleles(np.array([0])).row(0) == (
+        effect_allele,
+        "AG".replace(effect_allele, ""),
+    )
 
 
 def test_what_is_refused_or_warned_of(study):
@@ -80,7 +103,11 @@ def test_what_is_refused_or_warned_of(study):
         analyze(rows.rename({"A1": "REF", "A2": "ALT"}), bfile=panel, direction="+")
     for direction in (0, None):
         with pytest.raises(DataError, match="row 4: the direction of v3"):
-            analyze(rows.with_columns(rows["prior"].clone().scatter(3, direction)), bfile=panel, direction="prior")
+            analyze(
+                rows.with_columns(rows["prior"].clone().scatter(3, direction)),
+                bfile=panel,
+                direction="prior",
+            )
     assert "100% of the effects agree" in said(
         analyze(rows.with_columns(own=pl.col("OR") - 1), bfile=panel, direction="own")
     )
@@ -88,4 +115,6 @@ def test_what_is_refused_or_warned_of(study):
 
 def test_an_odds_ratio_under_another_name_is_warned_of(study):
     rows, panel, *_ = study
-    assert "No effect is negative" in said(analyze(rows.rename({"OR": "X"}), bfile=panel, direction="-", beta_col="X"))
+    assert "No effect is negative" in said(
+        analyze(rows.rename({"OR": "X"}), bfile=panel, direction="-", beta_col="X")
+    )

@@ -38,28 +38,46 @@ def test_rows_above_the_header_are_read(place, separator, tmp_path, gwas, clean,
     ],
 )
 def test_the_p_value_of_a_row(content, p, tmp_path):
-    assert float(annotated(tmp_path, save(tmp_path, content), method="bh")["q_bh"][0]) == pytest.approx(p, rel=1e-8)
+    assert float(
+        annotated(tmp_path, save(tmp_path, content), method="bh")["q_bh"][0]
+    ) == pytest.approx(p, rel=1e-8)
 
 
 def test_derived_p_values_are_said_to_be(tmp_path):
     assert "derived from 'CHISQ'" in str(summary_of(tmp_path, "SNP CHISQ\na 3\n")["notes"])
-    assert "'my_pval' looks like" in str(summary_of(tmp_path, "SNP Z my_pval\na 3 0.1\n")["warnings"])
+    assert "'my_pval' looks like" in str(
+        summary_of(tmp_path, "SNP Z my_pval\na 3 0.1\n")["warnings"]
+    )
     unsigned = "SNP X\n" + "".join(f"v{i} {i / 10}\n" for i in range(40))
-    assert "no negative value" in str(summary_of(tmp_path, unsigned, p_col="X", p_scale="z")["warnings"])
+    assert "no negative value" in str(
+        summary_of(tmp_path, unsigned, p_col="X", p_scale="z")["warnings"]
+    )
 
 
 def test_regenies_htp_layout_keeps_the_rows_of_the_native_one(tmp_path):
     models = ["ADD-WGR-LR", "ADD-WGR-FIRTH", "ADD-WGR-LR-INT_BMI", "DOM-WGR-LR"]
-    path = save(tmp_path, "Name Chr Pos Trait Model Pval\n" + "".join(f"a 1 5 t {model} 0.1\n" for model in models))
+    path = save(
+        tmp_path,
+        "Name Chr Pos Trait Model Pval\n" + "".join(f"a 1 5 t {model} 0.1\n" for model in models),
+    )
     assert analyze(path, method="bh").tested.tolist() == [True, True, False, False]
-    assert analyze(path, method="bh", test="ADD-INT_BMI").tested.tolist() == [False, False, True, False]
+    assert analyze(path, method="bh", test="ADD-INT_BMI").tested.tolist() == [
+        False,
+        False,
+        True,
+        False,
+    ]
 
 
-@pytest.mark.parametrize(("spec", "added"), [(".3f", 0.0005), (".4f", 0.00005), (".2g", 0), (".4g", 0), (".1e", 0)])
+@pytest.mark.parametrize(
+    ("spec", "added"), [(".3f", 0.0005), (".4f", 0.00005), (".2g", 0), (".4g", 0), (".1e", 0)]
+)
 def test_rounded_p_values_get_half_the_last_place_and_underflow_stays(spec, added):
     cells = [format(p, spec) for p in [0, *np.random.default_rng(0).random(300)]]
     study = study_of(pl.DataFrame({"P": cells}), method="bh")
-    assert study.p.tolist() == pytest.approx([min(float(cell) + added, 1) for cell in cells], abs=1e-15)
+    assert study.p.tolist() == pytest.approx(
+        [min(float(cell) + added, 1) for cell in cells], abs=1e-15
+    )
 
 
 @pytest.mark.parametrize(
@@ -86,6 +104,8 @@ def test_what_is_in_doubt_is_refused(content, options, message, tmp_path):
 
 
 def test_repeats(gwas):
-    assert "3 rows of the data frame repeat" in said(analyze(pl.concat([gwas, gwas[:3]]), method="bh"))
+    assert "3 rows of the data frame repeat" in said(
+        analyze(pl.concat([gwas, gwas[:3]]), method="bh")
+    )
     traits = analyze(pl.concat(gwas.with_columns(trait=pl.lit(name)) for name in "ab"), method="bh")
     assert "one family" in said(traits, "notes") and not said(traits)

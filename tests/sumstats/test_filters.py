@@ -15,7 +15,9 @@ def rows(gwas):
     rng = np.random.default_rng(0)
     info = pl.Series(rng.random(len(gwas)).round(1)).scatter([5, 6], None)
     return gwas.with_columns(
-        INFO=info, AF1=rng.integers(101, size=len(gwas)) / 100, QC=rng.choice(["PASS", "low"], len(gwas))
+        INFO=info,
+        AF1=rng.integers(101, size=len(gwas)) / 100,
+        QC=rng.choice(["PASS", "low"], len(gwas)),
     )
 
 
@@ -27,7 +29,10 @@ CHOSEN = pl.col("SNP").str.contains("[13579]$")
     ("options", "kept"),
     [
         ({"filter": "INFO>0.6"}, pl.col("INFO") > 0.6),
-        ({"filter": ["info != 0.5", "QC=='PASS'"]}, (pl.col("INFO") != 0.5) & (pl.col("QC") == "PASS")),
+        (
+            {"filter": ["info != 0.5", "QC=='PASS'"]},
+            (pl.col("INFO") != 0.5) & (pl.col("QC") == "PASS"),
+        ),
         ({"filter": "CHR!=chr2"}, pl.col("CHR") != "2"),
         ({"min_maf": 0.1}, pl.col("AF1").is_between(0.1, 0.9)),
         ({"extract": "ids"}, CHOSEN),
@@ -36,18 +41,32 @@ CHOSEN = pl.col("SNP").str.contains("[13579]$")
             {"exclude_region": ["1:1009787-3000000", "chr2:1-99999999"]},
             (pl.col("CHR") == "3") | ((pl.col("CHR") == "1") & ~POSITION.is_between(1009787, 3e6)),
         ),
-        ({"exclude_region": "x.bed"}, (pl.col("CHR") != "1") | ~POSITION.is_between(1009788, 1017912)),
+        (
+            {"exclude_region": "x.bed"},
+            (pl.col("CHR") != "1") | ~POSITION.is_between(1009788, 1017912),
+        ),
     ],
 )
 def test_a_filter_gives_the_result_of_the_filtered_file(options, kept, rows, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    save(tmp_path, "\n".join(rows.filter(CHOSEN)["SNP"]), "ids"), save(tmp_path, "chr1\t1009787\t1017912\n", "x.bed")
+    (
+        save(tmp_path, "\n".join(rows.filter(CHOSEN)["SNP"]), "ids"),
+        save(tmp_path, "chr1\t1009787\t1017912\n", "x.bed"),
+    )
     keep = rows.select(kept.fill_null(False)).to_series()
-    result = analyze(write_table(tmp_path / "in.tsv", rows), bfile=PANEL, output="out.tsv", **options)
+    result = analyze(
+        write_table(tmp_path / "in.tsv", rows), bfile=PANEL, output="out.tsv", **options
+    )
     table, expected = read_table("out.tsv"), annotated(tmp_path, rows.filter(keep), bfile=PANEL)
     assert table.filter(keep)[:, rows.width :].equals(expected[:, rows.width :])
-    assert table.filter(~keep).select("fdr_status", "rejected").unique().rows() == [("filtered", "NA")]
-    assert sum(result.summary["filtered"].values()) == result.summary["rows"]["filtered"] == (~keep).sum()
+    assert table.filter(~keep).select("fdr_status", "rejected").unique().rows() == [
+        ("filtered", "NA")
+    ]
+    assert (
+        sum(result.summary["filtered"].values())
+        == result.summary["rows"]["filtered"]
+        == (~keep).sum()
+    )
 
 
 @pytest.mark.parametrize("column", ["P", "BETA", "Z", "OR", "T_STAT", "CHISQ", "LOG10P", "q_bh"])
@@ -61,7 +80,11 @@ def test_the_results_may_not_choose_weigh_or_direct_the_tests(column, rows):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"filter": "__import__('os').system('true')"}, UsageError, "a column, a comparison and a value"),
+        (
+            {"filter": "__import__('os').system('true')"},
+            UsageError,
+            "a column, a comparison and a value",
+        ),
         ({"filter": "INFO>0.6 & N>5"}, UsageError, "repeat --filter"),
         ({"filter": "absent>1"}, DataError, "no column 'absent'"),
         ({"filter": "QC>1"}, DataError, "row 1.*no number"),
@@ -84,10 +107,13 @@ def test_m_with_n_tests_and_the_report(rows, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["The list of SNP\nrs1000\nrs1001\n", "GENE,rsID\nA,rs1000\nB,rs1001\n", "rs1000 rs1001"]
+    "text",
+    ["The list of SNP\nrs1000\nrs1001\n", "GENE,rsID\nA,rs1000\nB,rs1001\n", "rs1000 rs1001"],
 )
 def test_lists_as_people_write_them(text, gwas, tmp_path):
-    assert gwas.filter(analyze(gwas, method="bh", extract=save(tmp_path, text)).tested)["SNP"].to_list() == [
+    assert gwas.filter(analyze(gwas, method="bh", extract=save(tmp_path, text)).tested)[
+        "SNP"
+    ].to_list() == [
         "rs1000",
         "rs1001",
     ]

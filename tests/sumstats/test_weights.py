@@ -16,18 +16,23 @@ from helpers import PANEL, cli, said, save, study_of, write_table
 @pytest.fixture(scope="module")
 def rows(gwas):
     return gwas.with_columns(
-        W=np.random.default_rng(0).choice([0, 1, 2, 5], len(gwas)), P=pl.col("P").cast(float, strict=False)
+        W=np.random.default_rng(0).choice([0, 1, 2, 5], len(gwas)),
+        P=pl.col("P").cast(float, strict=False),
     )
 
 
 def over_weight(rows, among):
     scaled = pl.col("W") / rows.filter(among)["W"].mean()
-    return rows.with_columns(P=pl.when(pl.Series(among)).then((pl.col("P") / scaled).fill_nan(1).clip(0, 1)))
+    return rows.with_columns(
+        P=pl.when(pl.Series(among)).then((pl.col("P") / scaled).fill_nan(1).clip(0, 1))
+    )
 
 
 @pytest.mark.parametrize("method", ["indbh3", "su", "leads", "by"])
 def test_a_weighted_run_is_a_run_on_p_over_w(method, rows, clean, tmp_path):
-    expected = analyze(over_weight(rows, clean.tested), bfile=PANEL, method=method).rejected.tolist()
+    expected = analyze(
+        over_weight(rows, clean.tested), bfile=PANEL, method=method
+    ).rejected.tolist()
     headerless = save(tmp_path, rows.select("SNP", "W").reverse().write_csv(include_header=False))
     for options in (
         {"weight_col": "W"},
@@ -42,11 +47,15 @@ def test_weights_are_scaled_again_over_the_tags(rows):
     options = {"bfile": PANEL, "lead_tag_r2": 0.3}
     expected = analyze(over_weight(rows, study_of(rows, **options).tags), bfile=PANEL).leads
     leads = analyze(rows, weight_col="W", **options).leads
-    assert leads["lead"].equals(expected["lead"]) and leads["q"].to_list() == pytest.approx(expected["q"].to_list())
+    assert leads["lead"].equals(expected["lead"]) and leads["q"].to_list() == pytest.approx(
+        expected["q"].to_list()
+    )
 
 
 def test_control_fdr_and_explain(rows, tmp_path):
-    assert control_fdr([0, 0.04, 0.02], [], weights=[0, 9, 1], method="bonferroni").rejected.tolist() == [
+    assert control_fdr(
+        [0, 0.04, 0.02], [], weights=[0, 9, 1], method="bonferroni"
+    ).rejected.tolist() == [
         False,
         True,
         False,
@@ -55,7 +64,10 @@ def test_control_fdr_and_explain(rows, tmp_path):
         with pytest.raises(DataError, match="weight"):
             control_fdr([0.1, 0.2], [], weights=weights)
     path = write_table(tmp_path / "in.tsv", rows)
-    assert "p/w <=" in cli("explain", path, "--bfile", PANEL, "--weight-col", "W", "--variant", "rs1155").stdout
+    assert (
+        "p/w <="
+        in cli("explain", path, "--bfile", PANEL, "--weight-col", "W", "--variant", "rs1155").stdout
+    )
     cli("run", path, "--bfile", PANEL, "--weight-col", "W", "--report", tmp_path / "r.html")
     assert "prior weight" in (tmp_path / "r.html").read_text()
 
@@ -68,7 +80,8 @@ def test_a_bad_weight_names_its_row(weight, rows, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [{"n_tests": 9999}, {"method": "calibrated"}, {"compare": "ebh"}, {"method": "su-pruned"}]
+    "options",
+    [{"n_tests": 9999}, {"method": "calibrated"}, {"compare": "ebh"}, {"method": "su-pruned"}],
 )
 def test_what_was_not_shown_to_be_valid_is_refused(options, rows):
     with pytest.raises(UsageError, match="weights"):
@@ -76,5 +89,7 @@ def test_what_was_not_shown_to_be_valid_is_refused(options, rows):
 
 
 def test_weights_that_follow_the_p_values_are_warned_of(rows):
-    assert "almost as the p-values" in said(analyze(rows.with_columns(W=2 - pl.col("P")), band=1, weight_col="W"))
+    assert "almost as the p-values" in said(
+        analyze(rows.with_columns(W=2 - pl.col("P")), band=1, weight_col="W")
+    )
     assert not said(analyze(rows.with_columns(W=1), band=1, weight_col="W"))

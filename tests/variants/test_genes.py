@@ -44,7 +44,9 @@ FILES = {
 
 @pytest.fixture
 def hits(tmp_path):
-    return write_table(tmp_path / "in.tsv", {"CHR": 1, "BP": [100, 101, 150, 200, 201, 400, 1000], "P": 1e-9})
+    return write_table(
+        tmp_path / "in.tsv", {"CHR": 1, "BP": [100, 101, 150, 200, 201, 400, 1000], "P": 1e-9}
+    )
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -58,13 +60,19 @@ def test_every_format_gives_the_same_genes(name, hits, tmp_path):
 def test_the_nearest_gene_equals_a_search_of_all():
     rng = np.random.default_rng(0)
     table = pl.DataFrame(
-        {"name": np.arange(60).astype(str), "chr": rng.integers(1, 4, 60), "start": rng.integers(1, 900, 60)}
+        {
+            "name": np.arange(60).astype(str),
+            "chr": rng.integers(1, 4, 60),
+            "start": rng.integers(1, 900, 60),
+        }
     )
     table = table.with_columns(end=pl.col("start") + (rng.random(60) ** 5 * 200).astype(int))
     codes, positions = rng.integers(1, 5, 500), rng.integers(1, 1200, 500)
     found = Genes("genes", table).nearest(Variants.of(500, None, codes, positions))
     for code, at, (gene, distance) in zip(codes, positions, found.rows(), strict=True):
-        distances = {name: max(start - at, at - end, 0) for name, c, start, end in table.rows() if c == code}
+        distances = {
+            name: max(start - at, at - end, 0) for name, c, start, end in table.rows() if c == code
+        }
         assert distance == min(distances.values(), default=None) == distances.get(gene)
 
 
@@ -86,9 +94,17 @@ def test_bad_gene_files_are_refused(content, message, hits, tmp_path):
 @needs_shared
 def test_public_gene_files():
     folder = SHARED / "data" / "genes"
-    for name in ("glist-hg19.gz", "NCBI37.3.chr22.gene.loc", "Rev.NCBI37.3.gene.loc.gz", "igenomes_hg19_chr22.gtf.gz"):
+    for name in (
+        "glist-hg19.gz",
+        "NCBI37.3.chr22.gene.loc",
+        "Rev.NCBI37.3.gene.loc.gz",
+        "igenomes_hg19_chr22.gtf.gz",
+    ):
         leads = analyze(HEIGHT, bfile=HEIGHT_PANEL, genes=folder / name).leads
-        assert leads["gene"][1:4].to_list() == ["SYN3", "SCARF2", "ZNRF3"] and leads["gene_distance"][1] == 0
+        assert (
+            leads["gene"][1:4].to_list() == ["SYN3", "SCARF2", "ZNRF3"]
+            and leads["gene_distance"][1] == 0
+        )
     for name, site, expected in [
         ("gencode_human.gtf.gz", (1, 11868), 1),
         ("knownGene.hg18.chr21.short.bed", (21, 9928613), 1),

@@ -26,7 +26,10 @@ Exit codes: 0 done, 1 bad data, 2 bad usage, 3 a limit was reached, 130 interrup
 @together(
     shared.procedures,
     click.option(
-        "--alpha-grid", metavar="LEVELS", callback=shared.number_list(float), help="More levels, as 0.01,0.1."
+        "--alpha-grid",
+        metavar="LEVELS",
+        callback=shared.number_list(float),
+        help="More levels, as 0.01,0.1.",
     ),
     click.option(
         "--max-undecided",
@@ -34,8 +37,16 @@ Exit codes: 0 done, 1 bad data, 2 bad usage, 3 a limit was reached, 130 interrup
         metavar="SHARE",
         help="Stop once no more than this share of the rejections is undecided.  [default: 0]",
     ),
-    click.option("--q-values", is_flag=True, help="Add the smallest alpha at which --method rejects each variant."),
-    click.option("--upper-bound", is_flag=True, help="Report the most that any graph-adapted procedure could reject."),
+    click.option(
+        "--q-values",
+        is_flag=True,
+        help="Add the smallest alpha at which --method rejects each variant.",
+    ),
+    click.option(
+        "--upper-bound",
+        is_flag=True,
+        help="Report the most that any graph-adapted procedure could reject.",
+    ),
     title="Procedure",
 )
 @together(
@@ -72,9 +83,15 @@ def run(sumstats: tuple[str, ...], threads: int | None, quiet: bool, **options: 
         console.warnings(summary["warnings"])
 
 
-@click.command(cls=Sectioned, epilog="\b\nExample:\n  depgraph-fdr explain gwas.tsv.gz --bfile panel --variant rs123")
+@click.command(
+    cls=Sectioned,
+    epilog="\b\nExample:\n  depgraph-fdr explain gwas.tsv.gz --bfile panel --variant rs123",
+)
 @click.argument("sumstats", type=FILE, nargs=-1, required=True)
-@together(click.option("--variant", required=True, metavar="ID", help="Its ID, or CHR:POS."), title="Input")
+@together(
+    click.option("--variant", required=True, metavar="ID", help="Its ID, or CHR:POS."),
+    title="Input",
+)
 @shared.columns
 @shared.graph_sources
 @together(shared.procedures, title="Procedure")
@@ -82,7 +99,12 @@ def run(sumstats: tuple[str, ...], threads: int | None, quiet: bool, **options: 
 @shared.time_limit
 @shared.conduct
 def explain(
-    sumstats: tuple[str, ...], variant: str, as_json: bool, threads: int | None, quiet: bool, **options: Any
+    sumstats: tuple[str, ...],
+    variant: str,
+    as_json: bool,
+    threads: int | None,
+    quiet: bool,
+    **options: Any,
 ) -> None:
     """Say why one variant was or was not rejected."""
     threads = shared.prepare_process(threads)
@@ -91,6 +113,11 @@ def explain(
     from depgraph_fdr.report import summary, terminal
 
     with console.progress_bar(quiet) as progress:
-        explained = explanation.explain(sumstats, variant, Options(threads=threads, **options), progress)
-    console.say(summary.as_json(explained).rstrip() if as_json else terminal.explanation_text(explained), stderr=False)
+        explained = explanation.explain(
+            sumstats, variant, Options(threads=threads, **options), progress
+        )
+    console.say(
+        summary.as_json(explained).rstrip() if as_json else terminal.explanation_text(explained),
+        stderr=False,
+    )
     console.warnings([] if quiet else explained["warnings"])

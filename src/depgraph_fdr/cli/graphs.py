@@ -22,13 +22,25 @@ Examples:
 @click.command(epilog=_GRAPH_EXAMPLES)
 @click.argument("source", type=FILE, required=False)
 @shared.ld_sources
-@click.option("--chr", "chromosomes", multiple=True, metavar="NAME", help="Only this chromosome. Repeats.")
 @click.option(
-    "-o", "--output", type=FILE, required=True, metavar="FILE", help="With {chr}, a file for each chromosome."
+    "--chr", "chromosomes", multiple=True, metavar="NAME", help="Only this chromosome. Repeats."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    required=True,
+    metavar="FILE",
+    help="With {chr}, a file for each chromosome.",
 )
 @shared.conduct
 def graph(
-    source: str | None, chromosomes: tuple[str, ...], output: str, threads: int | None, quiet: bool, **options: Any
+    source: str | None,
+    chromosomes: tuple[str, ...],
+    output: str,
+    threads: int | None,
+    quiet: bool,
+    **options: Any,
 ) -> None:
     """Build the whole graph of a panel or an LD file, and store it.
 
@@ -40,7 +52,9 @@ def graph(
     from depgraph_fdr.sources.opening import kind_of
 
     if source:
-        is_ld = os.path.exists(source) or re.search(r"\.(ld|vcor[12]?)(\.|$)", os.path.basename(source))
+        is_ld = os.path.exists(source) or re.search(
+            r"\.(ld|vcor[12]?)(\.|$)", os.path.basename(source)
+        )
         kind = kind_of(source) or ("ld" if is_ld else "bfile")
         options[kind] = (*options.get(kind, ()), source)
     chosen = GraphOptions(**options)
@@ -48,10 +62,14 @@ def graph(
         raise UsageError("graph needs a source. Give --bfile, --pfile, --vcf or --ld.")
     with console.progress_bar(quiet) as progress:
         context = Context(threads, progress=progress)
-        written = store_graph(chosen, output, [name for given in chromosomes for name in given.split(",")], context)
+        written = store_graph(
+            chosen, output, [name for given in chromosomes for name in given.split(",")], context
+        )
     if not quiet:
         for path, facts in written.items():
-            console.say(f"{path}: {counted(facts['variants'], 'variant')}, {counted(facts['edges'], 'edge')}")
+            console.say(
+                f"{path}: {counted(facts['variants'], 'variant')}, {counted(facts['edges'], 'edge')}"
+            )
         for note in context.notes:
             console.say(note)
         console.warnings(context.warnings)
@@ -67,7 +85,9 @@ def info(file: str, as_json: bool) -> None:
     from depgraph_fdr.report import summary, terminal
 
     facts = describe_graph(file)
-    console.say(summary.as_json(facts).rstrip() if as_json else terminal.graph_text(facts), stderr=False)
+    console.say(
+        summary.as_json(facts).rstrip() if as_json else terminal.graph_text(facts), stderr=False
+    )
 
 
 @click.command(
@@ -80,7 +100,9 @@ def info(file: str, as_json: bool) -> None:
 @shared.columns
 @shared.time_limit
 @shared.conduct
-def bounds(sumstats: tuple[str, ...], as_json: bool, threads: int | None, quiet: bool, **options: Any) -> None:
+def bounds(
+    sumstats: tuple[str, ...], as_json: bool, threads: int | None, quiet: bool, **options: Any
+) -> None:
     """Bound the worst FDR that plain BH can have under a graph.
 
     The vertices are the tested rows of SUMSTATS, or else all the variants of the source.
@@ -93,5 +115,7 @@ def bounds(sumstats: tuple[str, ...], as_json: bool, threads: int | None, quiet:
     chosen = Options(method="bh", compare=(), **options)
     with console.progress_bar(quiet) as progress:
         found = bound_bh(sumstats, chosen, Context(threads, chosen.time_limit, progress))
-    console.say(summary.as_json(found).rstrip() if as_json else terminal.bounds_text(found), stderr=False)
+    console.say(
+        summary.as_json(found).rstrip() if as_json else terminal.bounds_text(found), stderr=False
+    )
     console.warnings([] if quiet else found["warnings"])

@@ -26,7 +26,14 @@ Shell completion (for zsh, put zsh_source):
 
 
 @click.group(
-    commands=[analyses.run, analyses.explain, graphs.graph, graphs.info, graphs.bounds, simulation.simulate],
+    commands=[
+        analyses.run,
+        analyses.explain,
+        graphs.graph,
+        graphs.info,
+        graphs.bounds,
+        simulation.simulate,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog=_EXAMPLES,
 )
@@ -42,7 +49,9 @@ def main() -> NoReturn:
     try:
         sys.stdout.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python reports it at exit
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # or Python reports it at exit
     if "multiprocessing.pool" in sys.modules:  # it has semaphores to remove
         sys.exit(code)
     os._exit(code)  # a solver may still be busy, and freeing everything takes a while
@@ -57,12 +66,19 @@ def _exit_code() -> int:
     except DepgraphError as error:
         return _fail(str(error), error.exit_code)
     except MemoryError:
-        return _fail("out of memory. Ask the scheduler for more, or use fewer --threads.", LimitError.exit_code)
+        return _fail(
+            "out of memory. Ask the scheduler for more, or use fewer --threads.",
+            LimitError.exit_code,
+        )
     except Signalled as signalled:
         return _fail("interrupted.", signalled.args[0])
-    except click.Abort:  # polars turns Ctrl-C into KeyboardInterrupt, and click turns that into this
+    except (
+        click.Abort
+    ):  # polars turns Ctrl-C into KeyboardInterrupt, and click turns that into this
         return _fail("interrupted.", 130)
-    except SystemExit as stop:  # click exits by itself on a closed pipe, and after completing a word
+    except (
+        SystemExit
+    ) as stop:  # click exits by itself on a closed pipe, and after completing a word
         return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except OSError as error:
         return _fail(f"{error}. Check the file system, and that TMPDIR has room.", 1)

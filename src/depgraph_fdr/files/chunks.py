@@ -64,17 +64,25 @@ class Table(ABC):
         """The same chunks, each with its number of rows."""
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
-        for height, outcome in self.context.map(lambda load: ((c := load()).height, work(c)), self.first_pass(keep)):
+        for height, outcome in self.context.map(
+            lambda load: ((c := load()).height, work(c)), self.first_pass(keep)
+        ):
             self.height += height
             yield outcome
 
-    def rescan(self, work: Callable[[Chunk, slice], Outcome], rows: Ints | None = None) -> Iterator[Outcome]:
+    def rescan(
+        self, work: Callable[[Chunk, slice], Outcome], rows: Ints | None = None
+    ) -> Iterator[Outcome]:
         """The slice says which rows a chunk holds. With sorted `rows`, only the first chunk and theirs are read."""
 
         def wanted() -> Iterator[tuple[Load, slice]]:
             start = 0
             for index, (height, load) in enumerate(self.later_pass()):
-                if rows is None or not index or rows.searchsorted(start) < rows.searchsorted(start + height):
+                if (
+                    rows is None
+                    or not index
+                    or rows.searchsorted(start) < rows.searchsorted(start + height)
+                ):
                     yield load, slice(start, start + height)
                 start += height
                 self.context.advance(start / max(self.height, 1))
@@ -86,7 +94,9 @@ class Table(ABC):
         wanted, places = np.unique(rows, return_inverse=True)
 
         def within(chunk: Chunk, span: slice) -> pl.DataFrame:
-            return read(chunk, wanted[slice(*wanted.searchsorted([span.start, span.stop]))] - span.start)
+            return read(
+                chunk, wanted[slice(*wanted.searchsorted([span.start, span.stop]))] - span.start
+            )
 
         return pl.concat(self.rescan(within, wanted))[places]
 
@@ -96,4 +106,6 @@ class Table(ABC):
     def where(self, row: int) -> str:
         """The file and the line of a row, after the first pass."""
         rows = np.array([row])
-        return self.gather(rows, lambda chunk, own: pl.Series(map(chunk.where, own), dtype=pl.String).to_frame()).item()
+        return self.gather(
+            rows, lambda chunk, own: pl.Series(map(chunk.where, own), dtype=pl.String).to_frame()
+        ).item()

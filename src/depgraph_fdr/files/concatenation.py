@@ -38,9 +38,13 @@ class _Rearranged(Chunk):
 
 
 class Concatenation(Table):
-    def __init__(self, paths: Sequence[str], open_one: Callable[[str], Table], context: Context) -> None:
+    def __init__(
+        self, paths: Sequence[str], open_one: Callable[[str], Table], context: Context
+    ) -> None:
         self.name, self.context = f"{paths[0]} and {counted(len(paths) - 1, 'more file')}", context
-        self._unopened = self._opened(paths, open_one)  # one by one, since each holds its first block
+        self._unopened = self._opened(
+            paths, open_one
+        )  # one by one, since each holds its first block
         if (first := next(self._unopened, None)) is None:
             raise DataError(f"{self.name} are all empty. Check the step that wrote them.")
         self.header, self.has_header, self.parts = first.header, first.has_header, [first]
@@ -49,13 +53,18 @@ class Concatenation(Table):
         for index, table in enumerate(itertools.chain(self.parts[:1], self._unopened)):
             self.parts[index:] = [table]
             places = self._places(table)
-            yield from (partial(_rearranged, load, places, False) for load in table.first_pass(keep))
+            yield from (
+                partial(_rearranged, load, places, False) for load in table.first_pass(keep)
+            )
 
     def later_pass(self) -> Iterator[tuple[int, Load]]:
         as_text = len({table.types for table in self.parts}) > 1
         for table in self.parts:
             places = self._places(table)
-            yield from ((height, partial(_rearranged, load, places, as_text)) for height, load in table.later_pass())
+            yield from (
+                (height, partial(_rearranged, load, places, as_text))
+                for height, load in table.later_pass()
+            )
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
         yield from super().scan(work, keep=keep)
@@ -72,7 +81,9 @@ class Concatenation(Table):
                 self._warn_of_empty(path)
 
     def _warn_of_empty(self, name: str) -> None:
-        self.context.warn(f"{name} has no rows: it is empty, as after a failed job. Without its tests, m is too small.")
+        self.context.warn(
+            f"{name} has no rows: it is empty, as after a failed job. Without its tests, m is too small."
+        )
 
     def _places(self, table: Table) -> list[int]:
         ours, theirs = ([name.strip() for name in each.header] for each in (self, table))

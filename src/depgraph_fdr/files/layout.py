@@ -40,7 +40,9 @@ class Layout:
     def with_header_from(self, text: bytes, is_header: HeaderTest) -> "Layout | None":
         """The layout if the line that was taken for the header is a row, and the true one is in this text."""
         lines = pl.Series(text.decode().split("\n"))
-        for line in lines.filter(~lines.str.contains(rf'(^|[\s,;|"]){_NUMBER}($|[\s,;|"])')).head(_LINES_SEARCHED):
+        for line in lines.filter(~lines.str.contains(rf'(^|[\s,;|"]){_NUMBER}($|[\s,;|"])')).head(
+            _LINES_SEARCHED
+        ):
             header = without_empty_end(split(line, self.separator))
             if len(header) == len(self.header) and is_header([cell.strip() for cell in header]):
                 return Layout(self.separator, header, self.skipped - 1, header_line=line)
@@ -60,7 +62,11 @@ def split(line: str, separator: str) -> list[str]:
         line = line.replace("\t", " ")
     if '"' in line:
         try:
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=separator == "\t"))
+            return next(
+                csv.reader(
+                    [line], delimiter=separator, skipinitialspace=True, strict=separator == "\t"
+                )
+            )
         except csv.Error:
             pass  # stray quotes are text
     return line.split(separator)
@@ -90,22 +96,30 @@ def without_empty_end(cells: list[str], keep: int = 0) -> list[str]:
     return cells[:end]
 
 
-def find_layout(name: str, text: bytes, is_header: HeaderTest | None, is_row: HeaderTest | None = None) -> Layout:
+def find_layout(
+    name: str, text: bytes, is_header: HeaderTest | None, is_row: HeaderTest | None = None
+) -> Layout:
     """The header is the first line that passes `is_header`, or else the first that looks like one.
 
     A line that passes `is_row` before any header is found begins a table that has none.
     """
     lines = list(_first_lines(text))
     if not lines:
-        raise EmptyFileError(f"{name} is empty, or holds only comments. Check the step that wrote it.")
+        raise EmptyFileError(
+            f"{name} is empty, or holds only comments. Check the step that wrote it."
+        )
     if max(map(lines[0][1].count, _SEPARATORS[:-1])) >= MAX_COLUMNS:
         raise _too_wide(name, lines[0][0])
     layout = None
     if is_header:
-        layout = _search(lines, is_header, is_row, aligned=True) or _search(lines, is_header, is_row, aligned=False)
+        layout = _search(lines, is_header, is_row, aligned=True) or _search(
+            lines, is_header, is_row, aligned=False
+        )
     if not layout:
         plain = [(number, line) for number, line in lines if not is_comment(line)] or lines
-        layout = _search(plain, lambda cells: sum(map(bool, cells)) > 1 and all(cells[1:]), is_row, aligned=True)
+        layout = _search(
+            plain, lambda cells: sum(map(bool, cells)) > 1 and all(cells[1:]), is_row, aligned=True
+        )
         separator = next((mark for mark in _SEPARATORS if mark in plain[0][1].strip()), "\t")
         layout = layout or Layout(separator, split(plain[0][1], separator), plain[0][0] + 1)
     if len(layout.header) > MAX_COLUMNS:
@@ -115,14 +129,28 @@ def find_layout(name: str, text: bytes, is_header: HeaderTest | None, is_row: He
 
 def _with_rows_above(layout: Layout, lines: list[tuple[int, str]]) -> Layout:
     """No line is skipped as a title that has numbers where the rows do."""
-    rows = [(number, split(line, layout.separator)) for number, line in lines if not line.startswith(("#", "//"))]
-    above = [(number, cells) for number, cells in rows if number < layout.skipped - layout.has_header]
-    models = [cells for number, cells in rows if number >= layout.skipped][:5] or [cells for _, cells in above[-1:]]
+    rows = [
+        (number, split(line, layout.separator))
+        for number, line in lines
+        if not line.startswith(("#", "//"))
+    ]
+    above = [
+        (number, cells) for number, cells in rows if number < layout.skipped - layout.has_header
+    ]
+    models = [cells for number, cells in rows if number >= layout.skipped][:5] or [
+        cells for _, cells in above[-1:]
+    ]
     numeric = {index for cells in models for index, cell in enumerate(cells) if is_number(cell)}
     for number, cells in above:
-        shared = sum(is_number(cell) or cell.strip() == "NA" for index, cell in enumerate(cells) if index in numeric)
+        shared = sum(
+            is_number(cell) or cell.strip() == "NA"
+            for index, cell in enumerate(cells)
+            if index in numeric
+        )
         full = len(without_empty_end(cells)) == len(layout.header)
-        if shared >= (1 if full and layout.separator != BLANKS else max(len(numeric) / 2, 2 - full)):
+        if shared >= (
+            1 if full and layout.separator != BLANKS else max(len(numeric) / 2, 2 - full)
+        ):
             return replace(layout, skipped=number)
     return layout
 
@@ -148,7 +176,9 @@ def _search(
 ) -> Layout | None:
     """`aligned` asks that the next line has as many cells, which a title hardly does."""
     for index, (number, line) in enumerate(lines):
-        below = [later for _, later in lines[index + 1 : index + 50] if not is_comment(later)] or [line]
+        below = [later for _, later in lines[index + 1 : index + 50] if not is_comment(later)] or [
+            line
+        ]
         for separator in dict.fromkeys([*(mark for mark in _SEPARATORS if mark in line), "\t"]):
             header = without_empty_end(split(line.removeprefix("# "), separator))
             if len(header) > MAX_COLUMNS:
@@ -158,12 +188,20 @@ def _search(
                 return Layout(separator, header, number, has_header=False)
             if not is_header(names):
                 continue
-            if _has_row_names(line, header, [without_empty_end(split(later, separator)) for later in below[:5]]):
+            if _has_row_names(
+                line, header, [without_empty_end(split(later, separator)) for later in below[:5]]
+            ):
                 header = ["", *header]
             if _fits(header, below[0], separator) and ("\t" in line) == ("\t" in below[0]):
                 return Layout(separator, header, number + 1, header_line=line)
-            if not (aligned or is_comment(line)):  # the header may have been typed with another separator
-                fitting = (mark for mark in _SEPARATORS if mark in below[0] and _fits(header, below[0], mark))
+            if not (
+                aligned or is_comment(line)
+            ):  # the header may have been typed with another separator
+                fitting = (
+                    mark
+                    for mark in _SEPARATORS
+                    if mark in below[0] and _fits(header, below[0], mark)
+                )
                 return Layout(next(fitting, separator), header, number + 1, header_line=line)
     return None
 

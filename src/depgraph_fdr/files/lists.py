@@ -11,7 +11,9 @@ from depgraph_fdr.files.text import text_blocks
 from depgraph_fdr.runtime.context import Context
 
 
-def read_list(path: str, context: Context, names: Collection[str]) -> tuple[list[str] | None, pl.DataFrame]:
+def read_list(
+    path: str, context: Context, names: Collection[str]
+) -> tuple[list[str] | None, pl.DataFrame]:
     """The header, if it has one of these simplified names, and the cells as text.
 
     A list has no numbers to tell a title from a row, and may have lines of any length. So it is read more loosely
@@ -20,12 +22,16 @@ def read_list(path: str, context: Context, names: Collection[str]) -> tuple[list
     stream = Stream(path)
     text = b"".join(block.data for block in text_blocks(stream, context)).decode()
     lines = pl.Series(text.split("\n")).str.strip_chars()
-    rows = lines.filter(~lines.str.contains(r"^(##|# |#$|//|sep=.$)")).str.extract_all(r"""[^\s,;|"']+""")
+    rows = lines.filter(~lines.str.contains(r"^(##|# |#$|//|sep=.$)")).str.extract_all(
+        r"""[^\s,;|"']+"""
+    )
     rows = rows.filter(rows.list.len() > 0)
     for index, cells in enumerate(rows.head(5).to_list()):
         header = [simplified(cell) for cell in cells]
         below = rows[index + 1 : index + 2].list.len().sum() or len(header)
-        if set(header[: int(below)]) & set(names):  # a title may have such a word too, but not above a column
+        if set(header[: int(below)]) & set(
+            names
+        ):  # a title may have such a word too, but not above a column
             return header, _as_columns(rows[index + 1 :], len(header), stream.name)
     return None, _as_columns(rows, 1, stream.name)
 
@@ -36,4 +42,6 @@ def _as_columns(rows: pl.Series, least: int, name: str) -> pl.DataFrame:
     width = max(least, int(rows.list.len().to_numpy().max()))
     if width * len(rows) > 1 << 28 or width > MAX_COLUMNS:
         raise DataError(f"{name} has a line of {width:,} words. Put one entry on each line.")
-    return pl.DataFrame({str(index): rows.list.get(index, null_on_oob=True) for index in range(width)})
+    return pl.DataFrame(
+        {str(index): rows.list.get(index, null_on_oob=True) for index in range(width)}
+    )

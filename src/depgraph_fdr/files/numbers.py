@@ -32,7 +32,9 @@ def decimals(cells: pl.Series, where: Where, what: str, remedy: str) -> Floats:
         text = cells.gather(odd)
         again = respelled(text).cast(pl.Float64, strict=False)
         if len(bad := (again.is_null() & ~is_missing(text)).arg_true()):
-            raise DataError(f"{where(odd[bad[0]])}: {what} is {quoted(text[bad[0]])}, which is no number. {remedy}")
+            raise DataError(
+                f"{where(odd[bad[0]])}: {what} is {quoted(text[bad[0]])}, which is no number. {remedy}"
+            )
         numbers[odd.to_numpy()] = again.to_numpy()
     return numbers
 

@@ -25,25 +25,37 @@ def extension(path: str) -> str:
 class Outputs:
     """Checks every path at once, writes under temporary names, and renames on leaving without an error."""
 
-    def __init__(self, paths: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
+    def __init__(
+        self, paths: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()
+    ) -> None:
         self._temporary: dict[str, str] = {}
         names = [os.fspath(path) for path in paths if path is not None]
         targets = [os.path.realpath(name) for name in names]
         for name, target in zip(names, targets, strict=True):
             if targets.count(target) > 1 and target != os.devnull:
-                raise UsageError(f"two outputs are both {'stdout' if name == '-' else name}. Give each its own file.")
-        sources = {identity for path in inputs if path and (identity := file_identity(os.fspath(path)))}
+                raise UsageError(
+                    f"two outputs are both {'stdout' if name == '-' else name}. Give each its own file."
+                )
+        sources = {
+            identity for path in inputs if path and (identity := file_identity(os.fspath(path)))
+        }
         for name in names:
             if name != "-" and file_identity(name) in sources:
-                raise UsageError(f"the output {name} would overwrite an input. Choose another name.")
+                raise UsageError(
+                    f"the output {name} would overwrite an input. Choose another name."
+                )
             if extension(name) in (".xls", ".xlsx", ".zip"):
-                raise UsageError(f"{name} names a format that is not written. Use .tsv, .csv, .gz, .zst or .parquet.")
+                raise UsageError(
+                    f"{name} names a format that is not written. Use .tsv, .csv, .gz, .zst or .parquet."
+                )
             self._check_writable(name)
 
     def __enter__(self) -> "Outputs":
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
         try:
             if kind is None:
                 for name, temporary in self._temporary.items():
@@ -113,7 +125,9 @@ def _writing(name: str) -> Iterator[None]:
 
 
 def _is_stream(name: str) -> bool:
-    return name.startswith(("/dev/std", "/dev/fd/")) or (os.path.exists(name) and not os.path.isfile(name))
+    return name.startswith(("/dev/std", "/dev/fd/")) or (
+        os.path.exists(name) and not os.path.isfile(name)
+    )
 
 
 def _temporary_name(name: str) -> str:

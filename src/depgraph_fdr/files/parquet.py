@@ -51,7 +51,9 @@ class ParquetChunk(Chunk):
             self._batch.column(index).validate(full=True)
             column = pl.Series(self._batch.column(index))
         if column.dtype.is_nested():
-            raise DataError(f"{self._name}: column {index + 1} holds lists or records. Choose a plain column.")
+            raise DataError(
+                f"{self._name}: column {index + 1} holds lists or records. Choose a plain column."
+            )
         if column.dtype == pl.Float64 or column.dtype.is_integer():
             return column
         # Through text, a 32-bit 0.05 stays 0.05.
@@ -60,7 +62,9 @@ class ParquetChunk(Chunk):
 
 
 class ArrowTable(Table):
-    def __init__(self, name: str, schema: Any, batches: Callable[[], Iterable[Any]], context: Context) -> None:
+    def __init__(
+        self, name: str, schema: Any, batches: Callable[[], Iterable[Any]], context: Context
+    ) -> None:
         self.name, self.header, self.context = name, schema.names, context
         self.types = frozenset(zip(schema.names, schema.types, strict=True))
         self._schema, self._batches = schema, batches
@@ -75,7 +79,10 @@ class ArrowTable(Table):
                 yield batch.num_rows, partial(ParquetChunk, self.name, batch, start)
                 start += batch.num_rows
         if not start:
-            yield 0, partial(ParquetChunk, self.name, pa.RecordBatch.from_pylist([], self._schema), 0)
+            yield (
+                0,
+                partial(ParquetChunk, self.name, pa.RecordBatch.from_pylist([], self._schema), 0),
+            )
 
 
 def parquet_table(path: str, stream: Stream, context: Context) -> Table:
@@ -97,7 +104,13 @@ def frame_table(frame: Any, context: Context) -> Table:
         if isinstance(frame, pl.DataFrame | pl.LazyFrame):
             table = frame.lazy().collect().to_arrow()
         else:
-            table = pa.Table.from_pandas(frame.reset_index(drop=not any(frame.index.names)), preserve_index=False)
+            table = pa.Table.from_pandas(
+                frame.reset_index(drop=not any(frame.index.names)), preserve_index=False
+            )
     except (pa.ArrowException, ValueError) as error:
-        raise DataError(f"the data frame can't be read: {error}. Give each column one name and one type.") from None
-    return ArrowTable("the data frame", table.schema, partial(table.to_batches, _BATCH_ROWS), context)
+        raise DataError(
+            f"the data frame can't be read: {error}. Give each column one name and one type."
+        ) from None
+    return ArrowTable(
+        "the data frame", table.schema, partial(table.to_batches, _BATCH_ROWS), context
+    )

@@ -16,7 +16,11 @@ def expand(patterns: Sequence[str], suffix: str = "", *, repeats: bool = False) 
     paths: dict[str, str] = {}
     for given in patterns:
         pattern = given + suffix
-        if pattern == "-" or os.path.exists(pattern) or not ("{chr}" in pattern or glob.has_magic(pattern)):
+        if (
+            pattern == "-"
+            or os.path.exists(pattern)
+            or not ("{chr}" in pattern or glob.has_magic(pattern))
+        ):
             found = [pattern]
         elif not (found := sorted(_matches(pattern), key=_natural)):
             raise DataError(f"no file matches {pattern}. Check the pattern and the folder.")
@@ -43,7 +47,9 @@ def _matches(pattern: str) -> list[str]:
         return glob.glob(pattern)
     parts = pattern.split("{chr}")
     shape = re.escape(parts[0]) + f"({_CHROMOSOME})" + r"(?:\1)".join(map(re.escape, parts[1:]))
-    literal = [path for path in glob.glob("*".join(map(glob.escape, parts))) if re.fullmatch(shape, path)]
+    literal = [
+        path for path in glob.glob("*".join(map(glob.escape, parts))) if re.fullmatch(shape, path)
+    ]
     return literal or (glob.glob("*".join(parts)) if glob.has_magic(pattern) else [])
 
 

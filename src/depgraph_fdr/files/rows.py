@@ -42,11 +42,19 @@ def _quick_rewrites(data: bytes, separator: str) -> Iterator[bytes | None]:
         if b" " not in data:
             yield None if b"\t\t" in data else _unquoted(data)
             return
-        single = not (b"  " in data or b" \n" in data or b"\n " in data or data.startswith(b" ") or b"\t" in data)
+        single = not (
+            b"  " in data
+            or b" \n" in data
+            or b"\n " in data
+            or data.startswith(b" ")
+            or b"\t" in data
+        )
         if not single:
             yield _unquoted(_squeezed(data))
         if b"\t" not in data:
-            yield _unquoted(data.replace(b" ", b"\t"))  # also where two blanks enclose an empty cell
+            yield _unquoted(
+                data.replace(b" ", b"\t")
+            )  # also where two blanks enclose an empty cell
     elif separator == "\t":
         yield _unquoted(data)
     elif b"\t" not in data:
@@ -70,14 +78,21 @@ def _unquoted(data: bytes) -> bytes | None:
     opening, closing = quotes[::2], quotes[1::2]
     if len(opening) != len(closing) or (buffer[opening - 1] > _NEWLINE).any():
         return None
-    return data.replace(b'"', b"") if np.array_equal(ends[ends.searchsorted(opening)], closing + 1) else None
+    return (
+        data.replace(b'"', b"")
+        if np.array_equal(ends[ends.searchsorted(opening)], closing + 1)
+        else None
+    )
 
 
 def _regular_height(data: bytes, layout: Layout) -> int:
     """The number of lines, or 0 if any is ragged or may be blank, a comment or the header again."""
     width = len(layout.header)
     buffer = np.frombuffer(data, np.uint8)
-    parts = [(start, buffer[start : start + _BYTES_IN_CACHE]) for start in range(0, len(buffer), _BYTES_IN_CACHE)]
+    parts = [
+        (start, buffer[start : start + _BYTES_IN_CACHE])
+        for start in range(0, len(buffer), _BYTES_IN_CACHE)
+    ]
     marks = [
         (np.flatnonzero(part == _NEWLINE) + start, np.packbits(part == _TAB, bitorder="little"))
         for start, part in parts
@@ -93,7 +108,11 @@ def _regular_height(data: bytes, layout: Layout) -> int:
     for index in np.flatnonzero(first <= _SPACE).tolist():
         if not data[starts[index] : ends[index]].strip():
             return 0
-    if layout.has_header and header and ((first == header[0]) & (ends - starts == len(header))).any():
+    if (
+        layout.has_header
+        and header
+        and ((first == header[0]) & (ends - starts == len(header))).any()
+    ):
         return 0 if header + b"\n" in data else len(ends)
     return len(ends)
 
@@ -147,7 +166,10 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
             except csv.Error:
                 pass  # a stray quote is text
         # Two stray quotes must not swallow the rows between them.
-        if span > 1 and all(later.count(separator) == line.count(separator) for later in lines[number : number + span]):
+        if span > 1 and all(
+            later.count(separator) == line.count(separator)
+            for later in lines[number : number + span]
+        ):
             span = 1
         yield number, "\n".join(lines[number : number + span])
         number += span

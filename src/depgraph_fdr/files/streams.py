@@ -19,26 +19,36 @@ _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b000300000000000000
 
 
 def cannot_read(path: str, error: OSError) -> DataError:
-    return DataError(f"cannot read {path}: {error.strerror or error}. Check the path and its permissions.")
+    return DataError(
+        f"cannot read {path}: {error.strerror or error}. Check the path and its permissions."
+    )
 
 
 def check_ending(path: str) -> None:
     """For a file that another library will read, more than once, and would not find truncated."""
     if not os.path.isfile(path):
-        raise DataError(f"{path} is no plain file, but it is read more than once. Give the file itself, not a pipe.")
+        raise DataError(
+            f"{path} is no plain file, but it is read more than once. Give the file itself, not a pipe."
+        )
     with open(path, "rb") as file:
         head = file.read(16)
         file.seek(max(os.path.getsize(path) - len(_BGZIP_END), 0))
         tail = file.read()
-    if (head[12:14] == b"BC" and tail != _BGZIP_END) or (head.startswith(b"##") and not tail.endswith(b"\n")):
-        raise DataError(f"{path} is truncated: its last line or block breaks off. Download or write it again.")
+    if (head[12:14] == b"BC" and tail != _BGZIP_END) or (
+        head.startswith(b"##") and not tail.endswith(b"\n")
+    ):
+        raise DataError(
+            f"{path} is truncated: its last line or block breaks off. Download or write it again."
+        )
 
 
 class Stream:
     def __init__(self, path: str) -> None:
         self.name = "standard input" if path == "-" else path
         try:
-            self._file = open(os.dup(sys.stdin.fileno()) if path == "-" else path, "rb", buffering=0)  # noqa: SIM115
+            self._file = open(
+                os.dup(sys.stdin.fileno()) if path == "-" else path, "rb", buffering=0
+            )  # noqa: SIM115
             status = os.fstat(self._file.fileno())
             regular = stat.S_ISREG(status.st_mode) and self._file.tell() == 0
             self._raw = _Replayed(self._file)
@@ -46,7 +56,9 @@ class Stream:
             raise cannot_read(self.name, error) from None
         self._size = status.st_size if regular else None
         self._stamp = (status.st_size, status.st_mtime_ns)
-        self._compression = next((kind for magic, kind in _MAGIC.items() if self._raw.head.startswith(magic)), None)
+        self._compression = next(
+            (kind for magic, kind in _MAGIC.items() if self._raw.head.startswith(magic)), None
+        )
         self._reader: Any = io.BufferedReader(self._raw)
         self.rereadable = regular and not self._compression
         if self._compression:
@@ -73,7 +85,9 @@ class Stream:
         data = os.pread(self._file.fileno(), length, offset)
         status = os.fstat(self._file.fileno())
         if (status.st_size, status.st_mtime_ns) != self._stamp:
-            raise DataError(f"{self.name} changed while it was being read. Run again once it is complete.")
+            raise DataError(
+                f"{self.name} changed while it was being read. Run again once it is complete."
+            )
         return data
 
     def _read(self, size: int) -> bytes:
@@ -91,7 +105,9 @@ class Stream:
         return data
 
     def _damaged(self, reason: str) -> DataError:
-        return DataError(f"{self.name} is truncated or damaged ({reason}). Download or write it again.")
+        return DataError(
+            f"{self.name} is truncated or damaged ({reason}). Download or write it again."
+        )
 
 
 class _Replayed(io.RawIOBase):
@@ -115,7 +131,9 @@ class _Replayed(io.RawIOBase):
         else:
             count = self._file.readinto(buffer)  # type: ignore[attr-defined]
         self.position += count
-        self.tail = (self.tail + bytes(buffer[max(count - len(_BGZIP_END), 0) : count]))[-len(_BGZIP_END) :]
+        self.tail = (self.tail + bytes(buffer[max(count - len(_BGZIP_END), 0) : count]))[
+            -len(_BGZIP_END) :
+        ]
         return count
 
 

@@ -41,7 +41,12 @@ class TextChunk(Chunk):
         types = {whole: pl.Int32(), decimal: pl.Float64()}
         try:
             return self._cells(
-                used, {index: types[index] for index in used if index in types and used.count(index) == 1}
+                used,
+                {
+                    index: types[index]
+                    for index in used
+                    if index in types and used.count(index) == 1
+                },
             )
         except pl.exceptions.ComputeError:  # some cell is spelt another way
             return self._cells(used, {})
@@ -55,7 +60,9 @@ class TextChunk(Chunk):
     def frame_of(self, rows: Ints) -> pl.DataFrame:
         data = self.rows.data if len(rows) else b""
         starts = np.append(0, np.flatnonzero(np.frombuffer(data, np.uint8) == 10) + 1)
-        lines = b"".join(data[start:stop] for start, stop in zip(starts[rows], starts[rows + 1], strict=True))
+        lines = b"".join(
+            data[start:stop] for start, stop in zip(starts[rows], starts[rows + 1], strict=True)
+        )
         return replace(self, rows=replace(self.rows, data=lines, height=len(rows))).frame()
 
     def where(self, row: int) -> str:
@@ -79,7 +86,11 @@ class TextChunk(Chunk):
         return self._parse(schema, "\t", indices, {str(index): "NA" for index in types})
 
     def _parse(
-        self, schema: dict[str, pl.DataType], separator: str, indices: list[int], nulls: dict[str, str]
+        self,
+        schema: dict[str, pl.DataType],
+        separator: str,
+        indices: list[int],
+        nulls: dict[str, str],
     ) -> pl.DataFrame:
         if not self.height:
             return pl.DataFrame(schema=schema)[:, indices]
@@ -98,7 +109,9 @@ class TextChunk(Chunk):
 
 
 class TextTable(Table):
-    def __init__(self, stream: Stream, blocks: Iterator[Block], layout: Layout, context: Context) -> None:
+    def __init__(
+        self, stream: Stream, blocks: Iterator[Block], layout: Layout, context: Context
+    ) -> None:
         self.name = stream.name
         self.header = layout.header
         self.has_header = layout.has_header
@@ -110,7 +123,9 @@ class TextTable(Table):
         self._spool = Spool(f"a copy of {self.name}")
 
     def chunk(self, block: Block) -> TextChunk:
-        return TextChunk(self.name, len(self.header), block.first_line, plain_rows(self.name, block, self.layout))
+        return TextChunk(
+            self.name, len(self.header), block.first_line, plain_rows(self.name, block, self.layout)
+        )
 
     def first_pass(self, keep: bool) -> Iterator[Load]:
         for index, block in enumerate(self.blocks):
@@ -143,13 +158,22 @@ def open_text_table(
     is_row: HeaderTest | None = None,
 ) -> TextTable:
     head = list(itertools.islice(blocks, 1))
-    while len(head) < _HEAD_BLOCKS and head and (len(head[-1].data) < 1 << 16 or b"\n##" in head[-1].data[-4096:]):
+    while (
+        len(head) < _HEAD_BLOCKS
+        and head
+        and (len(head[-1].data) < 1 << 16 or b"\n##" in head[-1].data[-4096:])
+    ):
         if not (more := next(blocks, None)):
             break
         head.append(more)
     layout = find_layout(stream.name, b"".join(block.data for block in head), is_header, is_row)
     blocks = itertools.chain(head, blocks)
-    if is_header and not is_row and layout.seems_data and not is_header([cell.strip() for cell in layout.header]):
+    if (
+        is_header
+        and not is_row
+        and layout.seems_data
+        and not is_header([cell.strip() for cell in layout.header])
+    ):
         layout, blocks = _with_late_header(stream.name, blocks, layout, is_header)
     return TextTable(stream, blocks, layout, context)
 
@@ -169,7 +193,10 @@ def _with_late_header(
 
 
 def open_table(
-    path: str, context: Context, is_header: HeaderTest | None = None, is_row: HeaderTest | None = None
+    path: str,
+    context: Context,
+    is_header: HeaderTest | None = None,
+    is_row: HeaderTest | None = None,
 ) -> Table:
     """Text or parquet, compressed or not, by content. The tests are those of `find_layout`."""
     stream = Stream(path)

@@ -30,9 +30,13 @@ class Block:
 
 def text_blocks(stream: Stream, context: Context) -> Iterator[Block]:
     if stream.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise DataError(f"{stream.name} is a zip archive or a spreadsheet. Unpack it, or save it as TSV or CSV.")
+        raise DataError(
+            f"{stream.name} is a zip archive or a spreadsheet. Unpack it, or save it as TSV or CSV."
+        )
     encoding = _wide_encoding(stream.head)
-    pieces = _transcoded(stream, encoding) if encoding else iter(lambda: stream.read(BLOCK_BYTES), b"")
+    pieces = (
+        _transcoded(stream, encoding) if encoding else iter(lambda: stream.read(BLOCK_BYTES), b"")
+    )
     line, offset = 1, 0
     for raw in _whole_lines(pieces):
         context.deadline.check()
@@ -54,7 +58,10 @@ def text_blocks(stream: Stream, context: Context) -> Iterator[Block]:
 def _count_lines(data: bytes) -> int:
     """Several times as quick as bytes.count, while each slice fits the cache."""
     buffer, step = np.frombuffer(data, np.uint8), 1 << 19
-    return sum(int(np.count_nonzero(buffer[start : start + step] == 10)) for start in range(0, len(buffer), step))
+    return sum(
+        int(np.count_nonzero(buffer[start : start + step] == 10))
+        for start in range(0, len(buffer), step)
+    )
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -74,7 +81,9 @@ def _transcoded(stream: Stream, encoding: str) -> Iterator[bytes]:
             yield decoder.decode(raw).encode()
         decoder.decode(b"", final=True)
     except UnicodeError:
-        raise DataError(f"{stream.name} is truncated, or not valid {encoding.upper()}. Save it as UTF-8.") from None
+        raise DataError(
+            f"{stream.name} is truncated, or not valid {encoding.upper()}. Save it as UTF-8."
+        ) from None
 
 
 def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
@@ -111,7 +120,9 @@ def _cleaned(data: bytes, name: str, line: int, context: Context) -> bytes:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (at := data.find(b"\0")) >= 0:
         line += data.count(b"\n", 0, at)
-        raise DataError(f"{name}, line {line}: binary data where text was expected. Check that this is the right file.")
+        raise DataError(
+            f"{name}, line {line}: binary data where text was expected. Check that this is the right file."
+        )
     if data.endswith(b"\x1a"):  # the end-of-file mark of DOS
         data = data[:-1]
     if data.isascii():
@@ -121,6 +132,8 @@ def _cleaned(data: bytes, name: str, line: int, context: Context) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError:
-        context.warn(f"{name} is not UTF-8 and was read as Windows-1252. If accents come out wrong, save it as UTF-8.")
+        context.warn(
+            f"{name} is not UTF-8 and was read as Windows-1252. If accents come out wrong, save it as UTF-8."
+        )
         return data.decode("cp1252", "replace").encode()
     return data

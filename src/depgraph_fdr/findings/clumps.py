@@ -18,5 +18,12 @@ def clumps_of(study: Study, problem: Problem, rejected: Ints) -> pl.DataFrame:
     ranked = chosen[np.lexsort((study.variants.loci(rows), -study.values.strength(rows)))]
     leads = clump(ranked, problem.graph)
     rows, locus = problem.vertices[ranked], taken_by(leads, problem.graph)[ranked]
-    names = pl.DataFrame({"locus": locus, "name": study.names(rows)}).group_by("locus").agg("name").sort("locus")
-    return locus_table(study, problem.vertices[leads], rows, locus).with_columns(variants=names["name"].list.join(","))
+    names = (
+        pl.DataFrame({"locus": locus, "name": study.names(rows)})
+        .group_by("locus")
+        .agg("name")
+        .sort("locus")
+    )
+    return locus_table(study, problem.vertices[leads], rows, locus).with_columns(
+        variants=names["name"].list.join(",")
+    )

@@ -59,9 +59,15 @@ class Loci:
     def table(self) -> pl.DataFrame:
         study = self.study
         table = locus_table(study, self.rows, *self.members)
-        table.insert_column(table.width - 1, pl.Series("q", adjusted_leads(self._among.p[self.rows], self.m)))
+        table.insert_column(
+            table.width - 1, pl.Series("q", adjusted_leads(self._among.p[self.rows], self.m))
+        )
         table = table.with_columns(top_variant=study.names(self._top_variants()))
-        return table.hstack(self.genes.nearest(study.variants.take(self.rows))) if self.genes else table
+        return (
+            table.hstack(self.genes.nearest(study.variants.take(self.rows)))
+            if self.genes
+            else table
+        )
 
     @property
     def _among(self) -> Problem:
@@ -81,9 +87,27 @@ class Loci:
 def locus_table(study: Study, leads: Ints, rows: Ints, locus: Ints) -> pl.DataFrame:
     """A row for each lead, with the span and the number of the rows in its locus."""
     chromosomes, positions = study.variants.chromosomes, study.variants.positions
-    members = pl.DataFrame({"locus": locus, "pos": positions[rows], "last": study.variants.last_positions[rows]})
-    nearby = (chromosomes[rows] == chromosomes[leads][locus]) & (chromosomes[rows] > 0) & (positions[rows] > 0)
-    members = members.with_columns(pl.when(pl.Series(nearby)).then(pl.col("pos", "last")).name.keep())
-    spans = members.group_by("locus").agg(start=pl.min("pos"), end=pl.max("last"), n_variants=pl.len()).sort("locus")
-    table = study.describe(leads).hstack(spans).with_columns(pl.col("locus") + 1, lead=study.names(leads))
-    return table.select("locus", "lead", "chr", "pos", "start", "end", "p", "neglog10_p", "n_variants")
+    members = pl.DataFrame(
+        {"locus": locus, "pos": positions[rows], "last": study.variants.last_positions[rows]}
+    )
+    nearby = (
+        (chromosomes[rows] == chromosomes[leads][locus])
+        & (chromosomes[rows] > 0)
+        & (positions[rows] > 0)
+    )
+    members = members.with_columns(
+        pl.when(pl.Series(nearby)).then(pl.col("pos", "last")).name.keep()
+    )
+    spans = (
+        members.group_by("locus")
+        .agg(start=pl.min("pos"), end=pl.max("last"), n_variants=pl.len())
+        .sort("locus")
+    )
+    table = (
+        study.describe(leads)
+        .hstack(spans)
+        .with_columns(pl.col("locus") + 1, lead=study.names(leads))
+    )
+    return table.select(
+        "locus", "lead", "chr", "pos", "start", "end", "p", "neglog10_p", "n_variants"
+    )

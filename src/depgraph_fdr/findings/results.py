@@ -54,21 +54,34 @@ class Findings:
     @cached_property
     def clumps(self) -> pl.DataFrame | None:
         wanted = self.study.options.loci or self.study.options.report
-        return clumps_of(self.study, self.loci.problem, self.rejected) if self.loci and wanted else None
+        return (
+            clumps_of(self.study, self.loci.problem, self.rejected)
+            if self.loci and wanted
+            else None
+        )
 
     @property
     def verdict_columns(self) -> dict[str, Answer]:
         """What the main method leaves open, it does not reject."""
         options, main = self.study.options, Answer(self.rejected)
-        compared = {each.name: main if each == options.chosen else self.answers[each.name] for each in options.compared}
-        return {"rejected": main} | {f"rejected_{name}": answer for name, answer in compared.items()}
+        compared = {
+            each.name: main if each == options.chosen else self.answers[each.name]
+            for each in options.compared
+        }
+        return {"rejected": main} | {
+            f"rejected_{name}": answer for name, answer in compared.items()
+        }
 
     @property
     def labelled_graph(self) -> LabelledGraph:
         rows = self.vertices
         verdicts = {
-            name: pl.Series(np.isin(rows, answer.proven)).scatter(np.flatnonzero(np.isin(rows, answer.undecided)), None)
+            name: pl.Series(np.isin(rows, answer.proven)).scatter(
+                np.flatnonzero(np.isin(rows, answer.undecided)), None
+            )
             for name, answer in self.verdict_columns.items()
         }
-        attributes = self.study.describe(rows).with_columns(id=self.study.names(rows), row=rows + 1, **verdicts)
+        attributes = self.study.describe(rows).with_columns(
+            id=self.study.names(rows), row=rows + 1, **verdicts
+        )
         return LabelledGraph(self.graph, attributes.rename({"id": "name"}))

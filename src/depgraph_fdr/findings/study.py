@@ -52,7 +52,11 @@ class Study(LeadRule):
         columns = self.sumstats.columns
         if self.variants.ends is None and not columns.format.genes:
             return "variant"
-        return "gene" if columns.format.genes or any("gene" in name for name in columns.header.names) else "region"
+        return (
+            "gene"
+            if columns.format.genes or any("gene" in name for name in columns.header.names)
+            else "region"
+        )
 
     @property
     def own_values(self) -> PValues:
@@ -62,7 +66,11 @@ class Study(LeadRule):
     @cached_property
     def values(self) -> PValues:
         """What the procedures test: p, or p / w."""
-        return self.own_values if self.weights is None else self.own_values.divided(scaled_weights(self.weights))
+        return (
+            self.own_values
+            if self.weights is None
+            else self.own_values.divided(scaled_weights(self.weights))
+        )
 
     @cached_property
     def p(self) -> Floats:
@@ -77,12 +85,16 @@ class Study(LeadRule):
         if self.weights is None:
             return np.where(self.tags, self.p, np.nan)
         return np.where(
-            self.tags, self.own_values.divided(scaled_weights(np.where(self.tags, self.weights, np.nan))).p, np.nan
+            self.tags,
+            self.own_values.divided(scaled_weights(np.where(self.tags, self.weights, np.nan))).p,
+            np.nan,
         )
 
     @cached_property
     def status_counts(self) -> dict[str, int]:
-        return {status.label: int(np.count_nonzero(self.status == status.value)) for status in Status}
+        return {
+            status.label: int(np.count_nonzero(self.status == status.value)) for status in Status
+        }
 
     @property
     def tested_count(self) -> int:
@@ -91,7 +103,10 @@ class Study(LeadRule):
     @property
     def partial(self) -> bool:
         """Whether the file holds only some of the tests."""
-        return self.m > self.tested_count + self.status_counts["not_in_ld"] + self.status_counts["filtered"]
+        return (
+            self.m
+            > self.tested_count + self.status_counts["not_in_ld"] + self.status_counts["filtered"]
+        )
 
     def ranking(self, rows: Ints, p: Floats) -> Ints:
         """By p, on the log scale where it is tiny. Ties go to the first in the genome, then by ID, alleles and row."""
@@ -105,7 +120,9 @@ class Study(LeadRule):
             frame = pl.DataFrame({"tie": tie[tied], "id": self.variants.ids.gather(own)})
             if frame.is_duplicated().any():  # alleles cost another pass over the file
                 frame = frame.hstack(self.variants.alleles(own))
-            order[tied] = frame.with_columns(row=own, at=order[tied]).sort(pl.all(), nulls_last=True)["at"]
+            order[tied] = frame.with_columns(row=own, at=order[tied]).sort(
+                pl.all(), nulls_last=True
+            )["at"]
         return order
 
     def spacing(self, rows: Ints) -> Spacing | None:
@@ -114,7 +131,9 @@ class Study(LeadRule):
         loci = self.variants.loci(rows)
         places, (starts, stops) = ranks(loci), window(np.sort(loci), loci, self.options.lead_kb)
         placed = self.variants.take(rows).placed
-        return Spacing(places, np.where(placed, starts, places), np.where(placed, stops, places + 1))
+        return Spacing(
+            places, np.where(placed, starts, places), np.where(placed, stops, places + 1)
+        )
 
     def names(self, rows: Ints) -> pl.Series:
         """The ID, else the site, else the row's number."""
@@ -131,6 +150,8 @@ class Study(LeadRule):
                 "chr": names_of(part.chromosomes),
                 "pos": pl.Series(part.positions).set(pl.Series(part.positions <= 0), None),
                 "p": pl.Series(self.own_values.p[rows], nan_to_null=True),
-                "neglog10_p": pl.Series(np.where(np.isinf(strength), np.nan, strength), nan_to_null=True),
+                "neglog10_p": pl.Series(
+                    np.where(np.isinf(strength), np.nan, strength), nan_to_null=True
+                ),
             }
         )

@@ -29,7 +29,9 @@ def assemble(size: int, batches: list[tuple[Ints, Ints]], context: Context) -> G
         firsts, seconds = [farthest[:0]], [farthest[:0]]
         for (low, high), (least, most) in zip(spans, ranges, strict=True):
             if least < stop and most >= start:
-                inside = slice(None) if least >= start and most < stop else (low >= start) & (low < stop)
+                inside = (
+                    slice(None) if least >= start and most < stop else (low >= start) & (low < stop)
+                )
                 firsts.append(low[inside] - start)
                 seconds.append(high[inside] - start)
         return Graph.from_edges(stop - start, np.concatenate(firsts), np.concatenate(seconds))

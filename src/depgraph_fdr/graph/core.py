@@ -11,7 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import Bools, Ints, concatenate_ranges, distinct, expand_ranges, flags, prefix_sums
+from depgraph_fdr.runtime.arrays import (
+    Bools,
+    Ints,
+    concatenate_ranges,
+    distinct,
+    expand_ranges,
+    flags,
+    prefix_sums,
+)
 
 _RUNS_AT_ONCE = 1 << 17
 _SHIFT = 32
@@ -32,7 +40,9 @@ class Graph:
         vertices = np.arange(size)
         keys = np.empty(2 * len(first) + size, np.int64)
         parts = np.split(keys, [len(first), 2 * len(first)])
-        for part, owner, member in zip(parts, (first, second, vertices), (second, first, vertices), strict=True):
+        for part, owner, member in zip(
+            parts, (first, second, vertices), (second, first, vertices), strict=True
+        ):
             part[:] = owner
             part <<= _SHIFT
             part |= member
@@ -104,7 +114,10 @@ class Graph:
     def blocks_among(self, vertices: Ints, least: int) -> list[Ints]:
         """Each group of at least so many of these vertices whose neighbourhoods are one and the same range."""
         vertices = vertices[self.offsets[vertices + 1] - self.offsets[vertices] == 1]
-        ranges = self.starts[self.offsets[vertices]].astype(np.int64) << _SHIFT | self.stops[self.offsets[vertices]]
+        ranges = (
+            self.starts[self.offsets[vertices]].astype(np.int64) << _SHIFT
+            | self.stops[self.offsets[vertices]]
+        )
         keys, counts = np.unique(ranges, return_counts=True)
         return [vertices[ranges == key] for key in keys[counts >= least]]
 
@@ -120,7 +133,9 @@ class Graph:
         runs, offsets = self.runs_of(vertices)
         # For many runs a table of all answers is quicker than a search for each.
         before = (
-            prefix_sums(flags(self.size, members), np.int32).take if 8 * len(runs) > self.size else members.searchsorted
+            prefix_sums(flags(self.size, members), np.int32).take
+            if 8 * len(runs) > self.size
+            else members.searchsorted
         )
         inside = before(self.stops.take(runs)) - before(self.starts.take(runs))
         return np.add.reduceat(inside, offsets[:-1])
@@ -134,9 +149,9 @@ class Graph:
         runs, offsets = self.runs_of(owners)
         high = np.repeat(owners.astype(np.int64) << _SHIFT, np.diff(offsets))
         keys = first.astype(np.int64) << _SHIFT | second
-        return (high | self.starts[runs]).searchsorted(keys, "right") > (high | self.stops[runs]).searchsorted(
-            keys, "right"
-        )
+        return (high | self.starts[runs]).searchsorted(keys, "right") > (
+            high | self.stops[runs]
+        ).searchsorted(keys, "right")
 
     def union(self, other: "Graph", places: Ints | None = None) -> "Graph":
         """Also the edges of another graph, whose vertex i is places[i] here, or else i."""
@@ -146,8 +161,13 @@ class Graph:
             return self._with_runs(other._owners(), other.starts, other.stops)
         # A run is split wherever the places are not consecutive.
         cuts = np.flatnonzero(np.r_[True, np.diff(places) != 1, True])
-        runs, parts = expand_ranges(cuts.searchsorted(other.starts, "right") - 1, cuts.searchsorted(other.stops))
-        starts, stops = np.maximum(other.starts[runs], cuts[parts]), np.minimum(other.stops[runs], cuts[parts + 1])
+        runs, parts = expand_ranges(
+            cuts.searchsorted(other.starts, "right") - 1, cuts.searchsorted(other.stops)
+        )
+        starts, stops = (
+            np.maximum(other.starts[runs], cuts[parts]),
+            np.minimum(other.stops[runs], cuts[parts + 1]),
+        )
         return self._with_runs(places[other._owners()[runs]], places[starts], places[stops - 1] + 1)
 
     def with_clique(self, members: Ints) -> "Graph":
@@ -178,7 +198,9 @@ class Graph:
             return label
         import igraph
 
-        merged = np.array(igraph.Graph(int(label.max()) + 1, links).connected_components().membership)
+        merged = np.array(
+            igraph.Graph(int(label.max()) + 1, links).connected_components().membership
+        )
         return merged[label]
 
     def _links_between(self, label: Ints) -> Ints:
@@ -207,7 +229,9 @@ class Graph:
     def _stretches(self) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
         """Some vertices at a time, with their offsets and runs, so that temporary arrays stay in the cache."""
         cuts = distinct(
-            self.offsets.searchsorted(np.append(np.arange(0, len(self.starts), _RUNS_AT_ONCE), len(self.starts)))
+            self.offsets.searchsorted(
+                np.append(np.arange(0, len(self.starts), _RUNS_AT_ONCE), len(self.starts))
+            )
         )
         for first, last in itertools.pairwise(cuts.tolist()):
             offsets = self.offsets[first : last + 1]

@@ -35,10 +35,18 @@ class LabelledGraph:
 
     def write_graphml(self, file: BinaryIO) -> None:
         # XML has no control characters, and igraph writes only to a plain file.
-        text = pl.col(pl.String).fill_null("").str.replace_all(r"[\x00-\x1f\u{fffe}\u{ffff}]", "\ufffd")
+        text = (
+            pl.col(pl.String)
+            .fill_null("")
+            .str.replace_all(r"[\x00-\x1f\u{fffe}\u{ffff}]", "\ufffd")
+        )
         # It leaves out a number that is NaN, so a verdict that may be unknown is written as a number.
-        numbers = [each.name for each in self.attributes if each.dtype != pl.String and each.has_nulls()]
-        attributes = self.attributes.with_columns(text, pl.col(numbers).cast(pl.Float64).fill_null(math.nan))
+        numbers = [
+            each.name for each in self.attributes if each.dtype != pl.String and each.has_nulls()
+        ]
+        attributes = self.attributes.with_columns(
+            text, pl.col(numbers).cast(pl.Float64).fill_null(math.nan)
+        )
         with tempfile.TemporaryFile() as plain:
             replace(self, attributes=attributes).as_igraph().write_graphml(plain)
             plain.seek(0)

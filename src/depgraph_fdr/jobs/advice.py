@@ -13,8 +13,15 @@ def advise(study: Study, where: Whereabouts) -> None:
     """Name the region at fault, and the ways out."""
     options, ways = study.options, []
     if where.alpha:
-        ways.append(f"leave out {'--alpha-grid' if where.alpha in options.alpha_grid else '--q-values'}")
-    elif where.bounds and where.method == options.chosen.name and options.chosen.is_adapted and not options.q_values:
+        ways.append(
+            f"leave out {'--alpha-grid' if where.alpha in options.alpha_grid else '--q-values'}"
+        )
+    elif (
+        where.bounds
+        and where.method == options.chosen.name
+        and options.chosen.is_adapted
+        and not options.q_values
+    ):
         proven, possible = where.bounds
         if possible - proven <= _OFFERED * proven:
             ways.append(
@@ -26,7 +33,9 @@ def advise(study: Study, where: Whereabouts) -> None:
         place, join = _region(study.variants, where.vertices)
         region = f"The region at fault has {len(where.vertices):,} {study.unit}s {place}. "
         if not where.is_clique:
-            ways.append(f"join the region, which keeps the guarantee and costs some power, with {join}")
+            ways.append(
+                f"join the region, which keeps the guarantee and costs some power, with {join}"
+            )
     ways.append(
         "choose a larger K, which is often settled sooner"
         if where.method == "indbh1"

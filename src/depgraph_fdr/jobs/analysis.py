@@ -74,7 +74,9 @@ def analyze(sumstats: Given, *, progress: Progress | None = None, **options: Any
     return AnalysisResult(tested, flags(len(tested), findings.rejected), summary, leads, graph)
 
 
-def run_analysis(sumstats: Given, options: Options, progress: Progress | None) -> tuple[Findings, dict[str, Any]]:
+def run_analysis(
+    sumstats: Given, options: Options, progress: Progress | None
+) -> tuple[Findings, dict[str, Any]]:
     """The findings and the summary. `analyze` adds only what a caller in Python wants of them."""
     context = Context(options.threads, options.time_limit, progress)
     inputs = Inputs(sumstats, options)
@@ -94,7 +96,10 @@ def run_analysis(sumstats: Given, options: Options, progress: Progress | None) -
 
 def _levels(widest: Problem, options: Options) -> dict[float, Problem]:
     """The run's own alpha comes first."""
-    return {alpha: widest.at(alpha) for alpha in dict.fromkeys([options.alpha, *sorted(options.alpha_grid)])}
+    return {
+        alpha: widest.at(alpha)
+        for alpha in dict.fromkeys([options.alpha, *sorted(options.alpha_grid)])
+    }
 
 
 def _by_main_method(study: Study, levels: dict[float, Problem], context: Context) -> Findings:
@@ -110,7 +115,9 @@ def _by_main_method(study: Study, levels: dict[float, Problem], context: Context
         graph=problem.graph,
         answers=answers[options.alpha],
         grid={alpha: answers[alpha] for alpha in sorted(set(options.alpha_grid))},
-        q_values=q_values(problem, options.chosen, tuple(options.alpha_grid)) if options.q_values else None,
+        q_values=q_values(problem, options.chosen, tuple(options.alpha_grid))
+        if options.q_values
+        else None,
         upper_bound=problem.upper_bound() if options.upper_bound else None,
         adjusted=adjusted(),
         loci=Loci(study, problem) if options.source else None,
@@ -127,16 +134,28 @@ def _with_compared(findings: Findings, levels: dict[float, Problem], context: Co
             method, MODEST_WORK if options.compare is None else math.inf
         )
         if len(answer.undecided) and options.compare is None:
-            context.note(f"{method.name} was not settled with modest work. Name it in --compare to let it take longer.")
+            context.note(
+                f"{method.name} was not settled with modest work. Name it in --compare to let it take longer."
+            )
         elif len(answer.undecided):
-            context.warn(f"{method.name} was not settled within the limits, so it has no guarantee. See --time-limit.")
-    return replace(findings, answers=answers[options.alpha], grid={alpha: answers[alpha] for alpha in findings.grid})
+            context.warn(
+                f"{method.name} was not settled within the limits, so it has no guarantee. See --time-limit."
+            )
+    return replace(
+        findings,
+        answers=answers[options.alpha],
+        grid={alpha: answers[alpha] for alpha in findings.grid},
+    )
 
 
 def _annotated(loci: Loci, genes: Genes | None, dependence: Dependence, context: Context) -> Loci:
     """With the genes, and with the r² that the report's regional plots show."""
     study = loci.study
-    shown = [loci.neighbours(locus) for locus in range(min(len(loci.rows), REGIONAL_PLOTS)) if study.options.report]
+    shown = [
+        loci.neighbours(locus)
+        for locus in range(min(len(loci.rows), REGIONAL_PLOTS))
+        if study.options.report
+    ]
     if genes and len(loci.rows):
         leads = study.variants.take(loci.rows)
         lacking = genes.nearest(leads)["gene"].is_null().arg_true()
@@ -150,12 +169,16 @@ def _annotated(loci: Loci, genes: Genes | None, dependence: Dependence, context:
                 f"{genes.name} has no gene on the chromosome of {counted(len(lacking), 'lead')}, "
                 f"such as {leads.describe(lacking[0])}."
             )
-    return replace(loci, genes=genes, r2=dependence.r2(distinct(np.concatenate(shown))) if shown else None)
+    return replace(
+        loci, genes=genes, r2=dependence.r2(distinct(np.concatenate(shown))) if shown else None
+    )
 
 
 def _warn_of_limits(study: Study, widest: Problem, context: Context) -> None:
     if study.options.needs_whole_graph:
-        context.warn("bygraph has no FDR guarantee: it inverts a lower bound. Use it only for comparison.")
+        context.warn(
+            "bygraph has no FDR guarantee: it inverts a lower bound. Use it only for comparison."
+        )
     if not study.partial or not study.tested_count:
         return
     cut_off = np.nanmax(study.p)
@@ -169,4 +192,6 @@ def _warn_of_limits(study: Study, widest: Problem, context: Context) -> None:
 
 
 def _command_line() -> str:
-    return shlex.join([os.path.basename(sys.argv[0]).replace("__main__.py", "depgraph-fdr"), *sys.argv[1:]])
+    return shlex.join(
+        [os.path.basename(sys.argv[0]).replace("__main__.py", "depgraph-fdr"), *sys.argv[1:]]
+    )

@@ -27,7 +27,9 @@ from depgraph_fdr.variants.species import one_species
 from depgraph_fdr.variants.table import Variants, spelled_ids
 
 
-def explain(sumstats: Given, variant: str, options: Options, progress: Progress | None = None) -> dict[str, Any]:
+def explain(
+    sumstats: Given, variant: str, options: Options, progress: Progress | None = None
+) -> dict[str, Any]:
     context = Context(options.threads, options.time_limit, progress)
     with one_species(options.chr_set):
         study, dependence = load(Inputs(sumstats, options), context)
@@ -71,20 +73,30 @@ def _rows_named(study: Study, variant: str) -> Ints:
 
 
 def _explain_row(study: Study, wide: Problem, actual: Problem, row: int) -> dict[str, Any]:
-    explained: dict[str, Any] = _records(study, np.array([row]))[0] | {"status": Status(study.status[row]).label}
+    explained: dict[str, Any] = _records(study, np.array([row]))[0] | {
+        "status": Status(study.status[row]).label
+    }
     explained |= {"methods": {}, "neighbours": []} | dict.fromkeys(
         ("certificate", "first_k", "carried_by", "locus", "weight")
     )
     if study.status[row] != Status.TESTED:
         return explained
     chosen = study.options.chosen
-    steps = [Method.parse(f"indbh{k}") for k in range(1, min(chosen.k, 20) + 1)] if chosen.family == "indbh" else []
+    steps = (
+        [Method.parse(f"indbh{k}") for k in range(1, min(chosen.k, 20) + 1)]
+        if chosen.family == "indbh"
+        else []
+    )
     methods = dict.fromkeys([*study.options.compared, *steps, chosen])
-    explained["weight"] = None if study.weights is None else float(scaled_weights(study.weights)[row])
+    explained["weight"] = (
+        None if study.weights is None else float(scaled_weights(study.weights)[row])
+    )
     for method in methods:
         # IndBH is the dearest to settle. If nobody named it, it gets a modest budget and may stay undecided.
         named = (
-            method.name != "indbh1" or method == chosen or (study.options.compare and method in study.options.compared)
+            method.name != "indbh1"
+            or method == chosen
+            or (study.options.compare and method in study.options.compared)
         )
         result = explained["methods"][method.name] = dict.fromkeys(("threshold", "rejected"))
         with wide.deadline.budget(math.inf if named else MODEST_WORK), suppress(OutOfWork):
@@ -92,10 +104,14 @@ def _explain_row(study: Study, wide: Problem, actual: Problem, row: int) -> dict
             result["threshold"] = threshold(wide, method, row)
     vertex = int(np.flatnonzero(wide.vertices == row)[0])
     around = wide.vertices[wide.graph.neighbourhood(vertex)]
-    explained["neighbours"] = _records(study, around[(around != row) & np.isin(around, actual.vertices)])
+    explained["neighbours"] = _records(
+        study, around[(around != row) & np.isin(around, actual.vertices)]
+    )
     if study.options.source:
         explained["locus"] = _locus(Loci(study, actual), row)
-    rejecting = sorted(m.k for m in methods if m.family == "indbh" and explained["methods"][m.name]["rejected"])
+    rejecting = sorted(
+        m.k for m in methods if m.family == "indbh" and explained["methods"][m.name]["rejected"]
+    )
     if rejecting:
         explained["first_k"] = k = rejecting[0]
         members = np.empty(0, np.int64)
@@ -104,7 +120,11 @@ def _explain_row(study: Study, wide: Problem, actual: Problem, row: int) -> dict
         if len(members):
             explained["first_k"] = 1
             bound = actual.alpha * len(members) / actual.m
-            explained["certificate"] = {"size": len(members), "threshold": bound, "variants": _records(study, members)}
+            explained["certificate"] = {
+                "size": len(members),
+                "threshold": bound,
+                "variants": _records(study, members),
+            }
         else:
             explained["carried_by"] = wide.solver.count_without(k - 1, vertex)
     return explained

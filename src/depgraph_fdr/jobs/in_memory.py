@@ -47,7 +47,9 @@ def control_fdr(
     chosen = Method.parse(method)
     check_alpha(alpha, "alpha")
     if graph is None and chosen.needs_graph:
-        raise UsageError(f"{chosen.name} needs a graph. For independent p-values, give an empty list of edges.")
+        raise UsageError(
+            f"{chosen.name} needs a graph. For independent p-values, give an empty list of edges."
+        )
     values = _checked_p(p)
     m = len(values)
     if weights is not None:
@@ -60,7 +62,11 @@ def control_fdr(
     number[vertices] = np.arange(len(vertices))
     among = (number[first] >= 0) & (number[second] >= 0)
     subgraph = Graph.from_edges(len(vertices), number[first[among]], number[second[among]])
-    shape = GraphShape().add(Graph.from_edges(m, first, second), deadline) if chosen.family == "bygraph" else None
+    shape = (
+        GraphShape().add(Graph.from_edges(m, first, second), deadline)
+        if chosen.family == "bygraph"
+        else None
+    )
     rejected = Problem(values, m, alpha, vertices, subgraph, deadline, seed, shape).reject(chosen)
     return FdrResult(flags(m, rejected), alpha, chosen.name)
 
@@ -79,7 +85,9 @@ def _checked_weights(weights: ArrayLike, m: int) -> Floats:
     if len(values := _numbers(weights, "weights")) != m:
         raise DataError(f"there are {len(values):,} weights, but {m:,} p-values.")
     if len(bad := np.flatnonzero(~((values >= 0) & (values < np.inf)))):
-        raise DataError(f"weights[{bad[0]}] is {values[bad[0]]}, but a weight is a finite number, 0 or more.")
+        raise DataError(
+            f"weights[{bad[0]}] is {values[bad[0]]}, but a weight is a finite number, 0 or more."
+        )
     if m and not values.any():
         raise DataError("every weight is 0, so nothing could be rejected.")
     return scaled_weights(values)
@@ -88,7 +96,9 @@ def _checked_weights(weights: ArrayLike, m: int) -> Floats:
 def _checked_p(p: ArrayLike) -> Floats:
     values = _numbers(p, "p")
     if len(bad := np.flatnonzero(~((values >= 0) & (values <= 1)))):
-        raise DataError(f"p[{bad[0]}] is {values[bad[0]]}, but p-values lie in [0, 1]. Leave out what was not tested.")
+        raise DataError(
+            f"p[{bad[0]}] is {values[bad[0]]}, but p-values lie in [0, 1]. Leave out what was not tested."
+        )
     return values
 
 
@@ -97,11 +107,15 @@ def _checked_edges(graph: Any, m: int) -> tuple[Ints, Ints]:
     igraph, sparse = sys.modules.get("igraph"), sys.modules.get("scipy.sparse")
     if igraph and isinstance(graph, igraph.Graph):
         if graph.vcount() != m:
-            raise DataError(f"the graph has {graph.vcount():,} vertices, but there are {m:,} p-values.")
+            raise DataError(
+                f"the graph has {graph.vcount():,} vertices, but there are {m:,} p-values."
+            )
         graph = graph.get_edgelist()
     elif sparse and sparse.issparse(graph):
         if graph.shape != (m, m):
-            raise DataError(f"the matrix has the shape {graph.shape}, but there are {m:,} p-values.")
+            raise DataError(
+                f"the matrix has the shape {graph.shape}, but there are {m:,} p-values."
+            )
         graph = np.column_stack(graph.nonzero())
     try:
         edges = np.asarray(graph)
@@ -114,6 +128,12 @@ def _checked_edges(graph: Any, m: int) -> tuple[Ints, Ints]:
             "graph must be an igraph.Graph, a scipy sparse matrix or an (n, 2) array of edges. "
             "Wrap a dense adjacency matrix in scipy.sparse.csr_array."
         )
-    if len(bad := np.flatnonzero(~((edges >= 0) & (edges < m) & (edges == np.floor(edges))).all(axis=1))):
-        raise DataError(f"edge {bad[0]} is {edges[bad[0]].tolist()}, but vertices are whole numbers from 0 to {m - 1}.")
+    if len(
+        bad := np.flatnonzero(
+            ~((edges >= 0) & (edges < m) & (edges == np.floor(edges))).all(axis=1)
+        )
+    ):
+        raise DataError(
+            f"edge {bad[0]} is {edges[bad[0]].tolist()}, but vertices are whole numbers from 0 to {m - 1}."
+        )
     return edges[:, 0].astype(np.int64), edges[:, 1].astype(np.int64)

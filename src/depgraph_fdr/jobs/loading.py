@@ -14,7 +14,13 @@ from depgraph_fdr.sources.dependence import Dependence
 from depgraph_fdr.sources.opening import GraphInputs
 from depgraph_fdr.sources.reference import Reference
 from depgraph_fdr.sumstats.cells import Extra
-from depgraph_fdr.sumstats.checks import check_chromosomes, check_count, check_repeats, check_scale, unrounded
+from depgraph_fdr.sumstats.checks import (
+    check_chromosomes,
+    check_count,
+    check_repeats,
+    check_scale,
+    unrounded,
+)
 from depgraph_fdr.sumstats.columns import Columns, Header, choose_columns
 from depgraph_fdr.sumstats.directions import Directions, direction_extras
 from depgraph_fdr.sumstats.filters import Filters
@@ -32,8 +38,18 @@ class Inputs:
 
     def __init__(self, sumstats: Given, options: Options) -> None:
         self.options = options
-        self.sumstats, self.graph, self.filters = SumstatsInput(sumstats), GraphInputs(options), Filters(options)
-        self.paths = [*self.sumstats.paths, *self.graph.paths, *self.filters.paths, options.weights, options.genes]
+        self.sumstats, self.graph, self.filters = (
+            SumstatsInput(sumstats),
+            GraphInputs(options),
+            Filters(options),
+        )
+        self.paths = [
+            *self.sumstats.paths,
+            *self.graph.paths,
+            *self.filters.paths,
+            options.weights,
+            options.genes,
+        ]
 
 
 def load(inputs: Inputs, context: Context) -> tuple[Study, Dependence | None]:
@@ -44,19 +60,27 @@ def load(inputs: Inputs, context: Context) -> tuple[Study, Dependence | None]:
         reference = inputs.graph.reference(context) if options.source in REFERENCES else None
         variants = sumstats.settled_variants()
         filtered, filter_counts = inputs.filters.apply(sumstats, variants, context)
-        status = np.where(np.isnan(sumstats.values.p), np.int8(Status.MISSING_P), np.int8(Status.TESTED))
+        status = np.where(
+            np.isnan(sumstats.values.p), np.int8(Status.MISSING_P), np.int8(Status.TESTED)
+        )
         status[filtered], status[sumstats.other_test] = Status.FILTERED, Status.OTHER_TEST
         testable = status == Status.TESTED
         _check_rows(sumstats, variants, testable, bool(filtered.any()), options, context)
         check_chromosomes(sumstats, variants, reference.catalog if reference else None, context)
-        dependence = _dependence(inputs, reference, sumstats, variants, testable, context) if options.source else None
+        dependence = (
+            _dependence(inputs, reference, sumstats, variants, testable, context)
+            if options.source
+            else None
+        )
     if dependence:
         status[testable & ~dependence.tested], variants = Status.NOT_IN_LD, dependence.variants
     tested, tags = status == Status.TESTED, None
     for name in ("lead_kb", "genes"):
         variants = placed_variants(variants, flag(name)) if getattr(options, name) else variants
     if options.lead_kb and (unplaced := np.count_nonzero(~variants.placed & tested)):
-        context.warn(f"--lead-kb can't keep apart {counted(int(unplaced), 'tested row')} without a position.")
+        context.warn(
+            f"--lead-kb can't keep apart {counted(int(unplaced), 'tested row')} without a position."
+        )
     if dependence and options.lead_tag_r2:
         with context.stage("tags"):
             tags = dependence.tags(options.lead_tag_r2)
@@ -70,7 +94,9 @@ def load(inputs: Inputs, context: Context) -> tuple[Study, Dependence | None]:
         graph_files=inputs.graph.paths,
         filter_counts=filter_counts,
         tags=tags,
-        directions=None if options.direction is None else Directions(sumstats, tested, options, context),
+        directions=None
+        if options.direction is None
+        else Directions(sumstats, tested, options, context),
         weights=weights_of(sumstats, tested, options, context) if options.weighted else None,
     )
     return study, dependence
@@ -82,16 +108,28 @@ def _read(inputs: Inputs, context: Context) -> Sumstats:
     columns = choose_columns(Header(table.name, table.header), options)
     columns = columns.as_intervals(options) if options.asks_for_intervals else columns
     fallback = _intervals_if_unplaced(columns, options)
-    extras = inputs.filters.extras(columns) | weight_extras(columns, options) | direction_extras(columns, options)
+    extras = (
+        inputs.filters.extras(columns)
+        | weight_extras(columns, options)
+        | direction_extras(columns, options)
+    )
     if options.block_column is not None:
         label = columns.header.find(options.block_column, "--block-column")
         extras["label"] = Extra((label,), lambda cells: cells[label].cast(pl.String))
     need_sites = bool(
-        columns.end or options.clique_region or options.exclude_region or options.lead_kb or options.genes
+        columns.end
+        or options.clique_region
+        or options.exclude_region
+        or options.lead_kb
+        or options.genes
     )
     need_sites |= bool(set(options.sources) - {"edges", "block_column"})
-    sumstats = read_sumstats(table, inputs.sumstats.paths, columns, options.test, extras, need_sites=need_sites)
-    if fallback and not (columns.id is not None and sumstats.variants.with_sites_from_ids().placed.any()):
+    sumstats = read_sumstats(
+        table, inputs.sumstats.paths, columns, options.test, extras, need_sites=need_sites
+    )
+    if fallback and not (
+        columns.id is not None and sumstats.variants.with_sites_from_ids().placed.any()
+    ):
         sumstats = sumstats.with_columns(fallback)
     if sumstats.variants.ends is not None:
         _check_intervals(sumstats.columns, options, context)
@@ -102,17 +140,27 @@ def _read(inputs: Inputs, context: Context) -> Sumstats:
 def _intervals_if_unplaced(columns: Columns, options: Options) -> Columns | None:
     """With no flag, a start and an end make rows intervals only where the graph has nothing else to go by."""
     unplaced = columns.position is None or columns.chromosome is None
-    needed = unplaced and bool(options.blocks or options.band_kb is not None or options.clique_region or options.genes)
+    needed = unplaced and bool(
+        options.blocks or options.band_kb is not None or options.clique_region or options.genes
+    )
     if options.source == "edges":
         needed |= columns.id is None or (columns.format.genes and options.id_col is None)
     elif options.source in REFERENCES:
         needed = unplaced and (columns.id is None or columns.format.genes)
-    return columns.as_intervals(options) if needed and columns.end is None and columns.has_bounds else None
+    return (
+        columns.as_intervals(options)
+        if needed and columns.end is None and columns.has_bounds
+        else None
+    )
 
 
 def _check_intervals(columns: Columns, options: Options, context: Context) -> None:
-    if given := [flag(name) for name in ("lead_kb", "lead_tag_r2", "direction") if getattr(options, name)]:
-        raise UsageError(f"{given[0]} is for variants, but these rows are genes or regions. Leave it out.")
+    if given := [
+        flag(name) for name in ("lead_kb", "lead_tag_r2", "direction") if getattr(options, name)
+    ]:
+        raise UsageError(
+            f"{given[0]} is for variants, but these rows are genes or regions. Leave it out."
+        )
     if columns.format.lacks_window and options.flank_kb is None:
         context.warn(
             f"{columns.format.name} prints each gene without the window that it tested, 50 kb by default. Edges are "
@@ -121,14 +169,21 @@ def _check_intervals(columns: Columns, options: Options, context: Context) -> No
 
 
 def _check_rows(
-    sumstats: Sumstats, variants: Variants, testable: Bools, filtered: bool, options: Options, context: Context
+    sumstats: Sumstats,
+    variants: Variants,
+    testable: Bools,
+    filtered: bool,
+    options: Options,
+    context: Context,
 ) -> None:
     p = sumstats.values.p
     name = f"what the filters leave of {sumstats.table.name}" if filtered else sumstats.table.name
     check_count(name, p if testable.all() else p[testable], options.n_tests, context)
     check_repeats(sumstats, variants, testable, context)
     if species().autosomes is None:
-        context.note("The chromosomes are not a human's, so every number was read as an autosome. See --chr-set.")
+        context.note(
+            "The chromosomes are not a human's, so every number was read as an autosome. See --chr-set."
+        )
     if (options.n_tests or 0) > len(p) and (options.block_size or options.needs_whole_graph):
         raise DataError(
             f"{'--block-size' if options.block_size else 'bygraph'} needs every row, but by --n-tests "
@@ -174,4 +229,6 @@ def _warn_of_file_order(sumstats: Sumstats, context: Context) -> None:
             "For genome order, name both with --chr-col and --pos-col; for genes or regions, give --flank-kb 0."
         )
     elif len(sumstats.variants) and sumstats.variants.with_sites_from_ids().placed.any():
-        context.warn("Rows were counted in file order, since few IDs hold a position. Check that it is the genome's.")
+        context.warn(
+            "Rows were counted in file order, since few IDs hold a position. Check that it is the genome's."
+        )

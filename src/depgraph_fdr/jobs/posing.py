@@ -15,7 +15,11 @@ from depgraph_fdr.sources.dependence import Dependence
 
 
 def pose(
-    study: Study, dependence: Dependence | None, alpha: float, context: Context, at_zero: Ints | None = None
+    study: Study,
+    dependence: Dependence | None,
+    alpha: float,
+    context: Context,
+    at_zero: Ints | None = None,
 ) -> Problem:
     """Run BH, and ask the source for the edges among its rejections: no others can matter.
 
@@ -29,16 +33,22 @@ def pose(
 
     with context.stage("bh"):
         rows = usual = by_bh(study.p, study.m)
-        if tag_p is not None:  # BH on the tags may reach further, and a lead's top variant need be no tag
+        if (
+            tag_p is not None
+        ):  # BH on the tags may reach further, and a lead's top variant need be no tag
             rows = np.append(rows, by_bh(tag_p, tag_count))
             real = rows if at_zero is None else np.setdiff1d(rows, at_zero)
             rows = np.union1d(rows, np.flatnonzero(study.p <= study.p[real].max(initial=-1)))
-        rows = rows[np.argsort(study.p[rows], kind="stable")]  # so that no later tie depends on the file's order
+        rows = rows[
+            np.argsort(study.p[rows], kind="stable")
+        ]  # so that no later tie depends on the file's order
 
     graph, opposed, shape = Graph.edgeless(len(rows)), None, None
     if dependence:
         with context.stage("graph"):
-            dependence.prepare(np.flatnonzero(dependence.tested) if options.needs_whole_graph else rows)
+            dependence.prepare(
+                np.flatnonzero(dependence.tested) if options.needs_whole_graph else rows
+            )
             rows, graph = dependence.graph(rows)
             dependence.check_window(rows, graph)
             opposed = dependence.opposed(rows, study.directions) if study.directions else None

@@ -31,7 +31,9 @@ def store_graph(
         return _store(GraphInputs(options), output, chromosomes, context)
 
 
-def _store(inputs: GraphInputs, output: str, chromosomes: list[str], context: Context) -> dict[str, dict[str, Any]]:
+def _store(
+    inputs: GraphInputs, output: str, chromosomes: list[str], context: Context
+) -> dict[str, dict[str, Any]]:
     sources = inputs.paths
     Outputs([output.replace("{chr}", "chr")], sources)
     with context.stage("read"):
@@ -42,11 +44,19 @@ def _store(inputs: GraphInputs, output: str, chromosomes: list[str], context: Co
             codes = comparable(reference.catalog.chromosomes)
             return np.flatnonzero(np.isin(codes, wanted)) if chromosomes else np.arange(len(codes))
 
-        listed = reference.catalog.take(chosen()) if reference.complete and reference.needs_loading else None
+        listed = (
+            reference.catalog.take(chosen())
+            if reference.complete and reference.needs_loading
+            else None
+        )
         reference.load(listed, listed)
     members = chosen()
     codes = reference.catalog.chromosomes[members]
-    if absent := [name for name, code in zip(chromosomes, wanted, strict=True) if code not in comparable(codes)]:
+    if absent := [
+        name
+        for name, code in zip(chromosomes, wanted, strict=True)
+        if code not in comparable(codes)
+    ]:
         raise DataError(f"{reference.name} has no variant on chromosome {absent[0]}. Check --chr.")
     parts = {output: members}
     if "{chr}" in output:
@@ -64,7 +74,9 @@ def _store(inputs: GraphInputs, output: str, chromosomes: list[str], context: Co
         inherited = list(context.warnings)
         for path, part in parts.items():
             with outputs.open(path, compress=False) as file:
-                written[path] = write_graph(file, reference, part, list(map(os.path.basename, sources)), inherited)
+                written[path] = write_graph(
+                    file, reference, part, list(map(os.path.basename, sources)), inherited
+                )
     return written
 
 
@@ -92,9 +104,15 @@ def bound_bh(sumstats: Sequence[str], options: Options, context: Context) -> dic
             dependence.prepare(np.flatnonzero(dependence.tested))
             shape = shape_of(dependence, context)
     if not shape.m:
-        raise DataError("the graph has no vertices, so there is nothing to bound. Check the inputs.")
+        raise DataError(
+            "the graph has no vertices, so there is nothing to bound. Check the inputs."
+        )
     alpha = options.alpha
-    lower, upper, always = shape.lower_bound(alpha), shape.upper_bound(alpha), alpha * harmonic(shape.m)
+    lower, upper, always = (
+        shape.lower_bound(alpha),
+        shape.upper_bound(alpha),
+        alpha * harmonic(shape.m),
+    )
     return {
         "schema_version": SCHEMA_VERSION,
         "graph": dependence.description,

@@ -12,7 +12,9 @@ class AdjustedBH:
     """A step function of p, which has far fewer steps than there are tests."""
 
     def __init__(self, p: Floats, m: int) -> None:
-        ordered = pl.Series(p).sort().to_numpy()  # NaN last. On some processors numpy sorts far more slowly
+        ordered = (
+            pl.Series(p).sort().to_numpy()
+        )  # NaN last. On some processors numpy sorts far more slowly
         ordered = ordered[: ordered.searchsorted(np.inf)]
         edges, values, least = [np.array([np.inf])], [np.array([np.nan])], 1.0
         for start in reversed(range(0, len(ordered), _AT_ONCE)):
@@ -26,7 +28,9 @@ class AdjustedBH:
         # A binary search for every row would cost more than writing it. Equal buckets say where to begin.
         self._buckets = 1 << min(len(self._edges).bit_length() + 1, 21)
         starts = np.arange(self._buckets + 1) / self._buckets
-        self._first_step = np.maximum(self._edges.searchsorted(starts, "right") - 1, 0).astype(np.int32)
+        self._first_step = np.maximum(self._edges.searchsorted(starts, "right") - 1, 0).astype(
+            np.int32
+        )
 
     def __call__(self, p: Floats) -> Floats:
         """For p-values that are among the tests; NaN stays NaN."""

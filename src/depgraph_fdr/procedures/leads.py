@@ -33,7 +33,9 @@ class LeadRule:
 
 def clump(ranked: Ints, graph: Graph, spacing: Spacing | None = None) -> Ints:
     """Each of these vertices in turn is a lead, unless it is joined to one."""
-    offsets, starts, stops = (np.ascontiguousarray(part).data for part in (graph.offsets, graph.starts, graph.stops))
+    offsets, starts, stops = (
+        np.ascontiguousarray(part).data for part in (graph.offsets, graph.starts, graph.stops)
+    )
     taken, near, ones = bytearray(graph.size), bytearray(graph.size), memoryview(b"\1" * graph.size)
     leads = []
     for vertex in ranked.tolist():

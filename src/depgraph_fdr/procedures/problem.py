@@ -47,8 +47,12 @@ class Problem:
     seed: int = 0
     shape: GraphShape | None = None  # of the whole graph, for bygraph
     lead_rule: LeadRule = field(default_factory=LeadRule)
-    among_tags: "Problem | None" = None  # with its own m. Its graph also holds other rows, whose p is NaN
-    opposed: Graph | None = None  # for one-sided tests: the edges that the graph-adapted procedures need
+    among_tags: "Problem | None" = (
+        None  # with its own m. Its graph also holds other rows, whose p is NaN
+    )
+    opposed: Graph | None = (
+        None  # for one-sided tests: the edges that the graph-adapted procedures need
+    )
 
     run_alpha: float | None = None  # where this problem is one of a run's further levels
 
@@ -67,7 +71,10 @@ class Problem:
             below, components = replace(self, alpha=alpha), self.solver.components
         else:
             below = replace(self, alpha=alpha).within(keep)
-            levels, components = levels[keep], Components(below.opposed or below.graph, self.deadline)
+            levels, components = (
+                levels[keep],
+                Components(below.opposed or below.graph, self.deadline),
+            )
         vars(below)["solver"] = Solver(components, levels, self.solver)
         return below
 
@@ -78,12 +85,16 @@ class Problem:
 
     def within(self, keep: Bools) -> "Problem":
         opposed = self.opposed and self.opposed.induced(keep)
-        return replace(self, vertices=self.vertices[keep], graph=self.graph.induced(keep), opposed=opposed)
+        return replace(
+            self, vertices=self.vertices[keep], graph=self.graph.induced(keep), opposed=opposed
+        )
 
     @cached_property
     def solver(self) -> Solver:
         graph = self.opposed or self.graph
-        return Solver(Components(graph, self.deadline), to_levels(self.p[self.vertices], self.m, self.alpha))
+        return Solver(
+            Components(graph, self.deadline), to_levels(self.p[self.vertices], self.m, self.alpha)
+        )
 
     @property
     def for_leads(self) -> "Problem":
@@ -111,10 +122,16 @@ class Problem:
             return self.for_leads.vertices[self.for_leads.leads]
         if method.family in classical.CLASSICAL:
             # Each of these rejects within BH's set, which spares a pass over all p-values.
-            return self.vertices[classical.CLASSICAL[method.family](self.p[self.vertices], self.m, self.alpha)]
+            return self.vertices[
+                classical.CLASSICAL[method.family](self.p[self.vertices], self.m, self.alpha)
+            ]
         if method.family == "bygraph":
             assert self.shape is not None
-            return classical.bh(self.p, self.m, self.shape.bygraph_alpha(self.alpha)) if self.m else self.vertices
+            return (
+                classical.bh(self.p, self.m, self.shape.bygraph_alpha(self.alpha))
+                if self.m
+                else self.vertices
+            )
         if not len(self.vertices):
             return self.vertices
         if self.opposed and not method.is_adapted:
@@ -124,7 +141,9 @@ class Problem:
                 return self.vertices[self.solver.indbh(_depth(method), wanted)]
             if method.family == "su-pruned":
                 return self.vertices[su_pruned(self.solver, self.seed)]
-            return self.vertices[calibrated(self.solver, method.k, self.p[self.vertices] * self.m / self.alpha)]
+            return self.vertices[
+                calibrated(self.solver, method.k, self.p[self.vertices] * self.m / self.alpha)
+            ]
 
     def nearly(self, method: Method, share: float) -> Answer:
         """Exact if a modest budget allows. Else the undecided are at most this share of the proven."""
@@ -132,7 +151,9 @@ class Problem:
             with self._noting(method):
                 with suppress(OutOfWork), self.deadline.budget(MODEST_WORK):
                     self.solver.settle(_depth(method))
-                self.solver.settle(_depth(method), lambda proven, possible: possible - proven <= share * proven)
+                self.solver.settle(
+                    _depth(method), lambda proven, possible: possible - proven <= share * proven
+                )
             return self._known(method)
         return Answer(self.reject(method))
 
@@ -146,7 +167,9 @@ class Problem:
 
     def upper_bound(self) -> int:
         """No graph-adapted procedure rejects more than this. It has no FDR guarantee of its own."""
-        return int(self.solver.upper_iterate(UPPER_BOUND_ITERATE).sum()) if len(self.vertices) else 0
+        return (
+            int(self.solver.upper_iterate(UPPER_BOUND_ITERATE).sum()) if len(self.vertices) else 0
+        )
 
     def _known(self, method: Method) -> Answer:
         proven, possible = self._bounds(method)

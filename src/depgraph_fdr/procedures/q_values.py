@@ -26,7 +26,11 @@ def q_values(problem: Problem, method: Method, also: tuple[float, ...] = ()) -> 
     exact = len(problem.vertices) <= EXACT_UP_TO
     bonferroni = problem.p[rows] * problem.m
     # The rejections change only where some p-value meets a threshold.
-    breaks = problem.p[problem.vertices][:, None] * problem.m / np.arange(1, EXACT_UP_TO + 1) if exact else None
+    breaks = (
+        problem.p[problem.vertices][:, None] * problem.m / np.arange(1, EXACT_UP_TO + 1)
+        if exact
+        else None
+    )
     alphas = np.unique(np.append(_GRID, also) if breaks is None else breaks[:, : len(breaks)])
     alphas = np.append(alphas[(alphas > 0) & (alphas < problem.alpha)], problem.alpha)
     values = np.empty(len(rows))
@@ -44,4 +48,6 @@ def q_values(problem: Problem, method: Method, also: tuple[float, ...] = ()) -> 
         place(above, pending[~early], middle + 1, high)
 
     place(problem, np.arange(len(rows)), 0, len(alphas) - 1)
-    return QValues(rows, np.minimum(values, bonferroni), exact)  # Bonferroni's rejections are IndBH's too
+    return QValues(
+        rows, np.minimum(values, bonferroni), exact
+    )  # Bonferroni's rejections are IndBH's too

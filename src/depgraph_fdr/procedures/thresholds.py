@@ -45,7 +45,11 @@ def threshold(problem: Problem, method: Method, row: int) -> float | None:
     low, high = 0.0, step_up(alpha)
     for _ in range(_HALVINGS):
         p[row] = (low + high) / 2
-        low, high = (p[row], high) if row in replace(problem, p=p).narrowed().reject(method) else (low, p[row])
+        low, high = (
+            (p[row], high)
+            if row in replace(problem, p=p).narrowed().reject(method)
+            else (low, p[row])
+        )
     return float(high)
 
 

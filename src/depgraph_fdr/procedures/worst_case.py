@@ -17,7 +17,9 @@ class GraphShape:
     """All that the bounds need of a whole graph, which can so be read a part at a time."""
 
     degrees: Counter[int] = field(default_factory=Counter)
-    cliques: Counter[int] = field(default_factory=Counter)  # how many of each size cover the vertices
+    cliques: Counter[int] = field(
+        default_factory=Counter
+    )  # how many of each size cover the vertices
 
     def add(self, part: Graph, deadline: Deadline) -> "GraphShape":
         values, counts = np.unique(part.degrees, return_counts=True)
@@ -45,7 +47,9 @@ class GraphShape:
         chances = {size: alpha * size * harmonic(size) / self.m for size in self.cliques}
         if max(chances.values()) >= 1:  # by rounding, just under largest_alpha
             return 1.0
-        return -math.expm1(math.fsum(self.cliques[size] * math.log1p(-chance) for size, chance in chances.items()))
+        return -math.expm1(
+            math.fsum(self.cliques[size] * math.log1p(-chance) for size, chance in chances.items())
+        )
 
     def upper_bound(self, alpha: float) -> float:
         m = self.m
@@ -59,14 +63,18 @@ class GraphShape:
         """The largest level at which the lower bound is at most alpha."""
         low, high = 0.0, self.largest_alpha
         while low < (middle := (low + high) / 2) < high:
-            low, high = (middle, high) if (self.lower_bound(middle) or 0) <= alpha else (low, middle)
+            low, high = (
+                (middle, high) if (self.lower_bound(middle) or 0) <= alpha else (low, middle)
+            )
         return low
 
 
 def _clique_cover(graph: Graph, deadline: Deadline) -> list[int]:
     """Sizes of a greedy partition into cliques, in vertex order. For blocks these are the blocks."""
     sizes = []
-    if len(graph.starts) == graph.size:  # one run each: a vertex and its later neighbours form a clique
+    if (
+        len(graph.starts) == graph.size
+    ):  # one run each: a vertex and its later neighbours form a clique
         vertex = 0
         while vertex < graph.size:
             sizes.append(int(graph.stops[vertex]) - vertex)
@@ -89,5 +97,7 @@ def _grow(graph: Graph, options: Ints) -> list[int]:
         clique.append(int(options[0]))
         starts, stops = graph.runs(clique[-1])
         options = options[1:]
-        options = options[starts.searchsorted(options, "right") > stops.searchsorted(options, "right")]
+        options = options[
+            starts.searchsorted(options, "right") > stops.searchsorted(options, "right")
+        ]
     return clique

@@ -10,7 +10,9 @@ import polars as pl
 from depgraph_fdr.files.outputs import extension
 
 _FORMULA = r"^[=+\-@\t\r]"
-_NUMBER = r"^[+-]((\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?)?$"  # or a bare sign, as an allele or a strand is
+_NUMBER = (
+    r"^[+-]((\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?)?$"  # or a bare sign, as an allele or a strand is
+)
 
 
 def is_parquet(path: str) -> bool:
@@ -36,7 +38,9 @@ def quoted_cells(frame: pl.DataFrame, separator: str) -> pl.DataFrame:
     special = r'[,"\r\n]' if separator == "," else r'[\t\r\n]|^"'
     enclosed = '"' + cell.str.replace_all('"', '""', literal=True) + '"'
     plain = frame.with_columns(_plain(column) for column in frame)
-    return plain.with_columns(pl.when(~cell.str.contains(special)).then(cell).otherwise(enclosed).name.keep())
+    return plain.with_columns(
+        pl.when(~cell.str.contains(special)).then(cell).otherwise(enclosed).name.keep()
+    )
 
 
 def header_line(names: list[str], separator: str) -> bytes:
@@ -47,7 +51,10 @@ def write_parquet(file: BinaryIO, frames: Iterable[pl.DataFrame], names: list[st
     """There must be at least one frame."""
     import pyarrow.parquet as pq
 
-    tables = (frame.with_columns(pl.col(pl.Enum).cast(pl.String)).to_arrow().rename_columns(names) for frame in frames)
+    tables = (
+        frame.with_columns(pl.col(pl.Enum).cast(pl.String)).to_arrow().rename_columns(names)
+        for frame in frames
+    )
     first = next(tables)
     with pq.ParquetWriter(file, first.schema, compression="zstd") as writer:
         writer.write_table(first)
@@ -63,9 +70,14 @@ def write_frame(file: BinaryIO, frame: pl.DataFrame, path: str) -> None:
     separator = separator_of(path)
     cell = pl.col(pl.String)
     guarded = frame.with_columns(
-        pl.when(cell.str.contains(_NUMBER)).then(cell).otherwise(cell.str.replace(_FORMULA, "'$0")).name.keep()
+        pl.when(cell.str.contains(_NUMBER))
+        .then(cell)
+        .otherwise(cell.str.replace(_FORMULA, "'$0"))
+        .name.keep()
     )
-    file.write(header_line(frame.columns, separator) + as_text(quoted_cells(guarded, separator), separator))
+    file.write(
+        header_line(frame.columns, separator) + as_text(quoted_cells(guarded, separator), separator)
+    )
 
 
 def _plain(column: pl.Series) -> pl.Series:
@@ -73,7 +85,11 @@ def _plain(column: pl.Series) -> pl.Series:
     if column.dtype.is_numeric() or column.dtype == pl.String:
         return column
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
-        return pl.Series(column.name, [None if cell is None else str(cell) for cell in column.to_list()], pl.String)
+        return pl.Series(
+            column.name,
+            [None if cell is None else str(cell) for cell in column.to_list()],
+            pl.String,
+        )
     return column.cast(pl.String)
 
 

@@ -22,19 +22,31 @@ def dependency_matrices(findings: Findings) -> Picture:
     edges = np.bincount(graph.components, graph.degrees)
     for label in np.argsort(-edges, kind="stable")[:50].tolist():
         members = np.flatnonzero(graph.components == label)
-        if edges[label] and len(spans) < _REGIONS and not any(start <= members[0] < stop for start, stop in spans):
+        if (
+            edges[label]
+            and len(spans) < _REGIONS
+            and not any(start <= members[0] < stop for start, stop in spans)
+        ):
             spans.append(_widened(findings, int(members[0]), int(members[-1]) + 1))
     figure = Figure((3.35 * len(spans), 3.6), layout="constrained")
     shades = LinearSegmentedColormap.from_list("joined", ["white", REJECTED])
     names = []
-    for (start, stop), axes in zip(spans, figure.subplots(1, len(spans), squeeze=False)[0], strict=True):
+    for (start, stop), axes in zip(
+        spans, figure.subplots(1, len(spans), squeeze=False)[0], strict=True
+    ):
         size = stop - start
         axes.imshow(
-            _density(graph, start, stop), cmap=shades, vmin=0, vmax=1, extent=(0.5, size + 0.5, size + 0.5, 0.5)
+            _density(graph, start, stop),
+            cmap=shades,
+            vmin=0,
+            vmax=1,
+            extent=(0.5, size + 0.5, size + 0.5, 0.5),
         )
         names.append(_region_name(findings, findings.vertices[start:stop]))
         axes.set(
-            title=names[-1], xlabel=f"{size:,} of BH's rejections, in order", ylabel=f"The same {findings.study.unit}s"
+            title=names[-1],
+            xlabel=f"{size:,} of BH's rejections, in order",
+            ylabel=f"The same {findings.study.unit}s",
         )
         axes.spines[:].set_visible(True)
         for axis in (axes.xaxis, axes.yaxis):
@@ -45,7 +57,10 @@ def dependency_matrices(findings: Findings) -> Picture:
 def component_sizes(findings: Findings) -> Picture:
     sizes = findings.component_sizes
     counts = np.bincount(np.ceil(np.log2(sizes)).astype(np.int64))
-    names = [f"{2**power}" if power < 2 else f"{2 ** (power - 1) + 1:,}–{2**power:,}" for power in range(len(counts))]
+    names = [
+        f"{2**power}" if power < 2 else f"{2 ** (power - 1) + 1:,}–{2**power:,}"
+        for power in range(len(counts))
+    ]
     figure = Figure((10, 2.4), layout="constrained")
     axes = figure.subplots()
     axes.bar_label(axes.bar(names, counts, color=REJECTED), [f"{count:,}" for count in counts])
@@ -57,9 +72,7 @@ def component_sizes(findings: Findings) -> Picture:
     axes.tick_params("x", labelrotation=25 if len(counts) > 10 else 0)
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.margins(y=0.15)
-    alt = (
-        f"Bar chart of the sizes of {len(sizes):,} components. The largest has {sizes.max():,} {findings.study.unit}s."
-    )
+    alt = f"Bar chart of the sizes of {len(sizes):,} components. The largest has {sizes.max():,} {findings.study.unit}s."
     return Picture.of(figure, alt)
 
 

@@ -29,12 +29,20 @@ class _Strengths:
         self._values = values
         tiny = self._values.tiny[study.status[self._values.tiny] == 0]
         self._bonferroni = -math.log10(study.options.alpha / study.m)
-        highest_line = max(self._bonferroni + math.log10(harmonic(study.m)), -math.log10(GENOME_WIDE))
+        highest_line = max(
+            self._bonferroni + math.log10(harmonic(study.m)), -math.log10(GENOME_WIDE)
+        )
         known = self._values.strength(tiny)
         smallest = np.min(values.p, where=(values.p > 0) & (study.status == 0), initial=1)
-        self.top = max(float(known[np.isfinite(known)].max(initial=0)), -math.log10(smallest), highest_line)
+        self.top = max(
+            float(known[np.isfinite(known)].max(initial=0)), -math.log10(smallest), highest_line
+        )
         self.has_zeros = bool(np.isinf(known).any())
-        self.knee = 10 * math.ceil((self._bonferroni + 1) / 10) if self.top > 4 * self._bonferroni + 10 else math.inf
+        self.knee = (
+            10 * math.ceil((self._bonferroni + 1) / 10)
+            if self.top > 4 * self._bonferroni + 10
+            else math.inf
+        )
 
     def of(self, rows: Ints) -> Floats:
         return self.height(np.minimum(self._values.strength(rows), self.top))
@@ -49,9 +57,14 @@ class _Strengths:
         axes.set_ylim(0, 1.05 * float(self.height(np.array(self.top))))
         if self.knee < self.top:
             steps = (2, 5, 10) if self.top < 500 * self.knee else (10,)
-            powers = range(1, math.ceil(math.log10(self.top)), max(1, int(math.log10(self.top)) // 6))
+            powers = range(
+                1, math.ceil(math.log10(self.top)), max(1, int(math.log10(self.top)) // 6)
+            )
             upper = [
-                step * 10.0**power for power in powers for step in steps if self.knee < step * 10.0**power <= self.top
+                step * 10.0**power
+                for power in powers
+                for step in steps
+                if self.knee < step * 10.0**power <= self.top
             ]
             ticks = np.array([*np.linspace(0, self.knee, 6), *upper])
             axes.set_yticks(self.height(ticks), [f"{tick:g}" for tick in ticks])
@@ -79,7 +92,10 @@ class _Genome:
         self._lengths = highs - self._lows + 1
         if self.placed.sum() < study.tested_count:  # a strip at the end takes the unplaced
             self.codes = np.append(self.codes, np.iinfo(np.int32).max)
-            self._lows, self._lengths = np.append(self._lows, 0), np.append(self._lengths, self._lengths.sum() / 15)
+            self._lows, self._lengths = (
+                np.append(self._lows, 0),
+                np.append(self._lengths, self._lengths.sum() / 15),
+            )
         gap = self._lengths.sum() * 0.1 / max(len(self.codes), 20)
         self._starts = np.cumsum(self._lengths + gap) - self._lengths - gap
         self.width = float(self._starts[-1] + self._lengths[-1])
@@ -89,9 +105,13 @@ class _Genome:
         if not self.by_position:
             return rows + 1.0, np.zeros(len(rows), np.int64)
         placed = self.placed[rows]
-        part = np.where(placed, self.codes.searchsorted(self._variants.chromosomes[rows]), len(self.codes) - 1)
+        part = np.where(
+            placed, self.codes.searchsorted(self._variants.chromosomes[rows]), len(self.codes) - 1
+        )
         spread = rows / len(self.placed) * self._lengths[-1]
-        return self._starts[part] + np.where(placed, self._variants.positions[rows] - self._lows[part], spread), part
+        return self._starts[part] + np.where(
+            placed, self._variants.positions[rows] - self._lows[part], spread
+        ), part
 
     def label(self, axes: Axes) -> None:
         axes.set_xlim(-0.01 * self.width, 1.01 * self.width + 1)
@@ -110,7 +130,8 @@ class _Genome:
                 if centres[index] - centres[shown[-1]] > self.width / 50:
                     shown.append(index)
             names = [
-                "none" if code == np.iinfo(np.int32).max else name_of(code)[:8] for code in self.codes[shown].tolist()
+                "none" if code == np.iinfo(np.int32).max else name_of(code)[:8]
+                for code in self.codes[shown].tolist()
             ]
             axes.set_xticks(centres[shown], names)
             axes.set_xlabel("Chromosome")
@@ -124,7 +145,13 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
     axes = figure.subplots()
     strengths.label(axes, "−log₁₀ p" if study.weights is None else "−log₁₀ (p / weight)")
     genome.label(axes)
-    x, y, part = _thinned(study, genome, strengths, axes.get_ylim()[1], np.append(findings.vertices, findings.rejected))
+    x, y, part = _thinned(
+        study,
+        genome,
+        strengths,
+        axes.get_ylim()[1],
+        np.append(findings.vertices, findings.rejected),
+    )
     size = 2.5 if study.m > 2000 else 4.5
     dots: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0, "markersize": size}
     for shade, grey in enumerate(GREYS):
@@ -141,16 +168,27 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
         (findings.rejected, REJECTED, "o", 0.5, f"Rejected by {label}"),
         (bh_only, BH_ONLY, "D", 0, "By BH alone"),
     ]
-    for rows, colour, marker, extra, name in layers[: 1 if study.options.chosen.family == "bh" else 2]:
-        look: dict[str, Any] = dots | {"markersize": size + extra, "label": f"{name} ({len(rows):,})"}
+    for rows, colour, marker, extra, name in layers[
+        : 1 if study.options.chosen.family == "bh" else 2
+    ]:
+        look: dict[str, Any] = dots | {
+            "markersize": size + extra,
+            "label": f"{name} ({len(rows):,})",
+        }
         axes.plot(genome.locate(rows)[0], strengths.of(rows), marker=marker, color=colour, **look)
     if findings.loci and len(findings.loci.rows):
         _mark_leads(axes, findings.loci, genome, strengths)
-    for (name, value), dashes in zip(thresholds(findings).items(), ("-", "--", ":", "-."), strict=False):
+    for (name, value), dashes in zip(
+        thresholds(findings).items(), ("-", "--", ":", "-."), strict=False
+    ):
         height = float(strengths.height(np.array(-math.log10(value))))
         colour = "#D55E00" if value == GENOME_WIDE else "black"
-        axes.axhline(height, color=colour, linestyle=dashes, linewidth=0.8, label=f"{name}: {value:.2g}")
-    figure.legend(loc="outside upper center", ncols=4, markerscale=1.6, columnspacing=1.2, handletextpad=0.4)
+        axes.axhline(
+            height, color=colour, linestyle=dashes, linewidth=0.8, label=f"{name}: {value:.2g}"
+        )
+    figure.legend(
+        loc="outside upper center", ncols=4, markerscale=1.6, columnspacing=1.2, handletextpad=0.4
+    )
     alt = (
         f"Manhattan plot of {study.tested_count:,} p-values. {len(findings.rejected):,} {study.unit}s are rejected by "
         f"{label}, and {len(bh_only):,} by BH alone."
@@ -173,7 +211,14 @@ def _mark_leads(axes: Axes, loci: Loci, genome: _Genome, strengths: _Strengths) 
         centre = min(max(across, half), 1 - half)
         if all(abs(centre - a) > half + wide or abs(up - b) > 0.045 for a, b, wide in boxes):
             boxes.append((centre, up, half))
-            axes.text(centre * genome.width, (up + 0.02) * top, name, ha="center", fontsize=7.5, style="italic")
+            axes.text(
+                centre * genome.width,
+                (up + 0.02) * top,
+                name,
+                ha="center",
+                fontsize=7.5,
+                style="italic",
+            )
 
 
 def thresholds(findings: Findings) -> dict[str, float]:
@@ -195,7 +240,9 @@ def _thinned(
     for start in range(0, len(plain), _ROWS_AT_ONCE):
         rows = start + np.flatnonzero(plain[start : start + _ROWS_AT_ONCE])
         column = (genome.locate(rows)[0] * (_CELLS[0] / genome.width)).astype(np.int64)
-        kept[column * (_CELLS[1] + 1) + (strengths.of(rows) * (_CELLS[1] / top)).astype(np.int64)] = rows
+        kept[
+            column * (_CELLS[1] + 1) + (strengths.of(rows) * (_CELLS[1] / top)).astype(np.int64)
+        ] = rows
     rows = kept[kept >= 0]
     x, part = genome.locate(rows)
     return x, strengths.of(rows), part
@@ -206,8 +253,14 @@ def qq_plot(study: Study) -> tuple[Picture, float | None]:
     ordered = np.sort((values := study.own_values).p[study.status == 0])
     count = len(ordered)
     median = float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
-    inflation = (NormalDist().inv_cdf(median / 2) / NormalDist().inv_cdf(0.25)) ** 2 if median > 1e-300 else None
-    ranks = np.unique(np.append(np.arange(min(count, 3000)), np.geomspace(1, count, 3000).astype(np.int64) - 1))
+    inflation = (
+        (NormalDist().inv_cdf(median / 2) / NormalDist().inv_cdf(0.25)) ** 2
+        if median > 1e-300
+        else None
+    )
+    ranks = np.unique(
+        np.append(np.arange(min(count, 3000)), np.geomspace(1, count, 3000).astype(np.int64) - 1)
+    )
     strengths = _Strengths(study, values)
     observed = -np.log10(np.maximum(ordered[ranks], 1e-300))
     tiny = values.tiny[study.status[values.tiny] == 0]
@@ -228,6 +281,10 @@ def qq_plot(study: Study) -> tuple[Picture, float | None]:
     )
     strengths.label(axes, "Observed −log₁₀ p")
     factor = "not defined" if inflation is None else f"{inflation:.3f}"
-    axes.set(xlabel="Expected −log₁₀ p", title=f"Genomic inflation factor: {factor}", xlim=(0, None))
+    axes.set(
+        xlabel="Expected −log₁₀ p", title=f"Genomic inflation factor: {factor}", xlim=(0, None)
+    )
     axes.legend(loc="upper left", markerscale=2)
-    return Picture.of(figure, f"QQ plot of {count:,} p-values. The genomic inflation factor is {factor}."), inflation
+    return Picture.of(
+        figure, f"QQ plot of {count:,} p-values. The genomic inflation factor is {factor}."
+    ), inflation

@@ -50,14 +50,17 @@ def render_page(findings: Findings, summary: dict[str, Any]) -> str:
         joined=_without_folders(study.graph_description or "", study.graph_files),
         loci=findings.loci and with_p_as_text(findings.loci.table.head(MOST_LOCI)).to_dicts(),
         chromosomes=list(summary["rows_by_chromosome"].items())[:_MOST_CHROMOSOMES],
-        versions={"Python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
+        versions={"Python": platform.python_version()}
+        | {name: metadata.version(name) for name in _LIBRARIES},
         **_pictures(findings),
     )
 
 
 def _pictures(findings: Findings) -> dict[str, Any]:
     study = findings.study
-    pictures: dict[str, Any] = dict.fromkeys(("manhattan", "has_zeros", "qq", "inflation", "matrices", "sizes"))
+    pictures: dict[str, Any] = dict.fromkeys(
+        ("manhattan", "has_zeros", "qq", "inflation", "matrices", "sizes")
+    )
     pictures["regions"] = []
     with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a contig may be named in any script

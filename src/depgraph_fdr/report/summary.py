@@ -34,7 +34,9 @@ def summarise(findings: Findings, command: str, context: Context) -> dict[str, A
         "rows": study.status_counts,
         "rows_by_chromosome": _rows_by_chromosome(study),
         "rejections": {name: len(answer.proven) for name, answer in findings.answers.items()},
-        "guarantees": {method.name: findings.guarantee(method).name.lower() for method in options.methods},
+        "guarantees": {
+            method.name: findings.guarantee(method).name.lower() for method in options.methods
+        },
         "graph": _graph(findings) if options.source else None,
         "loci": None if findings.clumps is None else len(findings.clumps),
         "leads": findings.loci and _leads(findings.loci),
@@ -43,8 +45,11 @@ def summarise(findings: Findings, command: str, context: Context) -> dict[str, A
             f"{alpha:.12g}": {name: len(answer.proven) for name, answer in answers.items()}
             for alpha, answers in findings.grid.items()
         },
-        "q_values": findings.q_values and ("exact" if findings.q_values.exact else f"rounded up to {GRID_DESCRIPTION}"),
-        "seed": options.seed if any(method.family == "su-pruned" for method in options.methods) else None,
+        "q_values": findings.q_values
+        and ("exact" if findings.q_values.exact else f"rounded up to {GRID_DESCRIPTION}"),
+        "seed": options.seed
+        if any(method.family == "su-pruned" for method in options.methods)
+        else None,
         "warnings": context.warnings,
         "notes": context.notes,
         "threads": context.threads,
@@ -79,7 +84,9 @@ def _peak_memory_mb() -> float:
         with open("/proc/self/status") as status:
             kilobytes = next(float(line.split()[1]) for line in status if line.startswith("VmHWM"))
     except (OSError, StopIteration):
-        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            1024 if sys.platform == "darwin" else 1
+        )
     return round(kilobytes / 1024, 1)
 
 
@@ -123,7 +130,11 @@ def _leads(loci: Loci) -> dict[str, Any]:
 
 
 def _graph(findings: Findings) -> dict[str, int]:
-    thinned = {"thinned_edges": (findings.opposed or findings.graph).edge_count} if findings.study.directions else {}
+    thinned = (
+        {"thinned_edges": (findings.opposed or findings.graph).edge_count}
+        if findings.study.directions
+        else {}
+    )
     return {
         "vertices": findings.graph.size,
         "edges": findings.graph.edge_count,
@@ -146,5 +157,8 @@ def _rows_by_chromosome(study: Study) -> dict[str, dict[str, Any]]:
     for code, row in zip(known.tolist(), counts.tolist(), strict=True):
         testable = row[Status.TESTED] + row[Status.NOT_IN_LD]
         rate = row[Status.TESTED] / testable if testable and study.options.source else None
-        table[name_of(code)] = {**{status.label: row[status] for status in Status}, "match_rate": rate}
+        table[name_of(code)] = {
+            **{status.label: row[status] for status in Status},
+            "match_rate": rate,
+        }
     return table

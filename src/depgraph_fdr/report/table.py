@@ -10,7 +10,14 @@ from depgraph_fdr.files.chunks import Chunk
 from depgraph_fdr.findings.loci import Loci
 from depgraph_fdr.findings.results import Findings
 from depgraph_fdr.findings.study import Status
-from depgraph_fdr.report.frames import as_text, header_line, is_parquet, quoted_cells, separator_of, write_parquet
+from depgraph_fdr.report.frames import (
+    as_text,
+    header_line,
+    is_parquet,
+    quoted_cells,
+    separator_of,
+    write_parquet,
+)
 from depgraph_fdr.runtime.arrays import Floats, Ints, flags
 from depgraph_fdr.runtime.context import Context
 
@@ -25,7 +32,8 @@ class Annotations:
         self._findings = findings
         options = findings.study.options
         self._rejections = {
-            name: (np.sort(each.proven), np.sort(each.undecided)) for name, each in findings.verdict_columns.items()
+            name: (np.sort(each.proven), np.sort(each.undecided))
+            for name, each in findings.verdict_columns.items()
         }
         self._grid = {
             f"rejected_at_{alpha:.12g}": np.sort(rows[options.chosen.name].proven)
@@ -38,11 +46,17 @@ class Annotations:
             "ld_degree": (rows, graph.degrees[order]),
         }
         if findings.q_values:
-            self._sparse[f"q_{options.chosen.name}"] = (findings.q_values.rows, findings.q_values.values)
+            self._sparse[f"q_{options.chosen.name}"] = (
+                findings.q_values.rows,
+                findings.q_values.values,
+            )
         self._leads = self._members = None
         if findings.loci and options.leads:
             members, locus = findings.loci.members
-            self._leads, self._members = np.sort(findings.loci.rows), (members, locus.astype(np.int32) + 1)
+            self._leads, self._members = (
+                np.sort(findings.loci.rows),
+                (members, locus.astype(np.int32) + 1),
+            )
         self._labels = pl.Series(_LABELS, dtype=pl.Enum(_LABELS))
         self.names = self.frame(slice(0, 0)).columns
 
@@ -80,7 +94,10 @@ def write_table(file: BinaryIO, path: str, findings: Findings, context: Context)
     table, only_rejected = findings.study.sumstats.table, findings.study.options.only_rejected
     annotations = Annotations(findings)
     separator = separator_of(path)
-    names = renamed_inputs(table.header, annotations.names, context.warn, unique=is_parquet(path)) + annotations.names
+    names = (
+        renamed_inputs(table.header, annotations.names, context.warn, unique=is_parquet(path))
+        + annotations.names
+    )
 
     def joined(cells: pl.DataFrame, span: slice) -> pl.DataFrame:
         frame = cells.hstack(annotations.frame(span))
@@ -88,7 +105,11 @@ def write_table(file: BinaryIO, path: str, findings: Findings, context: Context)
 
     def text(chunk: Chunk, span: slice) -> bytes:
         lines = chunk.tab_separated() if separator == "\t" else None
-        cells = lines.to_frame() if lines is not None else quoted_cells(chunk.frame(empty=""), separator)
+        cells = (
+            lines.to_frame()
+            if lines is not None
+            else quoted_cells(chunk.frame(empty=""), separator)
+        )
         return as_text(joined(cells, span), separator)
 
     if is_parquet(path):
@@ -104,16 +125,24 @@ def write_table(file: BinaryIO, path: str, findings: Findings, context: Context)
             )
 
 
-def renamed_inputs(given: list[str], ours: list[str], warn: Callable[[str], None], *, unique: bool) -> list[str]:
+def renamed_inputs(
+    given: list[str], ours: list[str], warn: Callable[[str], None], *, unique: bool
+) -> list[str]:
     """Our columns keep their names; an input column that has one of those gets another."""
     names: list[str] = []
     for name in given:
         renamed = name
-        while renamed in ours or (renamed != name and renamed in given) or (unique and renamed in names):
+        while (
+            renamed in ours
+            or (renamed != name and renamed in given)
+            or (unique and renamed in names)
+        ):
             renamed += "_input"
         names.append(renamed)
     if changed := [new for old, new in zip(given, names, strict=True) if old != new]:
-        warn(f"Input columns were renamed, since their names were taken: {', '.join(changed[:12])}.")
+        warn(
+            f"Input columns were renamed, since their names were taken: {', '.join(changed[:12])}."
+        )
     return names
 
 

@@ -14,7 +14,9 @@ from depgraph_fdr.runtime.context import Context
 from depgraph_fdr.runtime.deadline import Deadline
 
 
-def write_outputs(findings: Findings, outputs: Outputs, command: str, context: Context) -> dict[str, Any]:
+def write_outputs(
+    findings: Findings, outputs: Outputs, command: str, context: Context
+) -> dict[str, Any]:
     """Returns the summary."""
     options = findings.study.options
     context.deadline = Deadline(math.inf)  # the answer is known, and must not be thrown away now
@@ -25,7 +27,9 @@ def write_outputs(findings: Findings, outputs: Outputs, command: str, context: C
                 try:
                     with outputs.open(options.output) as file:
                         write_table(file, os.fspath(options.output), findings, context)
-                except BrokenPipeError as error:  # as under `| head`; the other outputs are still wanted
+                except (
+                    BrokenPipeError
+                ) as error:  # as under `| head`; the other outputs are still wanted
                     closed_pipe = error
             if options.graph_out:
                 with outputs.open(options.graph_out) as file:
@@ -47,7 +51,9 @@ def write_outputs(findings: Findings, outputs: Outputs, command: str, context: C
         if options.multiqc:
             outputs.write_text(
                 options.multiqc,
-                as_json(multiqc_content(summary, trait_name(findings.study, os.fspath(options.multiqc)))),
+                as_json(
+                    multiqc_content(summary, trait_name(findings.study, os.fspath(options.multiqc)))
+                ),
             )
         if options.summary:
             outputs.write_text(options.summary, as_json(summary))

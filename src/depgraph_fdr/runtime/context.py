@@ -19,7 +19,10 @@ Progress = Callable[[str, float | None], None]  # a stage, and the share of it t
 
 class Context:
     def __init__(
-        self, threads: int | None = None, time_limit: float = math.inf, progress: Progress | None = None
+        self,
+        threads: int | None = None,
+        time_limit: float = math.inf,
+        progress: Progress | None = None,
     ) -> None:
         self.threads = threads or granted_cpus()
         self.deadline = Deadline(time_limit)
@@ -58,9 +61,13 @@ class Context:
 
     def advance(self, share: float | None) -> None:
         if self._progress:
-            self._progress(self._stage, None if share is None else self._part[0] + self._part[1] * share)
+            self._progress(
+                self._stage, None if share is None else self._part[0] + self._part[1] * share
+            )
 
-    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item], total: int = 0) -> Iterator[Outcome]:
+    def map(
+        self, work: Callable[[Item], Outcome], items: Iterable[Item], total: int = 0
+    ) -> Iterator[Outcome]:
         """In order and in threads, with few items in flight. `total` is their number, if known."""
         for done, outcome in enumerate(self._map(work, items), 1):
             self.deadline.check()

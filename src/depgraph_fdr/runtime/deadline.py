@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.runtime.arrays import Ints
 
-PATIENCE = 30.0  # seconds before the first word of a hard region; each later one waits three times as long
+PATIENCE = (
+    30.0  # seconds before the first word of a hard region; each later one waits three times as long
+)
 
 
 @dataclass
@@ -26,7 +28,13 @@ class Whereabouts:
     advice: str = "Raise --time-limit."
 
     def __str__(self) -> str:
-        text = f" in {self.method}" if self.method else f" in the stage {self.stage!r}" if self.stage else ""
+        text = (
+            f" in {self.method}"
+            if self.method
+            else f" in the stage {self.stage!r}"
+            if self.stage
+            else ""
+        )
         text += f" at alpha = {self.alpha:.3g}" if self.alpha else ""
         if self.bounds:
             text += f", whose number of rejections{' there' * bool(self.alpha)} lies between "
@@ -67,7 +75,9 @@ class Deadline:
             if now >= self._end:
                 raise OutOfTime(f"the time limit of {self.seconds:g} s was reached{where}")
             self._next_look = min(self._began + 3 * (now - self._began), self._end)
-            logging.getLogger("depgraph_fdr").warning(f"After {now - self._began:.0f} s the run is still{where}")
+            logging.getLogger("depgraph_fdr").warning(
+                f"After {now - self._began:.0f} s the run is still{where}"
+            )
 
     @contextmanager
     def noting(self, note: Callable[[Whereabouts], None]) -> Iterator[None]:

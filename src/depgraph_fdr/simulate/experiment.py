@@ -27,7 +27,9 @@ def run_experiment(design: Design, output: str, figure: str | None, context: Con
         raise UsageError(f"--figure must end in one of {', '.join(_FIGURES)}.")
     inputs = GraphInputs(design.panel)
     with Outputs([output, figure], inputs.paths) as outputs, one_species(design.chr_set):
-        table = estimate(design, real_scenarios(design, inputs, context) if inputs.panels else [], context)
+        table = estimate(
+            design, real_scenarios(design, inputs, context) if inputs.panels else [], context
+        )
         with outputs.open(output) as file:
             write_frame(file, table, output)
         if figure:
@@ -59,7 +61,9 @@ def estimate(design: Design, scenarios: list[Scenario], context: Context) -> pl.
         for graph, cut_off in enumerate(scenario.graphs)
         for number, method in enumerate(design.procedures)
     ]
-    return pl.DataFrame(rows, infer_schema_length=None).with_columns(pl.col(pl.Null).cast(pl.Float64))
+    return pl.DataFrame(rows, infer_schema_length=None).with_columns(
+        pl.col(pl.Null).cast(pl.Float64)
+    )
 
 
 def _estimates(counts: Ints, bh_counts: Ints) -> dict[str, Any]:
@@ -79,6 +83,8 @@ def _estimates(counts: Ints, bh_counts: Ints) -> dict[str, Any]:
     for name, values in samples.items():
         estimates[name] = round(float(values.mean()), 6) if len(values) else None
         estimates[f"{name}_se"] = (
-            round(float(values.std(ddof=1)) / math.sqrt(len(values)), 6) if len(values) > 1 else None
+            round(float(values.std(ddof=1)) / math.sqrt(len(values)), 6)
+            if len(values) > 1
+            else None
         )
     return estimates

@@ -10,8 +10,17 @@ from matplotlib.figure import Figure
 from depgraph_fdr.methods import Method
 from depgraph_fdr.report.drawing import PALETTE, STYLE
 
-_MEASURES = {"fdr": "FDR", "tp_ratio": "True positives / BH's", "rejection_ratio": "Rejections / BH's"}
-_SIGNALS = {"none": "Global null", "fixed": "Fixed signals", "random": "Random signals", "causal": "Causal variants"}
+_MEASURES = {
+    "fdr": "FDR",
+    "tp_ratio": "True positives / BH's",
+    "rejection_ratio": "Rejections / BH's",
+}
+_SIGNALS = {
+    "none": "Global null",
+    "fixed": "Fixed signals",
+    "random": "Random signals",
+    "causal": "Causal variants",
+}
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # same input, same bytes
 
 
@@ -31,19 +40,40 @@ def draw_estimates(table: pl.DataFrame, file: BinaryIO, kind: str) -> None:
                 for lines, (colour, marker) in zip(
                     group.partition_by("method", maintain_order=True), looks, strict=False
                 ):
-                    values, errors = lines[measure].to_numpy(), lines[f"{measure}_se"].fill_null(0).to_numpy()
+                    values, errors = (
+                        lines[measure].to_numpy(),
+                        lines[f"{measure}_se"].fill_null(0).to_numpy(),
+                    )
                     label = Method.parse(lines["method"][0]).label
                     axes.errorbar(
-                        lines[x], values, 2 * errors, color=colour, marker=marker, ms=4, lw=1.2, capsize=2, label=label
+                        lines[x],
+                        values,
+                        2 * errors,
+                        color=colour,
+                        marker=marker,
+                        ms=4,
+                        lw=1.2,
+                        capsize=2,
+                        label=label,
                     )
                 if measure == "fdr":
-                    axes.axhline(table["alpha"][0], color="grey", linestyle="--", linewidth=1, label="alpha")
+                    axes.axhline(
+                        table["alpha"][0], color="grey", linestyle="--", linewidth=1, label="alpha"
+                    )
                 ticks = group[x].unique().sort().to_list()
-                axes.set(xscale="log" if ticks[0] > 0 else "linear", xlabel=x_label, ylabel=_MEASURES[measure])
+                axes.set(
+                    xscale="log" if ticks[0] > 0 else "linear",
+                    xlabel=x_label,
+                    ylabel=_MEASURES[measure],
+                )
                 axes.set_title(_SIGNALS[group["signal"][0]])
                 axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
                 axes.set_ylim(bottom=0)
                 axes.minorticks_off()
-        figure.suptitle(f"{table['setting'][0]}: {table['replicates'][0]:,} replicates, bars of 2 standard errors")
-        figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+        figure.suptitle(
+            f"{table['setting'][0]}: {table['replicates'][0]:,} replicates, bars of 2 standard errors"
+        )
+        figure.legend(
+            *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=7
+        )
         figure.savefig(file, format=kind, dpi=130, metadata=_UNDATED.get(kind))

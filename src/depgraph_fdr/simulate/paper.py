@@ -38,7 +38,9 @@ class _Blocks(Scenario):
         size, rho = self.design.block_size, self.design.rho
         white = rng.standard_normal((self.m // size, size))
         mean = white.mean(axis=1, keepdims=True)
-        return (math.sqrt(1 - rho) * (white - mean) + math.sqrt(max(1 + (size - 1) * rho, 0)) * mean).ravel()
+        return (
+            math.sqrt(1 - rho) * (white - mean) + math.sqrt(max(1 + (size - 1) * rho, 0)) * mean
+        ).ravel()
 
 
 class NegativeGaussian(_Blocks):
@@ -64,7 +66,9 @@ class Adversarial(_Blocks):
         shape = (self.m // size, size)
         counts = rng.choice(size + 1, (shape[0], 1), p=self._chances)
         chosen = rng.random(shape).argsort(axis=1) < counts
-        p = np.where(chosen, step * (counts - rng.random(shape)), rng.uniform(step * size, 1, shape))
+        p = np.where(
+            chosen, step * (counts - rng.random(shape)), rng.uniform(step * size, 1, shape)
+        )
         return p.ravel(), np.zeros(self.m, bool)
 
 
@@ -87,20 +91,33 @@ class BlockScattered(_Blocks):
         for _ in range(14):
             self.strength = math.sqrt(low * high)
             found = (
-                np.count_nonzero(pattern[bh(two_sided(noise + self.strength * pattern), self.m, self.design.alpha)])
+                np.count_nonzero(
+                    pattern[
+                        bh(two_sided(noise + self.strength * pattern), self.m, self.design.alpha)
+                    ]
+                )
                 / np.count_nonzero(pattern)
                 for noise, pattern in draws
             )
-            low, high = (self.strength, high) if sum(found) < self.design.power * len(draws) else (low, self.strength)
+            low, high = (
+                (self.strength, high)
+                if sum(found) < self.design.power * len(draws)
+                else (low, self.strength)
+            )
         return self
 
     def non_nulls(self, rng: np.random.Generator) -> Bools:
-        return flags(self.m, rng.choice(self.m, math.floor((1 - self.design.pi0) * self.m + 1e-9), replace=False))
+        return flags(
+            self.m,
+            rng.choice(self.m, math.floor((1 - self.design.pi0) * self.m + 1e-9), replace=False),
+        )
 
     def _parts(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The noise, and the means at a strength of 1."""
         chosen = self.non_nulls(rng)
-        return self.noise(rng), chosen * (rng.exponential(size=self.m) if self.signal == "random" else 1.0)
+        return self.noise(rng), chosen * (
+            rng.exponential(size=self.m) if self.signal == "random" else 1.0
+        )
 
 
 class BandClustered(BlockScattered):
@@ -108,9 +125,13 @@ class BandClustered(BlockScattered):
         super().__init__(design, m, signal)
         width = min((design.block_size - 1) // 2, m - 1)
         index = np.arange(m)
-        self.graphs = {None: Graph.from_spans(np.maximum(index - width, 0), np.minimum(index + width + 1, m))}
+        self.graphs = {
+            None: Graph.from_spans(np.maximum(index - width, 0), np.minimum(index + width + 1, m))
+        }
         try:
-            bands = linalg.cholesky_banded(np.tile(design.rho ** np.arange(width + 1.0)[:, None], m), lower=True)
+            bands = linalg.cholesky_banded(
+                np.tile(design.rho ** np.arange(width + 1.0)[:, None], m), lower=True
+            )
         except linalg.LinAlgError:
             raise UsageError(
                 "this --rho gives no covariance matrix in so narrow a band. Lower it, or raise --block-size."
@@ -123,7 +144,9 @@ class BandClustered(BlockScattered):
     def non_nulls(self, rng: np.random.Generator) -> Bools:
         """Poisson clusters, each with a Poisson number of points at discrete Gaussian offsets."""
         design = self.design
-        centres = rng.integers(self.m, size=rng.poisson((1 - design.pi0) * self.m / design.cluster_size))
+        centres = rng.integers(
+            self.m, size=rng.poisson((1 - design.pi0) * self.m / design.cluster_size)
+        )
         points = np.repeat(centres, rng.poisson(design.cluster_size, len(centres)))
         reach = math.ceil(8 * design.cluster_spread)
         offsets = np.arange(-reach, reach + 1)

@@ -23,7 +23,12 @@ MOST_CALLS = 200_000_000
 
 class RealLd(Scenario):
     def __init__(
-        self, units: list[Floats], positions: list[Ints], graphs: dict[float | None, Graph], design: Design, causal: int
+        self,
+        units: list[Floats],
+        positions: list[Ints],
+        graphs: dict[float | None, Graph],
+        design: Design,
+        causal: int,
     ) -> None:
         """`units` has each chromosome's genotypes, centred and of length 1."""
         self._units, self._positions, self._causal = units, positions, causal
@@ -41,17 +46,25 @@ class RealLd(Scenario):
     def draw_z(self, rng: np.random.Generator) -> tuple[Floats, Floats, list[Ints]]:
         """The z-scores, their means, and the variants that tag each causal one."""
         tagging = []
-        noise = np.concatenate([unit @ rng.standard_normal(unit.shape[1], np.float32) for unit in self._units])
+        noise = np.concatenate(
+            [unit @ rng.standard_normal(unit.shape[1], np.float32) for unit in self._units]
+        )
         mean = np.zeros(self.m)
         for variant in rng.choice(self.m, self._causal, replace=False).tolist():
             part = int(self._starts.searchsorted(variant, "right")) - 1
-            unit, positions, own = self._units[part], self._positions[part], variant - self._starts[part]
+            unit, positions, own = (
+                self._units[part],
+                self._positions[part],
+                variant - self._starts[part],
+            )
             near = slice(
                 positions.searchsorted(positions[own] - self._window),
                 positions.searchsorted(positions[own] + self._window, "right"),
             )
             r = unit[near] @ unit[own]
-            mean[self._starts[part] :][near] += rng.choice([-1, 1]) * self._effect * np.where(r**2 >= TAG_R2, r, 0)
+            mean[self._starts[part] :][near] += (
+                rng.choice([-1, 1]) * self._effect * np.where(r**2 >= TAG_R2, r, 0)
+            )
             tagging.append(self._starts[part] + near.start + np.flatnonzero(r**2 >= TAG_R2))
         return noise + mean, mean, tagging
 

@@ -24,7 +24,10 @@ class _Runner:
         self._design, self._scenarios, self._methods = design, scenarios, design.procedures
         shaped = any(method.family == "bygraph" for method in self._methods)
         self._shapes = [
-            [GraphShape().add(graph, Deadline()) if shaped else None for graph in scenario.graphs.values()]
+            [
+                GraphShape().add(graph, Deadline()) if shaped else None
+                for graph in scenario.graphs.values()
+            ]
             for scenario in scenarios
         ]
 
@@ -39,9 +42,20 @@ class _Runner:
         counts = []
         for graph, shape in zip(scenario.graphs.values(), self._shapes[number], strict=True):
             subgraph = graph.induced(flags(scenario.m, vertices))
-            problem = Problem(p, scenario.m, design.alpha, vertices, subgraph, Deadline(design.time_limit), seed, shape)
+            problem = Problem(
+                p,
+                scenario.m,
+                design.alpha,
+                vertices,
+                subgraph,
+                Deadline(design.time_limit),
+                seed,
+                shape,
+            )
             rejections = map(problem.reject, self._methods)
-            counts.append([(len(rows), int(non_null[rows].sum()), int(non_null.sum())) for rows in rejections])
+            counts.append(
+                [(len(rows), int(non_null[rows].sum()), int(non_null.sum())) for rows in rejections]
+            )
         return counts
 
 
@@ -61,13 +75,19 @@ def _run_in_worker(batch: Batch) -> Ints:
 def run_replicates(design: Design, scenarios: list[Scenario], context: Context) -> list[Ints]:
     """For each scenario, by replicate, graph and method: rejections, true rejections and non-nulls."""
     step = -(-design.replicates // _BATCHES)
-    spans = [range(start, min(start + step, design.replicates)) for start in range(0, design.replicates, step)]
+    spans = [
+        range(start, min(start + step, design.replicates))
+        for start in range(0, design.replicates, step)
+    ]
     batches = [(number, span) for number in range(len(scenarios)) for span in spans]
     results = []
     for counts in _each(_Runner(design, scenarios), batches, context.threads):
         results.append(counts)
         context.advance(len(results) / len(batches))
-    return [np.concatenate(results[start : start + len(spans)]) for start in range(0, len(results), len(spans))]
+    return [
+        np.concatenate(results[start : start + len(spans)])
+        for start in range(0, len(results), len(spans))
+    ]
 
 
 def _each(runner: _Runner, batches: list[Batch], workers: int) -> Iterator[Ints]:
@@ -75,5 +95,7 @@ def _each(runner: _Runner, batches: list[Batch], workers: int) -> Iterator[Ints]
         yield from map(runner, batches)
         return
     # Processes, since the procedures hold the GIL; spawned, since polars does not survive a fork.
-    with multiprocessing.get_context("spawn").Pool(min(workers, len(batches)), _start_worker, (runner,)) as pool:
+    with multiprocessing.get_context("spawn").Pool(
+        min(workers, len(batches)), _start_worker, (runner,)
+    ) as pool:
         yield from pool.imap(_run_in_worker, batches)

@@ -15,8 +15,13 @@ from depgraph_fdr.variants.table import Variants, placed_variants
 class BlockFile(Source):
     """A block holds the positions with start ≤ position < stop. Rows that are intervals need only touch it."""
 
-    def __init__(self, variants: Variants, paths: Sequence[str], flank_kb: float, context: Context) -> None:
-        super().__init__(placed_variants(variants, "--blocks"), f"variants in the same block of {', '.join(paths)}")
+    def __init__(
+        self, variants: Variants, paths: Sequence[str], flank_kb: float, context: Context
+    ) -> None:
+        super().__init__(
+            placed_variants(variants, "--blocks"),
+            f"variants in the same block of {', '.join(paths)}",
+        )
         self._blocks = Regions(np.concatenate([read_regions(path, context) for path in paths]))
         self._flank_kb = flank_kb
         self.found = self._blocks.touch(*self.variants.spans(flank_kb))

@@ -35,7 +35,12 @@ class Dependence:
         flank_kb: float = 0,
     ) -> None:
         """`testable` rows need their edges known; `counted` rows take up a place in blocks and bands."""
-        self._options, self._regions, self._flank_kb, self._context = inputs.options, inputs.regions, flank_kb, context
+        self._options, self._regions, self._flank_kb, self._context = (
+            inputs.options,
+            inputs.regions,
+            flank_kb,
+            context,
+        )
         sources: list[Source] = []
         if reference and reference.is_ld and variants.ends is not None:
             sources.append(IntervalLd(variants, testable, reference, flank_kb, context))
@@ -71,12 +76,16 @@ class Dependence:
     def graph(self, rows: Ints) -> tuple[Ints, Graph]:
         """The graph among these tested rows, and the row of each of its vertices."""
         found = self._source.found[rows]
-        ordered = np.append(self._source.order(rows[found]), self.variants.in_genome_order(rows[~found]))
+        ordered = np.append(
+            self._source.order(rows[found]), self.variants.in_genome_order(rows[~found])
+        )
         return ordered, self._completed(ordered, self._source.graph(ordered[: found.sum()]))
 
     def opposed(self, ordered: Ints, directions: RowDirections) -> Graph | None:
         """For one-sided tests: what `graph` gave, without the positive correlations."""
-        if (graph := self._source.opposed(ordered[self._source.found[ordered]], directions)) is None:
+        if (
+            graph := self._source.opposed(ordered[self._source.found[ordered]], directions)
+        ) is None:
             self._context.note(
                 "Only a panel has the signs of its correlations, so the one-sided tests use the whole graph."
             )
@@ -114,7 +123,9 @@ class Dependence:
             first, last = self.variants.take(rows).spans(self._flank_kb)
             reach, order = base_pairs(self._options.window_kb), np.argsort(first, kind="stable")
             starts = np.maximum.accumulate(last[order]).searchsorted(first[unknown] - reach)
-            centres, places = expand_ranges(starts, first[order].searchsorted(last[unknown] + reach, "right"))
+            centres, places = expand_ranges(
+                starts, first[order].searchsorted(last[unknown] + reach, "right")
+            )
             graph = Graph.from_edges(len(rows), unknown[centres], order[places]).union(graph)
         for source in self._added:
             own, by_row = source.order(rows[source.found[rows]]), np.argsort(rows)
@@ -124,16 +135,22 @@ class Dependence:
         return graph
 
     def _within(self, region: Region, rows: Ints) -> Ints:
-        return np.flatnonzero(Regions(region.row).touch(*self.variants.take(rows).spans(self._flank_kb)))
+        return np.flatnonzero(
+            Regions(region.row).touch(*self.variants.take(rows).spans(self._flank_kb))
+        )
 
     def _handle_unmatched(self, testable: Bools, context: Context) -> None:
         rows, total, policy = self._unmatched, int(testable.sum()), self._options.unmatched
         lacking = f"{len(rows):,} of {total:,} rows with a p-value are not in the graph source"
         source = min(self._required, key=lambda each: each.found[rows].sum())
         if len(rows) * 2 > total:
-            raise DataError(f"fewer than half of the rows matched: {lacking}. {source.mismatch(rows)}")
+            raise DataError(
+                f"fewer than half of the rows matched: {lacking}. {source.mismatch(rows)}"
+            )
         if policy == "error":
-            raise DataError(f"{lacking}. {source.mismatch(rows)} Or give --unmatched drop or connect.")
+            raise DataError(
+                f"{lacking}. {source.mismatch(rows)} Or give --unmatched drop or connect."
+            )
         lacking += self._worst_chromosomes(testable)
         if policy == "drop":
             context.warn(
@@ -143,9 +160,7 @@ class Dependence:
             return
         placed = self.variants.placed[rows]
         self.tested[rows[placed]] = True
-        text = (
-            f"{lacking}. Of those, {placed.sum():,} were joined to all variants within {self._options.window_kb:g} kb"
-        )
+        text = f"{lacking}. Of those, {placed.sum():,} were joined to all variants within {self._options.window_kb:g} kb"
         if not placed.all():
             text += f", and {(~placed).sum():,} that have no position are marked not_in_ld"
         context.warn(text + ". A source that has them would cost less power.")
@@ -157,21 +172,32 @@ class Dependence:
             for code, missing in zip(codes[:50].tolist(), lacking.tolist(), strict=False)
             if code
         ]
-        worst = ", ".join(f"{name_of(code)}: {np.floor(rate * 1000) / 10:g}%" for rate, code in sorted(rates)[:3])
+        worst = ", ".join(
+            f"{name_of(code)}: {np.floor(rate * 1000) / 10:g}%" for rate, code in sorted(rates)[:3]
+        )
         return f" (lowest match rates by chromosome: {worst})" if worst else ""
 
     def _check_regions(self, context: Context) -> None:
         self.variants = placed_variants(self.variants, "--clique-region")
         if unplaced := int(np.count_nonzero(self.tested & ~self.variants.placed)):
-            context.warn(f"{counted(unplaced, 'tested row')} without a position can't be in a --clique-region.")
+            context.warn(
+                f"{counted(unplaced, 'tested row')} without a position can't be in a --clique-region."
+            )
         for region in self._regions:
             if not len(self._within(region, np.flatnonzero(self.tested))):
-                context.warn(f"--clique-region {region.text} holds no tested variant. Check its coordinates.")
+                context.warn(
+                    f"--clique-region {region.text} holds no tested variant. Check its coordinates."
+                )
         self.description += ", and all within " + ", ".join(region.text for region in self._regions)
 
 
 def _positional(
-    inputs: GraphInputs, variants: Variants, counted: Bools, labels: pl.Series | None, flank_kb: float, context: Context
+    inputs: GraphInputs,
+    variants: Variants,
+    counted: Bools,
+    labels: pl.Series | None,
+    flank_kb: float,
+    context: Context,
 ) -> Iterator[Source]:
     options = inputs.options
     if variants.ends is not None:

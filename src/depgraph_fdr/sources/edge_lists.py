@@ -40,18 +40,31 @@ class EdgeLists(ListedPairs):
     def _batches(self, table: Table, tested: Variants | None) -> Iterator[Batch]:
         names = [name.strip() for name in table.header]
         lower = [name.lower().lstrip("#") for name in names]
-        indices = next(([lower.index(a), lower.index(b)] for a, b in _KNOWN_NAMES if a in lower and b in lower), None)
+        indices = next(
+            (
+                [lower.index(a), lower.index(b)]
+                for a, b in _KNOWN_NAMES
+                if a in lower and b in lower
+            ),
+            None,
+        )
         indices = indices or [index for index, name in enumerate(names) if name][:2]
         if len(indices) < 2:
-            raise DataError(f"{table.name} has one column, {quoted(names[0])}. Give two columns of IDs, with a header.")
+            raise DataError(
+                f"{table.name} has one column, {quoted(names[0])}. Give two columns of IDs, with a header."
+            )
         if tested is not None and tested.ids.is_in([names[index] for index in indices]).any():
-            self.context.warn(f"{table.name} has no header, so its first line was read as an edge. Add one.")
+            self.context.warn(
+                f"{table.name} has no header, so its first line was read as an edge. Add one."
+            )
             yield _batch(pl.Series([names[indices[0]]]), pl.Series([names[indices[1]]]))
 
         def read(chunk: Chunk) -> Batch:
             first, second = (column.cast(pl.String) for column in chunk.columns(indices))
             if len(bad := (first.is_null() | second.is_null()).arg_true()):
-                raise DataError(f"{chunk.where(bad[0])}: an edge lacks one of its two IDs. Mend or remove the line.")
+                raise DataError(
+                    f"{chunk.where(bad[0])}: an edge lacks one of its two IDs. Mend or remove the line."
+                )
             return _batch(first, second)
 
         yield from table.scan(read)
@@ -60,5 +73,8 @@ class EdgeLists(ListedPairs):
 def _batch(first: pl.Series, second: pl.Series) -> Batch:
     size = len(first)
     return Batch(
-        Variants.of(2 * size, pl.concat([first, second])), np.arange(size), np.arange(size, 2 * size), np.ones(size)
+        Variants.of(2 * size, pl.concat([first, second])),
+        np.arange(size),
+        np.arange(size, 2 * size),
+        np.ones(size),
     )

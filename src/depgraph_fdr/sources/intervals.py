@@ -15,7 +15,9 @@ class Overlaps(Source):
     def __init__(self, variants: Variants, flank_kb: float, gap_kb: float | None) -> None:
         widened = f", widened by {flank_kb:g} kb," if flank_kb else ""
         near = f"are at most {gap_kb:g} kb apart" if gap_kb else "overlap"
-        super().__init__(placed_variants(variants, "a table of intervals"), f"intervals that{widened} {near}")
+        super().__init__(
+            placed_variants(variants, "a table of intervals"), f"intervals that{widened} {near}"
+        )
         self.found, self.crosses_chromosomes = self.variants.placed, True
         self._flank_kb, self._gap = flank_kb, base_pairs(gap_kb or 0)
 
@@ -29,7 +31,12 @@ class Overlaps(Source):
 
 class IntervalLd(Source):
     def __init__(
-        self, variants: Variants, tested: Bools, reference: Reference, flank_kb: float, context: Context
+        self,
+        variants: Variants,
+        tested: Bools,
+        reference: Reference,
+        flank_kb: float,
+        context: Context,
     ) -> None:
         description = f"intervals that hold {reference.description}"
         super().__init__(placed_variants(variants, "a table of intervals"), description)
@@ -42,7 +49,9 @@ class IntervalLd(Source):
             )
         sites = reference.catalog.sites()
         if len(sites) and sites.max() < 0:
-            raise DataError(f"{reference.name} has no positions, which intervals need. Give a .bim with --ld-variants.")
+            raise DataError(
+                f"{reference.name} has no positions, which intervals need. Give a .bim with --ld-variants."
+            )
         self._order = np.argsort(sites, kind="stable")
         sites, (first, last) = sites[self._order], self.variants.spans(flank_kb)
         self._starts, self._stops = sites.searchsorted(first), sites.searchsorted(last, "right")
@@ -54,7 +63,10 @@ class IntervalLd(Source):
 
     def prepare(self, rows: Ints) -> None:
         if self._reference.complete and self._reference.needs_loading:
-            wanted, tested = (self._reference.catalog.take(self._members(each)[0]) for each in (rows, self._tested))
+            wanted, tested = (
+                self._reference.catalog.take(self._members(each)[0])
+                for each in (rows, self._tested)
+            )
             self._reference.load(wanted, tested)
 
     def graph(self, rows: Ints) -> Graph:
@@ -64,16 +76,18 @@ class IntervalLd(Source):
     def check_window(self, rows: Ints, joined: Joined) -> None:
         members, _, stops = self._members(rows)
         owner = np.maximum.accumulate(stops).searchsorted(np.arange(len(members)), "right")
-        self._reference.check_window(members, lambda first, second: joined(owner[first], owner[second]))
+        self._reference.check_window(
+            members, lambda first, second: joined(owner[first], owner[second])
+        )
 
     def mismatch(self, rows: Ints) -> str:
         examples = ", ".join(self.variants.describe(row) for row in rows[:3].tolist())
-        return (
-            f"They hold no variant of {self._reference.name}: {examples}. Check the genome build, and see --flank-kb."
-        )
+        return f"They hold no variant of {self._reference.name}: {examples}. Check the genome build, and see --flank-kb."
 
     def _members(self, rows: Ints) -> tuple[Ints, Ints, Ints]:
         """The variants in any of these intervals, by site, and each interval's range among them."""
         starts, stops, size = self._starts[rows], self._stops[rows], len(self._order) + 1
-        inside = np.flatnonzero(np.cumsum(np.bincount(starts, minlength=size) - np.bincount(stops, minlength=size)))
+        inside = np.flatnonzero(
+            np.cumsum(np.bincount(starts, minlength=size) - np.bincount(stops, minlength=size))
+        )
         return self._order[inside], inside.searchsorted(starts), inside.searchsorted(stops)

@@ -28,9 +28,12 @@ class GraphInputs:
         for name in ("ld", *PANELS, "graph", "edges", "blocks"):
             for given in getattr(options, name):
                 if (kind := kind_of(given)) not in (None, name) and not _has_panel(given, name):
-                    raise UsageError(f"{given} is for {flag(str(kind))}, not for {flag(name)}. Give it to that flag.")
+                    raise UsageError(
+                        f"{given} is for {flag(str(kind))}, not for {flag(name)}. Give it to that flag."
+                    )
         filesets = expand(
-            [_prefix(given) for given in options.bfile or options.pfile], ".bed" if options.bfile else ".pgen"
+            [_prefix(given) for given in options.bfile or options.pfile],
+            ".bed" if options.bfile else ".pgen",
         )
         self.panels, self.ld = filesets or expand(options.vcf), ld_file_groups(options)
         self.blocks, self.ld_variants, self.graphs, self.edges = map(
@@ -38,7 +41,9 @@ class GraphInputs:
         )
         panels = [list(fileset_paths(path)) for path in filesets] or [self.panels]
         groups = [self.blocks, *panels, *self.ld, self.ld_variants, self.graphs, self.edges]
-        self.paths = [path for group in groups for path in group] + ([os.fspath(options.keep)] if options.keep else [])
+        self.paths = [path for group in groups for path in group] + (
+            [os.fspath(options.keep)] if options.keep else []
+        )
         if absent := [path for path in self.paths if path != "-" and not os.path.exists(path)]:
             raise DataError(f"cannot read {absent[0]}: No such file or directory. Check the path.")
 
@@ -49,12 +54,20 @@ class GraphInputs:
             from depgraph_fdr.sources.stored.graphs import StoredGraphs  # pyarrow is slow to import
 
             return StoredGraphs(self.graphs, self.options, context)
-        return EdgeLists(self.edges, context) if self.edges else Panel(self.panels, self.options, context)
+        return (
+            EdgeLists(self.edges, context)
+            if self.edges
+            else Panel(self.panels, self.options, context)
+        )
 
 
 def kind_of(given: str) -> str | None:
     """The option that a file or prefix is for, where its first bytes or its name leave no doubt."""
-    path = next(iter(glob.glob(given.replace("{chr}", "*"))), given) if not os.path.exists(given) else given
+    path = (
+        next(iter(glob.glob(given.replace("{chr}", "*"))), given)
+        if not os.path.exists(given)
+        else given
+    )
     head = b""
     if os.path.isfile(path):
         with suppress(DataError):
@@ -66,7 +79,9 @@ def kind_of(given: str) -> str | None:
     if head.startswith(b"PAR1") and path.endswith(".graph"):
         return "graph"
     return (
-        None if os.path.exists(path) else next((name for name in ("bfile", "pfile") if _has_panel(given, name)), None)
+        None
+        if os.path.exists(path)
+        else next((name for name in ("bfile", "pfile") if _has_panel(given, name)), None)
     )
 
 

@@ -15,7 +15,9 @@ class _Counted(Source):
 
     def __init__(self, variants: Variants, counted: Bools, description: str) -> None:
         named = variants.with_sites_from_ids(strict=True)
-        variants = named if variants.placed.any() or 2 * named.placed.sum() >= len(named) else variants
+        variants = (
+            named if variants.placed.any() or 2 * named.placed.sum() >= len(named) else variants
+        )
         super().__init__(variants, description)
         placed = variants.placed
         self.crosses_chromosomes = not placed.any()
@@ -54,13 +56,16 @@ class Band(_Counted):
     def graph(self, rows: Ints) -> Graph:
         places = self._places[rows]
         return Graph.from_spans(
-            places.searchsorted(places - self._width), places.searchsorted(places + self._width, "right")
+            places.searchsorted(places - self._width),
+            places.searchsorted(places + self._width, "right"),
         )
 
 
 class DistanceBand(Source):
     def __init__(self, variants: Variants, kb: float) -> None:
-        super().__init__(placed_variants(variants, "--band-kb"), f"variants at most {kb:g} kb apart")
+        super().__init__(
+            placed_variants(variants, "--band-kb"), f"variants at most {kb:g} kb apart"
+        )
         self.found = self.variants.placed
         self._kb = kb
 
@@ -71,7 +76,9 @@ class DistanceBand(Source):
 
 class LabelledBlocks(Source):
     def __init__(self, variants: Variants, labels: pl.Series, column: str) -> None:
-        super().__init__(variants.with_sites_from_ids(), f"variants with the same label in the column {column}")
+        super().__init__(
+            variants.with_sites_from_ids(), f"variants with the same label in the column {column}"
+        )
         self.found = ~is_missing(labels).to_numpy()
         self.crosses_chromosomes = True
         self._labels = labels

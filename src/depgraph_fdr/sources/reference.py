@@ -9,7 +9,15 @@ import numpy as np
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, distinct, expand_ranges, is_among, prefix_sums
+from depgraph_fdr.runtime.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    distinct,
+    expand_ranges,
+    is_among,
+    prefix_sums,
+)
 from depgraph_fdr.runtime.context import Context
 from depgraph_fdr.variants.table import Variants, window
 
@@ -32,11 +40,19 @@ class Pairs:
     @staticmethod
     def concatenate(parts: "Iterable[Pairs]") -> "Pairs":
         parts = list(parts) or [Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
-        first, second = (np.concatenate([getattr(part, end) for part in parts]) for end in ("first", "second"))
-        return Pairs(first, second, None if parts[0].r2 is None else np.concatenate([part.values for part in parts]))
+        first, second = (
+            np.concatenate([getattr(part, end) for part in parts]) for end in ("first", "second")
+        )
+        return Pairs(
+            first,
+            second,
+            None if parts[0].r2 is None else np.concatenate([part.values for part in parts]),
+        )
 
     def where(self, chosen: Bools | Ints) -> "Pairs":
-        return Pairs(self.first[chosen], self.second[chosen], None if self.r2 is None else self.r2[chosen])
+        return Pairs(
+            self.first[chosen], self.second[chosen], None if self.r2 is None else self.r2[chosen]
+        )
 
     def spread(self, starts: Ints, stops: Ints) -> "Pairs":
         """Each end v becomes, in turn, every number in range(starts[v], stops[v])."""
@@ -48,7 +64,9 @@ class Pairs:
         """The pairs of these sorted variants, as indices into them."""
         pairs = self.where(is_among(self.first, members))
         pairs = pairs.where(is_among(pairs.second, members))
-        return Pairs(members.searchsorted(pairs.first), members.searchsorted(pairs.second), pairs.r2)
+        return Pairs(
+            members.searchsorted(pairs.first), members.searchsorted(pairs.second), pairs.r2
+        )
 
 
 class KeptSamples(Protocol):
@@ -91,10 +109,18 @@ class Reference(ABC):
     def joined_groups(self, members: Ints, starts: Ints, stops: Ints) -> Pairs:
         """The pairs of groups with an edge between them. Group i is members[starts[i]:stops[i]], in order of site."""
         cuts, order = distinct(np.append(starts, stops)), np.argsort(members)
-        part = cuts.searchsorted(order, "right") - 1  # variants between two cuts are in the same groups
-        keys = [distinct(part[pairs.first] * len(cuts) + part[pairs.second]) for pairs in self.pairs(members[order])]
+        part = (
+            cuts.searchsorted(order, "right") - 1
+        )  # variants between two cuts are in the same groups
+        keys = [
+            distinct(part[pairs.first] * len(cuts) + part[pairs.second])
+            for pairs in self.pairs(members[order])
+        ]
         groups, parts = expand_ranges(cuts.searchsorted(starts), cuts.searchsorted(stops))
-        groups, bounds = groups[np.argsort(parts, kind="stable")], prefix_sums(np.bincount(parts, minlength=len(cuts)))
+        groups, bounds = (
+            groups[np.argsort(parts, kind="stable")],
+            prefix_sums(np.bincount(parts, minlength=len(cuts))),
+        )
         pairs = Pairs(*np.divmod(distinct(np.concatenate([starts[:0], *keys])), len(cuts))).spread(
             bounds[:-1], bounds[1:]
         )

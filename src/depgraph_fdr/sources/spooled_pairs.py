@@ -30,7 +30,9 @@ class Batch:
 class ListedPairs(Reference):
     needs_loading = True
 
-    def __init__(self, catalog: Variants | None, context: Context, *, by_id: bool, by_site: bool) -> None:
+    def __init__(
+        self, catalog: Variants | None, context: Context, *, by_id: bool, by_site: bool
+    ) -> None:
         self.complete = catalog is not None
         self.catalog = Variants.of(0) if catalog is None else catalog
         self.context = context
@@ -52,8 +54,15 @@ class ListedPairs(Reference):
 
     def tidied(self, batch: Batch) -> tuple[Batch, Ints]:
         """With each variant once, and their keys."""
-        keys, firsts, number = np.unique(self.keys(batch.variants), return_index=True, return_inverse=True)
-        return Batch(batch.variants.take(firsts), number.take(batch.first), number.take(batch.second), batch.r2), keys
+        keys, firsts, number = np.unique(
+            self.keys(batch.variants), return_index=True, return_inverse=True
+        )
+        return Batch(
+            batch.variants.take(firsts),
+            number.take(batch.first),
+            number.take(batch.second),
+            batch.r2,
+        ), keys
 
     def selector(self, wanted: Variants | None) -> Callable[[Variants], Bools]:
         """Tells the variants that a wanted one may be matched to."""
@@ -62,8 +71,13 @@ class ListedPairs(Reference):
         if self.complete:
             keys = distinct(self.keys(wanted))
             return lambda variants: is_among(self.keys(variants), keys)
-        ids, sites = distinct(id_hashes(spelled_ids(wanted.ids)["id"])), distinct(wanted.sites()[wanted.placed])
-        return lambda variants: is_among(id_hashes(variants.ids), ids) | is_among(variants.sites(), sites)
+        ids, sites = (
+            distinct(id_hashes(spelled_ids(wanted.ids)["id"])),
+            distinct(wanted.sites()[wanted.placed]),
+        )
+        return lambda variants: (
+            is_among(id_hashes(variants.ids), ids) | is_among(variants.sites(), sites)
+        )
 
     def keep(self, first: Ints, second: Ints, r2: Floats) -> None:
         """Keep these pairs of keys."""
@@ -75,9 +89,15 @@ class ListedPairs(Reference):
         keys = self.keys(self.catalog.take(members))
         order = np.argsort(keys)
         keys, step = keys[order], _PAIRS_AT_ONCE * _PAIR.itemsize
-        starts, stops = equal_ranges(keys, keys)  # a key may name several variants, which the list can't tell apart
+        starts, stops = equal_ranges(
+            keys, keys
+        )  # a key may name several variants, which the list can't tell apart
         for offset in range(0, self._spool.size, step):
             self.context.deadline.check()
             records = np.frombuffer(self._spool.read(offset, step), _PAIR)
-            pairs = Pairs(records["first"], records["second"], records["r2"]).among(keys).spread(starts, stops)
+            pairs = (
+                Pairs(records["first"], records["second"], records["r2"])
+                .among(keys)
+                .spread(starts, stops)
+            )
             yield Pairs(order[pairs.first], order[pairs.second], pairs.r2)

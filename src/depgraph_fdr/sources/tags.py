@@ -25,7 +25,9 @@ def tags_among(reference: Reference, members: Ints, threshold: float, context: C
             pairs = Pairs.concatenate(reference.near_copies(members[own], threshold, TAG_WINDOW))
         rank = ranks(reference.catalog.positions[members[own]])
         first, second = rank[pairs.first], rank[pairs.second]
-        is_tag[own] = _thinned(len(own), np.minimum(first, second), np.maximum(first, second), pairs.values == 1)[rank]
+        is_tag[own] = _thinned(
+            len(own), np.minimum(first, second), np.maximum(first, second), pairs.values == 1
+        )[rank]
         done += len(own)
     return is_tag
 

@@ -30,14 +30,20 @@ def check_noise(name: str, founders: int, threshold: float, context: Context) ->
         )
 
 
-def report_lost_edges(lost: int, credible: int, edges: int, sampled: bool, window_kb: float, context: Context) -> None:
+def report_lost_edges(
+    lost: int, credible: int, edges: int, sampled: bool, window_kb: float, context: Context
+) -> None:
     """Of `edges` on whole chromosomes, `lost` lie past the window, and `credible` of those are beyond chance."""
     text = f"the window of {window_kb:g} kb loses {lost:,} of {edges:,} edges ({lost / max(edges, 1):.2%})"
     text = f"Among {'a sample of ' * sampled}BH's rejections, {text}."
     if credible >= max(_WORTH_A_WARNING * edges, 1 + 2 * sampled):
-        context.warn(f"{text} LD goes on past it, which voids the guarantee. Give --ld-window-kb inf.")
+        context.warn(
+            f"{text} LD goes on past it, which voids the guarantee. Give --ld-window-kb inf."
+        )
     elif lost:
-        context.note(f"{text} They may be chance, or too few to matter; --ld-window-kb inf would keep them.")
+        context.note(
+            f"{text} They may be chance, or too few to matter; --ld-window-kb inf would keep them."
+        )
 
 
 class Distances:
@@ -45,7 +51,10 @@ class Distances:
 
     def __init__(self, variants: Variants, founders: int | None) -> None:
         self._positions, self._founders = variants.positions, founders
-        self._stride, self._known = len(variants) // (3 * LOOKED_AT) + 1, bool(variants.placed.any())
+        self._stride, self._known = (
+            len(variants) // (3 * LOOKED_AT) + 1,
+            bool(variants.placed.any()),
+        )
         self._distances: list[Ints] = []
 
     def add(self, pairs: Pairs) -> Pairs:
@@ -57,14 +66,22 @@ class Distances:
 
     def check(self, name: str, window_kb: float | None, remedy: str, context: Context) -> None:
         if len(self._positions) and not self._known:
-            context.note(f"{name} has no positions, so whether LD goes on past its window was not checked.")
+            context.note(
+                f"{name} has no positions, so whether LD goes on past its window was not checked."
+            )
         distances = np.concatenate([self._positions[:0], *self._distances])
         farthest = int(distances.max(initial=0))
-        end = window_kb * 1000 if window_kb is not None else math.ceil(farthest / _NARROWEST) * _NARROWEST
+        end = (
+            window_kb * 1000
+            if window_kb is not None
+            else math.ceil(farthest / _NARROWEST) * _NARROWEST
+        )
         crowd = int(np.count_nonzero(distances > (1 - _LAST_PART) * end))
         if crowd < max(_LEAST_CROWD, _WORTH_A_WARNING * len(distances)):
             return
-        if window_kb is not None or end - farthest <= 10 * _LAST_PART * end / crowd + end / 100:  # it ends at a wall
+        if (
+            window_kb is not None or end - farthest <= 10 * _LAST_PART * end / crowd + end / 100
+        ):  # it ends at a wall
             context.warn(
                 f"Among BH's rejections, {crowd / len(distances):.0%} of the pairs in {name} lie in the last tenth of "
                 f"its window of {end / 1000:g} kb. LD seems to go on past it, which voids the guarantee. {remedy}"

@@ -20,9 +20,19 @@ from depgraph_fdr.variants.table import Variants
 class Cells:
     def __init__(self, chunk: Chunk, columns: Columns, more: Iterable[int | None]) -> None:
         self.chunk, self._columns = chunk, columns
-        used = (columns.p, columns.se, columns.id, columns.chromosome, columns.position, columns.end, columns.test)
+        used = (
+            columns.p,
+            columns.se,
+            columns.id,
+            columns.chromosome,
+            columns.position,
+            columns.end,
+            columns.test,
+        )
         self._cells = chunk.cells(
-            (*used, columns.keys, *more), whole=columns.position, decimal=columns.p if columns.keys is None else None
+            (*used, columns.keys, *more),
+            whole=columns.position,
+            decimal=columns.p if columns.keys is None else None,
         )
 
     def __getitem__(self, index: int) -> pl.Series:
@@ -31,13 +41,19 @@ class Cells:
     def numbers(self, index: int, remedy: str, key: str | None = None) -> Floats:
         """NaN where missing. In a GWAS-VCF, `key` names a field of the column."""
         cells = self[index] if key is None else self.field(index, key)
-        return decimals(cells, self.chunk.where, f"column {self._columns.header.quote(index)}", remedy)
+        return decimals(
+            cells, self.chunk.where, f"column {self._columns.header.quote(index)}", remedy
+        )
 
     def field(self, index: int, key: str) -> pl.Series:
         """One field of a VCF sample column. Each row has its own order of keys."""
         assert self._columns.keys is not None
         keys = self[self._columns.keys].cast(pl.String)
-        places = {text: text.split(":").index(key) for text in keys.drop_nulls().unique() if key in text.split(":")}
+        places = {
+            text: text.split(":").index(key)
+            for text in keys.drop_nulls().unique()
+            if key in text.split(":")
+        }
         if not places:
             return pl.repeat(None, len(keys), dtype=pl.String, eager=True)
         place = keys.replace_strict(places, default=None, return_dtype=pl.Int64)
@@ -59,7 +75,9 @@ class Cells:
         elif columns.scale == "p" and cells.dtype.is_float() and (cells < TINY).any():
             cells = self.chunk.columns([columns.p])[0]  # only the text tells how tiny
         cells = cells.set(pl.Series(other_test), None) if other_test.any() else cells
-        return read_p_values(cells, columns.scale, columns.header.quote(columns.p), self.chunk.where)
+        return read_p_values(
+            cells, columns.scale, columns.header.quote(columns.p), self.chunk.where
+        )
 
     def variants(self, need_sites: bool) -> Variants:
         columns = self._columns
@@ -76,7 +94,9 @@ class Cells:
             raise DataError(
                 f"{self.chunk.where(bad[0])}: the end lies before the start. Check --start-col and --end-col."
             )
-        starts = np.where((starts < 0) | (ends < 0), -1, np.maximum(starts, 1))  # a window may be cut off at 0
+        starts = np.where(
+            (starts < 0) | (ends < 0), -1, np.maximum(starts, 1)
+        )  # a window may be cut off at 0
         return replace(variants, positions=starts, ends=np.maximum(ends, starts))
 
     def _ratio(self, se: int, other_test: Bools) -> Floats:
@@ -89,7 +109,9 @@ class Cells:
 
     def _positions(self, index: int, need_sites: bool) -> Ints:
         try:
-            return positions(self[index], self.chunk.where, "Mend it, or choose another with --pos-col.")
+            return positions(
+                self[index], self.chunk.where, "Mend it, or choose another with --pos-col."
+            )
         except DataError:
             if need_sites:
                 raise

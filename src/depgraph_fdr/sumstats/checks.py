@@ -36,10 +36,18 @@ def check_scale(sumstats: Sumstats, options: SumstatsOptions, context: Context) 
     count = len(values.p) - int(np.count_nonzero(np.isnan(values.p)))
     if not count:
         if len(values.p):
-            raise DataError(f"{name}: column {column} holds no p-value at all. Choose another with --p-col.")
-        context.warn(f"{name} has a header but no rows. If you expected some, check the step that wrote it.")
+            raise DataError(
+                f"{name}: column {column} holds no p-value at all. Choose another with --p-col."
+            )
+        context.warn(
+            f"{name} has a header but no rows. If you expected some, check the step that wrote it."
+        )
     # Under the null, a tenth of all -log10 p and a third of all |z| are above 1.
-    if scale in ("neglog10", "z", "chisq") and values.could_be_plain and count >= (1000 if options.p_scale else 200):
+    if (
+        scale in ("neglog10", "z", "chisq")
+        and values.could_be_plain
+        and count >= (1000 if options.p_scale else 200)
+    ):
         raise DataError(
             f"{name}: column {column} was read as {scale}, but all its {count:,} values lie in [0, 1], "
             f"as plain p-values do. {SCALE_REMEDY}"
@@ -88,7 +96,9 @@ def _fixed_decimals(p: Floats) -> int | None:
         scaled = values * 10.0**places
         return np.abs(scaled - np.rint(scaled)) <= 1e-14 * scaled
 
-    fitting = (d for d in range(1, _MOST_DECIMALS + 1) if whole(p[:1000], d).all() and whole(p, d).all())
+    fitting = (
+        d for d in range(1, _MOST_DECIMALS + 1) if whole(p[:1000], d).all() and whole(p, d).all()
+    )
     if len(p) < _ROUNDED_FROM or not p.max() or not (places := next(fitting, None)):
         return None
     large = p[(p >= min(0.1, p.max() / 10)) & (p < 1)]
@@ -109,10 +119,14 @@ def check_count(name: str, p: Floats, n_tests: int | None, context: Context) -> 
             "and every method invalid: give the number of all tests with --n-tests."
         )
     if n_tests is not None and n_tests < count:
-        raise DataError(f"--n-tests is {n_tests:,}, but {name} has {count:,} p-values. Give at least that.")
+        raise DataError(
+            f"--n-tests is {n_tests:,}, but {name} has {count:,} p-values. Give at least that."
+        )
 
 
-def check_repeats(sumstats: Sumstats, variants: Variants, testable: Bools, context: Context) -> None:
+def check_repeats(
+    sumstats: Sumstats, variants: Variants, testable: Bools, context: Context
+) -> None:
     keys, placed = variants.loci(), variants.placed
     if not placed.all():
         keys = np.where(placed, keys, id_hashes(variants.ids))
@@ -127,9 +141,15 @@ def check_repeats(sumstats: Sumstats, variants: Variants, testable: Bools, conte
             f"{len(repeated):,} of {len(ordered):,} rows repeat a site or ID, as when several traits or genes are in "
             "one file. They are tested as one family: the FDR holds over them all, not for each trait or gene."
         )
-    rows = np.flatnonzero(testable & pl.Series(keys).is_in(pl.Series(repeated).implode()).to_numpy())
+    rows = np.flatnonzero(
+        testable & pl.Series(keys).is_in(pl.Series(repeated).implode()).to_numpy()
+    )
     rows = rows[pl.DataFrame([keys[rows], sumstats.values.p[rows]]).is_duplicated().to_numpy()]
-    copies = rows[~sumstats.table.whole_rows(rows).hash_rows().is_first_distinct().to_numpy()] if len(rows) else rows
+    copies = (
+        rows[~sumstats.table.whole_rows(rows).hash_rows().is_first_distinct().to_numpy()]
+        if len(rows)
+        else rows
+    )
     if len(copies):
         context.warn(
             f"{counted(len(copies), 'row')} of {sumstats.table.name} repeat an earlier one exactly, such as "
@@ -137,7 +157,9 @@ def check_repeats(sumstats: Sumstats, variants: Variants, testable: Bools, conte
         )
 
 
-def check_chromosomes(sumstats: Sumstats, variants: Variants, reference: Variants | None, context: Context) -> None:
+def check_chromosomes(
+    sumstats: Sumstats, variants: Variants, reference: Variants | None, context: Context
+) -> None:
     """Split results should have every autosome up to their last, and every one that the reference has."""
 
     def autosomes(codes: Ints) -> set[int]:
@@ -145,7 +167,9 @@ def check_chromosomes(sumstats: Sumstats, variants: Variants, reference: Variant
 
     if len(sumstats.paths) > 1 and (present := autosomes(variants.chromosomes)):
         expected = set(range(1 if len(present) > 10 else min(present), max(present)))
-        if absent := sorted((expected | (autosomes(reference.chromosomes) if reference else set())) - present):
+        if absent := sorted(
+            (expected | (autosomes(reference.chromosomes) if reference else set())) - present
+        ):
             context.warn(
                 f"The results have a gap: no row is on chromosome {', '.join(map(str, absent))}. If a job failed or a "
                 "file is missing, m is too small."

@@ -25,31 +25,49 @@ class Header:
 
     @cached_property
     def format(self) -> Format:
-        return next((known for known in formats.FORMATS if set(known.signature) <= set(self.names)), formats.GENERIC)
+        return next(
+            (known for known in formats.FORMATS if set(known.signature) <= set(self.names)),
+            formats.GENERIC,
+        )
 
     def find(self, wanted: str, flag: str) -> int:
         """The column that the user named: exactly, or else regardless of case and punctuation."""
         for spelling in (str.strip, lambda name: name.strip().lower(), simplified):
-            found = [index for index, name in enumerate(self.cells) if spelling(name) == spelling(wanted)]
+            found = [
+                index for index, name in enumerate(self.cells) if spelling(name) == spelling(wanted)
+            ]
             if len(found) > 1:
                 raise DataError(
                     f"{self.file}: {len(found)} columns are named {quoted(wanted)}. Rename all but one, for {flag}."
                 )
             if found:
                 return found[0]
-        raise DataError(f"{self.file} has no column {quoted(wanted)}. Give {flag} one of: {_listed(self.cells)}.")
+        raise DataError(
+            f"{self.file} has no column {quoted(wanted)}. Give {flag} one of: {_listed(self.cells)}."
+        )
 
-    def pick(self, patterns: Sequence[str], wanted: str | None = None, flag: str = "") -> int | None:
+    def pick(
+        self, patterns: Sequence[str], wanted: str | None = None, flag: str = ""
+    ) -> int | None:
         """The named column, or else the one that fits the earliest pattern."""
         if wanted is not None:
             return self.find(wanted, flag)
-        return next((at for each in patterns for at, name in enumerate(self.names) if re.fullmatch(each, name)), None)
+        return next(
+            (
+                at
+                for each in patterns
+                for at, name in enumerate(self.names)
+                if re.fullmatch(each, name)
+            ),
+            None,
+        )
 
     def scale_of(self, index: int) -> str | None:
         patterns = (*self.format.scales, *formats.P_COLUMNS, *formats.STATISTICS)
         name = self.names[index]
         return next(
-            (scale for each, scale in patterns if re.fullmatch(each, name)), "p" if name in self.format.p else None
+            (scale for each, scale in patterns if re.fullmatch(each, name)),
+            "p" if name in self.format.p else None,
         )
 
     @property
@@ -95,13 +113,24 @@ class Columns:
         name = self.header.pick((*formats.GENE_IDS, *formats.IDS), options.id_col, "--id-col")
         return replace(self, id=name, position=start, end=end, alleles=None)
 
-    def independent_column(self, wanted: str, flag: str, options: SumstatsOptions, remedy: str) -> int:
+    def independent_column(
+        self, wanted: str, flag: str, options: SumstatsOptions, remedy: str
+    ) -> int:
         """A column that may choose, weigh or direct the tests: one that does not hold their result."""
         header = self.header
         index = header.find(wanted, flag)
-        own = (self.p, header.pick(self.format.effects), header.pick((), options.beta_col, "--beta-col"))
+        own = (
+            self.p,
+            header.pick(self.format.effects),
+            header.pick((), options.beta_col, "--beta-col"),
+        )
         signs = self.format.name == "METAL" and header.names[index] == "direction"
-        if index in own or signs or header.scale_of(index) or re.fullmatch(formats.RESULTS, header.names[index]):
+        if (
+            index in own
+            or signs
+            or header.scale_of(index)
+            or re.fullmatch(formats.RESULTS, header.names[index])
+        ):
             raise UsageError(
                 f"{flag} uses {header.quote(index)}, which is the study's own p-value, statistic or effect, or follows "
                 f"from them. That would void the guarantee. {remedy}"
@@ -117,13 +146,18 @@ def is_header(cells: list[str], options: SumstatsOptions) -> bool:
         return simplified(named) in header.names
     if sum(map(is_number, cells)) > 1:  # a row, perhaps of chromosome Z
         return False
-    return any(map(header.scale_of, range(len(cells)))) or header.pick(formats.STANDARD_ERRORS) is not None
+    return (
+        any(map(header.scale_of, range(len(cells))))
+        or header.pick(formats.STANDARD_ERRORS) is not None
+    )
 
 
 def choose_columns(header: Header, options: SumstatsOptions) -> Columns:
     known, names = header.format, header.names
     keys, se = names.index(known.packed[0]) if known.packed else None, None
-    if options.p_col is not None and not (known.packed and options.p_col.upper().split("/")[-1] == known.packed[1]):
+    if options.p_col is not None and not (
+        known.packed and options.p_col.upper().split("/")[-1] == known.packed[1]
+    ):
         candidates = [header.find(options.p_col, "--p-col")]
     else:
         candidates = [] if options.se_col else _p_candidates(header, keys)
@@ -133,10 +167,16 @@ def choose_columns(header: Header, options: SumstatsOptions) -> Columns:
         candidates = [] if beta is None or se is None else [beta]
     p = _only(header, candidates)
     keys = keys if keys is not None and p > keys else None
-    named_scale = RATIO if se is not None else "neglog10" if keys is not None else header.scale_of(p)
+    named_scale = (
+        RATIO if se is not None else "neglog10" if keys is not None else header.scale_of(p)
+    )
     if named_scale == "chisq" and options.p_scale == "z":
-        raise DataError(f"{header.file}: {header.quote(p)} is a chi-square by its name, not z. Give --p-scale chisq.")
-    alleles = next((pair for pair in formats.ALLELES if pair[0] in names and pair[1] in names), None)
+        raise DataError(
+            f"{header.file}: {header.quote(p)} is a chi-square by its name, not z. Give --p-scale chisq."
+        )
+    alleles = next(
+        (pair for pair in formats.ALLELES if pair[0] in names and pair[1] in names), None
+    )
     return Columns(
         header=header,
         p=p,
@@ -159,8 +199,13 @@ def _p_candidates(header: Header, keys: int | None) -> list[int]:
     if ruled := next((name for name in header.format.p if name in header.names), None):
         return [index for index, name in enumerate(header.names) if name == ruled]
     last_resorts = ["z", "z_upper", "chisq"]
-    scales = {index: scale for index in range(len(header.names)) if (scale := header.scale_of(index))}
-    ranks = {index: last_resorts.index(scale) if scale in last_resorts else -1 for index, scale in scales.items()}
+    scales = {
+        index: scale for index in range(len(header.names)) if (scale := header.scale_of(index))
+    }
+    ranks = {
+        index: last_resorts.index(scale) if scale in last_resorts else -1
+        for index, scale in scales.items()
+    }
     return [index for index, rank in ranks.items() if rank == min(ranks.values())]
 
 
@@ -169,7 +214,9 @@ def _only(header: Header, candidates: list[int]) -> int:
         return candidates[0]
     if candidates:
         rivals = _listed([header.cells[index] for index in candidates])
-        raise DataError(f"{header.file} has several p-value columns: {rivals}. Choose one with --p-col.")
+        raise DataError(
+            f"{header.file} has several p-value columns: {rivals}. Choose one with --p-col."
+        )
     hint = (
         f"Perhaps it is one of {_listed(header.p_like)}"
         if header.p_like
@@ -182,4 +229,6 @@ def _only(header: Header, candidates: list[int]) -> int:
 
 
 def _listed(names: list[str], most: int = 30) -> str:
-    return ", ".join(quoted(name.strip(), 40) for name in names[:most]) + (", ..." if len(names) > most else "")
+    return ", ".join(quoted(name.strip(), 40) for name in names[:most]) + (
+        ", ..." if len(names) > most else ""
+    )

@@ -14,9 +14,7 @@ from depgraph_fdr.sumstats.columns import RATIO, Columns
 from depgraph_fdr.sumstats.reader import Sumstats
 from depgraph_fdr.variants.table import alleles_in
 
-_INSTEAD = (
-    "The directions must come from other data, such as the discovery study: the study's own would double the FDR."
-)
+_INSTEAD = "The directions must come from other data, such as the discovery study: the study's own would double the FDR."
 _SUSPECT_FROM, _NEARLY_ALL = 30, 0.95
 
 
@@ -32,17 +30,30 @@ def direction_extras(columns: Columns, options: SumstatsOptions) -> dict[str, Ex
 
         def expected(cells: Cells) -> Floats:
             text = cells[index].cast(pl.String).replace(["+", "-", "−"], ["1", "-1", "-1"])
-            return np.sign(decimals(text, cells.chunk.where, "the direction", "Write +, - or a number with that sign."))
+            return np.sign(
+                decimals(
+                    text,
+                    cells.chunk.where,
+                    "the direction",
+                    "Write +, - or a number with that sign.",
+                )
+            )
 
         extras["direction"] = Extra((index,), expected)
     return extras
 
 
 class Directions:
-    def __init__(self, sumstats: Sumstats, tested: Bools, options: SumstatsOptions, context: Context) -> None:
+    def __init__(
+        self, sumstats: Sumstats, tested: Bools, options: SumstatsOptions, context: Context
+    ) -> None:
         self._sumstats, self._allele = sumstats, _effect_allele_column(sumstats.columns, options)
         column = sumstats.extras.get("direction")
-        self.expected = np.full(len(tested), float(f"{options.direction}1")) if column is None else column.to_numpy()
+        self.expected = (
+            np.full(len(tested), float(f"{options.direction}1"))
+            if column is None
+            else column.to_numpy()
+        )
         effect = sumstats.extras["effect"].to_numpy()
         if len(bad := np.flatnonzero(tested & (np.abs(self.expected) != 1))):
             raise DataError(
@@ -50,7 +61,9 @@ class Directions:
                 "missing. Give every tested row a sign, or leave such rows out with --filter or --exclude."
             )
         if unsigned := int(np.count_nonzero(tested & np.isnan(effect))):
-            context.warn(f"{counted(unsigned, 'tested row')} with no effect were taken to go against their direction.")
+            context.warn(
+                f"{counted(unsigned, 'tested row')} with no effect were taken to go against their direction."
+            )
         agrees, p = effect * self.expected > 0, sumstats.values.p
         self.values = sumstats.values.divided(np.where(agrees, 2.0, 0), 1 - p / 2)
         signed = tested & (np.abs(effect) > 0)
@@ -66,7 +79,9 @@ class Directions:
         """The effect allele as "a1", and the other as "a2". Both are null where the first is not known."""
         if self._allele is None:
             return pl.DataFrame(schema={"a1": pl.String, "a2": pl.String}).clear(len(rows))
-        effect = alleles_in(self._sumstats.table, self._allele, self._allele)(rows)["a1"].str.to_uppercase()
+        effect = alleles_in(self._sumstats.table, self._allele, self._allele)(rows)[
+            "a1"
+        ].str.to_uppercase()
         pair = self._sumstats.variants.alleles(rows).with_columns(effect=effect)
         other = pl.when(pl.col("a1") == pl.col("effect")).then("a2").otherwise("a1")
         return pair.select(a1="effect", a2=other)
@@ -89,10 +104,17 @@ def _effect(columns: Columns, options: SumstatsOptions) -> Extra:
     header, remedy = columns.header, "Name the column of effects with --beta-col."
     if columns.keys is not None:
         return Extra((), lambda cells: np.sign(cells.numbers(columns.p, remedy, "ES")))
-    names = (*columns.format.effects, *formats.EFFECTS, *formats.ODDS_RATIOS, *formats.SIGNED_STATISTICS)
+    names = (
+        *columns.format.effects,
+        *formats.EFFECTS,
+        *formats.ODDS_RATIOS,
+        *formats.SIGNED_STATISTICS,
+    )
     own = columns.scale in ("z", RATIO) and not options.beta_col
     index = columns.p if own else header.pick(names, options.beta_col, "--beta-col")
     if index is None:
-        raise DataError(f"{header.file} has no beta, z or odds ratio that is known by name, for --direction. {remedy}")
+        raise DataError(
+            f"{header.file} has no beta, z or odds ratio that is known by name, for --direction. {remedy}"
+        )
     neutral = 1 if header.names[index] in formats.ODDS_RATIOS else 0
     return Extra((index,), lambda cells: np.sign(cells.numbers(index, remedy) - neutral))

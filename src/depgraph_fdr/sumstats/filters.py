@@ -58,7 +58,10 @@ class Condition:
         compare, text = _COMPARISONS[self.comparison], cells[index].cast(pl.String)
         if is_chromosome:
             codes = comparable(codes_of(text))
-            return compare(pl.Series(codes).replace(0, None), int(comparable(np.array([code_of(self.value)]))[0]))
+            return compare(
+                pl.Series(codes).replace(0, None),
+                int(comparable(np.array([code_of(self.value)]))[0]),
+            )
         if not is_number(self.value):
             same = text.str.to_lowercase() == self.value.lower()
             return compare(same.set((is_missing(text) & ~same).fill_null(True), None), True)
@@ -71,7 +74,8 @@ class Filters:
         self._options = options
         self._conditions = [Condition.parse(text) for text in options.filter]
         self._regions = [
-            text if _is_path(text) else Region.parse(text, "--exclude-region") for text in options.exclude_region
+            text if _is_path(text) else Region.parse(text, "--exclude-region")
+            for text in options.exclude_region
         ]
         self._lists = {"--extract": expand(options.extract), "--exclude": expand(options.exclude)}
         self.paths = [
@@ -81,16 +85,28 @@ class Filters:
 
     def extras(self, columns: Columns) -> dict[str, Extra]:
         """Who passes each filter on a column. Their names begin with their flags."""
-        extras = {} if self._options.min_maf is None else {"--min-maf": self._frequency(columns, self._options.min_maf)}
+        extras = (
+            {}
+            if self._options.min_maf is None
+            else {"--min-maf": self._frequency(columns, self._options.min_maf)}
+        )
         for condition in self._conditions:
-            index = columns.independent_column(condition.column, "--filter", self._options, _INSTEAD)
+            index = columns.independent_column(
+                condition.column, "--filter", self._options, _INSTEAD
+            )
             holds = partial(condition.holds, index=index, is_chromosome=index == columns.chromosome)
             extras[f"--filter {condition.text}"] = Extra((index,), holds)
         return extras
 
-    def apply(self, sumstats: Sumstats, variants: Variants, context: Context) -> tuple[Bools, dict[str, int]]:
+    def apply(
+        self, sumstats: Sumstats, variants: Variants, context: Context
+    ) -> tuple[Bools, dict[str, int]]:
         """The rows that fail, and how many by each reason. A row counts under the first that it fails."""
-        failing = {flag: _listed(paths, flag, variants, context) for flag, paths in self._lists.items() if paths}
+        failing = {
+            flag: _listed(paths, flag, variants, context)
+            for flag, paths in self._lists.items()
+            if paths
+        }
         if "--extract" in failing:
             failing["--extract"] = ~failing["--extract"]
         if self._regions:
@@ -99,23 +115,35 @@ class Filters:
             if name.startswith("--"):
                 failing[name] = ~passes.fill_null(False).to_numpy()
                 if lacking := passes.null_count():
-                    context.note(f"{counted(lacking, 'row')} had no value for {name}, and so failed it.")
+                    context.note(
+                        f"{counted(lacking, 'row')} had no value for {name}, and so failed it."
+                    )
         filtered, counts = np.zeros(len(variants), bool), {}
         for reason, rows in failing.items():
             counts[reason] = int(np.count_nonzero(rows := rows & ~filtered & ~sumstats.other_test))
             filtered |= rows
         if filtered.any() and np.isnan(sumstats.values.p[~filtered]).all():
             reasons = ", ".join(f"{count:,} by {reason}" for reason, count in counts.items())
-            raise DataError(f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them.")
+            raise DataError(
+                f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them."
+            )
         if failing and self._options.n_tests:
-            context.note("m is --n-tests, unchanged by the filters. It must count every test that would pass them.")
+            context.note(
+                "m is --n-tests, unchanged by the filters. It must count every test that would pass them."
+            )
         return filtered, counts
 
     def _frequency(self, columns: Columns, least: float) -> Extra:
         packed = columns.keys is not None and self._options.freq_col is None
         if self._options.freq_col:
-            columns.independent_column(self._options.freq_col, "--freq-col", self._options, _INSTEAD)
-        index = columns.p if packed else columns.header.pick(formats.FREQUENCIES, self._options.freq_col, "--freq-col")
+            columns.independent_column(
+                self._options.freq_col, "--freq-col", self._options, _INSTEAD
+            )
+        index = (
+            columns.p
+            if packed
+            else columns.header.pick(formats.FREQUENCIES, self._options.freq_col, "--freq-col")
+        )
         remedy = "Name a column of allele frequencies with --freq-col."
         if index is None:
             raise DataError(
@@ -128,7 +156,9 @@ class Filters:
                 raise DataError(
                     f"{cells.chunk.where(bad[0])}: the frequency {frequency[bad[0]]:g} is not in [0, 1]. {remedy}"
                 )
-            return pl.Series(np.minimum(frequency, 1 - frequency), nan_to_null=True) >= least - 1e-12
+            return (
+                pl.Series(np.minimum(frequency, 1 - frequency), nan_to_null=True) >= least - 1e-12
+            )
 
         return Extra((index,), common)
 
@@ -143,7 +173,9 @@ class Filters:
         variants = placed_variants(variants, "--exclude-region")
         inside = Regions(np.concatenate(rows)).touch(*variants.spans())
         if not inside.any():
-            context.warn("--exclude-region holds no row. Check its chromosomes and its genome build.")
+            context.warn(
+                "--exclude-region holds no row. Check its chromosomes and its genome build."
+            )
         return inside | ~variants.placed
 
 
@@ -157,9 +189,15 @@ def _listed(paths: list[str], flag: str, variants: Variants, context: Context) -
         ids = _read_ids(path, context)
         found = spelled.filter(pl.col("id").is_in(ids.implode()))
         rows = found["index"].to_numpy()
-        context.note(f"{flag}: {found['id'].n_unique():,} of the {ids.n_unique():,} IDs in {path} match a row.")
+        context.note(
+            f"{flag}: {found['id'].n_unique():,} of the {ids.n_unique():,} IDs in {path} match a row."
+        )
         if len(variants) and not len(rows):
-            theirs = f"IDs such as {variants.describe(0)}" if variants.has_ids else "no IDs; see --id-col"
+            theirs = (
+                f"IDs such as {variants.describe(0)}"
+                if variants.has_ids
+                else "no IDs; see --id-col"
+            )
             raise DataError(
                 f"{flag} {path} matches no row. It has IDs such as {quoted(ids.first())}, and the summary statistics "
                 f"have {theirs}. Give a list with the same kind of ID."
@@ -174,5 +212,9 @@ def _read_ids(path: str, context: Context) -> pl.Series:
         return read_variant_list(path, context).ids
     names = (*formats.IDS, *formats.GENE_IDS)
     header, cells = read_list(path, context, names)
-    chosen = [cells[:, header.index(name)] for name in names if name in header] if header else cells.get_columns()
+    chosen = (
+        [cells[:, header.index(name)] for name in names if name in header]
+        if header
+        else cells.get_columns()
+    )
     return pl.concat(chosen).drop_nulls()

@@ -8,34 +8,75 @@ from functools import partial
 class Format:
     name: str
     signature: tuple[str, ...]  # all of these are in the header
-    p: tuple[str, ...] = ()  # the first of these that is present is the p column, whatever others there are
+    p: tuple[
+        str, ...
+    ] = ()  # the first of these that is present is the p column, whatever others there are
     positions: tuple[str, ...] = ()
-    scales: tuple[tuple[str, str], ...] = ()  # where a name means something else than it does elsewhere
+    scales: tuple[
+        tuple[str, str], ...
+    ] = ()  # where a name means something else than it does elsewhere
     mitochondrion: int | None = None  # its number in human data, where that is not PLINK's
     packed: tuple[str, str] | None = None  # a column of keys, and p's key in each column after it
     effect_allele: tuple[str, ...] = ()  # where that is not one of EFFECT_ALLELES
     effects: tuple[str, ...] = ()  # these come before EFFECTS
-    test: tuple[str, str] = ("test", "$^")  # the column that names the test, and what of its cells to ignore
+    test: tuple[str, str] = (
+        "test",
+        "$^",
+    )  # the column that names the test, and what of its cells to ignore
     genes: bool = False  # its rows are genes
     lacks_window: bool = False  # it prints a gene's bounds without the flanks that it tested
 
 
 GENERIC = Format("table", ())
 _BOLT = partial(Format, "BOLT-LMM", effect_allele=("allele1",))
-_REGENIE = partial(Format, "REGENIE", p=("log10p",), positions=("genpos",), effect_allele=("allele1",))
+_REGENIE = partial(
+    Format, "REGENIE", p=("log10p",), positions=("genpos",), effect_allele=("allele1",)
+)
 _SAIGE = partial(Format, "SAIGE", p=("pvalue",), effect_allele=("allele2",))
 _METAL = partial(
-    Format, "METAL", p=("pvalue", "logp"), scales=(("logp", "log10"),), effect_allele=("allele1",), effects=("effect",)
+    Format,
+    "METAL",
+    p=("pvalue", "logp"),
+    scales=(("logp", "log10"),),
+    effect_allele=("allele1",),
+    effects=("effect",),
 )
 _MAGMA_P = ("p", "pmulti", "pjoint", "psnpwisemean", "psnpwisetop1")
 FORMATS = (
     Format(
-        "GWAS-VCF", ("chrom", "pos", "ref", "alt", "info", "format"), packed=("format", "LP"), effect_allele=("alt",)
+        "GWAS-VCF",
+        ("chrom", "pos", "ref", "alt", "info", "format"),
+        packed=("format", "LP"),
+        effect_allele=("alt",),
     ),
-    Format("MTAG", ("mtagpval",), p=("mtagpval",), scales=(("mtagz", "z"),), effects=("mtagbeta", "mtagz")),
-    Format("MAGMA", ("gene", "start", "stop", "nsnps"), p=_MAGMA_P, scales=(("zstat", "z_upper"),), genes=True),
-    Format("fastBAT", ("gene", "start", "end", "snpstart", "pvalue"), p=("pvalue",), genes=True, lacks_window=True),
-    Format("mBAT", ("gene", "start", "end", "pmbatcombo"), p=("pmbatcombo",), genes=True, lacks_window=True),
+    Format(
+        "MTAG",
+        ("mtagpval",),
+        p=("mtagpval",),
+        scales=(("mtagz", "z"),),
+        effects=("mtagbeta", "mtagz"),
+    ),
+    Format(
+        "MAGMA",
+        ("gene", "start", "stop", "nsnps"),
+        p=_MAGMA_P,
+        scales=(("zstat", "z_upper"),),
+        genes=True,
+    ),
+    Format(
+        "fastBAT",
+        ("gene", "start", "end", "snpstart", "pvalue"),
+        p=("pvalue",),
+        genes=True,
+        lacks_window=True,
+    ),
+    Format(
+        "mBAT",
+        ("gene", "start", "end", "pmbatcombo"),
+        p=("pmbatcombo",),
+        genes=True,
+        lacks_window=True,
+    ),
     _BOLT(("pboltlmm",), p=("pboltlmm",)),
     _BOLT(("pboltlmminf",), p=("pboltlmminf",)),
     _REGENIE(("chrom", "genpos", "allele0")),
@@ -52,7 +93,12 @@ FORMATS = (
     _METAL(("markername", "allele1", "allele2")),
     _METAL(("markername", "direction")),
     Format("FinnGen", ("chrom", "pval", "mlogp"), p=("pval",), effect_allele=("alt",)),
-    Format("GWAS-SSF", ("chromosome", "basepairlocation"), p=("pvalue", "neglog10pvalue"), mitochondrion=25),
+    Format(
+        "GWAS-SSF",
+        ("chromosome", "basepairlocation"),
+        p=("pvalue", "neglog10pvalue"),
+        mitochondrion=25,
+    ),
     Format("PLINK 2", ("chrom", "id", "test", "obsct")),
     Format("PLINK 1.9", ("chr", "snp", "bp", "nmiss")),
     Format("PLINK 1.9", ("chr", "snp", "bp", "fa", "fu")),
@@ -68,8 +114,29 @@ IDS = (
     "markername", "markerid", "variant", "rsid", "rsids", "snp", "id", "snpid", "rs", "rsnumber", "variantid",
     "hmrsid", "hmvariantid", "marker", "snpname", "varid", "name", "predictor",
 )  # fmt: skip
-CHROMOSOMES = ("chr", "chrom", "chromosome", "hmchrom", "chrid", "chrname", "hg19chr", "hg19chrc", "seqnames")
-POSITIONS = ("bp", "pos", "position", "basepairlocation", "ps", "hmpos", "basepair", "bppos", "posb37", "posb38")
+CHROMOSOMES = (
+    "chr",
+    "chrom",
+    "chromosome",
+    "hmchrom",
+    "chrid",
+    "chrname",
+    "hg19chr",
+    "hg19chrc",
+    "seqnames",
+)
+POSITIONS = (
+    "bp",
+    "pos",
+    "position",
+    "basepairlocation",
+    "ps",
+    "hmpos",
+    "basepair",
+    "bppos",
+    "posb37",
+    "posb38",
+)
 ALLELES = (
     ("ref", "alt"), ("a1", "a2"), ("allele1", "allele2"), ("allele1", "allele0"), ("effectallele", "otherallele"),
     ("effectallele", "noneffectallele"), ("ea", "nea"), ("ea", "oa"), ("allelea", "alleleb"), ("a1", "a0"),

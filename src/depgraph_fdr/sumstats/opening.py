@@ -27,7 +27,13 @@ Given: TypeAlias = "PathLike | Sequence[PathLike] | pl.DataFrame | pl.LazyFrame 
 class SumstatsInput:
     def __init__(self, given: Given) -> None:
         self._frame = given if isinstance(given, pl.LazyFrame) or hasattr(given, "dtypes") else None
-        patterns: Any = [] if self._frame is not None else [given] if isinstance(given, str | os.PathLike) else given
+        patterns: Any = (
+            []
+            if self._frame is not None
+            else [given]
+            if isinstance(given, str | os.PathLike)
+            else given
+        )
         self.paths = expand_each_once(list(map(os.fspath, patterns)))
         if self._frame is None and not self.paths:
             raise UsageError("no summary statistics were given. Name at least one file.")
@@ -39,13 +45,21 @@ class SumstatsInput:
             if options.columns:
                 raise UsageError("a data frame has names for its columns. Leave out --columns.")
             return frame_table(self._frame, context)
-        open_one = partial(_open_headerless if options.columns else _open, options=options, context=context)
-        return open_one(self.paths[0]) if len(self.paths) == 1 else Concatenation(self.paths, open_one, context)
+        open_one = partial(
+            _open_headerless if options.columns else _open, options=options, context=context
+        )
+        return (
+            open_one(self.paths[0])
+            if len(self.paths) == 1
+            else Concatenation(self.paths, open_one, context)
+        )
 
 
 def _open(path: str, options: SumstatsOptions, context: Context) -> Table:
     table = open_table(path, context, lambda cells: is_header(cells, options))
-    if any(map(is_number, table.header)) and not is_header([cell.strip() for cell in table.header], options):
+    if any(map(is_number, table.header)) and not is_header(
+        [cell.strip() for cell in table.header], options
+    ):
         raise DataError(
             f"{table.name} seems to have no header: its first line is {quoted(' '.join(table.header))}. "
             f"Name its {counted(len(table.header), 'column')} with --columns, as in --columns SNP,.,.,P."
@@ -57,7 +71,9 @@ def _open_headerless(path: str, options: SumstatsOptions, context: Context) -> T
     names = options.columns
 
     def is_row(cells: list[str]) -> bool:
-        return len(cells) == len(names) and any(is_number(cell) or cell.lower() in MISSING for cell in cells)
+        return len(cells) == len(names) and any(
+            is_number(cell) or cell.lower() in MISSING for cell in cells
+        )
 
     table = open_table(path, context, lambda _: False, is_row)
     if len(table.header) != len(names):
@@ -65,5 +81,7 @@ def _open_headerless(path: str, options: SumstatsOptions, context: Context) -> T
             f"{table.name} has {counted(len(table.header), 'column')}, but --columns names {len(names)}. "
             "Give a name or a dot for each."
         )
-    table.header = [f"column_{number}" if name == "." else name for number, name in enumerate(names, 1)]
+    table.header = [
+        f"column_{number}" if name == "." else name for number, name in enumerate(names, 1)
+    ]
     return table

@@ -30,16 +30,30 @@ class Sumstats:
 
     def chosen_columns(self) -> dict[str, str | None]:
         columns = self.columns
-        roles = {"id": columns.id, "chr": columns.chromosome, "pos": columns.position, "p": columns.p}
-        roles |= {role: index for role, index in (("se", columns.se), ("end", columns.end)) if index is not None}
-        named = {role: None if index is None else self.table.header[index].strip() for role, index in roles.items()}
+        roles = {
+            "id": columns.id,
+            "chr": columns.chromosome,
+            "pos": columns.position,
+            "p": columns.p,
+        }
+        roles |= {
+            role: index
+            for role, index in (("se", columns.se), ("end", columns.end))
+            if index is not None
+        }
+        named = {
+            role: None if index is None else self.table.header[index].strip()
+            for role, index in roles.items()
+        }
         if columns.format.packed and columns.keys is not None:
             named["p"] = f"{columns.format.packed[1]} of {named['p']}"
         return named
 
     def with_columns(self, columns: Columns) -> "Sumstats":
         """The same rows, named and placed by other columns."""
-        parts = self.table.rescan(lambda chunk, _: Cells(chunk, columns, ()).variants(need_sites=True))
+        parts = self.table.rescan(
+            lambda chunk, _: Cells(chunk, columns, ()).variants(need_sites=True)
+        )
         return replace(self, columns=columns, variants=Variants.concatenate(list(parts)))
 
     def settled_variants(self) -> Variants:
@@ -52,27 +66,45 @@ class Sumstats:
 
 
 def read_sumstats(
-    table: Table, paths: list[str], columns: Columns, test: str | None, extras: dict[str, Extra], *, need_sites: bool
+    table: Table,
+    paths: list[str],
+    columns: Columns,
+    test: str | None,
+    extras: dict[str, Extra],
+    *,
+    need_sites: bool,
 ) -> Sumstats:
     """Positions that can't be read are an error only if the analysis will `need_sites`."""
     if test and columns.test is None:
         raise DataError(f"{table.name} has no TEST column. Leave out --test.")
     for index in (columns.position, columns.end):
-        if need_sites and index is not None and re.search(r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$", table.header[index]):
+        if (
+            need_sites
+            and index is not None
+            and re.search(r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$", table.header[index])
+        ):
             raise DataError(
                 f"{table.name}: {columns.header.quote(index)} is not in base pairs, by its name. Convert it."
             )
     tests: set[str] = set()
 
     def read(chunk: Chunk) -> tuple[Variants, PValues, Bools, list[pl.Series]]:
-        cells = Cells(chunk, columns, [index for extra in extras.values() for index in extra.columns])
+        cells = Cells(
+            chunk, columns, [index for extra in extras.values() for index in extra.columns]
+        )
         other = np.zeros(chunk.height, bool)
         if columns.test is not None:
             names, ignored = cells[columns.test].cast(pl.String), columns.format.test[1]
             found = names.drop_nulls().unique().sort()
             tests.update(found.head(10))
-            same = found.str.to_uppercase().str.replace_all(ignored, "") == re.sub(ignored, "", (test or "ADD").upper())
-            other = names.is_in(found.filter(~(same | is_missing(found))).implode()).fill_null(False).to_numpy()
+            same = found.str.to_uppercase().str.replace_all(ignored, "") == re.sub(
+                ignored, "", (test or "ADD").upper()
+            )
+            other = (
+                names.is_in(found.filter(~(same | is_missing(found))).implode())
+                .fill_null(False)
+                .to_numpy()
+            )
         more = [pl.Series(extra.read(cells)) for extra in extras.values()]
         return cells.variants(need_sites), cells.p_values(other), other, more
 
@@ -80,8 +112,14 @@ def read_sumstats(
     variants, other_test = Variants.concatenate(parts), np.concatenate(other)
     if len(variants) and other_test.all():
         found = ", ".join(map(quoted, sorted(tests)[:10]))
-        raise DataError(f"{table.name} has no rows with TEST = {test or 'ADD'}. Give --test one of: {found}.")
+        raise DataError(
+            f"{table.name} has no rows with TEST = {test or 'ADD'}. Give --test one of: {found}."
+        )
     observe_species(variants.chromosomes, variants.positions)
-    variants = replace(variants, fetch_alleles=alleles_in(table, *columns.alleles) if columns.alleles else None)
+    variants = replace(
+        variants, fetch_alleles=alleles_in(table, *columns.alleles) if columns.alleles else None
+    )
     read_extras = {name: pl.concat([part[at] for part in more]) for at, name in enumerate(extras)}
-    return Sumstats(table, paths, columns, variants, PValues.concatenate(values), other_test, read_extras)
+    return Sumstats(
+        table, paths, columns, variants, PValues.concatenate(values), other_test, read_extras
+    )

@@ -67,7 +67,9 @@ def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PV
     values = decimals(cells, where, f"column {column}", remedy)
     least, most, rule = _RANGES.get(scale, (-math.inf, math.inf, ""))
     if len(bad := np.flatnonzero((values < least) | (values > most))):
-        raise DataError(f"{where(bad[0])}: column {column} is {quoted(cells[int(bad[0])])}, but {rule}. {SCALE_REMEDY}")
+        raise DataError(
+            f"{where(bad[0])}: column {column} is {quoted(cells[int(bad[0])])}, but {rule}. {SCALE_REMEDY}"
+        )
     if scale == "p":
         tiny = np.flatnonzero(values < TINY)
         values[tiny] = np.abs(values[tiny])  # -0.0
@@ -77,7 +79,13 @@ def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PV
             from scipy.special import log_ndtr, ndtr
 
             sides = 1 if scale == "z_upper" else 2
-            z = values if sides == 1 else np.sqrt(np.abs(values)) if scale == "chisq" else np.abs(values)
+            z = (
+                values
+                if sides == 1
+                else np.sqrt(np.abs(values))
+                if scale == "chisq"
+                else np.abs(values)
+            )
             p = sides * ndtr(-z)
             tiny = np.flatnonzero(p < TINY)
             strength = -(log_ndtr(-z[tiny]) + math.log(sides)) / math.log(10)
@@ -92,7 +100,11 @@ def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PV
 
 def _at_their_bounds(cells: pl.Series, scale: str) -> pl.Series:
     """The largest p that a cell allows: "<1e-15" is 1e-15, and ">0.05" is 1."""
-    if cells.dtype != pl.String or scale not in _RANGES or not cells.str.contains_any(list("<>≤≥")).any():
+    if (
+        cells.dtype != pl.String
+        or scale not in _RANGES
+        or not cells.str.contains_any(list("<>≤≥")).any()
+    ):
         return cells
     stronger, weaker = ("<≤", ">≥") if scale in ("p", "log10", "ln") else (">≥", "<≤")
     cells = cells.str.replace(rf"^[{stronger}]=?\s*([-−.\d])", "$1")
@@ -102,7 +114,11 @@ def _at_their_bounds(cells: pl.Series, scale: str) -> pl.Series:
 def _strength_of_text(cells: pl.Series) -> Floats:
     if not len(cells):
         return np.empty(0)
-    parts = respelled(cells.cast(pl.String)).str.to_lowercase().str.split_exact("e", 1).struct.unnest()
-    mantissa, exponent = (part.cast(pl.Float64, strict=False).fill_null(0).to_numpy() for part in parts)
+    parts = (
+        respelled(cells.cast(pl.String)).str.to_lowercase().str.split_exact("e", 1).struct.unnest()
+    )
+    mantissa, exponent = (
+        part.cast(pl.Float64, strict=False).fill_null(0).to_numpy() for part in parts
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.nan_to_num(-np.log10(np.abs(mantissa)) - exponent, nan=math.inf, posinf=math.inf)

@@ -31,10 +31,16 @@ def weight_extras(columns: Columns, options: SumstatsOptions) -> dict[str, Extra
     return {"weight": Extra((index,), lambda cells: cells.numbers(index, _REMEDY))}
 
 
-def weights_of(sumstats: Sumstats, tested: Bools, options: SumstatsOptions, context: Context) -> Floats:
+def weights_of(
+    sumstats: Sumstats, tested: Bools, options: SumstatsOptions, context: Context
+) -> Floats:
     """As given; NaN where not tested."""
     path = None if options.weights is None else os.fspath(options.weights)
-    given = sumstats.extras["weight"].to_numpy() if path is None else _from_file(path, sumstats.variants, context)
+    given = (
+        sumstats.extras["weight"].to_numpy()
+        if path is None
+        else _from_file(path, sumstats.variants, context)
+    )
     if len(bad := np.flatnonzero(tested & ~((given >= 0) & (given < np.inf)))):
         fault = "no weight" if np.isnan(given[bad[0]]) else f"the weight {given[bad[0]]:g}"
         raise DataError(
@@ -42,11 +48,18 @@ def weights_of(sumstats: Sumstats, tested: Bools, options: SumstatsOptions, cont
             f"{f' in {path}' if path else ''} ({counted(len(bad), 'such row')}). {_REMEDY}"
         )
     if tested.any() and not given[tested].any():
-        raise DataError("every tested row has the weight 0, so none could be rejected. Check the weights.")
+        raise DataError(
+            "every tested row has the weight 0, so none could be rejected. Check the weights."
+        )
     rows = np.flatnonzero(tested)[:: int(tested.sum()) // 100_000 + 1]
     pairs = pl.DataFrame({"weight": given[rows], "p": sumstats.values.p[rows]})
-    if len(rows) >= _SUSPECT_FROM and pairs.select(pl.corr("weight", "p", method="spearman")).item() < -_TOO_ALIKE:
-        context.warn(f"The weights rank the rows almost as the p-values do, which voids the guarantee. {_INSTEAD}")
+    if (
+        len(rows) >= _SUSPECT_FROM
+        and pairs.select(pl.corr("weight", "p", method="spearman")).item() < -_TOO_ALIKE
+    ):
+        context.warn(
+            f"The weights rank the rows almost as the p-values do, which voids the guarantee. {_INSTEAD}"
+        )
     return np.where(tested, given, np.nan)
 
 
@@ -69,14 +82,22 @@ def _from_file(path: str, variants: Variants, context: Context) -> Floats:
     def read(chunk: Chunk) -> pl.DataFrame:
         name, weight = chunk.columns([ids, weights])
         return pl.DataFrame(
-            {"id": name.cast(pl.String), "weight": decimals(weight, chunk.where, "the weight", _REMEDY)}
+            {
+                "id": name.cast(pl.String),
+                "weight": decimals(weight, chunk.where, "the weight", _REMEDY),
+            }
         )
 
     found = (
-        spelled_ids(variants.ids).join(pl.concat(table.scan(read)), on="id").unique(["index", "weight"]).sort("index")
+        spelled_ids(variants.ids)
+        .join(pl.concat(table.scan(read)), on="id")
+        .unique(["index", "weight"])
+        .sort("index")
     )
     if len(twice := found.filter(pl.col("index").is_duplicated())):
-        raise DataError(f"{table.name} gives {variants.describe(twice['index'][0])} two weights. Keep one.")
+        raise DataError(
+            f"{table.name} gives {variants.describe(twice['index'][0])} two weights. Keep one."
+        )
     given = np.full(len(variants), np.nan)
     given[found["index"].to_numpy()] = found["weight"].to_numpy()
     return given

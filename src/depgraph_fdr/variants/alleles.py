@@ -12,7 +12,9 @@ _INDEL_CODE = r"^(I\d*|D\d*|R|-|\+|\*|INS|DEL|<INS.*|<DEL.*)$"
 def alleles_agree(ours: pl.DataFrame, theirs: pl.DataFrame) -> Bools:
     """In either order. An unknown allele agrees with any, and a list with each of its members."""
     straight = _same(ours["a1"], theirs["a1"]) & _same(ours["a2"], theirs["a2"])
-    return (straight | (_same(ours["a1"], theirs["a2"]) & _same(ours["a2"], theirs["a1"]))).to_numpy()
+    return (
+        straight | (_same(ours["a1"], theirs["a2"]) & _same(ours["a2"], theirs["a1"]))
+    ).to_numpy()
 
 
 def alleles_may_agree(ours: pl.DataFrame, theirs: pl.DataFrame) -> Bools:
@@ -25,9 +27,13 @@ def orientation(ours: pl.DataFrame, theirs: pl.DataFrame) -> Floats:
     sign = np.full(len(ours), np.nan)
     for spelling in (_other_strand(ours), ours):
         for value, same, other in ((1, "a2", "a1"), (-1, "a1", "a2")):
-            fits = (spelling["a1"] == theirs[same]).fill_null(False) & (spelling["a2"] == theirs[other]).fill_null(True)
+            fits = (spelling["a1"] == theirs[same]).fill_null(False) & (
+                spelling["a2"] == theirs[other]
+            ).fill_null(True)
             sign[fits.to_numpy()] = value
-    either_strand = (_other_strand(theirs)["a1"] == theirs["a2"]).fill_null(True).to_numpy()  # as A/T and C/G are
+    either_strand = (
+        (_other_strand(theirs)["a1"] == theirs["a2"]).fill_null(True).to_numpy()
+    )  # as A/T and C/G are
     return np.where(either_strand, np.nan, sign)
 
 
@@ -37,15 +43,23 @@ def _other_strand(alleles: pl.DataFrame) -> pl.DataFrame:
 
 def _is_indel(alleles: pl.DataFrame) -> Bools:
     first, second = pl.col("a1"), pl.col("a2")
-    lengths = pl.concat_list(first.str.split(","), second.str.split(",")).list.eval(pl.element().str.len_bytes())
+    lengths = pl.concat_list(first.str.split(","), second.str.split(",")).list.eval(
+        pl.element().str.len_bytes()
+    )
     coded = first.str.contains(_INDEL_CODE) | second.str.contains(_INDEL_CODE)
-    return alleles.select((coded | (lengths.list.n_unique() > 1)).fill_null(False)).to_series().to_numpy()
+    return (
+        alleles.select((coded | (lengths.list.n_unique() > 1)).fill_null(False))
+        .to_series()
+        .to_numpy()
+    )
 
 
 def _same(left: pl.Series, right: pl.Series) -> pl.Series:
     equal = (left == right).fill_null(True)
     listed = (left.str.contains(",", literal=True) | right.str.contains(",", literal=True)) & ~equal
     if len(at := listed.arg_true()):
-        shared = left.gather(at).str.split(",").list.set_intersection(right.gather(at).str.split(","))
+        shared = (
+            left.gather(at).str.split(",").list.set_intersection(right.gather(at).str.split(","))
+        )
         equal = equal.scatter(at, shared.list.len() > 0)
     return equal

@@ -45,7 +45,11 @@ def codes_of(cells: pl.Series) -> Ints:
     known = names.unique()
     codes = list(map(code_of, known))
     coded = names.replace_strict(known, pl.Series(codes, dtype=pl.Int32), return_dtype=pl.Int32)
-    return np.repeat(coded.to_numpy(), runs["len"].cast(pl.Int64).to_numpy()) if len(runs) else np.empty(0, np.int32)
+    return (
+        np.repeat(coded.to_numpy(), runs["len"].cast(pl.Int64).to_numpy())
+        if len(runs)
+        else np.empty(0, np.int32)
+    )
 
 
 def codes_in(codes: Ints) -> list[int]:

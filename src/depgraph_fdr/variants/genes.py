@@ -27,9 +27,14 @@ class Genes:
         after = self._starts.searchsorted(sites, "right")
         before = reach.searchsorted(reach[np.maximum(after - 1, 0)])
         candidates = np.stack([before, np.minimum(after, last)])
-        distances = np.maximum(self._starts[candidates] - sites, sites - self._ends[candidates]).clip(0)
+        distances = np.maximum(
+            self._starts[candidates] - sites, sites - self._ends[candidates]
+        ).clip(0)
         distances[self._starts[candidates] >> 32 != sites >> 32] = 1 << 32
-        best, distance = candidates[distances.argmin(axis=0), np.arange(len(sites))], distances.min(axis=0)
+        best, distance = (
+            candidates[distances.argmin(axis=0), np.arange(len(sites))],
+            distances.min(axis=0),
+        )
         found = pl.DataFrame({"gene": self._table["name"].gather(best), "gene_distance": distance})
         return found.select(pl.when(pl.col("gene_distance") < 1 << 32).then(pl.all()).name.keep())
 

@@ -23,13 +23,18 @@ _NAMES = (
 def interval_columns(cells: list[str]) -> list[int] | None:
     """Where a header has the three."""
     found = [
-        next((index for index, cell in enumerate(cells) if re.fullmatch(name, simplified(cell))), -1) for name in _NAMES
+        next(
+            (index for index, cell in enumerate(cells) if re.fullmatch(name, simplified(cell))), -1
+        )
+        for name in _NAMES
     ]
     return None if -1 in found else found
 
 
 def is_interval(cells: list[str]) -> bool:
-    return len(cells) >= 3 and all(re.fullmatch(r"\d[\d.,eE+' \xa0\u202f]*", cell) for cell in cells[1:3])
+    return len(cells) >= 3 and all(
+        re.fullmatch(r"\d[\d.,eE+' \xa0\u202f]*", cell) for cell in cells[1:3]
+    )
 
 
 def read_intervals(
@@ -40,7 +45,9 @@ def read_intervals(
     codes = codes_of(names)
     starts, stops = (np.array(positions(column, chunk.where, shape), np.int64) for column in bounds)
     if lost_boundary:
-        for row in np.flatnonzero((stops[:-1] < 0) & (starts[1:] < 0) & (codes[:-1] == codes[1:])).tolist():
+        for row in np.flatnonzero(
+            (stops[:-1] < 0) & (starts[1:] < 0) & (codes[:-1] == codes[1:])
+        ).tolist():
             lost_boundary(chunk.where(row))
             stops[row], starts[row + 1] = stops[row + 1], starts[row]
     if len(bad := np.flatnonzero((codes == 0) | (starts < 0) | (stops < starts))):

@@ -17,7 +17,13 @@ from depgraph_fdr.variants.species import species
 from depgraph_fdr.variants.table import Variants, alleles_in
 
 # ID, chromosome, position, then the alleles: REF and ALT.
-_NAMES = (("id", "snp", "rsid"), ("chrom", "chr", "chromosome"), ("pos", "bp", "position"), ("ref",), ("alt",))
+_NAMES = (
+    ("id", "snp", "rsid"),
+    ("chrom", "chr", "chromosome"),
+    ("pos", "bp", "position"),
+    ("ref",),
+    ("alt",),
+)
 _BIM: dict[int, list[int | None]] = {6: [1, 0, 3, 5, 4], 5: [1, 0, 2, 4, 3]}
 _ID_LIST: list[int | None] = [0, None, None, None, None]
 
@@ -36,8 +42,12 @@ def read_variant_list(path: str, context: Context) -> Variants:
         state_species_from_header(Stream(path).read(1 << 20).decode(errors="replace"), path)
     table = open_table(path, context, _is_header, is_row)
     if table.has_header and not _is_header(table.header):
-        raise DataError(f"{table.name} is no .bim, .pvar or list of IDs. Check that {os.path.basename(path)} is whole.")
-    ids, names, sites, ref, alt = _named(table.header) if table.has_header else _BIM.get(len(table.header), _ID_LIST)
+        raise DataError(
+            f"{table.name} is no .bim, .pvar or list of IDs. Check that {os.path.basename(path)} is whole."
+        )
+    ids, names, sites, ref, alt = (
+        _named(table.header) if table.has_header else _BIM.get(len(table.header), _ID_LIST)
+    )
 
     def read(chunk: Chunk) -> Variants:
         cells = chunk.cells((ids, names, sites), whole=sites)
@@ -45,7 +55,9 @@ def read_variant_list(path: str, context: Context) -> Variants:
             chunk.height,
             None if ids is None else cells[ids],
             None if names is None else codes_of(cells[names]),
-            None if sites is None else positions(cells[sites], chunk.where, "Write the file again with PLINK."),
+            None
+            if sites is None
+            else positions(cells[sites], chunk.where, "Write the file again with PLINK."),
         )
 
     variants = Variants.concatenate(list(table.scan(read, keep=True)))
@@ -57,13 +69,18 @@ def read_variant_list(path: str, context: Context) -> Variants:
 
 def state_species_from_header(text: str, path: str) -> None:
     """PLINK 2 writes this line into a .pvar or a VCF."""
-    if stated := re.search(r"^##chrSet=<.*?(?:autosomePairCt|haploidAutosomeCt)=([1-9]\d?)\b", text, re.MULTILINE):
+    if stated := re.search(
+        r"^##chrSet=<.*?(?:autosomePairCt|haploidAutosomeCt)=([1-9]\d?)\b", text, re.MULTILINE
+    ):
         species().state(int(stated[1]), path)
 
 
 def _named(cells: list[str]) -> list[int | None]:
     names = [cell.strip().lstrip("#").lower() for cell in cells]
-    return [next((names.index(alias) for alias in aliases if alias in names), None) for aliases in _NAMES]
+    return [
+        next((names.index(alias) for alias in aliases if alias in names), None)
+        for aliases in _NAMES
+    ]
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -30,8 +30,14 @@ class Region:
     def parse(text: str, flag: str) -> "Region":
         parts = re.fullmatch(r"(.+):([0-9]{1,12})-([0-9]{1,12})", text.replace(",", "").strip())
         if not parts or int(parts[2]) > int(parts[3]) or not code_of(parts[1]):
-            raise UsageError(f"{flag} must be CHR:START-END, such as 6:25000000-34000000, not {quoted(text)}.")
-        return Region(text, code_of(parts[1]), *(min(int(bound), MAX_POSITION) for bound in parts.groups()[1:]))
+            raise UsageError(
+                f"{flag} must be CHR:START-END, such as 6:25000000-34000000, not {quoted(text)}."
+            )
+        return Region(
+            text,
+            code_of(parts[1]),
+            *(min(int(bound), MAX_POSITION) for bound in parts.groups()[1:]),
+        )
 
     @property
     def row(self) -> Ints:
@@ -61,8 +67,12 @@ def read_regions(path: str, context: Context) -> Ints:
         raise DataError(f"{table.name} is no table of intervals. {_SHAPE}")
     indices = interval_columns(table.header) or [0, 1, 2]
 
-    def merged(where: str) -> None:  # LDetect's AFR file lacks one boundary. One block for two only adds edges
-        context.warn(f"{where}: a boundary is missing, so two blocks were merged. Fill it in to split them.")
+    def merged(
+        where: str,
+    ) -> None:  # LDetect's AFR file lacks one boundary. One block for two only adds edges
+        context.warn(
+            f"{where}: a boundary is missing, so two blocks were merged. Fill it in to split them."
+        )
 
     def read(chunk: Chunk) -> Ints:
         names, starts, stops = read_intervals(chunk, indices, _SHAPE, merged)

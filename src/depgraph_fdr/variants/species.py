@@ -18,7 +18,9 @@ _NOT_PSEUDO_AUTOSOMAL = ((3_000_000, 88_000_000), (94_000_000, 154_000_000))
 
 @dataclass
 class Species:
-    autosomes: int | None = HUMAN  # X, Y, XY and MT take the next numbers. None: every number is an autosome
+    autosomes: int | None = (
+        HUMAN  # X, Y, XY and MT take the next numbers. None: every number is an autosome
+    )
     stated_by: str | None = None
 
     def state(self, autosomes: int, by: str) -> None:
@@ -38,7 +40,9 @@ class Species:
             numbers.max() > 26
             or (has_x and {23, 24} <= set(np.unique(numbers).tolist()))
             or (positions[numbers == 26] > _LONGEST_MITOCHONDRION).any()
-            or 10 * sum(((shared > low) & (shared < high)).sum() for low, high in _NOT_PSEUDO_AUTOSOMAL) > len(shared)
+            or 10
+            * sum(((shared > low) & (shared < high)).sum() for low, high in _NOT_PSEUDO_AUTOSOMAL)
+            > len(shared)
         ):
             self.autosomes = None
 

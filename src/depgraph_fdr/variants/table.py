@@ -32,7 +32,10 @@ class Variants:
 
     @staticmethod
     def of(
-        size: int, ids: pl.Series | None = None, chromosomes: Ints | None = None, positions: Ints | None = None
+        size: int,
+        ids: pl.Series | None = None,
+        chromosomes: Ints | None = None,
+        positions: Ints | None = None,
     ) -> "Variants":
         if ids is None:
             ids = pl.repeat(None, size, dtype=pl.String, eager=True)
@@ -50,11 +53,17 @@ class Variants:
         if len(parts) <= 1:
             return parts[0] if parts else Variants.of(0)
         # The closure must not keep the parts' arrays alive.
-        fetchers, starts = ([part.fetch_alleles for part in parts], np.cumsum([0] + [len(part) for part in parts]))
+        fetchers, starts = (
+            [part.fetch_alleles for part in parts],
+            np.cumsum([0] + [len(part) for part in parts]),
+        )
 
         def fetch(rows: Ints) -> pl.DataFrame:
             owner = starts.searchsorted(rows, "right") - 1
-            frames = [_alleles(fetcher, rows[owner == at] - starts[at]) for at, fetcher in enumerate(fetchers)]
+            frames = [
+                _alleles(fetcher, rows[owner == at] - starts[at])
+                for at, fetcher in enumerate(fetchers)
+            ]
             return pl.concat(frames)[np.argsort(np.argsort(owner, kind="stable"))]
 
         return Variants(
@@ -62,7 +71,9 @@ class Variants:
             np.concatenate([part.chromosomes for part in parts]),
             np.concatenate([part.positions for part in parts]),
             fetch if any(fetchers) else None,
-            None if parts[0].ends is None else np.concatenate([part.last_positions for part in parts]),
+            None
+            if parts[0].ends is None
+            else np.concatenate([part.last_positions for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -72,7 +83,9 @@ class Variants:
         fetcher = self.fetch_alleles
         fetch = None if fetcher is None else lambda some: fetcher(rows[some])
         ends = None if self.ends is None else self.ends[rows]
-        return Variants(self.ids.gather(rows), self.chromosomes[rows], self.positions[rows], fetch, ends)
+        return Variants(
+            self.ids.gather(rows), self.chromosomes[rows], self.positions[rows], fetch, ends
+        )
 
     def part(self, span: slice) -> "Variants":
         return Variants(self.ids[span], self.chromosomes[span], self.positions[span])
@@ -106,15 +119,21 @@ class Variants:
             return first, first
         origin = first - self.positions
         last = origin + np.minimum(self.last_positions.astype(np.int64) + flank, MAX_POSITION)
-        return np.where(first < 0, -1, np.maximum(first - flank, origin + 1)), np.where(first < 0, -1, last)
+        return np.where(first < 0, -1, np.maximum(first - flank, origin + 1)), np.where(
+            first < 0, -1, last
+        )
 
     def alleles(self, rows: Ints) -> pl.DataFrame:
         """In upper case; from a positional ID where the file has no alleles; else null."""
-        given = _alleles(self.fetch_alleles, rows).select(pl.all().str.to_uppercase().replace([".", "0", "NA"], None))
+        given = _alleles(self.fetch_alleles, rows).select(
+            pl.all().str.to_uppercase().replace([".", "0", "NA"], None)
+        )
         if not given["a1"].null_count():
             return given
         named = _parsed_ids(self.ids.gather(rows))
-        return given.select(pl.col(name).fill_null(named[name].str.to_uppercase()) for name in ("a1", "a2"))
+        return given.select(
+            pl.col(name).fill_null(named[name].str.to_uppercase()) for name in ("a1", "a2")
+        )
 
     def with_sites_from_ids(self, *, strict: bool = False) -> "Variants":
         """Place the unplaced variants that have IDs such as chr22:123:A:G."""
@@ -135,7 +154,10 @@ class Variants:
     def with_sites(self, rows: Ints, chromosomes: Ints, positions: Ints) -> "Variants":
         known = (chromosomes > 0) & (positions > 0)
         filled = replace(self, chromosomes=self.chromosomes.copy(), positions=self.positions.copy())
-        filled.chromosomes[rows[known]], filled.positions[rows[known]] = chromosomes[known], positions[known]
+        filled.chromosomes[rows[known]], filled.positions[rows[known]] = (
+            chromosomes[known],
+            positions[known],
+        )
         return filled
 
     def in_genome_order(self, rows: Ints) -> Ints:
@@ -144,7 +166,9 @@ class Variants:
         if (loci[1:] > loci[:-1]).all():
             return rows
         frame = pl.DataFrame({"locus": loci, "id": self.ids.gather(rows), "row": rows})
-        return frame.sort("locus", pl.col("id").str.len_bytes(), "id", maintain_order=True)["row"].to_numpy()
+        return frame.sort("locus", pl.col("id").str.len_bytes(), "id", maintain_order=True)[
+            "row"
+        ].to_numpy()
 
     def in_site_order(self, rows: Ints) -> Ints:
         rows = self.in_genome_order(rows)
@@ -159,7 +183,9 @@ class Variants:
 
 def window(loci: Ints, centres: Ints, kb: float) -> tuple[Ints, Ints]:
     """Which of the sorted loci lie at most kb from each centre, on its chromosome."""
-    return loci.searchsorted(centres - base_pairs(kb)), loci.searchsorted(centres + base_pairs(kb), "right")
+    return loci.searchsorted(centres - base_pairs(kb)), loci.searchsorted(
+        centres + base_pairs(kb), "right"
+    )
 
 
 def base_pairs(kb: float) -> int:
@@ -219,14 +245,18 @@ def spelled_ids(ids: pl.Series) -> pl.DataFrame:
     """Each ID with its index; a list such as "rs1,rs2" also gives each of its members."""
     frame = ids.to_frame("id").with_row_index("index").drop_nulls()
     lists = frame.filter(pl.col("id").str.contains_any([",", ";"]))
-    members = lists.with_columns(pl.col("id").str.extract_all(r"[^,; ]*[^,; ACGT][^,; ]*")).explode("id")
+    members = lists.with_columns(pl.col("id").str.extract_all(r"[^,; ]*[^,; ACGT][^,; ]*")).explode(
+        "id"
+    )
     return pl.concat([frame, members.drop_nulls()])
 
 
 def placed_variants(variants: Variants, flag: str) -> Variants:
     variants = variants.with_sites_from_ids(strict=True)
     if len(variants) and not variants.placed.any():
-        raise DataError(f"{flag} needs chromosomes and positions, and no row has both. {NEEDS_SITES}")
+        raise DataError(
+            f"{flag} needs chromosomes and positions, and no row has both. {NEEDS_SITES}"
+        )
     return variants
 
 

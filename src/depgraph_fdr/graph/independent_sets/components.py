@@ -8,7 +8,11 @@ import numpy as np
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.independent_sets.bitsets import Rows, pack, reachable, unpack
 from depgraph_fdr.graph.independent_sets.hard_pieces import HardPiece
-from depgraph_fdr.graph.independent_sets.pieces import SMALL_PIECE, connected_pieces, largest_in_small
+from depgraph_fdr.graph.independent_sets.pieces import (
+    SMALL_PIECE,
+    connected_pieces,
+    largest_in_small,
+)
 from depgraph_fdr.graph.independent_sets.reductions import reduced
 from depgraph_fdr.runtime.arrays import Bools, Ints, flags, prefix_sums
 from depgraph_fdr.runtime.deadline import Deadline, blame
@@ -86,7 +90,9 @@ class Component:
                 self._solutions.clear()
             with self._whole.deadline.noting(blame(self.vertices)):
                 self._whole.deadline.check()
-                self._solutions[alive] = self._solve_chain(alive) if self._is_chain else self._solve(alive, hint)
+                self._solutions[alive] = (
+                    self._solve_chain(alive) if self._is_chain else self._solve(alive, hint)
+                )
         return self._solutions[alive]
 
     def without(self, solution: Solution, removed: int) -> Solution:
@@ -95,12 +101,18 @@ class Component:
         missed = removed & (solution.taken + sum(piece.bits for piece in solution.pieces))
         if not missed:
             return Solution(alive, solution.taken, solution.pieces)
-        if alive in self._solutions or self._is_chain or missed.bit_count() * 8 > solution.taken.bit_count():
+        if (
+            alive in self._solutions
+            or self._is_chain
+            or missed.bit_count() * 8 > solution.taken.bit_count()
+        ):
             return self.solve(alive, solution.best)
         touched = reachable(self._rows, solution.alive, missed)
         part = self.solve(touched & alive, solution.best)
         kept = tuple(piece for piece in solution.pieces if not piece.bits & touched)
-        self._solutions[alive] = Solution(alive, solution.taken & ~touched | part.taken, kept + part.pieces)
+        self._solutions[alive] = Solution(
+            alive, solution.taken & ~touched | part.taken, kept + part.pieces
+        )
         return self._solutions[alive]
 
     def _flags(self, bits: int) -> Bools:
@@ -119,7 +131,9 @@ class Component:
             if piece not in self._pieces:
                 is_small = piece.bit_count() <= SMALL_PIECE
                 self._pieces[piece] = (
-                    largest_in_small(rows, piece) if is_small else HardPiece(rows, piece, hint, self.vertices, deadline)
+                    largest_in_small(rows, piece)
+                    if is_small
+                    else HardPiece(rows, piece, hint, self.vertices, deadline)
                 )
             found = self._pieces[piece]
             if isinstance(found, HardPiece):
@@ -141,7 +155,9 @@ class Component:
         for first in range(0, len(self.vertices), step):
             self._whole.deadline.check()
             some = self._rows_of(self.vertices[first : first + step], width)
-            rows += [twins.setdefault(row, row) for row in some] if step < len(self.vertices) else some
+            rows += (
+                [twins.setdefault(row, row) for row in some] if step < len(self.vertices) else some
+            )
         return rows
 
     def _rows_of(self, vertices: Ints, width: int) -> Rows:
@@ -157,4 +173,6 @@ class Component:
             np.add.at(packed, bounds >> 3, (1 << (bounds & 7)).astype(np.uint8))
             totals.append(int.from_bytes(packed.tobytes(), "little"))
         table = (totals[0] - totals[1]).to_bytes(len(vertices) * width, "little")
-        return [int.from_bytes(table[at : at + width], "little") for at in range(0, len(table), width)]
+        return [
+            int.from_bytes(table[at : at + width], "little") for at in range(0, len(table), width)
+        ]

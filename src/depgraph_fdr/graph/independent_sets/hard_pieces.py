@@ -57,7 +57,9 @@ class HardPiece:
         if self._searched < effort:
             kicks = _KICKS_PER_VERTEX[effort] * len(self._rows)
             self.deadline.check(kicks * (4e-5 + len(self._rows) / 2e7))
-            self._best = local_search.improve(self._rows, self._best, self.upper, kicks, self.deadline)
+            self._best = local_search.improve(
+                self._rows, self._best, self.upper, kicks, self.deadline
+            )
             self._searched = effort
 
     def relax(self) -> None:
@@ -115,7 +117,10 @@ class Size:
 
     def _loose(self) -> list[HardPiece]:
         loose = [piece for piece in self.pieces if piece.lower < piece.upper]
-        return [loose[index] for index in np.argsort([len(piece.vertices) for piece in loose], kind="stable")]
+        return [
+            loose[index]
+            for index in np.argsort([len(piece.vertices) for piece in loose], kind="stable")
+        ]
 
     def _tighten(self, piece: HardPiece, step: Effort, target: int) -> None:
         if step == Effort.QUICK:

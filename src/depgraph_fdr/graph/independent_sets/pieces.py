@@ -22,20 +22,29 @@ def connected_pieces(rows: Rows, alive: int) -> list[int]:
 
 def largest_in_small(rows: Rows, piece: int) -> int:
     places = indices(piece)
-    return pack(flags(len(rows), places[list(_explicit(rows, places).complementer(loops=False).largest_cliques()[0])]))
+    return pack(
+        flags(
+            len(rows),
+            places[list(_explicit(rows, places).complementer(loops=False).largest_cliques()[0])],
+        )
+    )
 
 
 def clique_cover_size(rows: Rows) -> int:
     """(B11) A colouring of the complement covers the vertices with cliques."""
     parts = np.array_split(np.arange(len(rows)), len(rows) // _COLOURED_AT_ONCE + 1)
     return sum(
-        max(_explicit(rows, part).complementer(loops=False).vertex_coloring_greedy("dsatur")) + 1 for part in parts
+        max(_explicit(rows, part).complementer(loops=False).vertex_coloring_greedy("dsatur")) + 1
+        for part in parts
     )
 
 
 def _explicit(rows: Rows, places: Ints) -> "igraph.Graph":
     import igraph
 
-    earlier = [np.flatnonzero(unpack(rows[place], len(rows))[places[:at]]) for at, place in enumerate(places.tolist())]
+    earlier = [
+        np.flatnonzero(unpack(rows[place], len(rows))[places[:at]])
+        for at, place in enumerate(places.tolist())
+    ]
     later = np.repeat(np.arange(len(places)), list(map(len, earlier)))
     return igraph.Graph(len(places), np.column_stack([np.concatenate(earlier), later]))

@@ -34,14 +34,18 @@ class Program:
         for _ in range(_CUT_ROUNDS):
             self._deadline.check(len(self._rows) ** 2 / 4e6)
             matrix = self._matrix()
-            solved = self._run(optimize.linprog, A_ub=matrix, b_ub=np.ones(matrix.shape[0]), method="highs-ipm")
+            solved = self._run(
+                optimize.linprog, A_ub=matrix, b_ub=np.ones(matrix.shape[0]), method="highs-ipm"
+            )
             if solved.status != _OPTIMAL:
                 break
             # Any weights on cliques prove a bound, so the solver's tolerances don't enter.
             weights = np.maximum(-solved.ineqlin.marginals, 0)
             proven = weights.sum() + np.maximum(1 - matrix.T @ weights, 0).sum()
             bound = min(bound, math.floor(proven + 1e-6))
-            if bound <= enough or not (cuts := overfull_cliques(self._rows, solved.x, self._deadline)):
+            if bound <= enough or not (
+                cuts := overfull_cliques(self._rows, solved.x, self._deadline)
+            ):
                 break
             self._cliques += cuts
         return bound
@@ -61,11 +65,15 @@ class Program:
                 optimize.LinearConstraint(np.ones((1, size)), least, most),
             ],
         )
-        if solved.status == _INFEASIBLE and "is infeasible" in solved.message:  # a model error has that status too
+        if (
+            solved.status == _INFEASIBLE and "is infeasible" in solved.message
+        ):  # a model error has that status too
             return None
         if solved.status == _OPTIMAL:
             found = pack(solved.x > 0.5)
-            independent = all(self._rows[vertex] & found == 1 << vertex for vertex in members(found))
+            independent = all(
+                self._rows[vertex] & found == 1 << vertex for vertex in members(found)
+            )
             if independent and least <= found.bit_count() == round(-solved.fun):
                 return found
         if limited:
@@ -81,10 +89,16 @@ class Program:
         entries = (np.ones(offsets[-1]), np.concatenate(columns).astype(np.int32), offsets)
         return sparse.csr_array(entries, shape=(len(columns), len(self._rows)))
 
-    def _run(self, solver: Callable[..., Any], options: dict[str, float] | None = None, **problem: Any) -> Any:
+    def _run(
+        self, solver: Callable[..., Any], options: dict[str, float] | None = None, **problem: Any
+    ) -> Any:
         """HiGHS hears no signal and looks at its clock seldom, so it runs in a thread that we can leave."""
         self._deadline.check()
-        options = {"threads": 1, "time_limit": min(self._deadline.remaining + 1, 1e9), **(options or {})}
+        options = {
+            "threads": 1,
+            "time_limit": min(self._deadline.remaining + 1, 1e9),
+            **(options or {}),
+        }
         outcome: Future[Any] = Future()
 
         def solve() -> None:
@@ -95,7 +109,9 @@ class Program:
                 outcome.set_exception(error)
 
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Unrecognized options")  # scipy hands "threads" on, and says so
+            warnings.filterwarnings(
+                "ignore", "Unrecognized options"
+            )  # scipy hands "threads" on, and says so
             threading.Thread(target=solve, daemon=True).start()
             while not wait([outcome], timeout=0.1).done:
                 self._deadline.check()

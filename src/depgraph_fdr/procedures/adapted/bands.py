@@ -29,14 +29,23 @@ class _Layer:
 
 class Bands:
     def __init__(self, graph: Graph, levels: Ints, ceiling: int, deadline: Deadline) -> None:
-        self._graph, self._levels, self._ceiling, self._deadline = graph, levels, max(ceiling, 1), deadline
+        self._graph, self._levels, self._ceiling, self._deadline = (
+            graph,
+            levels,
+            max(ceiling, 1),
+            deadline,
+        )
         self._layer = cache(self._new_layer)
 
     def decide(self, k: int, mask: Mask, verdicts: Verdicts, support: Bools) -> bool:
         """Record IndBH(k)'s verdict on every open vertex, if this is the way to. `support` holds IndBH(k - 1)."""
         graph, vertices = self._graph, np.sort(verdicts.open_vertices)
         unlike = vertices[first_of_each(graph.starts[vertices])]
-        if k > 3 or len(graph.starts) > graph.size or graph.degrees[unlike].sum() < _WORTH_IT * graph.size:
+        if (
+            k > 3
+            or len(graph.starts) > graph.size
+            or graph.degrees[unlike].sum() < _WORTH_IT * graph.size
+        ):
             return False
         centres = np.array(mask.centres, np.int64)[:, None]
         spans = np.stack([graph.starts[centres], graph.stops[centres]])
@@ -44,7 +53,9 @@ class Bands:
         if k == 2:
             rejected = self._second(spans, vertices, exact=True)[0]
         elif k == 3:
-            rejected[~rejected] = self._third(spans, vertices[~rejected], np.flatnonzero(support), 0)
+            rejected[~rejected] = self._third(
+                spans, vertices[~rejected], np.flatnonzero(support), 0
+            )
         verdicts.record(vertices[rejected], True)
         verdicts.record(vertices[~rejected], False)
         return True
@@ -53,7 +64,8 @@ class Bands:
         """(B10) Under each of the group's own masks, IndBH(2) rejects `sure` vertices and some of `unsure`."""
         if len(group) <= 1:
             count = sure + sum(
-                self._second(self._plus(spans, own), unsure, exact=True)[0].sum() for own in group[:, None]
+                self._second(self._plus(spans, own), unsure, exact=True)[0].sum()
+                for own in group[:, None]
             )
             return self._levels[group] <= 1 + count
         self._deadline.check()
@@ -61,15 +73,23 @@ class Bands:
         always = self._second(np.hstack([spans, [[starts[:1]], [stops[1:]]]]), unsure)[0]
         sure, unsure = sure + int(always.sum()), unsure[~always]
         if group[-1] < stops[0]:  # a clique
-            unsure = unsure[self._second(np.hstack([spans, [[starts[1:]], [stops[:1]]]]), unsure)[1]]
+            unsure = unsure[
+                self._second(np.hstack([spans, [[starts[1:]], [stops[:1]]]]), unsure)[1]
+            ]
         rejected = self._levels[group] <= 1 + sure
-        for half in np.array_split(np.flatnonzero(~rejected & (self._levels[group] <= 1 + sure + len(unsure))), 2):
+        for half in np.array_split(
+            np.flatnonzero(~rejected & (self._levels[group] <= 1 + sure + len(unsure))), 2
+        ):
             rejected[half] = self._third(spans, group[half], unsure, sure)
         return rejected
 
     def _second(self, spans: Spans, vertices: Ints, exact: bool = False) -> tuple[Bools, Bools]:
         """Which vertices IndBH(2) surely rejects under one mask, and which it may."""
-        masks, levels, unmasked = self._plus(spans, vertices), self._levels[vertices], _outside(spans, vertices)
+        masks, levels, unmasked = (
+            self._plus(spans, vertices),
+            self._levels[vertices],
+            _outside(spans, vertices),
+        )
         crossings, counts = self._crossings(masks)
         sure, possible = unmasked & (levels <= np.maximum(1 + counts[:2], crossings[2]))
         if exact and len(at := np.flatnonzero(possible & ~sure)):
@@ -90,9 +110,11 @@ class Bands:
         while not crossings.all():
             layer = self._layer(r)
             x, y = layer.before.take(lefts), layer.before.take(rights)
-            size = (layer.depth.take(x) - layer.depth.take(y) + (layer.preorder.take(x) < layer.preorder.take(y))).sum(
-                0
-            )
+            size = (
+                layer.depth.take(x)
+                - layer.depth.take(y)
+                + (layer.preorder.take(x) < layer.preorder.take(y))
+            ).sum(0)
             reached = (crossings == 0) & ((size + np.arange(-1, 2)[:, None] >= r) | (r == 1))
             crossings[reached], counts = r, np.where(reached, (y - x).sum(axis=0), counts)
             r = min(r - 1, int(size.max()) + 1)
@@ -104,18 +126,28 @@ class Bands:
 
     @cached_property
     def _by_level(self) -> tuple[Ints, Ints]:
-        return np.argsort(self._levels), np.cumsum(np.bincount(self._levels, minlength=self._ceiling + 1))
+        return np.argsort(self._levels), np.cumsum(
+            np.bincount(self._levels, minlength=self._ceiling + 1)
+        )
 
     def _new_layer(self, level: int) -> _Layer:
         self._deadline.check()
         before = prefix_sums(members := self._levels <= level, np.int32)
         parent = before[self._graph.stops[members]].tolist()
-        sizes, depth, preorder, offsets = [1] * (len(parent) + 1), [0] * (len(parent) + 1), [0] * (len(parent) + 1), []
+        sizes, depth, preorder, offsets = (
+            [1] * (len(parent) + 1),
+            [0] * (len(parent) + 1),
+            [0] * (len(parent) + 1),
+            [],
+        )
         for child, above in enumerate(parent):
             offsets.append(sizes[above])
             sizes[above] += sizes[child]
         for child in reversed(range(len(parent))):
-            depth[child], preorder[child] = depth[parent[child]] + 1, preorder[parent[child]] + offsets[child]
+            depth[child], preorder[child] = (
+                depth[parent[child]] + 1,
+                preorder[parent[child]] + offsets[child],
+            )
         return _Layer(before, np.array(depth, np.int32), np.array(preorder, np.int32))
 
 

@@ -26,7 +26,9 @@ def calibrated(solver: Solver, k: int, scaled_p: Floats) -> Bools:
     most = 1 + int(helped.sum()) - solver.graph.count_around(helped)
     for vertex in np.flatnonzero(~rejected & (solver.levels <= most)).tolist():
         at_one = 1 + boosted.count_without(k, vertex)
-        rejected[vertex] = solver.levels[vertex] <= at_one and _passes(solver, k, vertex, scaled_p[vertex], at_one)
+        rejected[vertex] = solver.levels[vertex] <= at_one and _passes(
+            solver, k, vertex, scaled_p[vertex], at_one
+        )
     return rejected
 
 

@@ -31,7 +31,9 @@ class Certificates:
         """`ceiling` is any upper bound on G(∅)."""
         self._components = components
         self._levels = levels
-        self._chain_places = np.flatnonzero(components.is_chain[components.label[components.vertex_at]])
+        self._chain_places = np.flatnonzero(
+            components.is_chain[components.label[components.vertex_at]]
+        )
         self._chain_levels = levels[components.vertex_at[self._chain_places]]
         self._top = self._descend(ceiling)
         self._chain_solutions: dict[tuple[int, int], Solution] = {}
@@ -76,7 +78,9 @@ class Certificates:
         if not found:
             return np.empty(0, np.int64)
         layer = self._layer(found)
-        return np.sort(np.append(self._witness(layer, self._masked(layer, self._by_component(mask))), vertex))
+        return np.sort(
+            np.append(self._witness(layer, self._masked(layer, self._by_component(mask))), vertex)
+        )
 
     def threshold(self, mask: Mask, least: int) -> int:
         """G(mask), the largest r with T(mask, r) + 1 ≥ r; or `least`, if that is larger."""
@@ -128,11 +132,15 @@ class Certificates:
         solutions = dict(layer.solutions)
         for label in np.flatnonzero(np.bincount(self._components.label[leaving])).tolist():
             if old := solutions.get(label):
-                solutions[label] = self._components[label].without(old, old.alive ^ self._alive(label, level))
+                solutions[label] = self._components[label].without(
+                    old, old.alive ^ self._alive(label, level)
+                )
         return self._assemble(level, solutions)
 
     def _assemble(self, level: int, solutions: dict[int, Solution]) -> _Layer:
-        in_chains = self._components.largest_in_chains(self._chain_places[self._chain_levels <= level])
+        in_chains = self._components.largest_in_chains(
+            self._chain_places[self._chain_levels <= level]
+        )
         known = len(in_chains) + sum(solution.taken.bit_count() for solution in solutions.values())
         pieces = tuple(piece for solution in solutions.values() for piece in solution.pieces)
         return _Layer(level, solutions, self._components.vertex_at[in_chains], Size(known, pieces))
@@ -148,7 +156,9 @@ class Certificates:
         cuts = np.flatnonzero(first_of_each(labels))
         return {
             label: self._components[label].bits(part)
-            for label, part in zip(labels[cuts].tolist(), np.split(vertices, cuts[1:]), strict=False)
+            for label, part in zip(
+                labels[cuts].tolist(), np.split(vertices, cuts[1:]), strict=False
+            )
         }
 
     def _unmasked(self, layer: _Layer, label: int) -> Solution:
@@ -175,4 +185,6 @@ class Certificates:
     def _witness(self, layer: _Layer, changed: dict[int, Solution]) -> Ints:
         kept = layer.in_chains[~np.isin(self._components.label[layer.in_chains], list(changed))]
         solutions = layer.solutions | changed
-        return np.concatenate([kept, *(self._components[label].named(s.best) for label, s in solutions.items())])
+        return np.concatenate(
+            [kept, *(self._components[label].named(s.best) for label, s in solutions.items())]
+        )

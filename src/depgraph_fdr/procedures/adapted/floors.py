@@ -31,24 +31,36 @@ class Floors:
     """One procedure's tables, which grow as larger masks are asked about."""
 
     def __init__(
-        self, levels: Ints, candidates: Bools, base: Overlap, support: Overlap, tabulate: Callable[[Shape], Ints]
+        self,
+        levels: Ints,
+        candidates: Bools,
+        base: Overlap,
+        support: Overlap,
+        tabulate: Callable[[Shape], Ints],
     ) -> None:
         self._levels, self._base, self._support = levels, base, support
         self._candidates = np.flatnonzero(candidates)
-        self._tabulate = tabulate  # floors on the threshold, by the size of the mask with a vertex's own added
+        self._tabulate = (
+            tabulate  # floors on the threshold, by the size of the mask with a vertex's own added
+        )
         self._shape = (0, 0)
         self._thresholds = self._counts = np.zeros((0, 0), np.int64)
         self._at_risk = self._candidates  # those that a mask within `_shape` may cost
 
     def thresholds(self, vertices: Ints, base_lost: int, support_lost: Ints | int) -> Ints:
         rows, columns = self._thresholds.shape
-        row, column = row_of(base_lost + self._base.own[vertices]), support_lost + self._support.own[vertices]
+        row, column = (
+            row_of(base_lost + self._base.own[vertices]),
+            support_lost + self._support.own[vertices],
+        )
         return self._thresholds[np.minimum(row, rows - 1), np.minimum(column, columns - 1)]
 
     def unsure(self, base_lost: int, support_lost: int) -> Ints:
         """The candidates that a mask of this size may cost."""
         self._cover((int(row_of(base_lost)) + 1, support_lost + 1))
-        return self._at_risk[self._levels[self._at_risk] > self.thresholds(self._at_risk, base_lost, support_lost)]
+        return self._at_risk[
+            self._levels[self._at_risk] > self.thresholds(self._at_risk, base_lost, support_lost)
+        ]
 
     def counts(self, shape: Shape) -> Ints:
         """Floors on the number of rejections. A column must also cover what a mask takes from the candidates."""
@@ -59,8 +71,13 @@ class Floors:
 
     def survivors(self, thresholds: Ints, at_risk: Ints, shape: Shape) -> Ints:
         """(B3) How many candidates are rejected under any mask of each size. Only those at risk need checking."""
-        at_risk = at_risk[np.argsort(self._base.own[at_risk] * (len(self._levels) + 3.0) - self._levels[at_risk])]
-        levels, support_own = self._levels[at_risk], self._support.own[at_risk]  # in the order of the search below
+        at_risk = at_risk[
+            np.argsort(self._base.own[at_risk] * (len(self._levels) + 3.0) - self._levels[at_risk])
+        ]
+        levels, support_own = (
+            self._levels[at_risk],
+            self._support.own[at_risk],
+        )  # in the order of the search below
         base_own, repeats = np.unique(self._base.own[at_risk], return_counts=True)
         (rows, columns), width = thresholds.shape, shape[1]
         # Each row descends, so this key ascends through the whole table, and one search serves all rows.
@@ -80,12 +97,18 @@ class Floors:
             return
         # Growing by doubling keeps the number of rebuilds small.
         rows = max(shape[0], self._shape[0])
-        columns = self._shape[1] if shape[1] <= self._shape[1] else max(shape[1], 2 * self._shape[1])
+        columns = (
+            self._shape[1] if shape[1] <= self._shape[1] else max(shape[1], 2 * self._shape[1])
+        )
         most_base, most_support = (
-            min(int(lost + overlap.own[self._candidates].max(initial=0)), int(overlap.members.sum()))
+            min(
+                int(lost + overlap.own[self._candidates].max(initial=0)), int(overlap.members.sum())
+            )
             for lost, overlap in ((GRID[rows - 1], self._base), (columns - 1, self._support))
         )
         self._thresholds = self._tabulate((int(row_of(most_base)) + 1, most_support + 1))
         vertices = self._candidates[self._levels[self._candidates] > self._thresholds[-1, -1]]
-        self._at_risk = vertices[self._levels[vertices] > self.thresholds(vertices, int(GRID[rows - 1]), columns - 1)]
+        self._at_risk = vertices[
+            self._levels[vertices] > self.thresholds(vertices, int(GRID[rows - 1]), columns - 1)
+        ]
         self._shape = (rows, columns)

@@ -78,13 +78,17 @@ class SU(_Limit, StepDown):
         verdicts.record(isolated[needed <= step_up_count(needed)], True)
 
     def _isolated(self, verdicts: Verdicts, vertices: Ints) -> Ints:
-        return vertices[self.support.own[vertices] == 1 + self.graph.count_among(vertices, verdicts.ruled_out)]
+        return vertices[
+            self.support.own[vertices] == 1 + self.graph.count_among(vertices, verdicts.ruled_out)
+        ]
 
 
 def _own_support(indbh: IndBH) -> Overlap:
     """Candidates that all pass (B5) among themselves. A limit depends on no others (B6)."""
     support = Overlap.of(indbh.graph, np.ones(indbh.graph.size, bool))
-    while not np.array_equal(fewer := indbh.candidates | candidates_by(support, indbh.levels), support.members):
+    while not np.array_equal(
+        fewer := indbh.candidates | candidates_by(support, indbh.levels), support.members
+    ):
         indbh.deadline.check()
         support = Overlap.of(indbh.graph, fewer)
     return support

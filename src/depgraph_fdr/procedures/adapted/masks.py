@@ -11,8 +11,12 @@ from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each
 @dataclass(frozen=True)
 class Mask:
     key: bytes = b""
-    parent: "Mask | None" = field(default=None, compare=False)  # a subset; what it loses, this loses too (B1)
-    centres: tuple[int, ...] = field(default=(), compare=False)  # the vertices around which it was made
+    parent: "Mask | None" = field(
+        default=None, compare=False
+    )  # a subset; what it loses, this loses too (B1)
+    centres: tuple[int, ...] = field(
+        default=(), compare=False
+    )  # the vertices around which it was made
 
     @property
     def vertices(self) -> Ints:
@@ -28,7 +32,9 @@ class Mask:
         return self.vertices.compress(chosen.take(self.vertices))
 
     def within(self, chosen: Bools) -> "Mask":
-        return Mask(self.among(chosen).tobytes(), self.parent and self.parent.within(chosen), self.centres)
+        return Mask(
+            self.among(chosen).tobytes(), self.parent and self.parent.within(chosen), self.centres
+        )
 
 
 NO_MASK = Mask()

@@ -55,7 +55,9 @@ class Verdicts:
     def awaits(self, vertex: int, budget: Budget) -> bool:
         """Whether it is open, and was not tried with as much."""
         tried = self.tried.get(vertex)
-        return vertex in self.open and not (tried and tried.effort >= budget.effort and tried.depth >= budget.depth)
+        return vertex in self.open and not (
+            tried and tried.effort >= budget.effort and tried.depth >= budget.depth
+        )
 
     def record(self, vertices: Ints, rejected: bool) -> None:
         for vertex in vertices.tolist():
@@ -70,9 +72,18 @@ class Procedure(ABC):
     """A vertex is rejected if its level is at most a threshold that ignores its neighbours."""
 
     def __init__(
-        self, components: Components, levels: Ints, candidates: Bools, base: Overlap, support: Overlap
+        self,
+        components: Components,
+        levels: Ints,
+        candidates: Bools,
+        base: Overlap,
+        support: Overlap,
     ) -> None:
-        self.components, self.graph, self.deadline = components, components.graph, components.deadline
+        self.components, self.graph, self.deadline = (
+            components,
+            components.graph,
+            components.deadline,
+        )
         self.levels = levels
         self.candidates = candidates  # holds the rejections under every mask
         self.candidate_count = int(candidates.sum())
@@ -107,7 +118,9 @@ class Procedure(ABC):
             if self._remembered > _REMEMBERED_BYTES:
                 self.known, self._remembered = {NO_MASK: self.known[NO_MASK]}, 0
             self.known[mask] = verdicts = self._by_bounds(mask)
-            self._remembered += 1000 + len(mask.key) + verdicts.ruled_out.nbytes + 100 * len(verdicts.open)
+            self._remembered += (
+                1000 + len(mask.key) + verdicts.ruled_out.nbytes + 100 * len(verdicts.open)
+            )
             self.propagate(mask, verdicts)
         return self.known[mask]
 
@@ -120,7 +133,12 @@ class Procedure(ABC):
         verdicts = self.verdicts(mask)
         if budget.depth > 0:
             nearer_failure = count - verdicts.proven > verdicts.possible - count + 1
-            self.settle(mask, budget, lambda now: not now.proven < count <= now.possible, backwards=nearer_failure)
+            self.settle(
+                mask,
+                budget,
+                lambda now: not now.proven < count <= now.possible,
+                backwards=nearer_failure,
+            )
         return None if verdicts.proven < count <= verdicts.possible else verdicts.proven >= count
 
     def settle(
@@ -139,7 +157,9 @@ class Procedure(ABC):
             verdicts.tried_together = True
         if len(verdicts.open) >= _LEAST_BLOCK and not enough(verdicts):
             for block in self.graph.blocks_among(verdicts.open_vertices, _LEAST_BLOCK):
-                self._bisect(mask, verdicts, block[np.argsort(self.levels[block], kind="stable")], budget)
+                self._bisect(
+                    mask, verdicts, block[np.argsort(self.levels[block], kind="stable")], budget
+                )
         for vertex in list(verdicts.open)[:: -1 if backwards else 1]:
             if enough(verdicts):
                 return
@@ -154,7 +174,12 @@ class Procedure(ABC):
 
     def ceilings_from(self, verdicts: Verdicts, overlap: Overlap, vertices: Ints) -> Ints:
         """(B5) One more than the possible rejections outside each neighbourhood. `overlap` is with the candidates."""
-        return 1 + verdicts.possible - overlap.own[vertices] + self.graph.count_among(vertices, verdicts.ruled_out)
+        return (
+            1
+            + verdicts.possible
+            - overlap.own[vertices]
+            + self.graph.count_among(vertices, verdicts.ruled_out)
+        )
 
     def _bisect(self, mask: Mask, verdicts: Verdicts, block: Ints, budget: Budget) -> None:
         """(B13) Of vertices with one neighbourhood, here in order of level, the rejected ones come first."""
@@ -181,7 +206,9 @@ class Procedure(ABC):
         unsure = unsure[~is_among(unsure, ruled_out)]
         # Neighbours that the mask has taken already were counted twice.
         twice = np.minimum(self.graph.count_among(unsure, removed), self.support.own[unsure])
-        shortfall = self.levels[unsure] - self.floors.thresholds(unsure, base_lost, len(removed) - twice)
+        shortfall = self.levels[unsure] - self.floors.thresholds(
+            unsure, base_lost, len(removed) - twice
+        )
         unsure, shortfall = unsure[shortfall > 0], shortfall[shortfall > 0]
         proven = self.candidate_count - len(ruled_out) - len(unsure)
 

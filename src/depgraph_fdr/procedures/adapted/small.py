@@ -33,9 +33,14 @@ class SmallProblem:
         graph, self._indbh, self._deadline = indbh.graph, indbh, indbh.deadline
         self._order = np.argsort(indbh.levels, kind="stable")
         places, self._levels = np.argsort(self._order), indbh.levels[self._order].tolist()
-        self._rows = [pack(flags(graph.size, places[graph.neighbourhood(vertex)])) for vertex in self._order.tolist()]
+        self._rows = [
+            pack(flags(graph.size, places[graph.neighbourhood(vertex)]))
+            for vertex in self._order.tolist()
+        ]
         self._all = (1 << graph.size) - 1
-        self._up_to = [(1 << bisect_right(self._levels, level)) - 1 for level in range(graph.size + 2)]
+        self._up_to = [
+            (1 << bisect_right(self._levels, level)) - 1 for level in range(graph.size + 2)
+        ]
         twins: dict[int, int] = defaultdict(int)
         for place, row in enumerate(self._rows):
             twins[self._all ^ row] |= 1 << place
@@ -48,7 +53,9 @@ class SmallProblem:
     def flags(self, bits: int) -> Bools:
         return flags(len(self._order), self._order[indices(bits)])
 
-    def limit(self, proven: Bools, possible: Bools, *, upwards: bool) -> Iterator[tuple[Bools, Bools]]:
+    def limit(
+        self, proven: Bools, possible: Bools, *, upwards: bool
+    ) -> Iterator[tuple[Bools, Bools]]:
         """IndBH(∞) or SU: the proven and the possible vertices, ever closer until they meet."""
         self._upwards, self._known = upwards, dict[int, _Known]()
         known = self._state(self.bits(possible))
@@ -70,11 +77,19 @@ class SmallProblem:
         inner = self._upper(k - 1, alive)
         rejected |= self._passing(alive & self._up_to[1], inner) if k > 2 else 0
         for outside, twins in self._twins:
-            if not (pending := twins & inner & ~rejected & self._up_to[1 + (inner & outside).bit_count()]):  # (B5)
+            if not (
+                pending := twins
+                & inner
+                & ~rejected
+                & self._up_to[1 + (inner & outside).bit_count()]
+            ):  # (B5)
                 continue
             floor = self._upper(k - 1, self._by_bh(alive & outside)).bit_count()  # (B4)
             for place in members(pending & ~self._up_to[1 + floor]):
-                if self._levels[place] <= self._upper(k - 1, self._by_bh(alive & outside | 1 << place)).bit_count():
+                if (
+                    self._levels[place]
+                    <= self._upper(k - 1, self._by_bh(alive & outside | 1 << place)).bit_count()
+                ):
                     break  # and so do its twins of lower levels
                 pending ^= 1 << place
             rejected |= pending
@@ -89,7 +104,9 @@ class SmallProblem:
         """Those whose level is at most one more than the counted vertices outside their neighbourhood."""
         up_to = self._up_to
         return among & sum(
-            twins & up_to[1 + (counted & outside).bit_count()] for outside, twins in self._twins if twins & among
+            twins & up_to[1 + (counted & outside).bit_count()]
+            for outside, twins in self._twins
+            if twins & among
         )
 
     def _trimmed(self, alive: int) -> int:
@@ -97,7 +114,9 @@ class SmallProblem:
         while True:
             before = alive
             for outside, twins in self._twins:
-                if (own := twins & alive) and (failing := own & ~self._up_to[1 + (alive & outside).bit_count()]):
+                if (own := twins & alive) and (
+                    failing := own & ~self._up_to[1 + (alive & outside).bit_count()]
+                ):
                     alive ^= failing
             if alive == before:
                 return alive
@@ -107,7 +126,9 @@ class SmallProblem:
             self._deadline.check()
             if (possible := self._trimmed(alive)) not in self._known:
                 first = possible & self._up_to[1]
-                self._known[possible] = _Known(self._passing(first, possible) | self._certificate(possible), possible)
+                self._known[possible] = _Known(
+                    self._passing(first, possible) | self._certificate(possible), possible
+                )
             self._known[alive] = self._known[possible]
         return self._known[alive]
 
@@ -121,7 +142,9 @@ class SmallProblem:
         return best
 
     def _at_least(self, known: _Known, count: int) -> bool:
-        while (short := count - known.proven.bit_count()) > 0 and (spare := known.possible.bit_count() - count) >= 0:
+        while (short := count - known.proven.bit_count()) > 0 and (
+            spare := known.possible.bit_count() - count
+        ) >= 0:
             self._judge_one(known, hopeful=short <= spare + 1)
         return short <= 0
 
@@ -132,26 +155,39 @@ class SmallProblem:
         for outside, twins in self._twins:
             if (own := twins & open_) and (self._upwards or (possible & ~outside).bit_count() > 1):
                 place = (own & -own if hopeful else own).bit_length() - 1
-                options.append((levels[place] / (1 + (possible & outside).bit_count()), place, outside, twins))
+                options.append(
+                    (levels[place] / (1 + (possible & outside).bit_count()), place, outside, twins)
+                )
         if not options:  # only isolated vertices are open
             known.proven = known.possible = self._with_isolated(known)
             return
         _, place, outside, twins = min(options) if hopeful else max(options)
-        inner = self._state(possible & outside if self._upwards else possible & outside | 1 << place)
+        inner = self._state(
+            possible & outside if self._upwards else possible & outside | 1 << place
+        )
         passed = self._at_least(inner, levels[place] - self._upwards) or self._certify(known, place)
         known.proven |= inner.proven  # (B1)
         if passed:
             # (B12) What is proven under the mask also counts for every vertex with no neighbour in it.
-            free = sum(others for beyond, others in self._twins if others & open_ and not inner.proven & ~beyond)
+            free = sum(
+                others
+                for beyond, others in self._twins
+                if others & open_ and not inner.proven & ~beyond
+            )
             known.proven |= possible & (
-                twins & self._up_to[levels[place]] | free & self._up_to[1 + inner.proven.bit_count()]
+                twins & self._up_to[levels[place]]
+                | free & self._up_to[1 + inner.proven.bit_count()]
             )
             known.proven = known.proven if self._upwards else self._with_isolated(known)
         else:
             ceiling = (
-                max(1 + inner.possible.bit_count(), self._indbh.certificates.ceiling) if self._upwards else len(levels)
+                max(1 + inner.possible.bit_count(), self._indbh.certificates.ceiling)
+                if self._upwards
+                else len(levels)
             )
-            known.possible = self._trimmed(possible & (~twins | self._up_to[min(ceiling, levels[place] - 1)]))
+            known.possible = self._trimmed(
+                possible & (~twins | self._up_to[min(ceiling, levels[place] - 1)])
+            )
 
     def _certify(self, known: _Known, place: int) -> bool:
         """Whether IndBH rejects it. Its certificate is proven with it, so that the proven support themselves (B12)."""
@@ -169,5 +205,9 @@ class SmallProblem:
         for place in reversed(list(members(known.possible & ~proven))):
             if known.possible & self._rows[place] == 1 << place:
                 taken |= 1 << place
-                proven = proven | taken if self._levels[place] <= (known.proven | taken).bit_count() else proven
+                proven = (
+                    proven | taken
+                    if self._levels[place] <= (known.proven | taken).bit_count()
+                    else proven
+                )
         return proven

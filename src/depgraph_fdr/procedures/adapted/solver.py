@@ -31,7 +31,11 @@ class Solver:
 
     def __init__(self, components: Components, levels: Ints, above: "Solver | None" = None) -> None:
         """`above` is a solver at a larger alpha, whose certificates are no smaller."""
-        self.components, self.graph, self.deadline = components, components.graph, components.deadline
+        self.components, self.graph, self.deadline = (
+            components,
+            components.graph,
+            components.deadline,
+        )
         self.levels = np.minimum(levels, self.graph.size + 2)
         self._ceiling: int = min(above._ceiling, self.graph.size) if above else self.graph.size
         self._lower: list[Procedure] = []
@@ -64,7 +68,10 @@ class Solver:
     def known(self, k: int) -> tuple[Bools, Bools]:
         """What is proven so far and what is possible, by all the procedures that were begun (B1)."""
         proven, possible = self.levels == 1, self.levels <= self.graph.size
-        limits = [(STEP_UP_LIMIT if upwards else STEP_DOWN_LIMIT, each) for upwards, each in self._limits.items()]
+        limits = [
+            (STEP_UP_LIMIT if upwards else STEP_DOWN_LIMIT, each)
+            for upwards, each in self._limits.items()
+        ]
         k = max(k, STEP_UP_LIMIT) if k > self.graph.size + 1 else k
         for own, procedure in [*enumerate(self._lower, 1), *limits]:
             if verdicts := procedure.known.get(NO_MASK):
@@ -87,7 +94,10 @@ class Solver:
 
     def count_without(self, k: int, vertex: int) -> int:
         """IndBH(k)'s number of rejections once a vertex and its neighbours are masked."""
-        procedure, mask = self.lower_iterate(min(k, self.graph.size + 1)), NO_MASK.around(self.graph, vertex)
+        procedure, mask = (
+            self.lower_iterate(min(k, self.graph.size + 1)),
+            NO_MASK.around(self.graph, vertex),
+        )
         with _without_recursion_error():
             self._pass_over(procedure, mask, map(Budget, Effort))
         return procedure.verdicts(mask).proven
@@ -116,7 +126,9 @@ class Solver:
         if verdicts.open:
             self._lower_start()
             learn(*self.known(k))
-        budgets = (Budget(Effort(min(depth // 2, Effort.EXACT)), depth) for depth in itertools.count(1))
+        budgets = (
+            Budget(Effort(min(depth // 2, Effort.EXACT)), depth) for depth in itertools.count(1)
+        )
         with self._trial():
             self._pass_over(limit, NO_MASK, budgets, enough)
         if not enough(verdicts.proven, verdicts.possible):
@@ -158,7 +170,9 @@ class Solver:
         def note(where: Whereabouts) -> None:
             proven, possible = self.known(k)
             if where.vertices is None and (possible & ~proven).any():
-                where.vertices = self.graph.neighbourhood(int(np.argmax(self.graph.degrees * (possible & ~proven))))
+                where.vertices = self.graph.neighbourhood(
+                    int(np.argmax(self.graph.degrees * (possible & ~proven)))
+                )
 
         return self.deadline.noting(note)
 
@@ -168,4 +182,6 @@ def _without_recursion_error() -> Iterator[None]:
     try:
         yield
     except RecursionError:
-        raise LimitError("the recursion is too deep for this graph. Use indbhK with a smaller K.") from None
+        raise LimitError(
+            "the recursion is too deep for this graph. Use indbhK with a smaller K."
+        ) from None

@@ -17,7 +17,9 @@ from depgraph_fdr.runtime.range_counts import RangeCounts
 class BH(Procedure):
     def __init__(self, components: Components, levels: Ints) -> None:
         nobody = Overlap.empty(len(levels))
-        super().__init__(components, levels, ~nobody.members, nobody, Overlap(~nobody.members, nobody.own))
+        super().__init__(
+            components, levels, ~nobody.members, nobody, Overlap(~nobody.members, nobody.own)
+        )
         self._at_most = np.cumsum(np.bincount(levels, minlength=len(levels) + 1))
 
     def count(self, masked: Ints) -> int:
@@ -29,12 +31,18 @@ class BH(Procedure):
 
     def counts_without_neighbours(self, vertices: Ints) -> Ints:
         """`count` for each of these vertices' neighbours, all at once."""
-        graph, counts, pending = self.graph, np.full(len(vertices), self.graph.size), np.arange(len(vertices))
+        graph, counts, pending = (
+            self.graph,
+            np.full(len(vertices), self.graph.size),
+            np.arange(len(vertices)),
+        )
         ranges = RangeCounts(self.levels)
         while len(pending):
             self.deadline.check()
             (runs, offsets), r = graph.runs_of(own := vertices[pending]), counts[pending]
-            around = ranges.at_most(graph.starts[runs], graph.stops[runs], np.repeat(r, np.diff(offsets)))
+            around = ranges.at_most(
+                graph.starts[runs], graph.stops[runs], np.repeat(r, np.diff(offsets))
+            )
             masked = np.add.reduceat(around, offsets[:-1]) - (self.levels[own] <= r)
             counts[pending] = np.minimum(self._at_most[r] - masked, r)
             pending = pending[counts[pending] < r]
@@ -78,6 +86,8 @@ class UpperIterate(StepDown):
 
     def judge_together(self, mask: Mask, verdicts: Verdicts) -> None:
         if isinstance(self.inner, BH) and mask == NO_MASK:
-            passing = self.levels[vertices := verdicts.open_vertices] <= self.inner.counts_without_neighbours(vertices)
+            passing = self.levels[
+                vertices := verdicts.open_vertices
+            ] <= self.inner.counts_without_neighbours(vertices)
             verdicts.record(vertices[passing], True)
             verdicts.record(vertices[~passing], False)

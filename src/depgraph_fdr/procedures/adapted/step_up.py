@@ -19,11 +19,19 @@ class IndBH(Procedure):
     def __init__(self, components: Components, levels: Ints, ceiling: int) -> None:
         self.certificates = Certificates(components, levels, ceiling)
         base = Overlap.of(components.graph, self.certificates.base_set)
-        super().__init__(components, levels, levels <= self.certificates.ceiling, base, Overlap.empty(len(levels)))
+        super().__init__(
+            components,
+            levels,
+            levels <= self.certificates.ceiling,
+            base,
+            Overlap.empty(len(levels)),
+        )
         self.bands = Bands(self.graph, levels, self.certificates.ceiling, self.deadline)
 
     def threshold_floors(self, shape: Shape) -> Ints:
-        return self.certificates.floors(np.flatnonzero(self.base.members), GRID[: shape[0]])[:, None]
+        return self.certificates.floors(np.flatnonzero(self.base.members), GRID[: shape[0]])[
+            :, None
+        ]
 
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
         return np.full(len(vertices), self.certificates.ceiling)
@@ -40,7 +48,9 @@ class IndBH(Procedure):
         if not self.bands.decide(1, mask, verdicts, self.candidates):
             largest, independent = self.certificates.under(mask)
             vertices = verdicts.open_vertices
-            floors = self.certificates.floors(independent, self.graph.count_among(vertices, independent))
+            floors = self.certificates.floors(
+                independent, self.graph.count_among(vertices, independent)
+            )
             verdicts.record(vertices[self.levels[vertices] <= floors], True)
             verdicts.record(vertices[self.levels[vertices] > largest], False)
 
@@ -56,10 +66,14 @@ class StepUp(Procedure):
         super().__init__(indbh.components, indbh.levels, candidates, indbh.base, support)
 
     def threshold_floors(self, shape: Shape) -> Ints:
-        return np.maximum(1 + self.inner.floors.counts(shape), self.indbh.threshold_floors(shape))  # (B4)
+        return np.maximum(
+            1 + self.inner.floors.counts(shape), self.indbh.threshold_floors(shape)
+        )  # (B4)
 
     def ceilings_from(self, verdicts: Verdicts, overlap: Overlap, vertices: Ints) -> Ints:
-        return np.maximum(super().ceilings_from(verdicts, overlap, vertices), self.indbh.certificates.ceiling)
+        return np.maximum(
+            super().ceilings_from(verdicts, overlap, vertices), self.indbh.certificates.ceiling
+        )
 
     def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         around = self.graph.neighbourhood(vertex)
@@ -79,7 +93,9 @@ class LowerIterate(StepUp):
         self.k, self.inner = k, inner
 
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
-        return self.ceilings_from(self.inner.verdicts(mask.within(self.inner.candidates)), self.support, vertices)
+        return self.ceilings_from(
+            self.inner.verdicts(mask.within(self.inner.candidates)), self.support, vertices
+        )
 
     def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         return super().judge(mask.within(self.inner.candidates), vertex, budget)
@@ -87,7 +103,9 @@ class LowerIterate(StepUp):
     def propagate(self, mask: Mask, verdicts: Verdicts) -> None:
         """(B1) What IndBH(k - 1) has proven stays rejected."""
         if len(vertices := verdicts.open_vertices):
-            verdicts.record(vertices[self.inner.proven(mask.within(self.inner.candidates), vertices)], True)
+            verdicts.record(
+                vertices[self.inner.proven(mask.within(self.inner.candidates), vertices)], True
+            )
 
     def judge_together(self, mask: Mask, verdicts: Verdicts) -> None:
         self.indbh.bands.decide(self.k, mask, verdicts, self.inner.candidates)

@@ -10,11 +10,17 @@ from depgraph_fdr.sources.reference import Pairs, window_pairs
 from depgraph_fdr.variants.table import Variants
 
 
-def multiallelic_pairs(variants: Variants, name: str, options: GraphOptions, context: Context) -> Pairs:
+def multiallelic_pairs(
+    variants: Variants, name: str, options: GraphOptions, context: Context
+) -> Pairs:
     """Each such variant with all in its window."""
     centres = np.empty(0, np.int64)
-    if any(extension(path) != ".bim" for path in options.ld_variants):  # which has two alleles at most
-        centres = np.flatnonzero(variants.alleles(np.arange(len(variants)))["a2"].str.contains(",").fill_null(False))
+    if any(
+        extension(path) != ".bim" for path in options.ld_variants
+    ):  # which has two alleles at most
+        centres = np.flatnonzero(
+            variants.alleles(np.arange(len(variants)))["a2"].str.contains(",").fill_null(False)
+        )
     if not len(centres):
         return Pairs.concatenate([])
     context.warn(

@@ -22,7 +22,9 @@ _SIGNED = ("r", "unphasedr", "phasedr")
 _ROUNDING = 5e-7  # PLINK prints six digits
 _REWRITE = "Write the file again with PLINK."
 
-Side = tuple[int | None, int | None, int | None]  # the columns of the chromosome, the position and the ID
+Side = tuple[
+    int | None, int | None, int | None
+]  # the columns of the chromosome, the position and the ID
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,21 @@ class PairColumns:
         names = [re.sub(r"[^a-z0-9]", "", name.lower()) for name in header]
 
         def find(aliases: tuple[str, ...], suffix: str = "") -> int | None:
-            return next((names.index(alias + suffix) for alias in aliases if alias + suffix in names), None)
+            return next(
+                (names.index(alias + suffix) for alias in aliases if alias + suffix in names), None
+            )
 
-        a, b = ((find(_SIDE_NAMES[0], side), find(_SIDE_NAMES[1], side), find(_SIDE_NAMES[2], side)) for side in "ab")
+        a, b = (
+            (find(_SIDE_NAMES[0], side), find(_SIDE_NAMES[1], side), find(_SIDE_NAMES[2], side))
+            for side in "ab"
+        )
         statistic = find(_SQUARED + _SIGNED)
         if statistic is None:
             return None
         phased = names[statistic].startswith("phased") or bool({"d", "dp"} & set(names))
-        columns = PairColumns((a, b), statistic, names[statistic] in _SIGNED, phased, "maja" in names)
+        columns = PairColumns(
+            (a, b), statistic, names[statistic] in _SIGNED, phased, "maja" in names
+        )
         return columns if columns.has_ids or columns.has_sites else None
 
     @property
@@ -58,13 +67,19 @@ class PairColumns:
 
 
 def parse_pairs(table: TextTable, columns: PairColumns, block: Block) -> Batch:
-    padded = _parse_padded(block.data, columns, len(table.header)) if table.layout.separator == BLANKS else None
+    padded = (
+        _parse_padded(block.data, columns, len(table.header))
+        if table.layout.separator == BLANKS
+        else None
+    )
     return padded or _parse_any(table, columns, block)
 
 
 def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch:
     chunk = table.chunk(block)
-    cells = chunk.cells([*columns.sides[0], *columns.sides[1], columns.statistic], decimal=columns.statistic)
+    cells = chunk.cells(
+        [*columns.sides[0], *columns.sides[1], columns.statistic], decimal=columns.statistic
+    )
     sides = [
         Variants.of(
             chunk.height,
@@ -83,7 +98,9 @@ def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch:
             "Write it again: plink --bfile PANEL --r2 --ld-window 999999 --out NEW"
         )
     rows = np.arange(chunk.height)
-    return Batch(Variants.concatenate(sides), rows, rows + chunk.height, _squared(values, columns.signed))
+    return Batch(
+        Variants.concatenate(sides), rows, rows + chunk.height, _squared(values, columns.signed)
+    )
 
 
 def _parse_padded(data: bytes, columns: PairColumns, width: int) -> Batch | None:

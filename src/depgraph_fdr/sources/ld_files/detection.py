@@ -24,8 +24,12 @@ from depgraph_fdr.variants.list_files import read_variant_list
 from depgraph_fdr.variants.table import Variants
 
 _PIECE = re.compile(r"(.*\.(?:ld|vcor[12]?)(?:\.bin)?\.)([1-9]\d*)((?:\.(?:gz|zst))?)", re.DOTALL)
-_PAIR_HEADER = re.compile(rb"(?i)\b(snp|id|bp|pos)[_ .]?a(?![-\w:.])")  # Affymetrix has IDs such as SNP_A-1780270
-_OTHER_HEADER = re.compile(rb"(?im)\A(?:#.*\n)*.*[\s,;](r\^?2|r|rsq|corr|correlation|d'|d_?prime)[\s,;]")
+_PAIR_HEADER = re.compile(
+    rb"(?i)\b(snp|id|bp|pos)[_ .]?a(?![-\w:.])"
+)  # Affymetrix has IDs such as SNP_A-1780270
+_OTHER_HEADER = re.compile(
+    rb"(?im)\A(?:#.*\n)*.*[\s,;](r\^?2|r|rsq|corr|correlation|d'|d_?prime)[\s,;]"
+)
 
 
 def ld_file_groups(options: GraphOptions) -> list[list[str]]:
@@ -37,15 +41,23 @@ def ld_file_groups(options: GraphOptions) -> list[list[str]]:
     return list(groups.values())
 
 
-def open_ld_files(groups: list[list[str]], list_paths: list[str], options: GraphOptions, context: Context) -> Reference:
+def open_ld_files(
+    groups: list[list[str]], list_paths: list[str], options: GraphOptions, context: Context
+) -> Reference:
     lists = [read_variant_list(path, context) for path in list_paths]
     own_lists = lists if len(lists) == len(groups) else [None] * len(groups)
-    opened = [_open(group, own, options, context) for group, own in zip(groups, own_lists, strict=True)]
+    opened = [
+        _open(group, own, options, context) for group, own in zip(groups, own_lists, strict=True)
+    ]
     if len(pair_files := [file for file in opened if isinstance(file, PairFile)]) == len(opened):
-        return PairLists(pair_files, Variants.concatenate(lists) if lists else None, options, context)
+        return PairLists(
+            pair_files, Variants.concatenate(lists) if lists else None, options, context
+        )
     if pair_files:
         raise UsageError("--ld names both pair lists and matrices. Give one kind.")
-    return matrices.Matrices([file for file in opened if isinstance(file, matrices.Matrix)], options, context)
+    return matrices.Matrices(
+        [file for file in opened if isinstance(file, matrices.Matrix)], options, context
+    )
 
 
 def _open(
@@ -67,7 +79,8 @@ def _open(
                 f"{remedy(options, None)}"
             )
         lines = itertools.chain(
-            matrices.text_lines(stream.name, blocks), *(_lines_of(piece, context) for piece in paths[1:])
+            matrices.text_lines(stream.name, blocks),
+            *(_lines_of(piece, context) for piece in paths[1:]),
         )
         if matrix := _text_matrix(path, lines, listed, context):
             return matrix
@@ -75,14 +88,18 @@ def _open(
             f"{stream.name} is {'neither a PLINK pair list with its header nor a matrix' if head else 'empty'}. "
             f"For a plain table of ID pairs, use --edges. {remedy(options, None)}"
         )
-    table = open_text_table(stream, blocks, context, lambda cells: PairColumns.of(cells) is not None)
+    table = open_text_table(
+        stream, blocks, context, lambda cells: PairColumns.of(cells) is not None
+    )
     if not (columns := PairColumns.of(table.header)):
         raise DataError(
             f"{stream.name} lacks a column of r or r², or those that name both variants. "
             f"For a plain table of ID pairs, use --edges. {remedy(options, None)}"
         )
     # Pieces written with one --out share a log, which names the last of them.
-    return PairFile(table, columns, paths[1:], next(filter(None, map(PlinkLog.beside, paths)), None))
+    return PairFile(
+        table, columns, paths[1:], next(filter(None, map(PlinkLog.beside, paths)), None)
+    )
 
 
 def _text_matrix(
@@ -92,7 +109,9 @@ def _text_matrix(
     for line in itertools.islice(lines, 20):
         cells = line[1]
         numbers = matrices.numbers_of(cells)
-        labelled = len(cells) > 1 and cells[0] in above[:2] and matrices.numbers_of(cells[1:]) is not None
+        labelled = (
+            len(cells) > 1 and cells[0] in above[:2] and matrices.numbers_of(cells[1:]) is not None
+        )
         if numbers is None and not labelled:
             above = cells
             continue
@@ -104,7 +123,9 @@ def _text_matrix(
             return None
         else:
             variants = _matrix_variants(path, listed, context)
-        return matrices.Matrix(path, variants, matrices.text_rows(itertools.chain([line], lines), labels))
+        return matrices.Matrix(
+            path, variants, matrices.text_rows(itertools.chain([line], lines), labels)
+        )
     return None
 
 
@@ -138,7 +159,9 @@ def _pieces_with(path: str, options: GraphOptions) -> list[str]:
     if count == 1 and (headed == set(pieces) or int(name[2]) in headed - {1}):
         return [path]  # whole files that are numbered, perhaps by chromosome
     if missing := [
-        number for number in range(1, min(max(count, *pieces), len(pieces) + 1) + 1) if number not in pieces
+        number
+        for number in range(1, min(max(count, *pieces), len(pieces) + 1) + 1)
+        if number not in pieces
     ]:
         raise DataError(
             f"{path} is a piece of a --parallel run, and {name[1]}{missing[0]}{name[3]} is missing. Edges would be "

@@ -23,7 +23,11 @@ _SLOT_BITS = 18
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _ZERO, _ONE = (np.uint64(int.from_bytes(text, "little")) for text in (b"0.000000", b"       1"))
 # Each step joins neighbouring groups of digits: a mask, the scale of the first group, and a group's bits.
-_DIGIT_STEPS = ((0x0F0F0F0F0F0F0F0F, 10, 8), (0x00FF00FF00FF00FF, 100, 16), (0x0000FFFF0000FFFF, 10_000, 32))
+_DIGIT_STEPS = (
+    (0x0F0F0F0F0F0F0F0F, 10, 8),
+    (0x00FF00FF00FF00FF, 100, 16),
+    (0x0000FFFF0000FFFF, 10_000, 32),
+)
 
 
 def parse_padded(data: bytes, width: int, sides: tuple[int, int], statistic: int) -> Batch | None:
@@ -42,22 +46,32 @@ def parse_padded(data: bytes, width: int, sides: tuple[int, int], statistic: int
     # As on the first line: what bounds our cells, and the line's end.
     bounds = {edge for span in (left, right, value) for edge in (span.start - 1, span.stop)} - {-1}
     words = _gather(
-        data, lines, [*offsets[0], *offsets[1], value.stop - 8], sorted(bounds | {*range(stops[-1], length)})
+        data,
+        lines,
+        [*offsets[0], *offsets[1], value.stop - 8],
+        sorted(bounds | {*range(stops[-1], length)}),
     )
     if words is None:
         return None
     on_left, on_right = np.split(words[:-1], 2)
-    heads = np.flatnonzero(np.append(True, (on_left[:, 1:] != on_left[:, :-1]).any(axis=0)))  # A comes in runs
+    heads = np.flatnonzero(
+        np.append(True, (on_left[:, 1:] != on_left[:, :-1]).any(axis=0))
+    )  # A comes in runs
     models, number = _distinct(list(np.hstack([on_left[:, heads], on_right])))
     from_left = models < len(heads)
     variants = _variants(
-        np.concatenate([lines[heads[models[from_left]], left], lines[models[~from_left] - len(heads), right]])
+        np.concatenate(
+            [lines[heads[models[from_left]], left], lines[models[~from_left] - len(heads), right]]
+        )
     )
     values = _numbers(words[-1], lines[:, value])
     if variants is None or values is None:
         return None
     return Batch(
-        variants, np.repeat(number[: len(heads)], np.diff(heads, append=len(lines))), number[len(heads) :], values
+        variants,
+        np.repeat(number[: len(heads)], np.diff(heads, append=len(lines))),
+        number[len(heads) :],
+        values,
     )
 
 

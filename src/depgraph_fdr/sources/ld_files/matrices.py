@@ -44,7 +44,10 @@ def cells_of(line: str) -> list[str]:
 
 def numbers_of(cells: list[str]) -> Floats | None:
     try:
-        return np.array(["nan" if cell == "NA" else cell for cell in cells] if "NA" in cells else cells, np.float64)
+        return np.array(
+            ["nan" if cell == "NA" else cell for cell in cells] if "NA" in cells else cells,
+            np.float64,
+        )
     except ValueError:
         return None
 
@@ -60,7 +63,9 @@ def text_rows(lines: Iterator[tuple[str, list[str]]], labels: list[str] | None) 
     for index, (place, cells) in enumerate(lines):
         labelled = labels is not None and len(cells) == len(labels) + 1
         if labels is not None and labelled and [cells[0]] != labels[index : index + 1]:
-            raise DataError(f"{place}: the rows are not in the order of the columns. Sort both alike.")
+            raise DataError(
+                f"{place}: the rows are not in the order of the columns. Sort both alike."
+            )
         if (values := numbers_of(cells[labelled:])) is None:
             raise DataError(f"{place}: a cell of the matrix is no number. Write the file again.")
         yield place, values
@@ -75,7 +80,9 @@ def binary_rows(paths: list[str], size: int) -> Rows:
         for width in (4, 8)
     }
     if total not in shapes:
-        raise DataError(f"{paths[0]} has {total:,} bytes, which fits no matrix of {size:,} variants. {_CHECK_LIST}")
+        raise DataError(
+            f"{paths[0]} has {total:,} bytes, which fits no matrix of {size:,} variants. {_CHECK_LIST}"
+        )
     square, width = shapes[total]
     pieces = (piece for path in paths for piece in _bytes_of(path))
     pending = b""
@@ -83,7 +90,10 @@ def binary_rows(paths: list[str], size: int) -> Rows:
         length = (size if square else index + 1) * width
         while len(pending) < length:
             pending += next(pieces)
-        yield f"{paths[0]}, row {index + 1}", np.frombuffer(pending[:length], f"<f{width}").astype(np.float64)
+        yield (
+            f"{paths[0]}, row {index + 1}",
+            np.frombuffer(pending[:length], f"<f{width}").astype(np.float64),
+        )
         pending = pending[length:]
 
 
@@ -103,13 +113,20 @@ class Matrices(Reference):
             log = PlinkLog.beside(matrix.path)
             audit = Audit(matrix.path, log, ".vcor" in matrix.path, options, context)
             audit.check_run()
-            phased = ".phased." in matrix.path or (log is not None and log.statistic.endswith("-phased"))
-            audit.check_statistic(phased, False, knows_alleles=matrix.variants.fetch_alleles is not None)
+            phased = ".phased." in matrix.path or (
+                log is not None and log.statistic.endswith("-phased")
+            )
+            audit.check_statistic(
+                phased, False, knows_alleles=matrix.variants.fetch_alleles is not None
+            )
         starts = np.cumsum([0] + [len(matrix.variants) for matrix in matrices])
         self._pairs = [
-            _read(matrix, int(start), options.min_r2, context) for matrix, start in zip(matrices, starts, strict=False)
+            _read(matrix, int(start), options.min_r2, context)
+            for matrix, start in zip(matrices, starts, strict=False)
         ]
-        homes = [code for matrix in matrices for code in np.unique(matrix.variants.chromosomes).tolist()]
+        homes = [
+            code for matrix in matrices for code in np.unique(matrix.variants.chromosomes).tolist()
+        ]
         if len(homes) > len(set(homes)) or (0 in homes and len(matrices) > 1):
             context.warn(
                 "Variants in different matrices were taken to be independent, though they may share a chromosome. "
@@ -118,7 +135,9 @@ class Matrices(Reference):
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         yield from (pairs.among(members) for pairs in self._pairs)
-        yield multiallelic_pairs(self.catalog.take(members), self.name, self._options, self._context)
+        yield multiallelic_pairs(
+            self.catalog.take(members), self.name, self._options, self._context
+        )
 
 
 def _read(matrix: Matrix, start: int, threshold: float, context: Context) -> Pairs:
@@ -129,20 +148,28 @@ def _read(matrix: Matrix, start: int, threshold: float, context: Context) -> Pai
         context.deadline.check()
         square = len(values) > 1 if index == 0 else square
         if index >= size or len(values) != (size if square else index + 1):
-            raise DataError(f"{place}: {len(values):,} values don't fit a matrix of {size:,} variants. {_CHECK_LIST}")
+            raise DataError(
+                f"{place}: {len(values):,} values don't fit a matrix of {size:,} variants. {_CHECK_LIST}"
+            )
         if (np.abs(values) > 1.001).any() or abs(values[index] - 1) > 0.01 < abs(values[index]):
-            raise DataError(f"{place}: a value is out of range for r or r². Give correlations, not covariances.")
+            raise DataError(
+                f"{place}: a value is out of range for r or r². Give correlations, not covariances."
+            )
         negative |= bool((values < 0).any())
         undefined += bool(np.isnan(values[index]))
         # Both halves are read, since either may have been written as zeros.
         others = np.flatnonzero(passes(np.abs(values) + _ROUNDING, threshold)).astype(np.int32)
-        others = others[(others != index) & ~apart(chromosomes[others], chromosomes[index : index + 1])]
+        others = others[
+            (others != index) & ~apart(chromosomes[others], chromosomes[index : index + 1])
+        ]
         firsts.append(np.minimum(others, index))
         seconds.append(np.maximum(others, index))
         sizes.append(np.abs(values[others]))
         count += 1
     if count < size:
-        raise DataError(f"{matrix.path} is truncated: it has {count:,} rows for {size:,} variants. {_CHECK_LIST}")
+        raise DataError(
+            f"{matrix.path} is truncated: it has {count:,} rows for {size:,} variants. {_CHECK_LIST}"
+        )
     if undefined:
         context.warn(
             f"r² is undefined for {undefined:,} variants of {matrix.path}. Each was joined to all on its chromosome, "
@@ -150,7 +177,9 @@ def _read(matrix: Matrix, start: int, threshold: float, context: Context) -> Pai
         )
     signed = negative or _named_signed(matrix.path)
     if signed is None:
-        context.note(f"{matrix.path} has no negative value and was read as r². If it holds r, that only adds edges.")
+        context.note(
+            f"{matrix.path} has no negative value and was read as r². If it holds r, that only adds edges."
+        )
     first, second, r2 = np.concatenate(firsts), np.concatenate(seconds), np.concatenate(sizes)
     r2 = np.minimum((r2 + _ROUNDING) ** 2 if signed else r2 * (1 + 1e-7), 1)
     keep = passes(r2, threshold)

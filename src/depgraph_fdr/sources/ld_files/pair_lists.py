@@ -21,7 +21,10 @@ from depgraph_fdr.sources.ld_files.checks.gaps import GAP_FROM, bare_chromosomes
 from depgraph_fdr.sources.ld_files.checks.limits import Audit
 from depgraph_fdr.sources.ld_files.checks.pair_statistics import PairStatistics
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog, remedy
-from depgraph_fdr.sources.ld_files.checks.variant_list import check_logged_variants, check_same_variants
+from depgraph_fdr.sources.ld_files.checks.variant_list import (
+    check_logged_variants,
+    check_same_variants,
+)
 from depgraph_fdr.sources.ld_files.columns import PairColumns, parse_pairs
 from depgraph_fdr.sources.reference import Joined, Pairs, passes
 from depgraph_fdr.sources.spooled_pairs import ListedPairs
@@ -40,11 +43,22 @@ class PairFile:
 
 class PairLists(ListedPairs):
     def __init__(
-        self, files: list[PairFile], catalog: Variants | None, options: GraphOptions, context: Context
+        self,
+        files: list[PairFile],
+        catalog: Variants | None,
+        options: GraphOptions,
+        context: Context,
     ) -> None:
         by_id = all(file.columns.has_ids for file in files) and (catalog is None or catalog.has_ids)
-        by_site = all(file.columns.has_sites for file in files) and (catalog is None or bool(catalog.placed.any()))
-        if by_id and catalog is not None and catalog.fetch_alleles is None and not catalog.ids.has_nulls():
+        by_site = all(file.columns.has_sites for file in files) and (
+            catalog is None or bool(catalog.placed.any())
+        )
+        if (
+            by_id
+            and catalog is not None
+            and catalog.fetch_alleles is None
+            and not catalog.ids.has_nulls()
+        ):
             by_site = False  # a list of IDs, of which only some may hold positions
         super().__init__(catalog, context, by_id=by_id, by_site=by_site)
         self.name = files[0].table.name if len(files) == 1 else f"{len(files)} LD files"
@@ -57,7 +71,8 @@ class PairLists(ListedPairs):
         self._files = files
         self._options = options
         self._audits = [
-            Audit(file.table.name, file.log, file.table.header[0].startswith("#"), options, context) for file in files
+            Audit(file.table.name, file.log, file.table.header[0].startswith("#"), options, context)
+            for file in files
         ]
         self._logs = [file.log for file in files]
         self._distances = Distances(Variants.of(0), None)
@@ -71,21 +86,31 @@ class PairLists(ListedPairs):
     def load(self, wanted: Variants | None, tested: Variants | None) -> None:
         known = (
             self.catalog
-            if self.complete and (tested is None or self.catalog.placed.sum() > 0.9 * len(self.catalog))
+            if self.complete
+            and (tested is None or self.catalog.placed.sum() > 0.9 * len(self.catalog))
             else tested
         )
         if known is not None and not self._by_site:
             self._locate = site_finder(known)
-        each = [self._read(file, audit, wanted) for file, audit in zip(self._files, self._audits, strict=True)]
+        each = [
+            self._read(file, audit, wanted)
+            for file, audit in zip(self._files, self._audits, strict=True)
+        ]
         for seen, file, audit in zip(each, self._files, self._audits, strict=True):
             audit.check_content(seen, known)
             says_so = file.columns.names_allele and not file.columns.signed
-            audit.check_statistic(file.columns.phased, says_so, knows_alleles=self.catalog.fetch_alleles is not None)
+            audit.check_statistic(
+                file.columns.phased, says_so, knows_alleles=self.catalog.fetch_alleles is not None
+            )
         whole = each[0] if len(each) == 1 else PairStatistics.merged(each)
-        audit = replace(self._audits[0], name=self.name, log=self._logs[0] if len(each) == 1 else None)
+        audit = replace(
+            self._audits[0], name=self.name, log=self._logs[0] if len(each) == 1 else None
+        )
         if self.complete:
             check_same_variants(self.catalog, self.keys(self.catalog), whole, self.name)
-        check_logged_variants(self._logs, self.catalog if self.complete else None, tested, whole, audit)
+        check_logged_variants(
+            self._logs, self.catalog if self.complete else None, tested, whole, audit
+        )
         self.catalog = self.catalog if self.complete else whole.variants
         if tested is not None:
             self._check_coverage(whole, tested, audit)
@@ -97,7 +122,11 @@ class PairLists(ListedPairs):
         yield multiallelic_pairs(variants, self.name, self._options, self.context)
 
     def check_window(self, members: Ints, joined: Joined) -> None:
-        wider = remedy(replace(self._options, ld_window_kb=math.inf), self._logs[0], plink2=self._audits[0].is_plink2)
+        wider = remedy(
+            replace(self._options, ld_window_kb=math.inf),
+            self._logs[0],
+            plink2=self._audits[0].is_plink2,
+        )
         self._distances.check(self.name, self.window_kb, wider, self.context)
 
     def _read(self, file: PairFile, audit: Audit, wanted: Variants | None) -> PairStatistics:
@@ -110,7 +139,9 @@ class PairLists(ListedPairs):
             within = np.ones(len(batch.r2), bool)
             if len(chromosomes) and chromosomes.min() < chromosomes.max():
                 within = ~apart(chromosomes[batch.first], chromosomes[batch.second])
-            if not self._by_site:  # these positions serve the matching and the checks, and drop no pair
+            if (
+                not self._by_site
+            ):  # these positions serve the matching and the checks, and drop no pair
                 batch = replace(batch, variants=self._locate(batch.variants.with_sites_from_ids()))
             chosen = select(batch.variants)
             keep = np.flatnonzero(chosen[batch.first] & chosen[batch.second] & within)
@@ -130,14 +161,19 @@ class PairLists(ListedPairs):
     def _blocks(self, file: PairFile, audit: Audit) -> Iterator[tuple[TextTable, Block]]:
         layout = file.table.layout.without_header()
         streams = map(Stream, file.later_pieces)
-        later = (TextTable(stream, text_blocks(stream, self.context), layout, self.context) for stream in streams)
+        later = (
+            TextTable(stream, text_blocks(stream, self.context), layout, self.context)
+            for stream in streams
+        )
         for table in itertools.chain([file.table], later):
             previous = b""
             for block in table.blocks:
                 if not block.data and table is not file.table:
                     audit.suspect(f"has an empty piece, {table.name}, as a killed job leaves")
                 if not block.ended and _cut_within_line(previous + block.data[-4096:], table):
-                    audit.suspect(f"seems truncated: line {block.first_line + block.data.count(10) - 1} breaks off")
+                    audit.suspect(
+                        f"seems truncated: line {block.first_line + block.data.count(10) - 1} breaks off"
+                    )
                 previous = block.data[-4096:]
                 yield table, block
 
@@ -146,7 +182,11 @@ class PairLists(ListedPairs):
         if computed is not None and computed >= len(tested) and not seen.lines:
             return  # PLINK looked at them all and found nothing
         unplaced = tested.take(np.flatnonzero(~tested.placed))
-        if len(unplaced) and (count := int((~seen.names(unplaced)).sum())) >= GAP_FROM and seen.variants.placed.any():
+        if (
+            len(unplaced)
+            and (count := int((~seen.names(unplaced)).sum())) >= GAP_FROM
+            and seen.variants.placed.any()
+        ):
             self.context.warn(
                 f"{count:,} tested variants with no pair in {self.name} have no position, so it was not checked for "
                 "gaps among them. Give the panel's .bim or .pvar with --ld-variants."
@@ -161,12 +201,18 @@ class PairLists(ListedPairs):
             if self.complete or dangling >= 3 or (computed or 0) >= len(tested):
                 audit.suspect(f"seems truncated: it {fault}")
             else:
-                self.context.warn(f"{self.name} {fault}. Check that it is whole, and give --ld-variants.")
-        for fault, inside in gaps(seen.variants.take(np.flatnonzero(seen.leads | bool(seen.backward))), tested):
+                self.context.warn(
+                    f"{self.name} {fault}. Check that it is whole, and give --ld-variants."
+                )
+        for fault, inside in gaps(
+            seen.variants.take(np.flatnonzero(seen.leads | bool(seen.backward))), tested
+        ):
             if inside or self.complete:
                 audit.suspect(fault)
             else:  # the LD may be that of one region
-                self.context.warn(f"{self.name} {fault}. Check that it is whole, and give --ld-variants.")
+                self.context.warn(
+                    f"{self.name} {fault}. Check that it is whole, and give --ld-variants."
+                )
 
     def _logged_variants(self) -> int | None:
         counts = [file.log.variant_count if file.log else None for file in self._files]

@@ -5,7 +5,15 @@ from functools import partial
 import numpy as np
 
 from depgraph_fdr.errors import counted
-from depgraph_fdr.runtime.arrays import Bools, Ints, distinct, equal_ranges, expand_ranges, flags, is_among
+from depgraph_fdr.runtime.arrays import (
+    Bools,
+    Ints,
+    distinct,
+    equal_ranges,
+    expand_ranges,
+    flags,
+    is_among,
+)
 from depgraph_fdr.runtime.context import Context
 from depgraph_fdr.variants.alleles import alleles_agree, alleles_may_agree
 from depgraph_fdr.variants.chromosomes import apart, name_of
@@ -17,16 +25,23 @@ _NO_PAIRS = (np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class Matcher:
-    def __init__(self, variants: Variants, tested: Bools, catalog: Variants, mode: str, context: Context) -> None:
+    def __init__(
+        self, variants: Variants, tested: Bools, catalog: Variants, mode: str, context: Context
+    ) -> None:
         self._variants = variants
         self._catalog = catalog
         self._context = context
         self._sites: tuple[Ints, Ints | None] | None = None
         self._by_id = np.full(len(variants), mode != "position")  # the rows whose IDs are believed
         self.twin = np.full(len(variants), -1, np.int32)  # one of each row's candidates, or -1
-        self._shared, self._moved = 0, _NO_PAIRS[0]  # rows placed on both sides under one ID; those placed differently
+        self._shared, self._moved = (
+            0,
+            _NO_PAIRS[0],
+        )  # rows placed on both sides under one ID; those placed differently
         self._by_site, self._other_alleles = _NO_PAIRS, _NO_PAIRS[0]
-        self.doubtful = _NO_PAIRS[0]  # rows whose ID is far from their own site, which the catalog lacks
+        self.doubtful = _NO_PAIRS[
+            0
+        ]  # rows whose ID is far from their own site, which the catalog lacks
         self.builds_differ = False
         if mode != "position":
             self._match_ids(tested)
@@ -43,7 +58,9 @@ class Matcher:
         indices, places = expand_ranges(*equal_ranges(self._by_site[0], rows))
         named = np.flatnonzero(self._by_id[rows])
         by_id, variants = self._join_ids(rows[named])
-        keys = distinct(np.append(named[by_id], indices) << 32 | np.append(variants, self._by_site[1][places]))
+        keys = distinct(
+            np.append(named[by_id], indices) << 32 | np.append(variants, self._by_site[1][places])
+        )
         return keys >> 32, keys & 0xFFFFFFFF
 
     def allele_note(self, rows: Ints) -> str:
@@ -73,7 +90,10 @@ class Matcher:
         variants, catalog = self._variants, self._catalog
         if not (variants.has_ids and catalog.has_ids):
             return
-        spans = [slice(start, min(start + _SLICE, len(variants))) for start in range(0, len(variants), _SLICE)]
+        spans = [
+            slice(start, min(start + _SLICE, len(variants)))
+            for start in range(0, len(variants), _SLICE)
+        ]
         # Hashing every ID is slow. Most rows are found in the same row, or else at their own position.
         if len(variants) == len(catalog):
             list(self._context.map(self._try_same_row, spans))
@@ -83,7 +103,9 @@ class Matcher:
         rest = np.flatnonzero(tested & (self.twin < 0))
         indices, found = self._join_ids(rest)
         self.twin[rest[indices[::-1]]] = found[::-1]
-        shared, moved = zip(*self._context.map(partial(self._compare_sites, tested), spans), strict=True)
+        shared, moved = zip(
+            *self._context.map(partial(self._compare_sites, tested), spans), strict=True
+        )
         self._shared, self._moved = sum(shared), np.concatenate(moved)
         self.builds_differ = 2 * len(self._moved) > self._shared
 
@@ -111,8 +133,15 @@ class Matcher:
             return _NO_PAIRS
         ours = spelled_ids(self._variants.ids.gather(rows))
         theirs = self._catalog.ids.to_frame().lazy().with_row_index("variant")
-        pairs = theirs.join(ours.lazy(), on="id").select("index", "variant").collect().sort("index", "variant")
-        return pairs["index"].to_numpy().astype(np.int64), pairs["variant"].to_numpy().astype(np.int64)
+        pairs = (
+            theirs.join(ours.lazy(), on="id")
+            .select("index", "variant")
+            .collect()
+            .sort("index", "variant")
+        )
+        return pairs["index"].to_numpy().astype(np.int64), pairs["variant"].to_numpy().astype(
+            np.int64
+        )
 
     def _compare_sites(self, tested: Bools, span: slice) -> tuple[int, Ints]:
         twins, ours = self.twin[span], self._variants.part(span)
@@ -136,7 +165,9 @@ class Matcher:
         sites, order = self._sorted_sites()
         if len(crowded := np.flatnonzero((sites[1:] == sites[:-1]) & (sites[1:] >= 0))):
             crowded = np.append(crowded, crowded + 1)
-            asked |= tested & flags(len(sites), crowded if order is None else order[crowded])[self.twin]
+            asked |= (
+                tested & flags(len(sites), crowded if order is None else order[crowded])[self.twin]
+            )
         rows, found = self._at_sites(np.flatnonzero(asked & self._variants.placed))
         homeless = moved[~is_among(moved, rows)]
         if self.builds_differ and 2 * len(homeless) > len(moved):
@@ -151,8 +182,12 @@ class Matcher:
             self.twin[moved], homeless = -1, homeless[:0]
         self.builds_differ = False
         # Where the ID's own variant is among those at the site, that settles it.
-        indices, variants = self._join_ids(named := distinct(rows[self._by_id[rows] & (self.twin[rows] >= 0)]))
-        settled = distinct(named[indices][np.isin(named[indices] << 32 | variants, rows << 32 | found)])
+        indices, variants = self._join_ids(
+            named := distinct(rows[self._by_id[rows] & (self.twin[rows] >= 0)])
+        )
+        settled = distinct(
+            named[indices][np.isin(named[indices] << 32 | variants, rows << 32 | found)]
+        )
         rows, found = self._by_site = rows[keep := ~is_among(rows, settled)], found[keep]
         self._warn_of_conflicts(distinct(rows[self.twin[rows] >= 0]), homeless)
         self.twin[rows] = np.where(self.twin[rows] < 0, found, self.twin[rows])
@@ -160,7 +195,8 @@ class Matcher:
     def _warn_of_conflicts(self, rows: Ints, homeless: Ints) -> None:
         ours, theirs = self._variants.take(homeless), self._catalog.take(self.twin[homeless])
         self.doubtful = homeless[
-            apart(ours.chromosomes, theirs.chromosomes) | (abs(ours.positions - theirs.positions) > _FAR)
+            apart(ours.chromosomes, theirs.chromosomes)
+            | (abs(ours.positions - theirs.positions) > _FAR)
         ]
         if len(rows):
             self._context.warn(

@@ -10,12 +10,27 @@ from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.graph.assembly import assemble
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.arrays import Bools, Ints, equal_ranges, first_of_each, flags, is_among, join, prefix_sums
+from depgraph_fdr.runtime.arrays import (
+    Bools,
+    Ints,
+    equal_ranges,
+    first_of_each,
+    flags,
+    is_among,
+    join,
+    prefix_sums,
+)
 from depgraph_fdr.runtime.context import Context
 from depgraph_fdr.sources.ld_files.checks.gaps import MANY
 from depgraph_fdr.sources.matching.matcher import Matcher
 from depgraph_fdr.sources.panel.panel import Panel
-from depgraph_fdr.sources.reference import Joined, Pairs, Reference, refuse_unless_trusted, window_pairs
+from depgraph_fdr.sources.reference import (
+    Joined,
+    Pairs,
+    Reference,
+    refuse_unless_trusted,
+    window_pairs,
+)
 from depgraph_fdr.sources.source import RowDirections, Source
 from depgraph_fdr.sources.tags import tags_among
 from depgraph_fdr.variants.alleles import orientation
@@ -25,7 +40,12 @@ from depgraph_fdr.variants.table import Variants
 
 class ReferenceSource(Source):
     def __init__(
-        self, variants: Variants, tested: Bools, reference: Reference, options: GraphOptions, context: Context
+        self,
+        variants: Variants,
+        tested: Bools,
+        reference: Reference,
+        options: GraphOptions,
+        context: Context,
     ) -> None:
         super().__init__(variants.with_sites_from_ids(), reference.description)
         self.crosses_chromosomes = not reference.is_ld
@@ -35,13 +55,23 @@ class ReferenceSource(Source):
         self._context = context
         self._mode = options.match if reference.is_ld else "id"
         self._doubtful = np.empty(0, np.int64)
-        if len(variants) and not self.variants.has_ids and (self._mode == "id" or not self.variants.placed.any()):
+        if (
+            len(variants)
+            and not self.variants.has_ids
+            and (self._mode == "id" or not self.variants.placed.any())
+        ):
             raise DataError(
                 "the summary statistics have nothing to match by. Name their IDs with --id-col"
-                + ("." if self._mode == "id" else ", or their positions with --chr-col and --pos-col.")
+                + (
+                    "."
+                    if self._mode == "id"
+                    else ", or their positions with --chr-col and --pos-col."
+                )
             )
         if reference.is_ld and not reference.from_genotypes and options.ld_window_kb is not None:
-            context.note(f"All pairs in {reference.name} count: --ld-window-kb only checks that none is missing.")
+            context.note(
+                f"All pairs in {reference.name} count: --ld-window-kb only checks that none is missing."
+            )
         if reference.complete:
             self._match()
             self.found = self._matcher.twin >= 0
@@ -59,8 +89,13 @@ class ReferenceSource(Source):
                     reference.catalog.take(self._matcher.twin[tested]),
                     self.variants.take(np.flatnonzero(tested)),
                 )
-                unplaced = np.flatnonzero(~twins.placed)  # a list of IDs has no positions, but the rows may
-                reference.load(wanted, twins.with_sites(unplaced, own.chromosomes[unplaced], own.positions[unplaced]))
+                unplaced = np.flatnonzero(
+                    ~twins.placed
+                )  # a list of IDs has no positions, but the rows may
+                reference.load(
+                    wanted,
+                    twins.with_sites(unplaced, own.chromosomes[unplaced], own.positions[unplaced]),
+                )
             return
         reference.load(self.variants.take(rows), self.variants.take(np.flatnonzero(tested)))
         self._match()
@@ -81,13 +116,19 @@ class ReferenceSource(Source):
         signs[is_among(rows, self._doubtful)] = np.nan
         signed = self._pairs(rows, panel.signed_pairs)
         return self._assembled(
-            rows, (each.where(~(each.values * signs[each.first] * signs[each.second] > 0)) for each in signed)
+            rows,
+            (
+                each.where(~(each.values * signs[each.first] * signs[each.second] > 0))
+                for each in signed
+            ),
         )
 
     def check_window(self, rows: Ints, joined: Joined) -> None:
         known = np.flatnonzero(self._matcher.twin[rows] >= 0)
         members, owners = np.unique(self._matcher.twin[rows[known]], return_index=True)
-        self._reference.check_window(members, lambda first, second: joined(known[owners[first]], known[owners[second]]))
+        self._reference.check_window(
+            members, lambda first, second: joined(known[owners[first]], known[owners[second]])
+        )
 
     def r2(self, rows: Ints) -> Pairs | None:
         pairs = self._pairs(rows, partial(self._reference.pairs, with_r2=True))
@@ -104,7 +145,9 @@ class ReferenceSource(Source):
         return is_tag[twin]
 
     def _assembled(self, rows: Ints, batches: Iterable[Pairs]) -> Graph:
-        graph = assemble(len(rows), [(pairs.first, pairs.second) for pairs in batches], self._context)
+        graph = assemble(
+            len(rows), [(pairs.first, pairs.second) for pairs in batches], self._context
+        )
         if len(centres := np.flatnonzero(is_among(rows, self._doubtful))):
             pairs = window_pairs(self.variants.take(rows), centres, self._options.window_kb)
             graph = graph.union(Graph.from_edges(len(rows), pairs.first, pairs.second))
@@ -139,7 +182,9 @@ class ReferenceSource(Source):
             rows = np.flatnonzero(~self.variants.placed & (self._matcher.twin >= 0))
             if len(rows):
                 twins = self._matcher.twin[rows]
-                self.variants = self.variants.with_sites(rows, catalog.chromosomes[twins], catalog.positions[twins])
+                self.variants = self.variants.with_sites(
+                    rows, catalog.chromosomes[twins], catalog.positions[twins]
+                )
 
     def _candidates(self, rows: Ints) -> tuple[Ints, Ints]:
         """A pair list has no alleles, so a variant with no ID may be any row at its site."""
@@ -167,11 +212,21 @@ class ReferenceSource(Source):
         matched = flags(len(catalog), twin[tested & (twin >= 0)])
         ours, theirs = comparable(self.variants.chromosomes), comparable(catalog.chromosomes)
         shared = [
-            code for code in np.intersect1d(ours[first_of_each(ours)], theirs[first_of_each(theirs)]).tolist() if code
+            code
+            for code in np.intersect1d(
+                ours[first_of_each(ours)], theirs[first_of_each(theirs)]
+            ).tolist()
+            if code
         ]
         for code in [None, *shared]:
             rows = tested if code is None else tested & (ours == code)
-            listed = theirs == code if code else np.isin(theirs, shared) if shared else np.ones(len(catalog), bool)
+            listed = (
+                theirs == code
+                if code
+                else np.isin(theirs, shared)
+                if shared
+                else np.ones(len(catalog), bool)
+            )
             lost = absent if code is None else absent[ours[absent] == code]
             judged = code is None or min(rows.sum(), listed.sum()) >= MANY
             if judged and len(lost) * 2 > rows.sum() and matched[listed].sum() * 2 < listed.sum():

@@ -12,7 +12,9 @@ from depgraph_fdr.sources.reference import Pairs, passes
 
 _ROWS_AT_ONCE = 128
 _CALLS_IN_CACHE = 1 << 18
-_SCREEN_MARGIN = 3.7  # screening uses so many samples that an unlinked pair lies this many times too far apart
+_SCREEN_MARGIN = (
+    3.7  # screening uses so many samples that an unlinked pair lies this many times too far apart
+)
 _MARGIN = 1e-3  # single precision errs far less than this in r; nearer pairs are settled in double
 
 
@@ -22,7 +24,9 @@ class Tile:
     def __init__(self, calls: Ints) -> None:
         self._calls = calls
         self.has_gaps = bool(calls.min(initial=0) < 0)
-        self.count = (calls >= 0).sum(axis=1) if self.has_gaps else np.full(len(calls), calls.shape[1])
+        self.count = (
+            (calls >= 0).sum(axis=1) if self.has_gaps else np.full(len(calls), calls.shape[1])
+        )
         self.bits = _packed(calls)
         one, two = _row_sums(np.bitwise_count(self.bits)).astype(np.float64).T
         self.total = one + two
@@ -67,11 +71,15 @@ def _packed(calls: Ints) -> NDArray[np.uint64]:
         part = calls[top : top + step]
         for copies in (0, 1):
             marks[: len(part), copies, :samples] = part > copies
-        bits[top : top + step] = np.packbits(marks[: len(part)]).view(np.uint64).reshape(-1, 2, words)
+        bits[top : top + step] = (
+            np.packbits(marks[: len(part)]).view(np.uint64).reshape(-1, 2, words)
+        )
     return bits
 
 
-def correlated(left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: float, with_r2: bool) -> Pairs:
+def correlated(
+    left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: float, with_r2: bool
+) -> Pairs:
     """The pairs of left's variant i and right's starts[i]:stops[i] whose r² passes or is undefined."""
     if left.has_gaps or right.has_gaps:
 
@@ -89,7 +97,9 @@ def correlated(left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: fl
 
     pairs = _in_band(starts, stops, rough)
     if with_r2:
-        pairs = replace(pairs, r2=_r2_without_gaps(left, right, pairs.first, pairs.second, pairs.values))
+        pairs = replace(
+            pairs, r2=_r2_without_gaps(left, right, pairs.first, pairs.second, pairs.values)
+        )
         return pairs.where(passes(np.abs(pairs.values), threshold))
     near = np.flatnonzero(pairs.values < threshold**0.5 + _MARGIN)
     keep = np.ones(len(pairs.first), bool)
@@ -107,7 +117,9 @@ def near_copies(left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: f
     repeats = _repeats(left, stops)
     rest = np.flatnonzero(~flags(len(starts), repeats.second))
     tile = left.take(rest)
-    pairs = _screened(tile, tile, np.arange(len(rest)) + 1, rest.searchsorted(stops[rest]), threshold)
+    pairs = _screened(
+        tile, tile, np.arange(len(rest)) + 1, rest.searchsorted(stops[rest]), threshold
+    )
     return Pairs.concatenate([repeats, Pairs(rest[pairs.first], rest[pairs.second], pairs.r2)])
 
 
@@ -115,10 +127,14 @@ def _repeats(tile: Tile, stops: Ints) -> Pairs:
     """Each variant with the last one before it that has the same calls, for either allele. Half of a genome has one."""
     words = tile.bits[:, 0] + tile.bits[:, 1]
     weights = np.arange(1, 2 * words.shape[1], 2, dtype=np.uint64) ** np.uint64(25)
-    hashes = words @ weights  # linear in the dosages, so the other allele's is that of all twos less this
+    hashes = (
+        words @ weights
+    )  # linear in the dosages, so the other allele's is that of all twos less this
     all_twos = np.uint64(2) * (Tile(np.ones((1, int(tile.count[0])), np.int8)).bits[:, 0] @ weights)
     order = np.argsort(hashes := np.minimum(hashes, all_twos - hashes), kind="stable")
-    pairs = Pairs(order[:-1], order[1:]).where(~first_of_each(hashes[order])[1:] & (order[1:] < stops[order[:-1]]))
+    pairs = Pairs(order[:-1], order[1:]).where(
+        ~first_of_each(hashes[order])[1:] & (order[1:] < stops[order[:-1]])
+    )
     pairs = replace(pairs, r2=_r2_by_bits(tile, tile, pairs))
     return pairs.where(pairs.values == 1)
 
@@ -145,7 +161,9 @@ def _screened(left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: flo
     return pairs.where(passes(pairs.values, threshold))
 
 
-def _in_band(starts: Ints, stops: Ints, compare: Callable[[slice, slice], tuple[Floats, Bools]]) -> Pairs:
+def _in_band(
+    starts: Ints, stops: Ints, compare: Callable[[slice, slice], tuple[Floats, Bools]]
+) -> Pairs:
     """The pairs i, starts[i]:stops[i] that `compare` lets pass, with its values. It gets a rectangle at a time."""
     hits, values, rectangles = [], [], []
     for top in range(0, len(starts), _ROWS_AT_ONCE):
@@ -160,7 +178,9 @@ def _in_band(starts: Ints, stops: Ints, compare: Callable[[slice, slice], tuple[
     tops, lefts, widths = np.repeat(np.array(rectangles, np.int32).T, list(map(len, hits)), axis=1)
     rows, columns = np.divmod(np.concatenate(hits), widths)
     pairs = Pairs(rows + tops, columns + lefts, np.concatenate(values))
-    return pairs.where((pairs.second >= starts.take(pairs.first)) & (pairs.second < stops.take(pairs.first)))
+    return pairs.where(
+        (pairs.second >= starts.take(pairs.first)) & (pairs.second < stops.take(pairs.first))
+    )
 
 
 def _r2_by_bits(left: Tile, right: Tile, pairs: Pairs) -> Floats:
@@ -176,11 +196,17 @@ def _r2_by_bits(left: Tile, right: Tile, pairs: Pairs) -> Floats:
 def _row_sums(counts: NDArray[np.uint8]) -> Floats:
     """Over a short last axis, a product with ones is far quicker than `sum`."""
     width = counts.shape[-1]
-    return (counts.reshape(-1, width).astype(np.float32) @ np.ones(width, np.float32)).reshape(counts.shape[:-1])
+    return (counts.reshape(-1, width).astype(np.float32) @ np.ones(width, np.float32)).reshape(
+        counts.shape[:-1]
+    )
 
 
-def _r2_without_gaps(left: Tile, right: Tile, first: Ints, second: Ints, products: Floats) -> Floats:
-    covariance = left.count[first] * products.astype(np.float64) - left.total[first] * right.total[second]
+def _r2_without_gaps(
+    left: Tile, right: Tile, first: Ints, second: Ints, products: Floats
+) -> Floats:
+    covariance = (
+        left.count[first] * products.astype(np.float64) - left.total[first] * right.total[second]
+    )
     return _ratio(covariance, left.spread[first], right.spread[second])
 
 
@@ -189,7 +215,9 @@ def _r2_with_gaps(left: Floats, right: Floats) -> Floats:
         return (left[left_power] @ right[right_power].T).astype(np.float64)
 
     count, x, y = summed(0, 0), summed(1, 0), summed(0, 1)
-    return _ratio(count * summed(1, 1) - x * y, count * summed(2, 0) - x**2, count * summed(0, 2) - y**2)
+    return _ratio(
+        count * summed(1, 1) - x * y, count * summed(2, 0) - x**2, count * summed(0, 2) - y**2
+    )
 
 
 def _ratio(covariance: Floats, left_spread: Floats, right_spread: Floats) -> Floats:

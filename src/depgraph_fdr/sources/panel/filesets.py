@@ -33,7 +33,10 @@ class Fileset(ABC):
 
 
 def allele_counts(alternatives: pl.Series) -> Ints | None:
-    counts = alternatives.str.count_matches(",", literal=True).fill_null(0).to_numpy().astype(np.int64) + 2
+    counts = (
+        alternatives.str.count_matches(",", literal=True).fill_null(0).to_numpy().astype(np.int64)
+        + 2
+    )
     return counts if counts.max(initial=2) > 2 else None
 
 
@@ -65,12 +68,17 @@ class SampleList:
         pairs = [row for row in self.rows if len(row) > 1 and row[1]]
         alone = [row[0] for row in self.rows if len(row) == 1 or not row[1]]
         readings = [
-            (list(map("\t".join, zip(families, individuals, strict=True))), list(map("\t".join, pairs))),
+            (
+                list(map("\t".join, zip(families, individuals, strict=True))),
+                list(map("\t".join, pairs)),
+            ),
             (individuals, [row[1] for row in pairs]),
             (individuals, list(map("_".join, pairs))),
             (individuals, [row[0] for row in pairs]),
         ]
-        chosen = next((hits for names, wanted in readings if (hits := _among(names, wanted)).any()), None)
+        chosen = next(
+            (hits for names, wanted in readings if (hits := _among(names, wanted)).any()), None
+        )
         chosen = _among(individuals, alone) | (False if chosen is None else chosen)
         if not (count := int(chosen.sum())):
             raise DataError(
@@ -80,7 +88,9 @@ class SampleList:
             )
         self.found = min(self.found or count, count)
         say = self._context.warn if count < len(self.rows) else self._context.note
-        say(f"--keep: {count:,} of the {len(self.rows):,} samples of {self.path} were found in the panel.")
+        say(
+            f"--keep: {count:,} of the {len(self.rows):,} samples of {self.path} were found in the panel."
+        )
         return chosen
 
 

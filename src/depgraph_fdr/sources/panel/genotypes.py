@@ -7,10 +7,25 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from depgraph_fdr.errors import DataError, counted
-from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, expand_ranges, first_of_each, flags, prefix_sums
+from depgraph_fdr.runtime.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    expand_ranges,
+    first_of_each,
+    flags,
+    prefix_sums,
+)
 from depgraph_fdr.runtime.context import Context
 from depgraph_fdr.sources.panel.filesets import Fileset
-from depgraph_fdr.variants.chromosomes import X, codes_in, meaning_of, name_of, observe_species, unify_x
+from depgraph_fdr.variants.chromosomes import (
+    X,
+    codes_in,
+    meaning_of,
+    name_of,
+    observe_species,
+    unify_x,
+)
 from depgraph_fdr.variants.species import species
 from depgraph_fdr.variants.table import Variants
 
@@ -43,7 +58,9 @@ class Plan:
     @property
     def signs(self) -> Floats:
         """Turns each entry's count to that of the second allele; NaN where a variant has several entries."""
-        return np.where(np.bincount(self.members)[self.members] > 1, np.nan, np.where(self.flipped, -1.0, 1.0))
+        return np.where(
+            np.bincount(self.members)[self.members] > 1, np.nan, np.where(self.flipped, -1.0, 1.0)
+        )
 
 
 class Genotypes:
@@ -52,7 +69,9 @@ class Genotypes:
         self._filesets, self._context = filesets, context
         self.most_founders = max(fileset.founder_count for fileset in filesets)
         self._starts = prefix_sums(np.array([len(fileset.variants) for fileset in filesets]))
-        whole = Variants.concatenate([fileset.variants for fileset in filesets]).with_sites_from_ids()
+        whole = Variants.concatenate(
+            [fileset.variants for fileset in filesets]
+        ).with_sites_from_ids()
         observe_species(whole.chromosomes, whole.positions)
         whole = replace(whole, chromosomes=unify_x(whole.chromosomes))
         self._check_chromosomes(whole.chromosomes)
@@ -89,7 +108,9 @@ class Genotypes:
 
         def count(span: slice) -> Ints:
             calls, ploidy = self._read(plan, span)
-            return np.stack([np.where(calls >= 0, each, 0).sum(axis=1) for each in (calls, ploidy - calls)])
+            return np.stack(
+                [np.where(calls >= 0, each, 0).sum(axis=1) for each in (calls, ploidy - calls)]
+            )
 
         spans = plan.spans(_CALLS_AT_ONCE // self.most_founders + 1)
         return np.hstack([np.empty((2, 0), np.int64), *self._context.map(count, spans)])
@@ -98,17 +119,23 @@ class Genotypes:
         """On X, r² depends on the allele. PLINK 1.9 counts the minor one; at a tie we count both."""
         on_x = np.isin(plan.loci >> 32, [X, (species().autosomes or X - 1) + 1])
         if not len(
-            entries := np.flatnonzero(on_x & np.array([f.may_be_haploid for f in self._filesets])[plan.fileset])
+            entries := np.flatnonzero(
+                on_x & np.array([f.may_be_haploid for f in self._filesets])[plan.fileset]
+            )
         ):
             return plan
         own, other = self.copies(plan.take(entries))
         plan.flipped[entries] = own > other
-        twice = np.repeat(np.arange(len(on_x)), 1 + flags(len(on_x), entries[(own == other) & (own > 0)]))
+        twice = np.repeat(
+            np.arange(len(on_x)), 1 + flags(len(on_x), entries[(own == other) & (own > 0)])
+        )
         return replace(plan.take(twice), flipped=plan.flipped[twice] | ~first_of_each(twice))
 
     def _read(self, plan: Plan, span: slice) -> tuple[Ints, Ints]:
         chromosome = meaning_of(int(plan.loci[span.start] >> 32))
-        return self._filesets[plan.fileset[span.start]].calls(plan.index[span], plan.allele[span], chromosome)
+        return self._filesets[plan.fileset[span.start]].calls(
+            plan.index[span], plan.allele[span], chromosome
+        )
 
     def _locate(self, members: Ints) -> tuple[Ints, Ints]:
         overall = members if self._usable is None else self._usable[members]
@@ -117,7 +144,9 @@ class Genotypes:
 
     def _check_chromosomes(self, chromosomes: Ints) -> None:
         home: dict[int, str] = {}
-        for fileset, codes in zip(self._filesets, np.split(chromosomes, self._starts[1:-1]), strict=True):
+        for fileset, codes in zip(
+            self._filesets, np.split(chromosomes, self._starts[1:-1]), strict=True
+        ):
             for code in codes_in(codes):
                 if home.setdefault(code, fileset.path) != fileset.path and code:
                     raise DataError(

@@ -37,18 +37,29 @@ class Panel(Reference):
 
     def __init__(self, paths: Sequence[str], options: GraphOptions, context: Context) -> None:
         self.kept = None if options.keep is None else SampleList(os.fspath(options.keep), context)
-        filesets = [(VcfFileset if options.vcf else PlinkFileset)(path, self.kept, context) for path in paths]
+        filesets = [
+            (VcfFileset if options.vcf else PlinkFileset)(path, self.kept, context)
+            for path in paths
+        ]
         self._genotypes, self._context = Genotypes(filesets, context), context
-        self.name, self.catalog, self.threshold = self._genotypes.name, self._genotypes.catalog, options.min_r2
+        self.name, self.catalog, self.threshold = (
+            self._genotypes.name,
+            self._genotypes.catalog,
+            options.min_r2,
+        )
         self.window_kb = self._window_kb = options.window_kb
         self.founder_count = self._founders = min(fileset.founder_count for fileset in filesets)
         self._step = min(max(CALLS_PER_TILE // self._genotypes.most_founders, 128), 4096)
-        within = f"within {options.window_kb:g} kb" if np.isfinite(options.window_kb) else "on one chromosome"
-        self.description = (
-            f"variants with r² ≥ {options.min_r2:g} {within} in {self.name} ({self._founders:,} founders)"
+        within = (
+            f"within {options.window_kb:g} kb"
+            if np.isfinite(options.window_kb)
+            else "on one chromosome"
         )
+        self.description = f"variants with r² ≥ {options.min_r2:g} {within} in {self.name} ({self._founders:,} founders)"
         if options.window_kb < _NARROW_KB:
-            context.warn(f"--ld-window-kb {options.window_kb:g} is so narrow that most LD is left out. 1 Mb is 1000.")
+            context.warn(
+                f"--ld-window-kb {options.window_kb:g} is so narrow that most LD is left out. 1 Mb is 1000."
+            )
         if self._founders < _FEW_FOUNDERS:
             context.warn(
                 f"{self.name} has only {self._founders} founders, so r² is noisy, and LD past the window can't be told "
@@ -63,7 +74,9 @@ class Panel(Reference):
         plan = self._genotypes.plan(members)
         for pairs in self._edges(members, plan, with_r2):
             yield Pairs(
-                plan.members[pairs.first], plan.members[pairs.second], np.abs(pairs.values) if with_r2 else None
+                plan.members[pairs.first],
+                plan.members[pairs.second],
+                np.abs(pairs.values) if with_r2 else None,
             )
 
     def signed_pairs(self, members: Ints) -> Iterator[Pairs]:
@@ -78,28 +91,43 @@ class Panel(Reference):
         plan = self._genotypes.plan(members)
         rank = np.cumsum(first_of_each(plan.members))
         reach = np.minimum(self._reach(plan), rank.searchsorted(rank + apart, "right"))
-        for found, _ in self._correlate(plan, reach, partial(near_copies, threshold=threshold), _NEAR_COPY_TILES):
-            yield from (Pairs(plan.members[pairs.first], plan.members[pairs.second], pairs.r2) for pairs in found)
+        for found, _ in self._correlate(
+            plan, reach, partial(near_copies, threshold=threshold), _NEAR_COPY_TILES
+        ):
+            yield from (
+                Pairs(plan.members[pairs.first], plan.members[pairs.second], pairs.r2)
+                for pairs in found
+            )
 
     def calls(self, members: Ints) -> Ints:
         """Variants by founders, for these variants of one chromosome, in genome order."""
         plan = self._genotypes.plan(members)
-        return self._genotypes.calls(plan.take(np.flatnonzero(first_of_each(plan.members))), slice(0, len(members)))
+        return self._genotypes.calls(
+            plan.take(np.flatnonzero(first_of_each(plan.members))), slice(0, len(members))
+        )
 
     def check_window(self, members: Ints, joined: Joined) -> None:
         most = max(min(LOOKED_AT, _CALLS_LOOKED_AT // self._founders), LOOKED_AT // 6)
-        chosen = np.sort(np.random.default_rng(0).choice(len(members), min(most, len(members)), replace=False))
+        chosen = np.sort(
+            np.random.default_rng(0).choice(len(members), min(most, len(members)), replace=False)
+        )
         plan = self._genotypes.plan(members[chosen])
         near, whole = self._reach(plan), window(plan.loci, plan.loci, math.inf)[1]
         if np.array_equal(near, whole):
             return
         compare = partial(correlated, threshold=self.threshold, with_r2=True)
-        pairs = Pairs.concatenate(pairs for found, _ in self._correlate(plan, whole, compare) for pairs in found)
+        pairs = Pairs.concatenate(
+            pairs for found, _ in self._correlate(plan, whole, compare) for pairs in found
+        )
         pairs = pairs.where(~np.isnan(pairs.values))
         far = pairs.where(pairs.second >= near[pairs.first])
         lost = far.where(~joined(chosen[plan.members[far.first]], chosen[plan.members[far.second]]))
         common = self._genotypes.copies(plan).min(axis=0) >= _FEW_COPIES
-        credible = common[lost.first] & common[lost.second] & beyond_chance(np.abs(lost.values), self._founders)
+        credible = (
+            common[lost.first]
+            & common[lost.second]
+            & beyond_chance(np.abs(lost.values), self._founders)
+        )
         counts = (len(lost.first), int(credible.sum()), len(pairs.first))
         report_lost_edges(*counts, len(chosen) < len(members), self._window_kb, self._context)
 
@@ -110,7 +138,11 @@ class Panel(Reference):
             distinct(comparable(plan.loci >> 32))
         ):
             return super().joined_groups(members, starts, stops)  # a group may lie on both X and XY
-        reach, starts, stops = self._reach(plan), plan.members.searchsorted(starts), plan.members.searchsorted(stops)
+        reach, starts, stops = (
+            self._reach(plan),
+            plan.members.searchsorted(starts),
+            plan.members.searchsorted(stops),
+        )
         constant: set[int] = set()
 
         def partners(group: int) -> list[int]:
@@ -120,26 +152,40 @@ class Panel(Reference):
 
             def linked(other: int) -> bool:
                 for stop in range(stops[group], starts[group], -_GROUP_TILE):
-                    start, end = max(stop - _GROUP_TILE, starts[group]), min(stops[other], reach[stop - 1])
+                    start, end = (
+                        max(stop - _GROUP_TILE, starts[group]),
+                        min(stops[other], reach[stop - 1]),
+                    )
                     for at in range(starts[other], end, _GROUP_TILE):
                         self._context.deadline.check()
-                        left, right = tile(start, stop), tile(at, past := min(at + _GROUP_TILE, end))
+                        left, right = (
+                            tile(start, stop),
+                            tile(at, past := min(at + _GROUP_TILE, end)),
+                        )
                         ends = np.clip(reach[start:stop] - at, 0, past - at)
-                        if len(correlated(left, right, np.zeros_like(ends), ends, self.threshold, False).first):
+                        if len(
+                            correlated(
+                                left, right, np.zeros_like(ends), ends, self.threshold, False
+                            ).first
+                        ):
                             constant.update(
-                                plan.members[start:stop][left.constant], plan.members[at:past][right.constant]
+                                plan.members[start:stop][left.constant],
+                                plan.members[at:past][right.constant],
                             )
                             return True
                 return False
 
             # Those that begin within the group share a variant with it, and so overlap.
-            return list(filter(linked, range(*starts.searchsorted([stops[group], reach[stops[group] - 1]]))))
+            return list(
+                filter(linked, range(*starts.searchsorted([stops[group], reach[stops[group] - 1]])))
+            )
 
         with threadpool_limits(1, "blas"):
             found = list(self._context.map(partners, range(len(starts)), len(starts)))
         self._warn_of_constant(members[sorted(constant)])
         return Pairs(
-            np.repeat(np.arange(len(found)), list(map(len, found))), np.fromiter(itertools.chain(*found), np.int64)
+            np.repeat(np.arange(len(found)), list(map(len, found))),
+            np.fromiter(itertools.chain(*found), np.int64),
         )
 
     def _reach(self, plan: Plan) -> Ints:
@@ -162,18 +208,34 @@ class Panel(Reference):
             )
 
     def _correlate(
-        self, plan: Plan, reach: Ints, compare: Callable[[Tile, Tile, Ints, Ints], Pairs], tiles: int = 1
+        self,
+        plan: Plan,
+        reach: Ints,
+        compare: Callable[[Tile, Tile, Ints, Ints], Pairs],
+        tiles: int = 1,
     ) -> Iterator[tuple[list[Pairs], Ints]]:
         """For each tile: the pairs of entries that begin in it, and its variants that don't vary."""
         spans = plan.spans(step := tiles * self._step)
 
         def pairs_from(span: slice) -> tuple[list[Pairs], Ints]:
-            left, found, end = Tile(self._genotypes.calls(plan, span)), [], int(reach[span.stop - 1])
-            for other in [span, *(slice(start, min(start + step, end)) for start in range(span.stop, end, step))]:
+            left, found, end = (
+                Tile(self._genotypes.calls(plan, span)),
+                [],
+                int(reach[span.stop - 1]),
+            )
+            for other in [
+                span,
+                *(slice(start, min(start + step, end)) for start in range(span.stop, end, step)),
+            ]:
                 self._context.deadline.check()
                 right = left if other is span else Tile(self._genotypes.calls(plan, other))
                 starts = np.maximum(np.arange(span.start, span.stop) + 1 - other.start, 0)
-                pairs = compare(left, right, starts, np.clip(reach[span] - other.start, 0, other.stop - other.start))
+                pairs = compare(
+                    left,
+                    right,
+                    starts,
+                    np.clip(reach[span] - other.start, 0, other.stop - other.start),
+                )
                 found.append(Pairs(pairs.first + span.start, pairs.second + other.start, pairs.r2))
             return found, plan.members[span][left.constant]
 

@@ -64,7 +64,9 @@ class PlinkFileset(Fileset):
     def calls(self, indices: Ints, alleles: Ints, chromosome: int) -> tuple[Ints, Ints]:
         calls, haploid = self._copies(indices, alleles), self._males & (chromosome in (X, Y))
         if haploid.any():  # as in PLINK 1.9, a heterozygous call is then missing
-            calls[:, haploid] = np.where(calls[:, haploid] % 2, MISSING_CALL, calls[:, haploid] // 2)
+            calls[:, haploid] = np.where(
+                calls[:, haploid] % 2, MISSING_CALL, calls[:, haploid] // 2
+            )
         if chromosome == Y:
             calls[:, ~haploid] = MISSING_CALL
         return calls, 2 - haploid.astype(np.int8)
@@ -75,7 +77,9 @@ class PlinkFileset(Fileset):
             if meaning_of(code) in (X, Y):
                 self._check_males(code)
         if self.path.endswith(".pgen"):
-            some = evenly(indices if self.allele_counts is None else indices[self.allele_counts[indices] == 2])
+            some = evenly(
+                indices if self.allele_counts is None else indices[self.allele_counts[indices] == 2]
+            )
             dosages = np.empty((len(some), self.founder_count), np.float32)
             with self._reading() as reader:
                 for index, row in zip(some.tolist(), dosages, strict=True):
@@ -86,9 +90,13 @@ class PlinkFileset(Fileset):
     def _check_males(self, code: int) -> None:
         some = evenly(np.flatnonzero(self.variants.chromosomes == code))
         calls = self._copies(some, np.ones(len(some), np.int64))
-        calls = calls[:, self._males] if self.may_be_haploid or meaning_of(code) == X else calls  # Y with no sexes
+        calls = (
+            calls[:, self._males] if self.may_be_haploid or meaning_of(code) == X else calls
+        )  # Y with no sexes
         # Among the carriers of each rarer allele, since most variants may be rare.
-        carriers = np.minimum((calls > 0).sum(axis=1), ((calls == 0) | (calls == 1)).sum(axis=1)).sum()
+        carriers = np.minimum(
+            (calls > 0).sum(axis=1), ((calls == 0) | (calls == 1)).sum(axis=1)
+        ).sum()
         if (calls == 1).sum() <= max(_HETEROZYGOUS * carriers, 10):
             return
         text = f"{self.path} has many heterozygous calls on chromosome {name_of(code)}, where males have one copy."
@@ -126,7 +134,9 @@ class PlinkFileset(Fileset):
                     os.fsencode(self.path),
                     raw_sample_ct=self._sample_count,
                     variant_ct=self._variant_count,
-                    sample_subset=self._founders if self.founder_count < self._sample_count else None,
+                    sample_subset=self._founders
+                    if self.founder_count < self._sample_count
+                    else None,
                     allele_idx_offsets=self._allele_offsets,
                 )
             except RuntimeError as error:
@@ -134,7 +144,9 @@ class PlinkFileset(Fileset):
         return self._local.reader
 
     def _count_alleles(self) -> None:
-        self.allele_counts = allele_counts(self.variants.alleles(np.arange(self._variant_count))["a2"])
+        self.allele_counts = allele_counts(
+            self.variants.alleles(np.arange(self._variant_count))["a2"]
+        )
         if self.allele_counts is not None:
             self._allele_offsets = prefix_sums(self.allele_counts).astype(np.uintp)
 
@@ -145,7 +157,9 @@ class PlinkFileset(Fileset):
         except OSError as error:
             raise cannot_read(self.path, error) from None
         if magic != _BED_MAGIC:
-            raise DataError(f"{self.path} is no variant-major PLINK .bed. Write it again with plink --make-bed.")
+            raise DataError(
+                f"{self.path} is no variant-major PLINK .bed. Write it again with plink --make-bed."
+            )
         if size != (expected := 3 + self._variant_count * ((self._sample_count + 3) // 4)):
             raise DataError(
                 f"{self.path} has {size:,} bytes, but the {self._variant_count:,} variants of {self._variants_path} "
@@ -155,19 +169,32 @@ class PlinkFileset(Fileset):
 
     def _damaged(self, error: Exception) -> DataError:
         reason = " ".join(str(error).split())
-        return DataError(f"{self.path} is damaged, or not of this fileset ({reason}). Write it again with PLINK.")
+        return DataError(
+            f"{self.path} is damaged, or not of this fileset ({reason}). Write it again with PLINK."
+        )
 
 
 def _read_samples(path: str, keep: SampleList | None, context: Context) -> tuple[Bools, Bools]:
     """Who is a founder and is kept, and who is male."""
-    table = open_table(path, context, lambda cells: cells[:1] in (["#FID"], ["#IID"]), lambda cells: len(cells) >= 5)
+    table = open_table(
+        path,
+        context,
+        lambda cells: cells[:1] in (["#FID"], ["#IID"]),
+        lambda cells: len(cells) >= 5,
+    )
     names = (
-        [name.strip().lstrip("#") for name in table.header] if table.has_header else ["FID", "IID", "PAT", "MAT", "SEX"]
+        [name.strip().lstrip("#") for name in table.header]
+        if table.has_header
+        else ["FID", "IID", "PAT", "MAT", "SEX"]
     )
     if "IID" not in names:
         raise DataError(f"{path} is no .fam or .psam. Write it again with PLINK.")
-    used = {name: names.index(name) for name in ("FID", "IID", "PAT", "MAT", "SEX") if name in names}
-    frames = table.scan(lambda chunk: pl.DataFrame(dict(zip(used, chunk.columns(list(used.values())), strict=True))))
+    used = {
+        name: names.index(name) for name in ("FID", "IID", "PAT", "MAT", "SEX") if name in names
+    }
+    frames = table.scan(
+        lambda chunk: pl.DataFrame(dict(zip(used, chunk.columns(list(used.values())), strict=True)))
+    )
     samples = pl.concat(frames).cast(pl.String).fill_null("0")
     founders = np.ones(len(samples), bool)
     if keep:
@@ -175,5 +202,9 @@ def _read_samples(path: str, keep: SampleList | None, context: Context) -> tuple
         founders = keep.choose(path, families, samples["IID"].to_list())
     for parent in {"PAT", "MAT"} & used.keys():
         founders &= (samples[parent] == "0").to_numpy()
-    males = samples["SEX"].is_in(["1", "M", "m"]).to_numpy() if "SEX" in used else np.zeros(len(samples), bool)
+    males = (
+        samples["SEX"].is_in(["1", "M", "m"]).to_numpy()
+        if "SEX" in used
+        else np.zeros(len(samples), bool)
+    )
     return founders, males

@@ -17,7 +17,13 @@ from depgraph_fdr.files.spool import Spool
 from depgraph_fdr.files.streams import check_ending
 from depgraph_fdr.runtime.arrays import Ints, distinct, flags
 from depgraph_fdr.runtime.context import Context
-from depgraph_fdr.sources.panel.filesets import MISSING_CALL, Fileset, SampleList, allele_counts, warn_of_dosages
+from depgraph_fdr.sources.panel.filesets import (
+    MISSING_CALL,
+    Fileset,
+    SampleList,
+    allele_counts,
+    warn_of_dosages,
+)
 from depgraph_fdr.variants.chromosomes import X, Y, codes_of, observe_species
 from depgraph_fdr.variants.list_files import state_species_from_header
 from depgraph_fdr.variants.table import Variants
@@ -36,10 +42,16 @@ class VcfFileset(Fileset):
         state_species_from_header(header.raw_header, path)
         if not (names := header.samples):
             raise DataError(f"{path} has no samples. Give --vcf a panel with genotypes.")
-        self._samples = list(itertools.compress(names, keep.choose(path, ["0"] * len(names), names))) if keep else None
+        self._samples = (
+            list(itertools.compress(names, keep.choose(path, ["0"] * len(names), names)))
+            if keep
+            else None
+        )
         self.founder_count = len(self._samples or names)
         if self.founder_count < 2:
-            raise DataError(f"{path} gives fewer than 2 samples, too few for r². Use a larger panel.")
+            raise DataError(
+                f"{path} gives fewer than 2 samples, too few for r². Use a larger panel."
+            )
         if "##FORMAT=<ID=DS," in header.raw_header:
             warn_of_dosages(path, context)
         if os.path.getsize(path) > _LARGE_BYTES:
@@ -63,24 +75,41 @@ class VcfFileset(Fileset):
             )
 
     def calls(self, indices: Ints, alleles: Ints, chromosome: int) -> tuple[Ints, Ints]:
-        data = b"".join(self._spool.read(offset, 2 * self.founder_count) for offset in self._offsets[indices].tolist())
-        first, second = np.frombuffer(data, np.int8).reshape(len(indices), 2, self.founder_count).swapaxes(0, 1)
+        data = b"".join(
+            self._spool.read(offset, 2 * self.founder_count)
+            for offset in self._offsets[indices].tolist()
+        )
+        first, second = (
+            np.frombuffer(data, np.int8).reshape(len(indices), 2, self.founder_count).swapaxes(0, 1)
+        )
         haploid = (second == _ONE_COPY) & (chromosome in (X, Y))
         second, counted = np.where(second == _ONE_COPY, first, second), alleles[:, None]
         calls = (first == counted).astype(np.int8) + ((second == counted) & ~haploid)
-        return np.where((first < 0) | (second < 0), np.int8(MISSING_CALL), calls), 2 - haploid.astype(np.int8)
+        return np.where(
+            (first < 0) | (second < 0), np.int8(MISSING_CALL), calls
+        ), 2 - haploid.astype(np.int8)
 
     def _read_sites(self) -> None:
         parts, names = [], ("chr", "pos", "id", "a1", "a2")
         schema = dict.fromkeys(names, pl.String()) | {"pos": pl.Int64()}
         with self._reading():
-            sites = ((each.CHROM, each.start + 1, each.ID, each.REF, ",".join(each.ALT)) for each in self._open([]))
+            sites = (
+                (each.CHROM, each.start + 1, each.ID, each.REF, ",".join(each.ALT))
+                for each in self._open([])
+            )
             while rows := list(itertools.islice(sites, _SITES_AT_ONCE)):
                 self._context.deadline.check()
-                parts.append(pl.DataFrame(dict(zip(names, zip(*rows, strict=True), strict=True)), schema))
+                parts.append(
+                    pl.DataFrame(dict(zip(names, zip(*rows, strict=True), strict=True)), schema)
+                )
         table = pl.concat([pl.DataFrame(schema=schema), *parts])
-        self._contigs, alleles = table["chr"].cast(pl.Categorical), table.select("a1", pl.col("a2").replace("", None))
-        sites_read = positions(table["pos"], lambda row: f"{self.path}, record {row + 1}", "Split that chromosome.")
+        self._contigs, alleles = (
+            table["chr"].cast(pl.Categorical),
+            table.select("a1", pl.col("a2").replace("", None)),
+        )
+        sites_read = positions(
+            table["pos"], lambda row: f"{self.path}, record {row + 1}", "Split that chromosome."
+        )
         variants = Variants.of(len(table), table["id"], codes_of(table["chr"]), sites_read)
         observe_species(variants.chromosomes, variants.positions)
         self.variants = replace(variants, fetch_alleles=lambda rows: alleles[rows])
@@ -93,10 +122,18 @@ class VcfFileset(Fileset):
             yield from itertools.compress(zip(range(wanted[-1] + 1), reader, strict=False), chosen)
             return
         places, contigs = self.variants.positions, self._contigs.to_physical().to_numpy()
-        breaks = np.flatnonzero((np.diff(wanted) > _WORTH_A_SEEK) | (contigs[wanted[1:]] != contigs[wanted[:-1]])) + 1
+        breaks = (
+            np.flatnonzero(
+                (np.diff(wanted) > _WORTH_A_SEEK) | (contigs[wanted[1:]] != contigs[wanted[:-1]])
+            )
+            + 1
+        )
         for stretch in np.split(wanted, breaks):
             index, last = int(stretch[0]), int(stretch[-1])
-            while index and (contigs[index - 1], places[index - 1]) == (contigs[index], places[index]):
+            while index and (contigs[index - 1], places[index - 1]) == (
+                contigs[index],
+                places[index],
+            ):
                 index -= 1
             start = int(places[index])
             for record in reader(f"{self._contigs[index]}:{max(start, 1)}-{max(places[last], 1)}"):

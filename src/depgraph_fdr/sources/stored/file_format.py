@@ -44,16 +44,24 @@ def write_graph(
     variants = reference.catalog.take(members)
     codes = np.unique(variants.chromosomes).tolist()
     names = names_of(variants.chromosomes).fill_null("0")
-    listed = variants.alleles(np.arange(len(members))).with_columns(id=variants.ids, chr=names, pos=variants.positions)
+    listed = variants.alleles(np.arange(len(members))).with_columns(
+        id=variants.ids, chr=names, pos=variants.positions
+    )
     groups: list[list[int]] = []
     with pq.ParquetWriter(
-        file, _SCHEMA, compression="zstd", write_page_checksum=True, use_dictionary=["chr", "a1", "a2"]
+        file,
+        _SCHEMA,
+        compression="zstd",
+        write_page_checksum=True,
+        use_dictionary=["chr", "a1", "a2"],
     ) as writer:
 
         def write(frame: pl.DataFrame) -> None:
             table = frame.to_arrow()
             columns = [
-                table[field.name].cast(field.type) if field.name in frame else pa.nulls(len(frame), field.type)
+                table[field.name].cast(field.type)
+                if field.name in frame
+                else pa.nulls(len(frame), field.type)
                 for field in _SCHEMA
             ]
             writer.write_table(pa.table(columns, schema=_SCHEMA), row_group_size=len(frame))
@@ -72,7 +80,8 @@ def write_graph(
             "from_genotypes": reference.from_genotypes,
             "lists_isolated": reference.complete,
             "founders": reference.founder_count,
-            "keep": reference.kept and {"file": os.path.basename(reference.kept.path), "samples": reference.kept.found},
+            "keep": reference.kept
+            and {"file": os.path.basename(reference.kept.path), "samples": reference.kept.found},
             "chr_set": species().autosomes if species().stated_by else None,
             "source": sources,
             "warnings": warnings,
@@ -89,14 +98,24 @@ def write_graph(
 def _edge_groups(batches: Iterator[Pairs]) -> Iterator[pl.DataFrame]:
     def tidy(frames: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         # Of repeats the largest r² is kept, and NaN sorts as largest.
-        edges = pl.concat(frames).filter(pl.col("first") != pl.col("second")).sort("first", "second", "r2")
-        repeated = (pl.col("first") == pl.col("first").shift(-1)) & (pl.col("second") == pl.col("second").shift(-1))
+        edges = (
+            pl.concat(frames)
+            .filter(pl.col("first") != pl.col("second"))
+            .sort("first", "second", "r2")
+        )
+        repeated = (pl.col("first") == pl.col("first").shift(-1)) & (
+            pl.col("second") == pl.col("second").shift(-1)
+        )
         return edges.filter(~repeated.fill_null(False)).iter_slices(_GROUP_ROWS)
 
     pending: list[pl.DataFrame] = []
     for pairs in batches:
         low, high = np.minimum(pairs.first, pairs.second), np.maximum(pairs.first, pairs.second)
-        pending.append(pl.DataFrame({"first": low.astype(np.int32), "second": high.astype(np.int32), "r2": pairs.r2}))
+        pending.append(
+            pl.DataFrame(
+                {"first": low.astype(np.int32), "second": high.astype(np.int32), "r2": pairs.r2}
+            )
+        )
         if sum(map(len, pending)) >= _GROUP_ROWS:
             yield from tidy(pending)
             pending = []
@@ -111,11 +130,15 @@ class GraphFile:
             with open(path, "rb") as file:
                 magic = file.read(4)
                 if not file.seekable():
-                    raise DataError(f"{path} is a pipe, but a stored graph is read in parts. Give the file itself.")
+                    raise DataError(
+                        f"{path} is a pipe, but a stored graph is read in parts. Give the file itself."
+                    )
         except OSError as error:
             raise cannot_read(path, error) from None
         with reading_parquet(path, _REBUILD):
-            self._file = pq.ParquetFile(path, page_checksum_verification=True) if magic == b"PAR1" else None
+            self._file = (
+                pq.ParquetFile(path, page_checksum_verification=True) if magic == b"PAR1" else None
+            )
             stored = (self._file.metadata.metadata or {}) if self._file else {}
             if _KEY not in stored:
                 raise DataError(f"{path} is no stored graph, or is damaged. {_REBUILD}")
@@ -127,7 +150,10 @@ class GraphFile:
 
     @property
     def warnings(self) -> list[str]:
-        facts, warnings = self.metadata, [f"When the graph was built: {text}" for text in self.metadata["warnings"]]
+        facts, warnings = (
+            self.metadata,
+            [f"When the graph was built: {text}" for text in self.metadata["warnings"]],
+        )
         sexed = [name for name in facts["chromosomes"] if name in ("X", "23", "24")]
         if facts["written_by"] == "depgraph-fdr 0.1.0" and facts["from_genotypes"] and sexed:
             warnings.append(
@@ -138,12 +164,21 @@ class GraphFile:
 
     def variants(self) -> Variants:
         frame = self._listed(["id", "chr", "pos"])
-        listed = Variants.of(len(frame), frame["id"], codes_of(frame["chr"]), frame["pos"].to_numpy())
-        return Variants(listed.ids, listed.chromosomes, listed.positions, lambda rows: self._listed(["a1", "a2"])[rows])
+        listed = Variants.of(
+            len(frame), frame["id"], codes_of(frame["chr"]), frame["pos"].to_numpy()
+        )
+        return Variants(
+            listed.ids,
+            listed.chromosomes,
+            listed.positions,
+            lambda rows: self._listed(["a1", "a2"])[rows],
+        )
 
     def edges(self, members: Ints | None = None) -> Iterator[Pairs]:
         """Only the row groups that may hold an edge of these sorted variants are read."""
-        for group, (count, low, high) in enumerate(self.metadata["edge_groups"], self._variant_groups):
+        for group, (count, low, high) in enumerate(
+            self.metadata["edge_groups"], self._variant_groups
+        ):
             if members is None or members.searchsorted(low) < members.searchsorted(high, "right"):
                 frame = self._read([group], ["first", "second", "r2"], count)
                 yield Pairs(*(column.to_numpy() for column in frame))
@@ -158,7 +193,11 @@ class GraphFile:
             table.validate(full=True)
             frame = pl.DataFrame(table)
         required = [name for name in columns if name not in ("id", "a1", "a2")]
-        if frame.columns != columns or len(frame) != count or any(frame[name].null_count() for name in required):
+        if (
+            frame.columns != columns
+            or len(frame) != count
+            or any(frame[name].null_count() for name in required)
+        ):
             raise DataError(f"{self.path} is damaged: rows are missing. {_REBUILD}")
         return frame
 

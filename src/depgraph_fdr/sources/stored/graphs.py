@@ -24,7 +24,9 @@ class StoredGraphs(Reference):
         self._context = context
         self.name = paths[0] if len(paths) == 1 else f"{len(paths)} stored graphs"
         # With no --r2 the graphs' own threshold holds, as their own window does.
-        self.threshold = max(file.metadata["r2"] for file in self._files) if options.r2 is None else options.r2
+        self.threshold = (
+            max(file.metadata["r2"] for file in self._files) if options.r2 is None else options.r2
+        )
         self._check_files()
         lists = [file.variants() for file in self._files]
         self._starts = np.cumsum([0, *map(len, lists)])
@@ -36,7 +38,13 @@ class StoredGraphs(Reference):
         windows = {file.window_kb for file in self._files}
         self.from_genotypes = all(file.metadata["from_genotypes"] for file in self._files)
         self._narrowed = options.ld_window_kb if self.from_genotypes else None
-        self.window_kb = self._narrowed if self._narrowed is not None else windows.pop() if len(windows) == 1 else None
+        self.window_kb = (
+            self._narrowed
+            if self._narrowed is not None
+            else windows.pop()
+            if len(windows) == 1
+            else None
+        )
         within = "" if self.window_kb in (None, np.inf) else f" within {self.window_kb:g} kb"
         self.description = f"variants with r² ≥ {self.threshold:g}{within} in {self.name}"
 
@@ -57,14 +65,20 @@ class StoredGraphs(Reference):
             )
 
     def check_window(self, members: Ints, joined: Joined) -> None:
-        self._distances.check(self.name, self.window_kb, "Build it again with --ld-window-kb inf.", self._context)
+        self._distances.check(
+            self.name, self.window_kb, "Build it again with --ld-window-kb inf.", self._context
+        )
 
     def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
         if threshold < (least := max(file.metadata["r2"] for file in self._files)):
-            raise DataError(f"{self.name} has only pairs with r² ≥ {least:g}. Give --lead-tag-r2 at least that.")
+            raise DataError(
+                f"{self.name} has only pairs with r² ≥ {least:g}. Give --lead-tag-r2 at least that."
+            )
         rank = ranks(self.catalog.take(members).loci())
         for pairs in self._passing(members, threshold):
-            yield pairs.where((np.abs(rank[pairs.first] - rank[pairs.second]) <= apart) & ~np.isnan(pairs.values))
+            yield pairs.where(
+                (np.abs(rank[pairs.first] - rank[pairs.second]) <= apart) & ~np.isnan(pairs.values)
+            )
 
     def _passing(self, members: Ints, threshold: float) -> Iterator[Pairs]:
         positions = self.catalog.positions[members].clip(0)
@@ -77,7 +91,9 @@ class StoredGraphs(Reference):
                 first, second = pairs.first + cuts[number], pairs.second + cuts[number]
                 keep = passes(pairs.values, threshold)
                 if self._narrowed is not None:
-                    keep &= np.abs(positions[first] - positions[second]) <= self._narrowed * 1000 + 1e-6
+                    keep &= (
+                        np.abs(positions[first] - positions[second]) <= self._narrowed * 1000 + 1e-6
+                    )
                 yield Pairs(first, second, pairs.r2).where(keep)
             self._context.advance((number + 1) / len(self._files))
 

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from depgraph_fdr.files.numbers import MAX_POSITION
-from depgraph_fdr.runtime.arrays import Ints, distinct, equal_ranges, first_of_each, is_among, prefix_sums
+from depgraph_fdr.runtime.arrays import (
+    Ints,
+    distinct,
+    equal_ranges,
+    first_of_each,
+    is_among,
+    prefix_sums,
+)
 from depgraph_fdr.variants.chromosomes import name_of
 from depgraph_fdr.variants.table import Variants
 
@@ -28,7 +35,9 @@ def bare_chromosomes(listed: Variants, tested: Variants) -> str | None:
     codes = np.unique(sites[~covered] >> 32)
     for code, start, stop in zip(codes.tolist(), *equal_ranges(sites >> 32, codes), strict=True):
         count = int(stop - start)
-        if count >= MANY and (count * rate >= _SURPRISING if rate else np.median(np.diff(sites[start:stop])) <= _CLOSE):
+        if count >= MANY and (
+            count * rate >= _SURPRISING if rate else np.median(np.diff(sites[start:stop])) <= _CLOSE
+        ):
             bare.append((name_of(code), count))
     if not bare:
         return None
@@ -46,9 +55,17 @@ def bare_ends(listed: Variants, tested: Variants) -> list[tuple[int, str]]:
         first, past = have.searchsorted([code << 32, (code + 1) << 32])
         start, inside, stop = sites.searchsorted([code << 32, have[past - 1] + 1, (code + 1) << 32])
         beyond = int(stop - inside)
-        if beyond >= MANY and beyond * min((past - first) / max(inside - start, 1), 1) >= 2 * _SURPRISING:
+        if (
+            beyond >= MANY
+            and beyond * min((past - first) / max(inside - start, 1), 1) >= 2 * _SURPRISING
+        ):
             last = have[past - 1] - (code << 32)
-            found.append((code, f"has no pair past {name_of(code)}:{last}, where {beyond:,} more variants are tested"))
+            found.append(
+                (
+                    code,
+                    f"has no pair past {name_of(code)}:{last}, where {beyond:,} more variants are tested",
+                )
+            )
     return found
 
 
@@ -62,11 +79,20 @@ def gaps(leads: Variants, tested: Variants) -> Iterator[tuple[str, bool]]:
     cuts = np.flatnonzero(np.append(first_of_each(leading) | first_of_each(sites >> 32), True))
     starts, stops = cuts[:-1][~leading[cuts[:-1]]], cuts[1:][~leading[cuts[:-1]]]
     firsts, lasts = equal_ranges(sites >> 32, sites[starts] >> 32)
-    low, high, lengths = np.maximum(starts - _NEARBY, firsts), np.minimum(stops + _NEARBY, lasts), stops - starts
+    low, high, lengths = (
+        np.maximum(starts - _NEARBY, firsts),
+        np.minimum(stops + _NEARBY, lasts),
+        stops - starts,
+    )
     before = prefix_sums(leading)
     rate = np.minimum((before[high] - before[low]) / np.maximum(high - low - lengths, 1), 0.95)
-    for at in np.flatnonzero((lengths * rate >= GAP_FROM) & (-lengths * np.log1p(-rate) >= _GAP_ODDS))[:3].tolist():
+    for at in np.flatnonzero(
+        (lengths * rate >= GAP_FROM) & (-lengths * np.log1p(-rate) >= _GAP_ODDS)
+    )[:3].tolist():
         first, last = sites[[starts[at], stops[at] - 1]].tolist()
         region = f"{name_of(first >> 32)}:{first & MAX_POSITION}-{last & MAX_POSITION}"
         inside = bool(firsts[at] < starts[at] and stops[at] < lasts[at])
-        yield f"has a gap: no pair begins in {region}, where {lengths[at]:,} variants are tested", inside
+        yield (
+            f"has a gap: no pair begins in {region}, where {lengths[at]:,} variants are tested",
+            inside,
+        )

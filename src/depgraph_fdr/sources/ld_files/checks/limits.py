@@ -54,7 +54,9 @@ class Audit:
             return
         self.check_run()
         if log.star_flag:
-            self.refuse(f"holds only the pairs of chosen variants, a star: {log.path} shows --{log.star_flag}")
+            self.refuse(
+                f"holds only the pairs of chosen variants, a star: {log.path} shows --{log.star_flag}"
+            )
         if log.min_r2 > options.min_r2:
             self.refuse(
                 f"has only pairs with r² ≥ {log.min_r2:g} (--ld-window-r2, by {log.path}), "
@@ -64,7 +66,9 @@ class Audit:
         if options.ld_window_kb is not None and log.window_kb < min(options.ld_window_kb, 250_000):
             self.refuse(f"{narrow}, but {options.ld_window_kb:g} kb were asked for")
         elif log.window_kb < min(options.window_kb, 250_000):
-            self.context.warn(f"{self.name} {narrow}. If that is meant, say so with --ld-window-kb {log.window_kb:g}.")
+            self.context.warn(
+                f"{self.name} {narrow}. If that is meant, say so with --ld-window-kb {log.window_kb:g}."
+            )
         if "ld-window-cm" in log.flags:
             self.context.warn(
                 f"{self.name} has only pairs within --ld-window-cm. Check that this window is wide enough."
@@ -73,7 +77,9 @@ class Audit:
     def check_statistic(self, phased: bool, says_so: bool, *, knows_alleles: bool) -> None:
         """`says_so`: the columns show that PLINK 2 met variants with several alleles."""
         log = self.log
-        may_lack_alleles = self.is_plink2 and not knows_alleles and not (log and log.two_alleles_only)
+        may_lack_alleles = (
+            self.is_plink2 and not knows_alleles and not (log and log.two_alleles_only)
+        )
         says_so |= log is not None and "allow-ambiguous-allele" in log.flags[log.statistic]
         if phased:
             self.context.warn(
@@ -93,7 +99,9 @@ class Audit:
     def check_content(self, seen: PairStatistics, known: Variants | None) -> None:
         """`known` are variants that the LD was, or should have been, computed for."""
         if seen.crossing:
-            self.context.note(f"{counted(seen.crossing, 'pair')} of {self.name} on two chromosomes gave no edge.")
+            self.context.note(
+                f"{counted(seen.crossing, 'pair')} of {self.name} on two chromosomes gave no edge."
+            )
         placed = seen.variants.placed
         own = seen.variants.sites()[placed]
         if seen.lines and not len(own):
@@ -102,7 +110,9 @@ class Audit:
                 "--ld-window. Give the panel's .bim or .pvar with --ld-variants."
             )
         others = own[:0] if known is None else known.sites()
-        others = others[np.isin(others >> 32, distinct(own >> 32))] if len(own) else others[others >= 0]
+        others = (
+            others[np.isin(others >> 32, distinct(own >> 32))] if len(own) else others[others >= 0]
+        )
         every = distinct(np.concatenate([own, others]))
         if self.log:
             self._check_logged_window(self.log, every)
@@ -112,7 +122,9 @@ class Audit:
         for sites in (every, distinct(own)):
             if width := _window_by_content(seen, sites):
                 default = " (PLINK's default)" if width == DEFAULT_WINDOW else ""
-                self.suspect(f"seems cut short by --ld-window {width}{default}: pairs stop {width - 1} variants apart")
+                self.suspect(
+                    f"seems cut short by --ld-window {width}{default}: pairs stop {width - 1} variants apart"
+                )
                 return
 
     def _check_logged_window(self, log: PlinkLog, sites: Ints) -> None:
@@ -123,10 +135,14 @@ class Audit:
             f"has only pairs under {width:g} variants apart (--ld-window {width:g}"
             f"{', the default' if 'ld-window' not in log.flags else ''}, by {log.path})"
         )
-        densest = int((window(sites, sites, log.window_kb)[1] - np.arange(len(sites))).max(initial=0))
+        densest = int(
+            (window(sites, sites, log.window_kb)[1] - np.arange(len(sites))).max(initial=0)
+        )
         if densest > width and len(sites) <= count:
             self.refuse(f"{fault}, but {log.window_kb:g} kb hold up to {densest:,}")
-        elif densest > width or (len(sites) < count and densest * count / max(len(sites), 1) > width >= densest > 1):
+        elif densest > width or (
+            len(sites) < count and densest * count / max(len(sites), 1) > width >= densest > 1
+        ):
             self.suspect(f"{fault}, and {log.window_kb:g} kb seem to hold more")
 
     def _check_star(self, seen: PairStatistics) -> None:

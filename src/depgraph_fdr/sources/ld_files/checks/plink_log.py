@@ -48,30 +48,50 @@ class PlinkLog:
             return None
         typed = re.search(r"^Options in effect:\n((?:  .*\n)+)", text, re.MULTILINE)
         flags = dict(re.findall(r"^  --(\S+) ?(.*)$", typed[1] if typed else "", re.MULTILINE))
-        if not text.startswith("PLINK") or not any(re.fullmatch(r"r2?(-(un)?phased)?", flag) for flag in flags):
+        if not text.startswith("PLINK") or not any(
+            re.fullmatch(r"r2?(-(un)?phased)?", flag) for flag in flags
+        ):
             return None
         name = os.path.basename(ld_path)
         # The user may have compressed or unpacked the file since.
         plain = re.sub(_COMPRESSION, "", name)
-        written = re.search(rf"(?:to |/|to\n)({re.escape(plain)}(?:\.gz|\.zst)?)(?= |\.?$)", text, re.MULTILINE)
+        written = re.search(
+            rf"(?:to |/|to\n)({re.escape(plain)}(?:\.gz|\.zst)?)(?= |\.?$)", text, re.MULTILINE
+        )
         is_plink2, after = text.startswith("PLINK v2"), text[written.end() if written else 0 :]
         finished = "End time:" in after and not re.search(r"^Error", after, re.MULTILINE)
-        if written and written[1] != name and os.path.exists(os.path.join(os.path.dirname(ld_path), written[1])):
+        if (
+            written
+            and written[1] != name
+            and os.path.exists(os.path.join(os.path.dirname(ld_path), written[1]))
+        ):
             return None
-        if not written and (finished or is_plink2 != (".vcor" in name)):  # PLINK 2 names its output only on success
+        if not written and (
+            finished or is_plink2 != (".vcor" in name)
+        ):  # PLINK 2 names its output only on success
             return None
         counts = re.findall(
-            r"^(\d{1,12}) (?:out of (\d{1,12}) )?variants? (?:loaded|remaining|and)", text, re.MULTILINE
+            r"^(\d{1,12}) (?:out of (\d{1,12}) )?variants? (?:loaded|remaining|and)",
+            text,
+            re.MULTILINE,
         )
         founders = re.findall(r"(\d{1,9}) founders?\b", text)
-        used, loaded = (int(counts[-1][0]), int(counts[0][1] or counts[0][0])) if counts else (None, None)
-        return PlinkLog(path, is_plink2, flags, used, finished, loaded, int(founders[-1]) if founders else None)
+        used, loaded = (
+            (int(counts[-1][0]), int(counts[0][1] or counts[0][0])) if counts else (None, None)
+        )
+        return PlinkLog(
+            path, is_plink2, flags, used, finished, loaded, int(founders[-1]) if founders else None
+        )
 
     @property
     def filters(self) -> list[str]:
         """The flags that left variants out."""
         removed = self.variant_count is None or self.variant_count != self.loaded_count
-        return [flag for flag in self.flags if removed and re.fullmatch(f"{_CHOOSING}|{_DROPPING}", flag)]
+        return [
+            flag
+            for flag in self.flags
+            if removed and re.fullmatch(f"{_CHOOSING}|{_DROPPING}", flag)
+        ]
 
     @property
     def drops_variants(self) -> bool:
@@ -79,12 +99,22 @@ class PlinkLog:
 
     @property
     def autosomes(self) -> int | None:
-        stated = re.match(r"[1-9]\d?\b", self.flags.get("chr-set") or self.flags.get("autosome-num", ""))
-        return int(stated[0]) if stated else next((n for name, n in _AUTOSOMES.items() if name in self.flags), None)
+        stated = re.match(
+            r"[1-9]\d?\b", self.flags.get("chr-set") or self.flags.get("autosome-num", "")
+        )
+        return (
+            int(stated[0])
+            if stated
+            else next((n for name, n in _AUTOSOMES.items() if name in self.flags), None)
+        )
 
     @property
     def two_alleles_only(self) -> bool:
-        return not self.is_plink2 or bool({"bfile", "bed"} & self.flags.keys()) or self.flags.get("max-alleles") == "2"
+        return (
+            not self.is_plink2
+            or bool({"bfile", "bed"} & self.flags.keys())
+            or self.flags.get("max-alleles") == "2"
+        )
 
     @property
     def statistic(self) -> str:
@@ -124,14 +154,21 @@ class PlinkLog:
 
 def remedy(options: GraphOptions, log: PlinkLog | None, *, plink2: bool = False) -> str:
     """The command that writes all the LD asked for."""
-    typed = {flag: value for flag, value in (log.flags if log else {}).items() if flag in _INPUT_FLAGS}
+    typed = {
+        flag: value for flag, value in (log.flags if log else {}).items() if flag in _INPUT_FLAGS
+    }
     words = ["plink2" if (plink2 := log.is_plink2 if log else plink2) else "plink"]
     for flag, value in (typed or {"bfile": "PANEL"}).items():
         parts = value.split() if flag in ("chr-set", "split-par") else re.split(_MODIFIER, value)
         words += [f"--{flag}", *filter(None, parts)]
     words += ["--r2-unphased"] if plink2 else ["--r2", "gz", "--ld-window", "999999"]
     words += ["allow-ambiguous-allele"] if log and not log.two_alleles_only else []
-    words += ["--ld-window-kb", f"{min(options.window_kb, 999999):g}", "--ld-window-r2", f"{options.min_r2:g}"]
+    words += [
+        "--ld-window-kb",
+        f"{min(options.window_kb, 999999):g}",
+        "--ld-window-r2",
+        f"{options.min_r2:g}",
+    ]
     return (
         "Give the panel itself with --bfile or --pfile, or write the LD again, for all of the panel's variants:\n"
         f"  {shlex.join(words)} --out complete"

@@ -11,7 +11,9 @@ from depgraph_fdr.variants.chromosomes import comparable
 from depgraph_fdr.variants.table import Variants
 
 
-def check_same_variants(listed: Variants, listed_keys: Ints, seen: PairStatistics, name: str) -> None:
+def check_same_variants(
+    listed: Variants, listed_keys: Ints, seen: PairStatistics, name: str
+) -> None:
     """The pairs must name the listed variants as the list does."""
     # A list that leaves out whole chromosomes loses nothing on the others.
     covered = _on_chromosomes_of(seen.variants, listed)
@@ -19,9 +21,18 @@ def check_same_variants(listed: Variants, listed_keys: Ints, seen: PairStatistic
     strangers = np.flatnonzero(~np.isin(seen.keys, listed_keys) & covered)
     # A stranger that shares an ID or a site with a listed variant is that variant, whose edges would be lost.
     odd = seen.variants.take(strangers)
-    unpaired = listed.sites()[listed.placed & ~np.isin(listed_keys, seen.keys)] if len(odd) else odd.sites()
-    moved = strangers[odd.ids.is_in(listed.ids.implode()).fill_null(True).to_numpy() | np.isin(odd.sites(), unpaired)]
-    elsewhere = not odd.placed.any() and 2 * (len(seen.keys) - len(odd)) > len(listed)  # perhaps on other chromosomes
+    unpaired = (
+        listed.sites()[listed.placed & ~np.isin(listed_keys, seen.keys)]
+        if len(odd)
+        else odd.sites()
+    )
+    moved = strangers[
+        odd.ids.is_in(listed.ids.implode()).fill_null(True).to_numpy()
+        | np.isin(odd.sites(), unpaired)
+    ]
+    elsewhere = not odd.placed.any() and 2 * (len(seen.keys) - len(odd)) > len(
+        listed
+    )  # perhaps on other chromosomes
     if len(moved) or (2 * len(strangers) > covered.sum() and not elsewhere):
         raise DataError(
             f"--ld-variants does not describe {name}: it lacks {len(strangers):,} of its variants, or has them under "
@@ -31,12 +42,18 @@ def check_same_variants(listed: Variants, listed_keys: Ints, seen: PairStatistic
 
 
 def check_logged_variants(
-    logs: list[PlinkLog | None], listed: Variants | None, tested: Variants | None, seen: PairStatistics, audit: Audit
+    logs: list[PlinkLog | None],
+    listed: Variants | None,
+    tested: Variants | None,
+    seen: PairStatistics,
+    audit: Audit,
 ) -> None:
     """By the counts and filters in the logs, whichever columns and list of variants there are."""
     counts = [log.variant_count if log else None for log in logs]
     computed = None if None in counts else sum(count or 0 for count in counts)
-    filters = " and ".join(dict.fromkeys(f"--{flag}" for log in logs if log for flag in log.filters))
+    filters = " and ".join(
+        dict.fromkeys(f"--{flag}" for log in logs if log for flag in log.filters)
+    )
     dropping = any(log.drops_variants for log in logs if log)
     made = (
         "was computed"
@@ -44,10 +61,14 @@ def check_logged_variants(
         + f" with {filters}" * bool(filters)
     )
     if listed is not None:
-        concerned = _on_chromosomes_of(listed, seen.variants) | _on_chromosomes_of(listed, tested or seen.variants)
+        concerned = _on_chromosomes_of(listed, seen.variants) | _on_chromosomes_of(
+            listed, tested or seen.variants
+        )
         count = int(concerned.sum())
         # After a filter, only the filtered list is known to hold nothing else, and it has just as many.
-        if (computed is not None and computed < count) or (dropping and computed not in (count, len(listed))):
+        if (computed is not None and computed < count) or (
+            dropping and computed not in (count, len(listed))
+        ):
             audit.suspect(
                 f"{made}, by its log, but --ld-variants lists {count:,} on the chromosomes in use, and any that were "
                 "left out would pass for independent"
@@ -56,9 +77,13 @@ def check_logged_variants(
         paired = seen.names(tested)
         fault = f"{made}, by its log, so {int((~paired).sum()):,} tested variants with no pair may have been left out"
         if not paired.all() and (dropping or len(tested) > (computed or 0)):
-            audit.suspect(f"{fault}, and would pass for independent. The filtered .bim as --ld-variants would tell")
+            audit.suspect(
+                f"{fault}, and would pass for independent. The filtered .bim as --ld-variants would tell"
+            )
         elif not paired.all():
-            audit.context.warn(f"{audit.name} {fault}. Give the filtered .bim or .pvar with --ld-variants.")
+            audit.context.warn(
+                f"{audit.name} {fault}. Give the filtered .bim or .pvar with --ld-variants."
+            )
 
 
 def _on_chromosomes_of(variants: Variants, others: Variants) -> Bools:
