@@ -1,15 +1,22 @@
+import contextlib
+import contextvars
+import io
 import json
+import logging
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import polars as pl
 import pytest
 
 from depgraph_fdr import analyze
+from depgraph_fdr.cli.main import _exit_code
 from depgraph_fdr.jobs.loading import Inputs, load
 from depgraph_fdr.options import GraphOptions, Options
 from depgraph_fdr.runtime.context import Context
@@ -46,12 +53,61 @@ def needs(*programs):
 needs_plink = needs("plink1.9", "plink2")
 
 
-def cli(*arguments, code=0, **settings):
+def cli(*arguments, code=0, cwd=None, input=None, text=True):
+    """Run the command in this process, and check its exit code unless `code` is None.
+
+    Only what goes through sys.stdout and sys.stderr is captured, and stdin is a regular file.
+    """
+    command = ["depgraph-fdr", *map(str, arguments)]
+    stdout = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True)
+    stderr = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True)
+    with (
+        _file_holding(input or b"") as stdin,
+        mock.patch.multiple(sys, argv=command, stdin=stdin, stdout=stdout, stderr=stderr),
+        contextlib.chdir(cwd or "."),
+        _process_restored(),
+    ):
+        returncode = contextvars.Context().run(_exit_code)
+    printed = [stdout.buffer.getvalue(), stderr.buffer.getvalue()]
+    if text:
+        printed = [content.decode(errors="replace") for content in printed]
+    return _checked(subprocess.CompletedProcess(command, returncode, *printed), code)
+
+
+def cli_process(*arguments, code=0, **settings):
+    """The same in a process of its own, for signals, pipes, the locale, threads and start-up.
+
+    It costs about a second. `settings` are those of `subprocess.run`.
+    """
     settings = {"text": True, "env": ENVIRONMENT, **settings}
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, **settings)
-    assert done.returncode == code, done.stderr
+    return _checked(done, code)
+
+
+def _checked(done, code):
+    assert code is None or done.returncode == code, done.stderr
     assert "Traceback" not in str(done.stderr)
     return done
+
+
+@contextlib.contextmanager
+def _file_holding(content):
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as file:
+        file.buffer.write(content.encode() if isinstance(content, str) else content)
+        file.seek(0)
+        yield file
+
+
+@contextlib.contextmanager
+def _process_restored():
+    """A command sets variables, takes over the log and blocks matplotlib's import. Undo that."""
+    log = logging.getLogger("depgraph_fdr")
+    try:
+        with mock.patch.dict(os.environ), mock.patch.object(log, "handlers", []):
+            yield
+    finally:
+        if sys.modules.get("matplotlib") is None:
+            sys.modules.pop("matplotlib", None)
 
 
 def cli_json(*arguments):

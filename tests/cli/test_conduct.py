@@ -16,7 +16,7 @@ import pytest
 from depgraph_fdr import __version__
 from depgraph_fdr.runtime.cpus import granted_cpus
 
-from helpers import COMMAND, ENVIRONMENT, GWAS, LD, PANEL, RUN, cli, read_table
+from helpers import COMMAND, ENVIRONMENT, GWAS, LD, PANEL, RUN, cli, cli_process, read_table
 
 
 def shell(line, folder):
@@ -46,7 +46,7 @@ def start(*arguments, **settings):
 
 def test_same_input_same_bytes(tmp_path):
     for name, threads in (("a", 1), ("b", 3)):
-        cli(
+        cli_process(
             *RUN,
             "-o",
             tmp_path / f"{name}.tsv.gz",
@@ -133,7 +133,7 @@ def test_a_terminal_gets_progress_and_colour_unless_told_not_to(colour, tmp_path
 def test_help_version_and_completion_import_nothing_heavy():
     assert cli("--version").stdout == f"depgraph-fdr {__version__}\n"
     for command in ([], ["run"], ["explain"], ["graph"], ["info"], ["bounds"], ["simulate"]):
-        done = cli(*command, "--help", env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"})
+        done = cli_process(*command, "--help", env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"})
         assert (
             "Example" in done.stdout and "numpy" not in done.stderr and "polars" not in done.stderr
         )
@@ -142,7 +142,7 @@ def test_help_version_and_completion_import_nothing_heavy():
         "COMP_WORDS": "depgraph-fdr run --bf",
         "COMP_CWORD": "2",
     }
-    assert "--bfile" in cli(env=ENVIRONMENT | words).stdout
+    assert "--bfile" in cli_process(env=ENVIRONMENT | words).stdout
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_a_full_disk_leaves_nothing(name, tmp_path):
 
     assert (
         f"cannot write {name}"
-        in cli(*RUN, "-o", name, code=1, cwd=tmp_path, preexec_fn=limit).stderr
+        in cli_process(*RUN, "-o", name, code=1, cwd=tmp_path, preexec_fn=limit).stderr
     )
     assert (
         "No space left"

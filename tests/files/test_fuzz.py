@@ -10,7 +10,7 @@ import pytest
 
 from depgraph_fdr import DepgraphError, analyze
 
-from helpers import cli, linked_calls, write_bed
+from helpers import cli_process, linked_calls, write_bed
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 80))
 PIECES = [
@@ -138,7 +138,7 @@ def test_input_past_the_limits_is_refused_under_caps_on_memory_and_time(
 
     assert (
         message
-        in cli(
+        in cli_process(
             "run", tmp_path / "bomb.gz", "--band", 1, "--threads", 2, code=1, preexec_fn=cap
         ).stderr
     )

@@ -14,7 +14,7 @@ from depgraph_fdr.files import text
 from helpers import (
     GWAS,
     PANEL,
-    cli,
+    cli_process,
     needs,
     read_table,
     save,
@@ -79,7 +79,7 @@ def test_compression_is_found_by_content_and_truncation_is_refused(kind, tmp_pat
     with xopen(tmp_path / f"in.{kind}", "wt", threads=0) as file:
         file.write(TEXT)
     data = (tmp_path / f"in.{kind}").read_bytes()
-    piped = cli("run", "-", "--bfile", PANEL, "--only-rejected", input=data, text=False)
+    piped = cli_process("run", "-", "--bfile", PANEL, "--only-rejected", input=data, text=False)
     assert piped.stdout.count(b"\n") - 1 == clean.rejected.sum()
     for cut in (len(data) // 2, len(data) - 3):
         with pytest.raises(DataError, match="truncated"):

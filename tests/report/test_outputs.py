@@ -21,6 +21,7 @@ from helpers import (
     RUN,
     annotated,
     cli,
+    cli_process,
     listed_edges,
     needs,
     read_table,
@@ -41,7 +42,7 @@ def test_parquet_in_and_out(tmp_path, gwas, clean):
         and table["rejected"].null_count() == (~clean.tested).sum()
     )
     assert table["rejected"].fill_null(False).to_list() == clean.rejected.tolist()
-    piped = cli(
+    piped = cli_process(
         "run", "-", "--bfile", PANEL, input=(tmp_path / "in.parquet").read_bytes(), text=False
     )
     assert piped.stdout.count(b"\n") == len(gwas) + 1

@@ -11,7 +11,7 @@ from depgraph_fdr.simulate.paper import paper_scenarios
 from depgraph_fdr.simulate.real_ld import real_scenarios
 from depgraph_fdr.sources.opening import GraphInputs
 
-from helpers import PANEL, cli
+from helpers import PANEL, cli, cli_process
 
 
 def test_adapted_procedures_keep_the_fdr_where_bh_loses_it():
@@ -78,7 +78,7 @@ def test_the_command_is_seeded_and_workers_change_nothing(tmp_path):
     one = cli(*command, "--threads", 1, "--figure", tmp_path / "f.png")
     assert (
         one.stdout
-        == cli(*command, "--threads", 2).stdout
+        == cli_process(*command, "--threads", 2).stdout
         != cli(*command, "--seed", 1, "--threads", 1).stdout
     )
     assert "A variant is null unless" in one.stderr and (

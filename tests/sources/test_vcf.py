@@ -24,6 +24,7 @@ from helpers import (
     SHARED,
     cli,
     cli_json,
+    cli_process,
     edges_of,
     export_vcf,
     graph_edges,
@@ -111,7 +112,9 @@ def test_every_command_takes_a_vcf(exported, tmp_path, clean):
     assert outcome(analyze(GWAS, graph=tmp_path / "x.graph")) == outcome(clean)
     simulate = ["simulate", "real-ld", "--replicates", 3, "--r2", 0.2, "--threads", 1]
     assert cli(*simulate, "--vcf", exported).stdout == cli(*simulate, "--bfile", PANEL).stdout
-    assert "cyvcf2" not in cli(*RUN, env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert (
+        "cyvcf2" not in cli_process(*RUN, env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    )
 
 
 @pytest.mark.parametrize("form", ["{0}\n", "{0} {0}\n", "0\t{0}\r\n", "{0},EUR\n"])
