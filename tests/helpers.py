@@ -17,10 +17,6 @@ import pytest
 
 from depgraph_fdr import analyze
 from depgraph_fdr.cli.main import _exit_code
-from depgraph_fdr.jobs.loading import Inputs, load
-from depgraph_fdr.options import GraphOptions, Options
-from depgraph_fdr.runtime.context import Context
-from depgraph_fdr.sources.opening import GraphInputs
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "testdata"
@@ -179,29 +175,11 @@ def linked_calls(rng, variants, samples, stay=0.9, missing=0.0):
     return np.where(rng.random(calls.shape) < missing, -9, calls)
 
 
-def edges_of(**options):
-    """All edges of a reference, as pairs of IDs."""
-    reference = GraphInputs(GraphOptions(**options)).reference(Context())
-    reference.load(None, None)
-    ids = reference.catalog.ids.to_list()
-    batches = reference.pairs(np.arange(len(ids)))
-    pairs = (
-        pair
-        for batch in batches
-        for pair in zip(batch.first.tolist(), batch.second.tolist(), strict=True)
-    )
-    return {frozenset((ids[a], ids[b])) for a, b in pairs if a != b}
-
-
 def listed_edges(path, threshold=0.0):
     """The same from PLINK's own list, read the obvious way."""
     header, *rows = (line.split() for line in Path(path).read_text().splitlines())
     a, b, r2 = map(header.index, ("SNP_A", "SNP_B", "R2"))
     return {frozenset((row[a], row[b])) for row in rows if float(row[r2]) >= threshold}
-
-
-def study_of(sumstats, **options):
-    return load(Inputs(sumstats, Options(**options)), Context())[0]
 
 
 def degrees(folder, rows, **options):

@@ -25,10 +25,10 @@ from helpers import (
     listed_edges,
     needs_shared,
     read_table,
-    study_of,
     write_bed,
     write_table,
 )
+from internals import study_of
 from workloads import graph_of, write_workload
 
 

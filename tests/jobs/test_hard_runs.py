@@ -12,7 +12,8 @@ from depgraph_fdr.jobs.advice import advise
 from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.runtime.deadline import Whereabouts
 
-from helpers import GWAS, RUN, cli, read_table, study_of, write_table
+from helpers import GWAS, RUN, cli, read_table, write_table
+from internals import study_of
 
 
 @pytest.fixture

@@ -20,9 +20,9 @@ from helpers import (
     plink,
     read_table,
     save,
-    study_of,
     write_table,
 )
+from internals import study_of
 from workloads import METHODS, WORKLOADS, graph_of, write_workload
 
 BOLT = REAL / "bolt_22x1mb" / "bolt.sumstats.txt.gz"

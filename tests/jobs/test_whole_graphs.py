@@ -2,7 +2,8 @@
 
 import pytest
 
-from helpers import GWAS, LD, PANEL, cli, cli_json, edges_of
+from helpers import GWAS, LD, PANEL, cli, cli_json
+from internals import edges_of
 
 
 def test_bounds(tmp_path):

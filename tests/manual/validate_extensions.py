@@ -9,7 +9,8 @@ from scipy import special
 from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.jobs.in_memory import control_fdr
 from depgraph_fdr.runtime.arrays import distinct
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import design_of
 from depgraph_fdr.simulate.paper import paper_scenarios
 from depgraph_fdr.simulate.real_ld import real_scenarios
@@ -56,8 +57,8 @@ def gaussian_of_both_signs():
 def extension_estimates(prefix):
     design = design_of("real-ld", {"bfile": (str(prefix),), "r2": (0.2,), "causal": 4})
     inputs, rng = GraphInputs(design.panel), np.random.default_rng(0)
-    _, scenario = real_scenarios(design, inputs, Context())
-    panel = inputs.reference(Context())
+    _, scenario = real_scenarios(design, inputs, Workers(), Messages())
+    panel = inputs.reference(Workers(), Messages())
     variants = panel.catalog.take(varying(panel))
 
     # Regions of 40 kb, each sharing half with the next. Their statistic is the sum of z².

@@ -9,8 +9,9 @@ from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.leads import clump
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.runtime.arrays import equal_ranges, first_of_each, flags
-from depgraph_fdr.runtime.context import Context
 from depgraph_fdr.runtime.deadline import Deadline
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import design_of
 from depgraph_fdr.simulate.paper import paper_scenarios
 from depgraph_fdr.simulate.real_ld import real_scenarios
@@ -83,12 +84,12 @@ def varying(panel):
 
 def under_real_ld(prefix):
     design = design_of("real-ld", {"bfile": (str(prefix),), "r2": (0.2,), "causal": 4})
-    panel = GraphInputs(design.panel).reference(Context())
+    panel = GraphInputs(design.panel).reference(Workers(), Messages())
     varies = varying(panel)
-    tags = tags_among(panel, varies, TAG_R2, Context())
+    tags = tags_among(panel, varies, TAG_R2, Workers())
     for name, scenario in zip(
         ("null", "4 causal"),
-        real_scenarios(design, GraphInputs(design.panel), Context()),
+        real_scenarios(design, GraphInputs(design.panel), Workers(), Messages()),
         strict=True,
     ):
 

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 from depgraph_fdr import UsageError
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import design_of
 from depgraph_fdr.simulate.experiment import estimate
 from depgraph_fdr.simulate.paper import paper_scenarios
@@ -19,7 +20,8 @@ def test_adapted_procedures_keep_the_fdr_where_bh_loses_it():
     table = estimate(
         design_of("adversarial", {"m": (6,), "replicates": 1200, "methods": methods}),
         [],
-        Context(1),
+        Workers(1),
+        Messages(),
     )
     assert table.filter(pl.col("fdr") > pl.col("alpha") + 3 * pl.col("fdr_se"))[
         "method"
@@ -56,12 +58,14 @@ def test_adversarial_p_values_are_uniform():
 @pytest.mark.parametrize("preset", ["block-scattered", "band-clustered-weak"])
 def test_signals_are_tuned_to_bhs_power(preset):
     design = design_of(preset, {"m": (2500,), "replicates": 80, "methods": "bh"})
-    np.testing.assert_allclose(estimate(design, [], Context(1))["power"], design.power, atol=0.04)
+    np.testing.assert_allclose(
+        estimate(design, [], Workers(1), Messages())["power"], design.power, atol=0.04
+    )
 
 
 def test_real_ld_nulls_are_uniform_also_beside_signals():
     design = design_of("real-ld", {"bfile": (str(PANEL),)})
-    null, signals = real_scenarios(design, GraphInputs(design.panel), Context(1))
+    null, signals = real_scenarios(design, GraphInputs(design.panel), Workers(1), Messages())
     rng = np.random.default_rng(0)
     assert (
         not null.draw(rng)[1].any() and null.graphs[0.05].edge_count > null.graphs[0.5].edge_count

@@ -19,7 +19,6 @@ from helpers import (
     LD,
     PANEL,
     PLINK,
-    edges_of,
     graph_edges,
     linked_calls,
     listed_edges,
@@ -30,6 +29,7 @@ from helpers import (
     write_bed,
     write_table,
 )
+from internals import edges_of
 
 pytestmark = needs_plink
 BIM = PANEL.with_suffix(".bim")

@@ -14,13 +14,13 @@ from helpers import (
     PANEL,
     PLINK2,
     degrees,
-    edges_of,
     linked_calls,
     listed_edges,
     needs_plink,
     plink,
     write_bed,
 )
+from internals import edges_of
 
 ALL_PAIRS = ["--r2", "--ld-window", 99999]
 

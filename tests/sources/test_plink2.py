@@ -10,7 +10,8 @@ import pytest
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.jobs.analysis import analyze
 
-from helpers import DATA, GWAS, PANEL, cli, degrees, edges_of, graph_edges, outcome, said, save
+from helpers import DATA, GWAS, PANEL, cli, degrees, graph_edges, outcome, said, save
+from internals import edges_of
 
 FOLDER = DATA / "plink2"
 FIRST = FOLDER / "first120.txt"

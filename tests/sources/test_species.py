@@ -8,20 +8,11 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.jobs.whole_graphs import store_graph
 from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 
-from helpers import (
-    PLINK2,
-    cli,
-    degrees,
-    edges_of,
-    linked_calls,
-    needs_plink,
-    plink,
-    said,
-    save,
-    write_bed,
-)
+from helpers import PLINK2, cli, degrees, linked_calls, needs_plink, plink, said, save, write_bed
+from internals import edges_of
 
 FAM = [f"f s{i} 0 0 {1 + i % 2} -9" for i in range(120)]
 
@@ -119,7 +110,11 @@ def test_a_graph_that_the_first_release_built_on_x_is_warned_of(
 
     monkeypatch.setattr(file_format, "__version__", "0.1.0")
     store_graph(
-        GraphOptions(bfile=small_panel(chromosome)), str(tmp_path / "x.graph"), [], Context()
+        GraphOptions(bfile=small_panel(chromosome)),
+        str(tmp_path / "x.graph"),
+        [],
+        Workers(),
+        Messages(),
     )
     result = analyze(pl.DataFrame({"SNP": ["v0"], "P": 0.01}), graph=tmp_path / "x.graph")
     assert ("Rebuild" in said(result)) == (chromosome == "X")

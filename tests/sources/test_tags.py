@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources import tags
 from depgraph_fdr.sources.opening import GraphInputs
 from depgraph_fdr.sources.panel import panel
@@ -36,9 +37,9 @@ def test_tags_equal_their_twin_from_a_panel_and_from_its_graph(
     cli("graph", "--bfile", prefix, "-o", tmp_path / "p.graph")
     for source in ({"bfile": prefix}, {"graph": tmp_path / "p.graph"}):
         found = tags_among(
-            GraphInputs(GraphOptions(**source)).reference(Context()),
+            GraphInputs(GraphOptions(**source)).reference(Workers(), Messages()),
             np.arange(900),
             threshold,
-            Context(),
+            Workers(),
         )
         assert np.flatnonzero(found).tolist() == twins.tags(r2, threshold, 7)

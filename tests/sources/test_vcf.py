@@ -25,7 +25,6 @@ from helpers import (
     cli,
     cli_json,
     cli_process,
-    edges_of,
     export_vcf,
     graph_edges,
     linked_calls,
@@ -37,6 +36,7 @@ from helpers import (
     save,
     write_vcf,
 )
+from internals import edges_of
 
 pytestmark = needs("plink1.9", "plink2", "bcftools")
 SAMPLES = [f"s{i}" for i in range(90)]

@@ -10,7 +10,8 @@ from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.jobs.in_memory import control_fdr
 from depgraph_fdr.methods import Method
 
-from helpers import linked_calls, said, save, study_of, write_bed
+from helpers import linked_calls, said, save, write_bed
+from internals import study_of
 
 SIZE = 120
 

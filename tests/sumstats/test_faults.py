@@ -7,7 +7,8 @@ import pytest
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.jobs.analysis import analyze
 
-from helpers import PANEL, annotated, outcome, read_table, said, save, study_of, summary_of
+from helpers import PANEL, annotated, outcome, read_table, said, save, summary_of
+from internals import study_of
 
 
 @pytest.mark.parametrize("place", [1, 6, 1000, 4500])

@@ -10,7 +10,8 @@ from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.jobs.in_memory import control_fdr
 
-from helpers import PANEL, cli, said, save, study_of, write_table
+from helpers import PANEL, cli, said, save, write_table
+from internals import study_of
 
 
 @pytest.fixture(scope="module")

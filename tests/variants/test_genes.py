@@ -6,7 +6,8 @@ import pytest
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.jobs.analysis import analyze
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.gene_files import read_genes
 from depgraph_fdr.variants.genes import Genes
 from depgraph_fdr.variants.table import Variants
@@ -110,6 +111,9 @@ def test_public_gene_files():
         ("knownGene.hg18.chr21.short.bed", (21, 9928613), 1),
     ]:
         variants = Variants.of(1, None, *np.array([site]).T)
-        assert read_genes(str(folder / name), Context()).nearest(variants).row(0)[1] == expected
+        assert (
+            read_genes(str(folder / name), Workers(), Messages()).nearest(variants).row(0)[1]
+            == expected
+        )
         with pytest.raises(DataError, match="shares no chromosome"):
             analyze(HEIGHT, bfile=HEIGHT_PANEL, genes=folder / name)

@@ -48,7 +48,9 @@ def graph(
     """
     threads = shared.prepare_process(threads)
     from depgraph_fdr.jobs.whole_graphs import store_graph
-    from depgraph_fdr.runtime.context import Context
+    from depgraph_fdr.runtime.messages import Messages
+    from depgraph_fdr.runtime.progress import Progress
+    from depgraph_fdr.runtime.workers import Workers
     from depgraph_fdr.sources.opening import kind_of
 
     if source:
@@ -61,18 +63,22 @@ def graph(
     if not chosen.source:
         raise UsageError("graph needs a source. Give --bfile, --pfile, --vcf or --ld.")
     with console.progress_bar(quiet) as progress:
-        context = Context(threads, progress=progress)
+        workers, messages = Workers(threads, progress=Progress(progress)), Messages()
         written = store_graph(
-            chosen, output, [name for given in chromosomes for name in given.split(",")], context
+            chosen,
+            output,
+            [name for given in chromosomes for name in given.split(",")],
+            workers,
+            messages,
         )
     if not quiet:
         for path, facts in written.items():
             console.say(
                 f"{path}: {counted(facts['variants'], 'variant')}, {counted(facts['edges'], 'edge')}"
             )
-        for note in context.notes:
+        for note in messages.notes:
             console.say(note)
-        console.warnings(context.warnings)
+        console.warnings(messages.warnings)
 
 
 @click.command(epilog="\b\nExample:\n  depgraph-fdr info chr22.graph")
@@ -110,11 +116,19 @@ def bounds(
     threads = shared.prepare_process(threads)
     from depgraph_fdr.jobs.whole_graphs import bound_bh
     from depgraph_fdr.report import summary, terminal
-    from depgraph_fdr.runtime.context import Context
+    from depgraph_fdr.runtime.deadline import Deadline
+    from depgraph_fdr.runtime.messages import Messages
+    from depgraph_fdr.runtime.progress import Progress
+    from depgraph_fdr.runtime.workers import Workers
 
     chosen = Options(method="bh", compare=(), **options)
     with console.progress_bar(quiet) as progress:
-        found = bound_bh(sumstats, chosen, Context(threads, chosen.time_limit, progress))
+        found = bound_bh(
+            sumstats,
+            chosen,
+            Workers(threads, Deadline(chosen.time_limit), Progress(progress)),
+            Messages(),
+        )
     console.say(
         summary.as_json(found).rstrip() if as_json else terminal.bounds_text(found), stderr=False
     )

@@ -81,14 +81,16 @@ def simulate(
       real-ld                           z-scores with the correlation of --bfile, --pfile or --vcf
     """
     threads = shared.prepare_process(threads, draws=bool(figure))
-    from depgraph_fdr.runtime.context import Context
+    from depgraph_fdr.runtime.messages import Messages
+    from depgraph_fdr.runtime.progress import Progress
+    from depgraph_fdr.runtime.workers import Workers
     from depgraph_fdr.simulate.design import design_of
     from depgraph_fdr.simulate.experiment import run_experiment
 
     with console.progress_bar(quiet) as progress:
-        context = Context(threads, progress=progress)
-        run_experiment(design_of(preset, changes), output, figure, context)
+        workers, messages = Workers(threads, progress=Progress(progress)), Messages()
+        run_experiment(design_of(preset, changes), output, figure, workers, messages)
     if not quiet:
-        for note in context.notes:
+        for note in messages.notes:
             console.say(note)
-        console.warnings(context.warnings)
+        console.warnings(messages.warnings)

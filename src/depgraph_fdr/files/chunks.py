@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.workers import Workers
 
 Outcome = TypeVar("Outcome")
 
@@ -50,7 +50,7 @@ Load = Callable[[], Chunk]  # does the parsing, so that threads can share it
 class Table(ABC):
     name: str
     header: list[str]
-    context: Context
+    workers: Workers
     has_header = True
     types: object = None  # of the columns, unless all are text
     height = 0  # after the first pass
@@ -64,7 +64,7 @@ class Table(ABC):
         """The same chunks, each with its number of rows."""
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
-        for height, outcome in self.context.map(
+        for height, outcome in self.workers.map(
             lambda load: ((c := load()).height, work(c)), self.first_pass(keep)
         ):
             self.height += height
@@ -85,9 +85,9 @@ class Table(ABC):
                 ):
                     yield load, slice(start, start + height)
                 start += height
-                self.context.advance(start / max(self.height, 1))
+                self.workers.progress.advance(start / max(self.height, 1))
 
-        return self.context.map(lambda item: work(item[0](), item[1]), wanted())
+        return self.workers.map(lambda item: work(item[0](), item[1]), wanted())
 
     def gather(self, rows: Ints, read: Callable[[Chunk, Ints], pl.DataFrame]) -> pl.DataFrame:
         """Read these rows again. `read` gets each chunk with the sorted rows that it holds."""

@@ -13,7 +13,8 @@ from depgraph_fdr.errors import DataError, counted, quoted
 from depgraph_fdr.files.chunks import Chunk, Load, Outcome, Table
 from depgraph_fdr.files.layout import EmptyFileError
 from depgraph_fdr.runtime.arrays import ranks
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 
 
 @dataclass
@@ -39,9 +40,17 @@ class _Rearranged(Chunk):
 
 class Concatenation(Table):
     def __init__(
-        self, paths: Sequence[str], open_one: Callable[[str], Table], context: Context
+        self,
+        paths: Sequence[str],
+        open_one: Callable[[str], Table],
+        workers: Workers,
+        messages: Messages,
     ) -> None:
-        self.name, self.context = f"{paths[0]} and {counted(len(paths) - 1, 'more file')}", context
+        self.name, self.workers, self.messages = (
+            f"{paths[0]} and {counted(len(paths) - 1, 'more file')}",
+            workers,
+            messages,
+        )
         self._unopened = self._opened(
             paths, open_one
         )  # one by one, since each holds its first block
@@ -81,7 +90,7 @@ class Concatenation(Table):
                 self._warn_of_empty(path)
 
     def _warn_of_empty(self, name: str) -> None:
-        self.context.warn(
+        self.messages.warn(
             f"{name} has no rows: it is empty, as after a failed job. Without its tests, m is too small."
         )
 

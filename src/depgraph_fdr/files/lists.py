@@ -8,11 +8,12 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.layout import MAX_COLUMNS, simplified
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.text import text_blocks
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 
 
 def read_list(
-    path: str, context: Context, names: Collection[str]
+    path: str, workers: Workers, messages: Messages, names: Collection[str]
 ) -> tuple[list[str] | None, pl.DataFrame]:
     """The header, if it has one of these simplified names, and the cells as text.
 
@@ -20,7 +21,7 @@ def read_list(
     than a table: every line is split at any separator, and short lines are filled with nulls.
     """
     stream = Stream(path)
-    text = b"".join(block.data for block in text_blocks(stream, context)).decode()
+    text = b"".join(block.data for block in text_blocks(stream, workers, messages)).decode()
     lines = pl.Series(text.split("\n")).str.strip_chars()
     rows = lines.filter(~lines.str.contains(r"^(##|# |#$|//|sep=.$)")).str.extract_all(
         r"""[^\s,;|"']+"""

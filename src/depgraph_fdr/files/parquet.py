@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.chunks import Chunk, Load, Table
 from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.workers import Workers
 
 _BATCH_ROWS = 1 << 17
 
@@ -63,9 +63,13 @@ class ParquetChunk(Chunk):
 
 class ArrowTable(Table):
     def __init__(
-        self, name: str, schema: Any, batches: Callable[[], Iterable[Any]], context: Context
+        self,
+        name: str,
+        schema: Any,
+        batches: Callable[[], Iterable[Any]],
+        workers: Workers,
     ) -> None:
-        self.name, self.header, self.context = name, schema.names, context
+        self.name, self.header, self.workers = name, schema.names, workers
         self.types = frozenset(zip(schema.names, schema.types, strict=True))
         self._schema, self._batches = schema, batches
 
@@ -85,7 +89,11 @@ class ArrowTable(Table):
             )
 
 
-def parquet_table(path: str, stream: Stream, context: Context) -> Table:
+def parquet_table(
+    path: str,
+    stream: Stream,
+    workers: Workers,
+) -> Table:
     with reading_parquet(stream.name):
         if stream.rereadable and path != "-":
             source: Any = open(path, "rb")  # noqa: SIM115
@@ -95,10 +103,18 @@ def parquet_table(path: str, stream: Stream, context: Context) -> Table:
                 source.write(data)
         weakref.finalize(file := pq.ParquetFile(source), source.close)
         batches = partial(file.iter_batches, _BATCH_ROWS, use_threads=False)
-        return ArrowTable(stream.name, file.schema_arrow, batches, context)
+        return ArrowTable(
+            stream.name,
+            file.schema_arrow,
+            batches,
+            workers,
+        )
 
 
-def frame_table(frame: Any, context: Context) -> Table:
+def frame_table(
+    frame: Any,
+    workers: Workers,
+) -> Table:
     """A polars or pandas frame. An index with a name is a column."""
     try:
         if isinstance(frame, pl.DataFrame | pl.LazyFrame):
@@ -112,5 +128,8 @@ def frame_table(frame: Any, context: Context) -> Table:
             f"the data frame can't be read: {error}. Give each column one name and one type."
         ) from None
     return ArrowTable(
-        "the data frame", table.schema, partial(table.to_batches, _BATCH_ROWS), context
+        "the data frame",
+        table.schema,
+        partial(table.to_batches, _BATCH_ROWS),
+        workers,
     )

@@ -48,7 +48,7 @@ class Stream:
         try:
             self._file = open(
                 os.dup(sys.stdin.fileno()) if path == "-" else path, "rb", buffering=0
-            )  # noqa: SIM115
+            )
             status = os.fstat(self._file.fileno())
             regular = stat.S_ISREG(status.st_mode) and self._file.tell() == 0
             self._raw = _Replayed(self._file)

@@ -15,7 +15,8 @@ from depgraph_fdr.files.spool import Spool
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.text import Block, text_blocks
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 
 _HEAD_BLOCKS = 2  # how far down a header is looked for
 
@@ -110,7 +111,11 @@ class TextChunk(Chunk):
 
 class TextTable(Table):
     def __init__(
-        self, stream: Stream, blocks: Iterator[Block], layout: Layout, context: Context
+        self,
+        stream: Stream,
+        blocks: Iterator[Block],
+        layout: Layout,
+        workers: Workers,
     ) -> None:
         self.name = stream.name
         self.header = layout.header
@@ -118,7 +123,7 @@ class TextTable(Table):
         self.layout = layout
         self.blocks = _below(blocks, layout.skipped)
         self._stream = stream
-        self.context = context
+        self.workers = workers
         self._kept: dict[int, tuple[TextChunk, Callable[[], bytes]]] = {}
         self._spool = Spool(f"a copy of {self.name}")
 
@@ -153,7 +158,7 @@ def _refilled(chunk: TextChunk, read: Callable[[], bytes]) -> TextChunk:
 def open_text_table(
     stream: Stream,
     blocks: Iterator[Block],
-    context: Context,
+    workers: Workers,
     is_header: HeaderTest | None = None,
     is_row: HeaderTest | None = None,
 ) -> TextTable:
@@ -175,7 +180,12 @@ def open_text_table(
         and not is_header([cell.strip() for cell in layout.header])
     ):
         layout, blocks = _with_late_header(stream.name, blocks, layout, is_header)
-    return TextTable(stream, blocks, layout, context)
+    return TextTable(
+        stream,
+        blocks,
+        layout,
+        workers,
+    )
 
 
 def _with_late_header(
@@ -194,7 +204,8 @@ def _with_late_header(
 
 def open_table(
     path: str,
-    context: Context,
+    workers: Workers,
+    messages: Messages,
     is_header: HeaderTest | None = None,
     is_row: HeaderTest | None = None,
 ) -> Table:
@@ -203,8 +214,14 @@ def open_table(
     if stream.head.startswith(b"PAR1") and not stream.head[4:5].isspace():
         from depgraph_fdr.files.parquet import parquet_table
 
-        return parquet_table(path, stream, context)
-    return open_text_table(stream, text_blocks(stream, context), context, is_header, is_row)
+        return parquet_table(
+            path,
+            stream,
+            workers,
+        )
+    return open_text_table(
+        stream, text_blocks(stream, workers, messages), workers, is_header, is_row
+    )
 
 
 def _below(blocks: Iterator[Block], skipped: int) -> Iterator[Block]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 
 BLOCK_BYTES = 1 << 23
 MAX_LINE_BYTES = 1 << 24
@@ -28,7 +29,7 @@ class Block:
     ended: bool = True  # False if the last newline is ours
 
 
-def text_blocks(stream: Stream, context: Context) -> Iterator[Block]:
+def text_blocks(stream: Stream, workers: Workers, messages: Messages) -> Iterator[Block]:
     if stream.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise DataError(
             f"{stream.name} is a zip archive or a spreadsheet. Unpack it, or save it as TSV or CSV."
@@ -39,14 +40,14 @@ def text_blocks(stream: Stream, context: Context) -> Iterator[Block]:
     )
     line, offset = 1, 0
     for raw in _whole_lines(pieces):
-        context.deadline.check()
-        context.advance(stream.share_read)
+        workers.deadline.check()
+        workers.progress.advance(stream.share_read)
         if len(raw) > MAX_LINE_BYTES and not raw.endswith((b"\n", b"\r")):
             raise DataError(
                 f"{stream.name}, line {line}: the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
                 "Check that this is a text table."
             )
-        data = _cleaned(raw, stream.name, line, context)
+        data = _cleaned(raw, stream.name, line, messages)
         ended = data.endswith(b"\n")
         untouched = data is raw and ended and stream.rereadable and not encoding
         if data:
@@ -115,7 +116,7 @@ def _outside_quotes(rest: bytes, piece: bytes, cut: int) -> int:
     return earlier if quotes % 2 == 0 and earlier else cut
 
 
-def _cleaned(data: bytes, name: str, line: int, context: Context) -> bytes:
+def _cleaned(data: bytes, name: str, line: int, messages: Messages) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (at := data.find(b"\0")) >= 0:
@@ -132,7 +133,7 @@ def _cleaned(data: bytes, name: str, line: int, context: Context) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError:
-        context.warn(
+        messages.warn(
             f"{name} is not UTF-8 and was read as Windows-1252. If accents come out wrong, save it as UTF-8."
         )
         return data.decode("cp1252", "replace").encode()

@@ -6,12 +6,16 @@ import numpy as np
 
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.workers import Workers
 
 _EDGES_AT_ONCE = 1 << 18
 
 
-def assemble(size: int, batches: list[tuple[Ints, Ints]], context: Context) -> Graph:
+def assemble(
+    size: int,
+    batches: list[tuple[Ints, Ints]],
+    workers: Workers,
+) -> Graph:
     """Cut the vertices where no edge crosses, and sort each part's edges on their own, in threads."""
     spans = [(np.minimum(*batch), np.maximum(*batch)) for batch in batches if len(batch[0])]
     batches.clear()
@@ -36,4 +40,4 @@ def assemble(size: int, batches: list[tuple[Ints, Ints]], context: Context) -> G
                 seconds.append(high[inside] - start)
         return Graph.from_edges(stop - start, np.concatenate(firsts), np.concatenate(seconds))
 
-    return Graph.side_by_side(list(context.map(build, itertools.pairwise(cuts))))
+    return Graph.side_by_side(list(workers.map(build, itertools.pairwise(cuts))))

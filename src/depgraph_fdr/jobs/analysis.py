@@ -28,7 +28,11 @@ from depgraph_fdr.procedures.q_values import q_values
 from depgraph_fdr.report.table import leads_frame
 from depgraph_fdr.report.writing import write_outputs
 from depgraph_fdr.runtime.arrays import Bools, distinct, flags
-from depgraph_fdr.runtime.context import Context, Progress
+from depgraph_fdr.runtime.deadline import Deadline
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.progress import Progress, ProgressCallback
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.dependence import Dependence
 from depgraph_fdr.sumstats.opening import Given
 from depgraph_fdr.variants.gene_files import read_genes
@@ -58,7 +62,9 @@ class AnalysisResult:
         return self._graph and self._graph.as_igraph()
 
 
-def analyze(sumstats: Given, *, progress: Progress | None = None, **options: Any) -> AnalysisResult:
+def analyze(
+    sumstats: Given, *, progress: ProgressCallback | None = None, **options: Any
+) -> AnalysisResult:
     """Do what `depgraph-fdr run` does. Each flag is a keyword: `--ld-window-kb 500` is `ld_window_kb=500`.
 
     `sumstats` is a path or a pattern, a list of them, or a polars or pandas frame.
@@ -75,23 +81,31 @@ def analyze(sumstats: Given, *, progress: Progress | None = None, **options: Any
 
 
 def run_analysis(
-    sumstats: Given, options: Options, progress: Progress | None
+    sumstats: Given, options: Options, progress: ProgressCallback | None
 ) -> tuple[Findings, dict[str, Any]]:
     """The findings and the summary. `analyze` adds only what a caller in Python wants of them."""
-    context = Context(options.threads, options.time_limit, progress)
+    workers = Workers(options.threads, Deadline(options.time_limit), Progress(progress))
+    messages = Messages()
+    stages = Stages(workers)
     inputs = Inputs(sumstats, options)
     outputs = Outputs(options.outputs, inputs.paths)
-    with context.stage("read"):
-        genes = read_genes(os.fspath(options.genes), context) if options.genes else None
-    study, dependence = load(inputs, context)
-    widest = pose(study, dependence, max([options.alpha, *options.alpha_grid]), context)
-    with context.stage("procedures"), context.deadline.noting(partial(advise, study)):
-        findings = _by_main_method(study, levels := _levels(widest, options), context)
+    with stages.stage("read"):
+        genes = read_genes(os.fspath(options.genes), workers, messages) if options.genes else None
+    study, dependence = load(inputs, workers, messages, stages)
+    widest = pose(study, dependence, max([options.alpha, *options.alpha_grid]), workers, stages)
+    with stages.stage("procedures"), workers.deadline.noting(partial(advise, study)):
+        findings = _by_main_method(
+            study,
+            levels := _levels(widest, options),
+            workers,
+        )
         if dependence and findings.loci:
-            findings = replace(findings, loci=_annotated(findings.loci, genes, dependence, context))
-        findings = _with_compared(findings, levels, context)
-    _warn_of_limits(study, widest, context)
-    return findings, write_outputs(findings, outputs, _command_line(), context)
+            findings = replace(
+                findings, loci=_annotated(findings.loci, genes, dependence, messages)
+            )
+        findings = _with_compared(findings, levels, messages)
+    _warn_of_limits(study, widest, messages)
+    return findings, write_outputs(findings, outputs, _command_line(), workers, messages, stages)
 
 
 def _levels(widest: Problem, options: Options) -> dict[float, Problem]:
@@ -102,9 +116,13 @@ def _levels(widest: Problem, options: Options) -> dict[float, Problem]:
     }
 
 
-def _by_main_method(study: Study, levels: dict[float, Problem], context: Context) -> Findings:
+def _by_main_method(
+    study: Study,
+    levels: dict[float, Problem],
+    workers: Workers,
+) -> Findings:
     options, problem = study.options, levels[study.options.alpha]
-    adjusted = context.start(lambda: AdjustedBH(study.p, study.m))
+    adjusted = workers.start(lambda: AdjustedBH(study.p, study.m))
     answers = {
         alpha: {options.chosen.name: level.nearly(options.chosen, options.max_undecided)}
         for alpha, level in levels.items()
@@ -125,7 +143,9 @@ def _by_main_method(study: Study, levels: dict[float, Problem], context: Context
     )
 
 
-def _with_compared(findings: Findings, levels: dict[float, Problem], context: Context) -> Findings:
+def _with_compared(
+    findings: Findings, levels: dict[float, Problem], messages: Messages
+) -> Findings:
     """They come last, and never fail a run. Those that nobody named get a modest budget."""
     options = findings.study.options
     answers = {alpha: dict(findings.grid.get(alpha, findings.answers)) for alpha in levels}
@@ -134,11 +154,11 @@ def _with_compared(findings: Findings, levels: dict[float, Problem], context: Co
             method, MODEST_WORK if options.compare is None else math.inf
         )
         if len(answer.undecided) and options.compare is None:
-            context.note(
+            messages.note(
                 f"{method.name} was not settled with modest work. Name it in --compare to let it take longer."
             )
         elif len(answer.undecided):
-            context.warn(
+            messages.warn(
                 f"{method.name} was not settled within the limits, so it has no guarantee. See --time-limit."
             )
     return replace(
@@ -148,7 +168,7 @@ def _with_compared(findings: Findings, levels: dict[float, Problem], context: Co
     )
 
 
-def _annotated(loci: Loci, genes: Genes | None, dependence: Dependence, context: Context) -> Loci:
+def _annotated(loci: Loci, genes: Genes | None, dependence: Dependence, messages: Messages) -> Loci:
     """With the genes, and with the r² that the report's regional plots show."""
     study = loci.study
     shown = [
@@ -165,7 +185,7 @@ def _annotated(loci: Loci, genes: Genes | None, dependence: Dependence, context:
                 "Give --genes the genes of this species and build, with its chromosomes named alike."
             )
         if len(lacking):
-            context.warn(
+            messages.warn(
                 f"{genes.name} has no gene on the chromosome of {counted(len(lacking), 'lead')}, "
                 f"such as {leads.describe(lacking[0])}."
             )
@@ -174,21 +194,21 @@ def _annotated(loci: Loci, genes: Genes | None, dependence: Dependence, context:
     )
 
 
-def _warn_of_limits(study: Study, widest: Problem, context: Context) -> None:
+def _warn_of_limits(study: Study, widest: Problem, messages: Messages) -> None:
     if study.options.needs_whole_graph:
-        context.warn(
+        messages.warn(
             "bygraph has no FDR guarantee: it inverts a lower bound. Use it only for comparison."
         )
     if not study.partial or not study.tested_count:
         return
     cut_off = np.nanmax(study.p)
     if len(widest.vertices) == study.tested_count and cut_off < widest.alpha:
-        context.warn(
+        messages.warn(
             f"BH rejects every row of the file, so its cut-off (about p = {cut_off:.2g}) may hide rejections. "
             f"The guarantee holds. For all rejections, give the rows up to p = {widest.alpha:g}."
         )
     elif cut_off < widest.alpha:
-        context.note(f"The tests that the file lacks, with p above {cut_off:.2g}, count as p = 1.")
+        messages.note(f"The tests that the file lacks, with p above {cut_off:.2g}, count as p = 1.")
 
 
 def _command_line() -> str:

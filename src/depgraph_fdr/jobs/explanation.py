@@ -20,23 +20,28 @@ from depgraph_fdr.procedures.problem import MODEST_WORK, Problem
 from depgraph_fdr.procedures.thresholds import threshold
 from depgraph_fdr.report.summary import SCHEMA_VERSION
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.runtime.context import Context, Progress
-from depgraph_fdr.runtime.deadline import OutOfWork
+from depgraph_fdr.runtime.deadline import Deadline, OutOfWork
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.progress import Progress, ProgressCallback
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sumstats.opening import Given
 from depgraph_fdr.variants.species import one_species
 from depgraph_fdr.variants.table import Variants, spelled_ids
 
 
 def explain(
-    sumstats: Given, variant: str, options: Options, progress: Progress | None = None
+    sumstats: Given, variant: str, options: Options, progress: ProgressCallback | None = None
 ) -> dict[str, Any]:
-    context = Context(options.threads, options.time_limit, progress)
+    workers = Workers(options.threads, Deadline(options.time_limit), Progress(progress))
+    messages = Messages()
+    stages = Stages(workers)
     with one_species(options.chr_set):
-        study, dependence = load(Inputs(sumstats, options), context)
+        study, dependence = load(Inputs(sumstats, options), workers, messages, stages)
         rows = _rows_named(study, variant)
         # A threshold is the largest p that would pass, so the graph must reach as far as BH does with p = 0.
-        wide = pose(study, dependence, options.alpha, context, at_zero=rows)
-        with context.stage("procedures"), context.deadline.noting(partial(advise, study)):
+        wide = pose(study, dependence, options.alpha, workers, stages, at_zero=rows)
+        with stages.stage("procedures"), workers.deadline.noting(partial(advise, study)):
             actual = wide.narrowed()
             explained = [_explain_row(study, wide, actual, int(row)) for row in rows]
     return {
@@ -46,7 +51,7 @@ def explain(
         "method": options.chosen.name,
         "m": study.m,
         "rows": explained,
-        "warnings": context.warnings,
+        "warnings": messages.warnings,
         "unit": study.unit,
         "direction": options.direction,
     }

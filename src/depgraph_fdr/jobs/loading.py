@@ -9,7 +9,9 @@ from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.findings.study import Status, Study
 from depgraph_fdr.options import REFERENCES, Options, flag
 from depgraph_fdr.runtime.arrays import Bools
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.dependence import Dependence
 from depgraph_fdr.sources.opening import GraphInputs
 from depgraph_fdr.sources.reference import Reference
@@ -52,23 +54,27 @@ class Inputs:
         ]
 
 
-def load(inputs: Inputs, context: Context) -> tuple[Study, Dependence | None]:
+def load(
+    inputs: Inputs, workers: Workers, messages: Messages, stages: Stages
+) -> tuple[Study, Dependence | None]:
     options = inputs.options
-    with context.stage("read"):
-        sumstats = _read(inputs, context)
-    with context.stage("match"):
-        reference = inputs.graph.reference(context) if options.source in REFERENCES else None
+    with stages.stage("read"):
+        sumstats = _read(inputs, workers, messages)
+    with stages.stage("match"):
+        reference = (
+            inputs.graph.reference(workers, messages) if options.source in REFERENCES else None
+        )
         variants = sumstats.settled_variants()
-        filtered, filter_counts = inputs.filters.apply(sumstats, variants, context)
+        filtered, filter_counts = inputs.filters.apply(sumstats, variants, workers, messages)
         status = np.where(
             np.isnan(sumstats.values.p), np.int8(Status.MISSING_P), np.int8(Status.TESTED)
         )
         status[filtered], status[sumstats.other_test] = Status.FILTERED, Status.OTHER_TEST
         testable = status == Status.TESTED
-        _check_rows(sumstats, variants, testable, bool(filtered.any()), options, context)
-        check_chromosomes(sumstats, variants, reference.catalog if reference else None, context)
+        _check_rows(sumstats, variants, testable, bool(filtered.any()), options, messages)
+        check_chromosomes(sumstats, variants, reference.catalog if reference else None, messages)
         dependence = (
-            _dependence(inputs, reference, sumstats, variants, testable, context)
+            _dependence(inputs, reference, sumstats, variants, testable, workers, messages)
             if options.source
             else None
         )
@@ -78,11 +84,11 @@ def load(inputs: Inputs, context: Context) -> tuple[Study, Dependence | None]:
     for name in ("lead_kb", "genes"):
         variants = placed_variants(variants, flag(name)) if getattr(options, name) else variants
     if options.lead_kb and (unplaced := np.count_nonzero(~variants.placed & tested)):
-        context.warn(
+        messages.warn(
             f"--lead-kb can't keep apart {counted(int(unplaced), 'tested row')} without a position."
         )
     if dependence and options.lead_tag_r2:
-        with context.stage("tags"):
+        with stages.stage("tags"):
             tags = dependence.tags(options.lead_tag_r2)
     study = Study(
         options=options,
@@ -96,15 +102,17 @@ def load(inputs: Inputs, context: Context) -> tuple[Study, Dependence | None]:
         tags=tags,
         directions=None
         if options.direction is None
-        else Directions(sumstats, tested, options, context),
-        weights=weights_of(sumstats, tested, options, context) if options.weighted else None,
+        else Directions(sumstats, tested, options, messages),
+        weights=weights_of(sumstats, tested, options, workers, messages)
+        if options.weighted
+        else None,
     )
     return study, dependence
 
 
-def _read(inputs: Inputs, context: Context) -> Sumstats:
+def _read(inputs: Inputs, workers: Workers, messages: Messages) -> Sumstats:
     options = inputs.options
-    table = inputs.sumstats.open(options, context)
+    table = inputs.sumstats.open(options, workers, messages)
     columns = choose_columns(Header(table.name, table.header), options)
     columns = columns.as_intervals(options) if options.asks_for_intervals else columns
     fallback = _intervals_if_unplaced(columns, options)
@@ -132,9 +140,9 @@ def _read(inputs: Inputs, context: Context) -> Sumstats:
     ):
         sumstats = sumstats.with_columns(fallback)
     if sumstats.variants.ends is not None:
-        _check_intervals(sumstats.columns, options, context)
-    check_scale(sumstats, options, context)
-    return replace(sumstats, values=unrounded(sumstats, context))
+        _check_intervals(sumstats.columns, options, messages)
+    check_scale(sumstats, options, messages)
+    return replace(sumstats, values=unrounded(sumstats, messages))
 
 
 def _intervals_if_unplaced(columns: Columns, options: Options) -> Columns | None:
@@ -154,7 +162,7 @@ def _intervals_if_unplaced(columns: Columns, options: Options) -> Columns | None
     )
 
 
-def _check_intervals(columns: Columns, options: Options, context: Context) -> None:
+def _check_intervals(columns: Columns, options: Options, messages: Messages) -> None:
     if given := [
         flag(name) for name in ("lead_kb", "lead_tag_r2", "direction") if getattr(options, name)
     ]:
@@ -162,7 +170,7 @@ def _check_intervals(columns: Columns, options: Options, context: Context) -> No
             f"{given[0]} is for variants, but these rows are genes or regions. Leave it out."
         )
     if columns.format.lacks_window and options.flank_kb is None:
-        context.warn(
+        messages.warn(
             f"{columns.format.name} prints each gene without the window that it tested, 50 kb by default. Edges are "
             "lost unless you give that window with --flank-kb."
         )
@@ -174,14 +182,14 @@ def _check_rows(
     testable: Bools,
     filtered: bool,
     options: Options,
-    context: Context,
+    messages: Messages,
 ) -> None:
     p = sumstats.values.p
     name = f"what the filters leave of {sumstats.table.name}" if filtered else sumstats.table.name
-    check_count(name, p if testable.all() else p[testable], options.n_tests, context)
-    check_repeats(sumstats, variants, testable, context)
+    check_count(name, p if testable.all() else p[testable], options.n_tests, messages)
+    check_repeats(sumstats, variants, testable, messages)
     if species().autosomes is None:
-        context.note(
+        messages.note(
             "The chromosomes are not a human's, so every number was read as an autosome. See --chr-set."
         )
     if (options.n_tests or 0) > len(p) and (options.block_size or options.needs_whole_graph):
@@ -197,38 +205,40 @@ def _dependence(
     sumstats: Sumstats,
     variants: Variants,
     testable: Bools,
-    context: Context,
+    workers: Workers,
+    messages: Messages,
 ) -> Dependence:
     options, labels = inputs.options, sumstats.extras.get("label")
     dependence = Dependence(
         inputs.graph,
         reference,
         variants,
-        context,
+        workers,
+        messages,
         testable=testable,
         counted=~sumstats.other_test,
         labels=labels,
         flank_kb=options.flank_kb or 0,
     )
     if {"block_size", "band"} & set(options.sources) and not dependence.variants.placed.any():
-        _warn_of_file_order(sumstats, context)
+        _warn_of_file_order(sumstats, messages)
     return dependence
 
 
-def _warn_of_file_order(sumstats: Sumstats, context: Context) -> None:
+def _warn_of_file_order(sumstats: Sumstats, messages: Messages) -> None:
     p = sumstats.values.p[:_LOOKED_AT]
     steps = np.diff(p[~np.isnan(p)])
     if len(steps) >= 20 and steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
-        context.warn(
+        messages.warn(
             "The rows are sorted by p-value, so their order says nothing of their dependence and the guarantee is "
             "void. Put them in genome order, or name their positions with --chr-col and --pos-col."
         )
     elif (sumstats.columns.chromosome is None) != (sumstats.columns.position is None):
-        context.warn(
+        messages.warn(
             "Rows were counted in file order, since only one of chromosome and position was found. "
             "For genome order, name both with --chr-col and --pos-col; for genes or regions, give --flank-kb 0."
         )
     elif len(sumstats.variants) and sumstats.variants.with_sites_from_ids().placed.any():
-        context.warn(
+        messages.warn(
             "Rows were counted in file order, since few IDs hold a position. Check that it is the genome's."
         )

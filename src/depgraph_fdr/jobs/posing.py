@@ -10,7 +10,8 @@ from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.worst_case import GraphShape
 from depgraph_fdr.runtime.arrays import Floats, Ints, flags
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.dependence import Dependence
 
 
@@ -18,7 +19,8 @@ def pose(
     study: Study,
     dependence: Dependence | None,
     alpha: float,
-    context: Context,
+    workers: Workers,
+    stages: Stages,
     at_zero: Ints | None = None,
 ) -> Problem:
     """Run BH, and ask the source for the edges among its rejections: no others can matter.
@@ -31,7 +33,7 @@ def pose(
     def by_bh(p: Floats, m: int) -> Ints:
         return bh(p if at_zero is None else p * ~flags(len(p), at_zero), m, alpha)
 
-    with context.stage("bh"):
+    with stages.stage("bh"):
         rows = usual = by_bh(study.p, study.m)
         if (
             tag_p is not None
@@ -45,21 +47,28 @@ def pose(
 
     graph, opposed, shape = Graph.edgeless(len(rows)), None, None
     if dependence:
-        with context.stage("graph"):
+        with stages.stage("graph"):
             dependence.prepare(
                 np.flatnonzero(dependence.tested) if options.needs_whole_graph else rows
             )
             rows, graph = dependence.graph(rows)
             dependence.check_window(rows, graph)
             opposed = dependence.opposed(rows, study.directions) if study.directions else None
-            shape = shape_of(dependence, context) if options.needs_whole_graph else None
+            shape = (
+                shape_of(
+                    dependence,
+                    workers,
+                )
+                if options.needs_whole_graph
+                else None
+            )
     problem = Problem(
         study.p,
         study.m,
         alpha,
         rows,
         graph,
-        context.deadline,
+        workers.deadline,
         options.seed,
         shape,
         study,
@@ -72,8 +81,11 @@ def pose(
     return replace(problem.within(np.isin(rows, usual)), among_tags=among_tags)
 
 
-def shape_of(dependence: Dependence, context: Context) -> GraphShape:
+def shape_of(
+    dependence: Dependence,
+    workers: Workers,
+) -> GraphShape:
     shape = GraphShape()
     for part in dependence.whole_graph():
-        shape.add(part, context.deadline)
+        shape.add(part, workers.deadline)
     return shape

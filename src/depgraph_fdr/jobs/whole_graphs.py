@@ -14,7 +14,9 @@ from depgraph_fdr.options import REFERENCES, GraphOptions, Options
 from depgraph_fdr.procedures.levels import harmonic
 from depgraph_fdr.report.summary import SCHEMA_VERSION
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.dependence import Dependence
 from depgraph_fdr.sources.opening import GraphInputs
 from depgraph_fdr.sources.stored.file_format import GraphFile, write_graph
@@ -24,20 +26,20 @@ from depgraph_fdr.variants.table import Variants
 
 
 def store_graph(
-    options: GraphOptions, output: str, chromosomes: list[str], context: Context
+    options: GraphOptions, output: str, chromosomes: list[str], workers: Workers, messages: Messages
 ) -> dict[str, dict[str, Any]]:
     """Write one file, or one for each chromosome if `output` has {chr}. Returns each one's metadata."""
     with one_species(options.chr_set):
-        return _store(GraphInputs(options), output, chromosomes, context)
+        return _store(GraphInputs(options), output, chromosomes, workers, messages)
 
 
 def _store(
-    inputs: GraphInputs, output: str, chromosomes: list[str], context: Context
+    inputs: GraphInputs, output: str, chromosomes: list[str], workers: Workers, messages: Messages
 ) -> dict[str, dict[str, Any]]:
     sources = inputs.paths
     Outputs([output.replace("{chr}", "chr")], sources)
-    with context.stage("read"):
-        reference = inputs.reference(context)
+    with Stages(workers).stage("read"):
+        reference = inputs.reference(workers, messages)
         wanted = comparable(np.array([code_of(name) for name in chromosomes], np.int32))
 
         def chosen() -> Ints:
@@ -69,9 +71,9 @@ def _store(
             for code in np.unique(codes).tolist()
         }
     written = {}
-    with context.stage("graph"), Outputs(parts, sources) as outputs:
+    with Stages(workers).stage("graph"), Outputs(parts, sources) as outputs:
         reference.prefetch(members)
-        inherited = list(context.warnings)
+        inherited = list(messages.warnings)
         for path, part in parts.items():
             with outputs.open(path, compress=False) as file:
                 written[path] = write_graph(
@@ -96,13 +98,18 @@ def describe_graph(path: str) -> dict[str, Any]:
     }
 
 
-def bound_bh(sumstats: Sequence[str], options: Options, context: Context) -> dict[str, Any]:
+def bound_bh(
+    sumstats: Sequence[str], options: Options, workers: Workers, messages: Messages
+) -> dict[str, Any]:
     """Bounds on the worst FDR that BH can have, over all distributions with this dependency graph."""
     with one_species(options.chr_set):
-        dependence = _dependence(sumstats, options, context)
-        with context.stage("graph"):
+        dependence = _dependence(sumstats, options, workers, messages)
+        with Stages(workers).stage("graph"):
             dependence.prepare(np.flatnonzero(dependence.tested))
-            shape = shape_of(dependence, context)
+            shape = shape_of(
+                dependence,
+                workers,
+            )
     if not shape.m:
         raise DataError(
             "the graph has no vertices, so there is nothing to bound. Check the inputs."
@@ -127,24 +134,26 @@ def bound_bh(sumstats: Sequence[str], options: Options, context: Context) -> dic
         "upper_bound": upper,
         "upper_bound_vacuous": upper >= 1 or upper > always * (1 + 1e-12),
         "any_dependence_bound": always,
-        "warnings": context.warnings,
+        "warnings": messages.warnings,
     }
 
 
-def _dependence(sumstats: Sequence[str], options: Options, context: Context) -> Dependence:
+def _dependence(
+    sumstats: Sequence[str], options: Options, workers: Workers, messages: Messages
+) -> Dependence:
     if not options.source:
         raise UsageError("bounds needs a graph. Give one source, such as --bfile or --block-size.")
     if sumstats:
-        study, dependence = load(Inputs(sumstats, options), context)
+        study, dependence = load(Inputs(sumstats, options), workers, messages, Stages(workers))
         if study.partial:
             raise DataError(
                 "the bounds need the whole graph, but by --n-tests the file lacks rows. Use the full results."
             )
         assert dependence is not None
         return dependence
-    with context.stage("read"):
+    with Stages(workers).stage("read"):
         inputs = GraphInputs(options)
-        reference = inputs.reference(context) if options.source in REFERENCES else None
+        reference = inputs.reference(workers, messages) if options.source in REFERENCES else None
         if options.source in ("block_size", "band") and options.n_tests:
             variants = Variants.of(options.n_tests)
         elif reference and reference.complete and not options.block_column:
@@ -155,4 +164,6 @@ def _dependence(sumstats: Sequence[str], options: Options, context: Context) -> 
                 "or --ld-variants with --ld, or --n-tests with --block-size or --band."
             )
         everyone = np.ones(len(variants), bool)
-        return Dependence(inputs, reference, variants, context, testable=everyone, counted=everyone)
+        return Dependence(
+            inputs, reference, variants, workers, messages, testable=everyone, counted=everyone
+        )

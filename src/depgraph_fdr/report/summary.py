@@ -4,7 +4,6 @@ import json
 import os
 import resource
 import sys
-import time
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,18 @@ from depgraph_fdr.findings.results import Findings
 from depgraph_fdr.findings.study import Status, Study
 from depgraph_fdr.procedures.q_values import GRID_DESCRIPTION
 from depgraph_fdr.runtime.arrays import first_of_each
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.chromosomes import name_of
 from depgraph_fdr.version import __version__
 
 SCHEMA_VERSION = 1
 
 
-def summarise(findings: Findings, command: str, context: Context) -> dict[str, Any]:
+def summarise(
+    findings: Findings, command: str, workers: Workers, messages: Messages, stages: Stages
+) -> dict[str, Any]:
     study, options = findings.study, findings.study.options
     return {
         "schema_version": SCHEMA_VERSION,
@@ -50,9 +53,9 @@ def summarise(findings: Findings, command: str, context: Context) -> dict[str, A
         "seed": options.seed
         if any(method.family == "su-pruned" for method in options.methods)
         else None,
-        "warnings": context.warnings,
-        "notes": context.notes,
-        "threads": context.threads,
+        "warnings": messages.warnings,
+        "notes": messages.notes,
+        "threads": workers.threads,
         "undecided": {name: len(answer.undecided) for name, answer in findings.answers.items()},
         "alpha_grid_undecided": {
             f"{alpha:.12g}": {name: len(answer.undecided) for name, answer in answers.items()}
@@ -64,11 +67,11 @@ def summarise(findings: Findings, command: str, context: Context) -> dict[str, A
         "filtered": study.filter_counts,
         "direction": options.direction,
         "weights": options.weight_col or (options.weights and os.fspath(options.weights)),
-    } | resources(context)
+    } | resources(stages)
 
 
-def resources(context: Context) -> dict[str, Any]:
-    seconds = {**context.seconds, "total": time.monotonic() - context.started}
+def resources(stages: Stages) -> dict[str, Any]:
+    seconds = stages.seconds()
     return {
         "seconds": {stage: round(value, 3) for stage, value in seconds.items()},
         "peak_memory_mb": _peak_memory_mb(),

@@ -19,7 +19,7 @@ from depgraph_fdr.report.frames import (
     write_parquet,
 )
 from depgraph_fdr.runtime.arrays import Floats, Ints, flags
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
 
 _LABELS = [status.label for status in Status]
 _FORMULA_IN_CSV = (b",=", b"\n=", b',"=', b'\n"=', b",@", b"\n@")
@@ -90,12 +90,12 @@ class Annotations:
         )
 
 
-def write_table(file: BinaryIO, path: str, findings: Findings, context: Context) -> None:
+def write_table(file: BinaryIO, path: str, findings: Findings, messages: Messages) -> None:
     table, only_rejected = findings.study.sumstats.table, findings.study.options.only_rejected
     annotations = Annotations(findings)
     separator = separator_of(path)
     names = (
-        renamed_inputs(table.header, annotations.names, context.warn, unique=is_parquet(path))
+        renamed_inputs(table.header, annotations.names, messages.warn, unique=is_parquet(path))
         + annotations.names
     )
 
@@ -119,7 +119,7 @@ def write_table(file: BinaryIO, path: str, findings: Findings, context: Context)
     for data in table.rescan(text):
         file.write(data)
         if separator == "," and any(start in b"\n" + data for start in _FORMULA_IN_CSV):
-            context.warn(
+            messages.warn(
                 f"{path} has cells that begin with = or @, as the input has, and a spreadsheet may run them as "
                 "formulas. Import its columns as text."
             )

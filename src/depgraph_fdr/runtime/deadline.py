@@ -62,6 +62,11 @@ class Deadline:
     def remaining(self) -> float:
         return self._end - time.monotonic()
 
+    def lift(self) -> None:
+        """From now on there is no time limit."""
+        self._end = math.inf
+        self._next_look = math.inf
+
     def check(self, work: float = 0) -> None:
         """`work` is about to be done. Its unit is about a second, but it is counted and never timed."""
         if work:

@@ -10,7 +10,9 @@ from depgraph_fdr.errors import UsageError
 from depgraph_fdr.files.outputs import Outputs, extension
 from depgraph_fdr.report.frames import write_frame
 from depgraph_fdr.runtime.arrays import Floats, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import Design
 from depgraph_fdr.simulate.paper import paper_scenarios
 from depgraph_fdr.simulate.real_ld import real_scenarios
@@ -22,13 +24,18 @@ from depgraph_fdr.variants.species import one_species
 _FIGURES = (".png", ".pdf", ".svg")
 
 
-def run_experiment(design: Design, output: str, figure: str | None, context: Context) -> None:
+def run_experiment(
+    design: Design, output: str, figure: str | None, workers: Workers, messages: Messages
+) -> None:
     if figure and extension(figure) not in _FIGURES:
         raise UsageError(f"--figure must end in one of {', '.join(_FIGURES)}.")
     inputs = GraphInputs(design.panel)
     with Outputs([output, figure], inputs.paths) as outputs, one_species(design.chr_set):
         table = estimate(
-            design, real_scenarios(design, inputs, context) if inputs.panels else [], context
+            design,
+            real_scenarios(design, inputs, workers, messages) if inputs.panels else [],
+            workers,
+            messages,
         )
         with outputs.open(output) as file:
             write_frame(file, table, output)
@@ -39,12 +46,18 @@ def run_experiment(design: Design, output: str, figure: str | None, context: Con
                 draw_estimates(table, file, extension(figure)[1:])
 
 
-def estimate(design: Design, scenarios: list[Scenario], context: Context) -> pl.DataFrame:
-    with context.stage("simulate"):
+def estimate(
+    design: Design, scenarios: list[Scenario], workers: Workers, messages: Messages
+) -> pl.DataFrame:
+    with Stages(workers).stage("simulate"):
         scenarios = scenarios or paper_scenarios(design)
-        results = run_replicates(design, scenarios, context)
+        results = run_replicates(
+            design,
+            scenarios,
+            workers,
+        )
     if any(method.family == "bygraph" for method in design.procedures):
-        context.note("bygraph has no FDR guarantee; it is here for comparison.")
+        messages.note("bygraph has no FDR guarantee; it is here for comparison.")
     rows = [
         {
             "setting": design.name,

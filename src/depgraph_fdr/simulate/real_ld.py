@@ -10,7 +10,9 @@ import numpy as np
 from depgraph_fdr.errors import DataError, LimitError
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.stages import Stages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import Design
 from depgraph_fdr.simulate.scenario import Scenario, two_sided
 from depgraph_fdr.sources.opening import GraphInputs
@@ -69,9 +71,11 @@ class RealLd(Scenario):
         return noise + mean, mean, tagging
 
 
-def real_scenarios(design: Design, inputs: GraphInputs, context: Context) -> list[Scenario]:
-    with context.stage("graph"):
-        panel = Panel(inputs.panels, design.panel, context)
+def real_scenarios(
+    design: Design, inputs: GraphInputs, workers: Workers, messages: Messages
+) -> list[Scenario]:
+    with Stages(workers).stage("graph"):
+        panel = Panel(inputs.panels, design.panel, workers, messages)
         catalog = panel.catalog
         if len(catalog) * (panel.founder_count or 0) > MOST_CALLS:
             raise LimitError(
@@ -89,7 +93,7 @@ def real_scenarios(design: Design, inputs: GraphInputs, context: Context) -> lis
         graphs = _graphs(panel, np.concatenate(kept), design.r2)
     m = sum(map(len, kept))
     causal = min(design.causal or max(m // 500, 1), m)
-    context.note(
+    messages.note(
         f"{m:,} variants; {causal:,} causal in each replicate with signals. A variant is null unless it has "
         f"r² ≥ {TAG_R2} with a causal one within {design.panel.window_kb:g} kb; then its expected z is exactly 0."
     )

@@ -10,8 +10,8 @@ from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.worst_case import GraphShape
 from depgraph_fdr.runtime.arrays import Ints, flags
-from depgraph_fdr.runtime.context import Context
 from depgraph_fdr.runtime.deadline import Deadline
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import Design
 from depgraph_fdr.simulate.scenario import Scenario
 
@@ -72,7 +72,11 @@ def _run_in_worker(batch: Batch) -> Ints:
     return _runner(batch)
 
 
-def run_replicates(design: Design, scenarios: list[Scenario], context: Context) -> list[Ints]:
+def run_replicates(
+    design: Design,
+    scenarios: list[Scenario],
+    workers: Workers,
+) -> list[Ints]:
     """For each scenario, by replicate, graph and method: rejections, true rejections and non-nulls."""
     step = -(-design.replicates // _BATCHES)
     spans = [
@@ -81,9 +85,9 @@ def run_replicates(design: Design, scenarios: list[Scenario], context: Context) 
     ]
     batches = [(number, span) for number in range(len(scenarios)) for span in spans]
     results = []
-    for counts in _each(_Runner(design, scenarios), batches, context.threads):
+    for counts in _each(_Runner(design, scenarios), batches, workers.threads):
         results.append(counts)
-        context.advance(len(results) / len(batches))
+        workers.progress.advance(len(results) / len(batches))
     return [
         np.concatenate(results[start : start + len(spans)])
         for start in range(0, len(results), len(spans))

@@ -6,7 +6,8 @@ import numpy as np
 
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.source import Source
 from depgraph_fdr.variants.regions import Regions, read_regions
 from depgraph_fdr.variants.table import Variants, placed_variants
@@ -16,13 +17,20 @@ class BlockFile(Source):
     """A block holds the positions with start ≤ position < stop. Rows that are intervals need only touch it."""
 
     def __init__(
-        self, variants: Variants, paths: Sequence[str], flank_kb: float, context: Context
+        self,
+        variants: Variants,
+        paths: Sequence[str],
+        flank_kb: float,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
         super().__init__(
             placed_variants(variants, "--blocks"),
             f"variants in the same block of {', '.join(paths)}",
         )
-        self._blocks = Regions(np.concatenate([read_regions(path, context) for path in paths]))
+        self._blocks = Regions(
+            np.concatenate([read_regions(path, workers, messages) for path in paths])
+        )
         self._flank_kb = flank_kb
         self.found = self._blocks.touch(*self.variants.spans(flank_kb))
         self.crosses_chromosomes = True  # 23, X and XY are one here

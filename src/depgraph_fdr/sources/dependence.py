@@ -8,7 +8,8 @@ import polars as pl
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Bools, Ints, expand_ranges
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.blocks import BlockFile
 from depgraph_fdr.sources.intervals import IntervalLd, Overlaps
 from depgraph_fdr.sources.matching.reference_source import ReferenceSource
@@ -27,7 +28,8 @@ class Dependence:
         inputs: GraphInputs,
         reference: Reference | None,
         variants: Variants,
-        context: Context,
+        workers: Workers,
+        messages: Messages,
         *,
         testable: Bools,
         counted: Bools,
@@ -35,19 +37,22 @@ class Dependence:
         flank_kb: float = 0,
     ) -> None:
         """`testable` rows need their edges known; `counted` rows take up a place in blocks and bands."""
-        self._options, self._regions, self._flank_kb, self._context = (
+        self._options, self._regions, self._flank_kb, self._workers, self._messages = (
             inputs.options,
             inputs.regions,
             flank_kb,
-            context,
+            workers,
+            messages,
         )
         sources: list[Source] = []
         if reference and reference.is_ld and variants.ends is not None:
-            sources.append(IntervalLd(variants, testable, reference, flank_kb, context))
+            sources.append(IntervalLd(variants, testable, reference, flank_kb, workers, messages))
         elif reference:
-            sources.append(ReferenceSource(variants, testable, reference, inputs.options, context))
+            sources.append(
+                ReferenceSource(variants, testable, reference, inputs.options, workers, messages)
+            )
         self.variants = sources[0].variants if sources else variants
-        sources += _positional(inputs, self.variants, counted, labels, flank_kb, context)
+        sources += _positional(inputs, self.variants, counted, labels, flank_kb, workers, messages)
         self._source, *self._added = sources
         self.variants = (
             max((source.variants for source in sources), key=lambda each: each.placed.sum())
@@ -61,14 +66,14 @@ class Dependence:
         self.tested = testable & self._found
         for source in sources[len(self._required) :]:
             if lacking := int(np.count_nonzero(self.tested & ~source.found)):
-                context.warn(
+                messages.warn(
                     f"{lacking:,} tested rows have only their LD, and none of the edges between {source.description}."
                 )
         self._unmatched = np.flatnonzero(testable & ~self._found)
         if len(self._unmatched):
-            self._handle_unmatched(testable, context)
+            self._handle_unmatched(testable, messages)
         if self._regions:
-            self._check_regions(context)
+            self._check_regions(messages)
 
     def prepare(self, rows: Ints) -> None:
         self._source.prepare(rows[self._source.found[rows]])
@@ -86,7 +91,7 @@ class Dependence:
         if (
             graph := self._source.opposed(ordered[self._source.found[ordered]], directions)
         ) is None:
-            self._context.note(
+            self._messages.note(
                 "Only a panel has the signs of its correlations, so the one-sided tests use the whole graph."
             )
         return graph and self._completed(ordered, graph)
@@ -139,7 +144,7 @@ class Dependence:
             Regions(region.row).touch(*self.variants.take(rows).spans(self._flank_kb))
         )
 
-    def _handle_unmatched(self, testable: Bools, context: Context) -> None:
+    def _handle_unmatched(self, testable: Bools, messages: Messages) -> None:
         rows, total, policy = self._unmatched, int(testable.sum()), self._options.unmatched
         lacking = f"{len(rows):,} of {total:,} rows with a p-value are not in the graph source"
         source = min(self._required, key=lambda each: each.found[rows].sum())
@@ -153,7 +158,7 @@ class Dependence:
             )
         lacking += self._worst_chromosomes(testable)
         if policy == "drop":
-            context.warn(
+            messages.warn(
                 f"{lacking}.{source.remark(rows)} They are marked not_in_ld and left out of m. "
                 "To test them, use a source that has them, or --unmatched connect."
             )
@@ -163,7 +168,7 @@ class Dependence:
         text = f"{lacking}. Of those, {placed.sum():,} were joined to all variants within {self._options.window_kb:g} kb"
         if not placed.all():
             text += f", and {(~placed).sum():,} that have no position are marked not_in_ld"
-        context.warn(text + ". A source that has them would cost less power.")
+        messages.warn(text + ". A source that has them would cost less power.")
 
     def _worst_chromosomes(self, testable: Bools) -> str:
         codes, lacking = np.unique(self.variants.chromosomes[self._unmatched], return_counts=True)
@@ -177,15 +182,15 @@ class Dependence:
         )
         return f" (lowest match rates by chromosome: {worst})" if worst else ""
 
-    def _check_regions(self, context: Context) -> None:
+    def _check_regions(self, messages: Messages) -> None:
         self.variants = placed_variants(self.variants, "--clique-region")
         if unplaced := int(np.count_nonzero(self.tested & ~self.variants.placed)):
-            context.warn(
+            messages.warn(
                 f"{counted(unplaced, 'tested row')} without a position can't be in a --clique-region."
             )
         for region in self._regions:
             if not len(self._within(region, np.flatnonzero(self.tested))):
-                context.warn(
+                messages.warn(
                     f"--clique-region {region.text} holds no tested variant. Check its coordinates."
                 )
         self.description += ", and all within " + ", ".join(region.text for region in self._regions)
@@ -197,7 +202,8 @@ def _positional(
     counted: Bools,
     labels: pl.Series | None,
     flank_kb: float,
-    context: Context,
+    workers: Workers,
+    messages: Messages,
 ) -> Iterator[Source]:
     options = inputs.options
     if variants.ends is not None:
@@ -205,7 +211,7 @@ def _positional(
     elif options.band_kb is not None:
         yield DistanceBand(variants, options.band_kb)
     if options.blocks:
-        yield BlockFile(variants, inputs.blocks, flank_kb, context)
+        yield BlockFile(variants, inputs.blocks, flank_kb, workers, messages)
     if options.block_size is not None:
         yield FixedBlocks(variants, counted, options.block_size)
     if options.band is not None:

@@ -8,7 +8,8 @@ import polars as pl
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.chunks import Chunk, Table
 from depgraph_fdr.files.tables import open_table
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.spooled_pairs import Batch, ListedPairs
 from depgraph_fdr.variants.table import Variants
 
@@ -18,8 +19,8 @@ _KNOWN_NAMES = (("snp_a", "snp_b"), ("id_a", "id_b"), ("from", "to"), ("source",
 class EdgeLists(ListedPairs):
     is_ld = False
 
-    def __init__(self, paths: Sequence[str], context: Context) -> None:
-        super().__init__(None, context, by_id=True, by_site=False)
+    def __init__(self, paths: Sequence[str], workers: Workers, messages: Messages) -> None:
+        super().__init__(None, workers, messages, by_id=True, by_site=False)
         self._paths = paths
         self.name = ", ".join(paths)
         self.description = f"the pairs listed in {self.name}"
@@ -28,7 +29,7 @@ class EdgeLists(ListedPairs):
         select = self.selector(wanted)
         named = []
         for path in self._paths:
-            table = open_table(path, self.context)
+            table = open_table(path, self.workers, self.messages)
             for batch, keys in map(self.tidied, self._batches(table, tested)):
                 chosen = select(batch.variants)
                 both = chosen[batch.first] & chosen[batch.second]
@@ -54,7 +55,7 @@ class EdgeLists(ListedPairs):
                 f"{table.name} has one column, {quoted(names[0])}. Give two columns of IDs, with a header."
             )
         if tested is not None and tested.ids.is_in([names[index] for index in indices]).any():
-            self.context.warn(
+            self.messages.warn(
                 f"{table.name} has no header, so its first line was read as an edge. Add one."
             )
             yield _batch(pl.Series([names[indices[0]]]), pl.Series([names[indices[1]]]))

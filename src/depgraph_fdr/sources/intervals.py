@@ -5,7 +5,8 @@ import numpy as np
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Bools, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.reference import Joined, Reference
 from depgraph_fdr.sources.source import Source
 from depgraph_fdr.variants.table import Variants, base_pairs, placed_variants
@@ -36,14 +37,20 @@ class IntervalLd(Source):
         tested: Bools,
         reference: Reference,
         flank_kb: float,
-        context: Context,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
         description = f"intervals that hold {reference.description}"
         super().__init__(placed_variants(variants, "a table of intervals"), description)
-        self._reference, self._context, self.crosses_chromosomes = reference, context, True
+        self._reference, self._workers, self._messages, self.crosses_chromosomes = (
+            reference,
+            workers,
+            messages,
+            True,
+        )
         if not reference.complete:
             reference.load(None, None)
-            context.warn(
+            messages.warn(
                 f"{reference.name} does not list its variants, so an interval with no pair in it is unmatched, and it "
                 "was not checked for gaps. Give the panel's .bim or .pvar with --ld-variants."
             )

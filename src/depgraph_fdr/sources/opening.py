@@ -10,7 +10,8 @@ from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.files.patterns import expand
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.options import PANELS, GraphOptions, flag
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.edge_lists import EdgeLists
 from depgraph_fdr.sources.ld_files.detection import ld_file_groups, open_ld_files
 from depgraph_fdr.sources.panel.panel import Panel
@@ -47,17 +48,17 @@ class GraphInputs:
         if absent := [path for path in self.paths if path != "-" and not os.path.exists(path)]:
             raise DataError(f"cannot read {absent[0]}: No such file or directory. Check the path.")
 
-    def reference(self, context: Context) -> Reference:
+    def reference(self, workers: Workers, messages: Messages) -> Reference:
         if self.ld:
-            return open_ld_files(self.ld, self.ld_variants, self.options, context)
+            return open_ld_files(self.ld, self.ld_variants, self.options, workers, messages)
         if self.graphs:
             from depgraph_fdr.sources.stored.graphs import StoredGraphs  # pyarrow is slow to import
 
-            return StoredGraphs(self.graphs, self.options, context)
+            return StoredGraphs(self.graphs, self.options, workers, messages)
         return (
-            EdgeLists(self.edges, context)
+            EdgeLists(self.edges, workers, messages)
             if self.edges
-            else Panel(self.panels, self.options, context)
+            else Panel(self.panels, self.options, workers, messages)
         )
 
 

@@ -18,7 +18,7 @@ from depgraph_fdr.runtime.arrays import (
     is_among,
     prefix_sums,
 )
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.variants.table import Variants, window
 
 # An r² that equals the threshold on paper must pass, however it was rounded.
@@ -148,8 +148,8 @@ def passes(r2: Floats, threshold: float) -> Bools:
     return ~(r2 < threshold * (1 - R2_TOLERANCE))
 
 
-def refuse_unless_trusted(text: str, options: GraphOptions, context: Context) -> None:
+def refuse_unless_trusted(text: str, options: GraphOptions, messages: Messages) -> None:
     """For a fault that is inferred, and so may not be one."""
     if not options.trust_ld:
         raise DataError(f"{text}\nIf you are sure that the LD is complete, add --trust-ld.")
-    context.warn(f"Accepted because of --trust-ld: {text}")
+    messages.warn(f"Accepted because of --trust-ld: {text}")

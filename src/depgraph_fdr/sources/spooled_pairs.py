@@ -9,7 +9,8 @@ import polars as pl
 
 from depgraph_fdr.files.spool import Spool
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, distinct, equal_ranges, is_among
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.reference import Pairs, Reference
 from depgraph_fdr.variants.table import Variants, id_hashes, spelled_ids
 
@@ -31,11 +32,17 @@ class ListedPairs(Reference):
     needs_loading = True
 
     def __init__(
-        self, catalog: Variants | None, context: Context, *, by_id: bool, by_site: bool
+        self,
+        catalog: Variants | None,
+        workers: Workers,
+        messages: Messages,
+        *,
+        by_id: bool,
+        by_site: bool,
     ) -> None:
         self.complete = catalog is not None
         self.catalog = Variants.of(0) if catalog is None else catalog
-        self.context = context
+        self.workers, self.messages = workers, messages
         self._by_id, self._by_site = by_id, by_site
         self._spool = Spool("the list of pairs")
 
@@ -93,7 +100,7 @@ class ListedPairs(Reference):
             keys, keys
         )  # a key may name several variants, which the list can't tell apart
         for offset in range(0, self._spool.size, step):
-            self.context.deadline.check()
+            self.workers.deadline.check()
             records = np.frombuffer(self._spool.read(offset, step), _PAIR)
             pairs = (
                 Pairs(records["first"], records["second"], records["r2"])

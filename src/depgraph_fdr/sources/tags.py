@@ -3,14 +3,19 @@
 import numpy as np
 
 from depgraph_fdr.runtime.arrays import Bools, Ints, flags, ranks
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.reference import Pairs, Reference
 from depgraph_fdr.variants.chromosomes import codes_in
 
 TAG_WINDOW = 200  # tested variants
 
 
-def tags_among(reference: Reference, members: Ints, threshold: float, context: Context) -> Bools:
+def tags_among(
+    reference: Reference,
+    members: Ints,
+    threshold: float,
+    workers: Workers,
+) -> Bools:
     """Which of these sorted variants are tags.
 
     A perfect copy of a variant in the window before it is none. Each other, in genome order, is a tag unless it is
@@ -21,7 +26,7 @@ def tags_among(reference: Reference, members: Ints, threshold: float, context: C
     is_tag, done = np.empty(len(members), bool), 0
     for code in codes_in(chromosomes):
         own = np.flatnonzero(chromosomes == code)
-        with context.part(done / len(members), len(own) / len(members)):
+        with workers.progress.part(done / len(members), len(own) / len(members)):
             pairs = Pairs.concatenate(reference.near_copies(members[own], threshold, TAG_WINDOW))
         rank = ranks(reference.catalog.positions[members[own]])
         first, second = rank[pairs.first], rank[pairs.second]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.reference import Pairs
 from depgraph_fdr.variants.table import Variants
 
@@ -21,9 +21,9 @@ def beyond_chance(r2: Floats, founders: int | None) -> Bools:
     return r2 * (founders or math.inf) >= _BEYOND_CHANCE
 
 
-def check_noise(name: str, founders: int, threshold: float, context: Context) -> None:
+def check_noise(name: str, founders: int, threshold: float, messages: Messages) -> None:
     if (chance := math.erfc(math.sqrt(founders * threshold / 2))) >= _WORTH_A_WARNING:
-        context.warn(
+        messages.warn(
             f"--r2 {threshold:g} is within the noise of {name}: with {founders:,} founders, {chance:.0%} of unlinked "
             "pairs reach it by chance. Such edges cost power, and the run may not finish. Raise --r2, or use a larger "
             "panel."
@@ -31,17 +31,17 @@ def check_noise(name: str, founders: int, threshold: float, context: Context) ->
 
 
 def report_lost_edges(
-    lost: int, credible: int, edges: int, sampled: bool, window_kb: float, context: Context
+    lost: int, credible: int, edges: int, sampled: bool, window_kb: float, messages: Messages
 ) -> None:
     """Of `edges` on whole chromosomes, `lost` lie past the window, and `credible` of those are beyond chance."""
     text = f"the window of {window_kb:g} kb loses {lost:,} of {edges:,} edges ({lost / max(edges, 1):.2%})"
     text = f"Among {'a sample of ' * sampled}BH's rejections, {text}."
     if credible >= max(_WORTH_A_WARNING * edges, 1 + 2 * sampled):
-        context.warn(
+        messages.warn(
             f"{text} LD goes on past it, which voids the guarantee. Give --ld-window-kb inf."
         )
     elif lost:
-        context.note(
+        messages.note(
             f"{text} They may be chance, or too few to matter; --ld-window-kb inf would keep them."
         )
 
@@ -64,9 +64,9 @@ class Distances:
         self._distances.append(np.abs(first - second)[keep])
         return pairs
 
-    def check(self, name: str, window_kb: float | None, remedy: str, context: Context) -> None:
+    def check(self, name: str, window_kb: float | None, remedy: str, messages: Messages) -> None:
         if len(self._positions) and not self._known:
-            context.note(
+            messages.note(
                 f"{name} has no positions, so whether LD goes on past its window was not checked."
             )
         distances = np.concatenate([self._positions[:0], *self._distances])
@@ -82,7 +82,7 @@ class Distances:
         if (
             window_kb is not None or end - farthest <= 10 * _LAST_PART * end / crowd + end / 100
         ):  # it ends at a wall
-            context.warn(
+            messages.warn(
                 f"Among BH's rejections, {crowd / len(distances):.0%} of the pairs in {name} lie in the last tenth of "
                 f"its window of {end / 1000:g} kb. LD seems to go on past it, which voids the guarantee. {remedy}"
             )

@@ -10,7 +10,7 @@ from depgraph_fdr.errors import DataError, counted, quoted
 from depgraph_fdr.files.concatenation import Concatenation
 from depgraph_fdr.options import SumstatsOptions
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, first_of_each
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sumstats.columns import RATIO
 from depgraph_fdr.sumstats.reader import Sumstats
 from depgraph_fdr.sumstats.scales import SCALE_REMEDY, TINY, PValues
@@ -30,7 +30,7 @@ _DERIVED = {
 }
 
 
-def check_scale(sumstats: Sumstats, options: SumstatsOptions, context: Context) -> None:
+def check_scale(sumstats: Sumstats, options: SumstatsOptions, messages: Messages) -> None:
     name, values, columns = sumstats.table.name, sumstats.values, sumstats.columns
     column, scale = quoted(sumstats.chosen_columns()["p"]), columns.scale
     count = len(values.p) - int(np.count_nonzero(np.isnan(values.p)))
@@ -39,7 +39,7 @@ def check_scale(sumstats: Sumstats, options: SumstatsOptions, context: Context) 
             raise DataError(
                 f"{name}: column {column} holds no p-value at all. Choose another with --p-col."
             )
-        context.warn(
+        messages.warn(
             f"{name} has a header but no rows. If you expected some, check the step that wrote it."
         )
     # Under the null, a tenth of all -log10 p and a third of all |z| are above 1.
@@ -53,7 +53,7 @@ def check_scale(sumstats: Sumstats, options: SumstatsOptions, context: Context) 
             f"as plain p-values do. {SCALE_REMEDY}"
         )
     if scale in ("z", RATIO) and not values.has_negative and count >= _SUSPECT_FROM:
-        context.warn(
+        messages.warn(
             f"Column {column} has no negative value, as an effect or z would. If it holds a chi-square or an odds "
             "ratio, its p-values are wrong: give --p-scale chisq, or another column."
         )
@@ -61,14 +61,14 @@ def check_scale(sumstats: Sumstats, options: SumstatsOptions, context: Context) 
         text = f"The p-values were derived from {column}, {_DERIVED[scale]}."
         rivals = [] if options.p_col or options.se_col else columns.header.p_like
         if rivals:
-            context.warn(
+            messages.warn(
                 f"{text} But {quoted(rivals[0])} looks like a p-value. If it is the one, name it with --p-col."
             )
         else:
-            context.note(text)
+            messages.note(text)
 
 
-def unrounded(sumstats: Sumstats, context: Context) -> PValues:
+def unrounded(sumstats: Sumstats, messages: Messages) -> PValues:
     """Rounding makes half of all p-values too small, and a 0 shows that it matters."""
     values, table = sumstats.values, sumstats.table
     if sumstats.columns.scale != "p" or not np.isinf(values.tiny_strength).any():
@@ -81,7 +81,7 @@ def unrounded(sumstats: Sumstats, context: Context) -> PValues:
     ]:
         if (own == 0).any() and (places := _fixed_decimals(own[~np.isnan(own)])):
             np.minimum(own + (half := 0.5 * 10.0**-places), 1, out=own)
-            context.warn(
+            messages.warn(
                 f"The p-values of {name} were rounded to {counted(places, 'decimal')}, and some to 0. So {half:g} was "
                 "added to each, which keeps the guarantee and costs power. Use the unrounded results."
             )
@@ -105,7 +105,7 @@ def _fixed_decimals(p: Floats) -> int | None:
     return places if len(large) and whole(large, places - 1).mean() < 0.5 else None
 
 
-def check_count(name: str, p: Floats, n_tests: int | None, context: Context) -> None:
+def check_count(name: str, p: Floats, n_tests: int | None, messages: Messages) -> None:
     """`p` is NaN in the rows that are set aside."""
     count, large = len(p) - int(np.count_nonzero(np.isnan(p))), np.count_nonzero(p > 0.5)
     if n_tests is None and count >= TOP_HITS_FROM and not large:
@@ -114,7 +114,7 @@ def check_count(name: str, p: Floats, n_tests: int | None, context: Context) -> 
             "small and every method invalid. Give the number of all tests with --n-tests, or use the full results."
         )
     if n_tests is None and count >= _SUSPECT_FROM and large < 0.02 * count:
-        context.warn(
+        messages.warn(
             f"Hardly any of the {count:,} p-values in {name} is above 0.5. If it holds top hits only, m is too small "
             "and every method invalid: give the number of all tests with --n-tests."
         )
@@ -125,7 +125,7 @@ def check_count(name: str, p: Floats, n_tests: int | None, context: Context) -> 
 
 
 def check_repeats(
-    sumstats: Sumstats, variants: Variants, testable: Bools, context: Context
+    sumstats: Sumstats, variants: Variants, testable: Bools, messages: Messages
 ) -> None:
     keys, placed = variants.loci(), variants.placed
     if not placed.all():
@@ -137,7 +137,7 @@ def check_repeats(
     if not len(repeated := ordered[~first_of_each(ordered)]):
         return
     if len(repeated) >= max(10, len(ordered) / 5):
-        context.note(
+        messages.note(
             f"{len(repeated):,} of {len(ordered):,} rows repeat a site or ID, as when several traits or genes are in "
             "one file. They are tested as one family: the FDR holds over them all, not for each trait or gene."
         )
@@ -151,14 +151,14 @@ def check_repeats(
         else rows
     )
     if len(copies):
-        context.warn(
+        messages.warn(
             f"{counted(len(copies), 'row')} of {sumstats.table.name} repeat an earlier one exactly, such as "
             f"{variants.describe(copies[0])}. Each duplicate counts as a test and as a rejection. Remove them."
         )
 
 
 def check_chromosomes(
-    sumstats: Sumstats, variants: Variants, reference: Variants | None, context: Context
+    sumstats: Sumstats, variants: Variants, reference: Variants | None, messages: Messages
 ) -> None:
     """Split results should have every autosome up to their last, and every one that the reference has."""
 
@@ -170,7 +170,7 @@ def check_chromosomes(
         if absent := sorted(
             (expected | (autosomes(reference.chromosomes) if reference else set())) - present
         ):
-            context.warn(
+            messages.warn(
                 f"The results have a gap: no row is on chromosome {', '.join(map(str, absent))}. If a job failed or a "
                 "file is missing, m is too small."
             )

@@ -7,7 +7,7 @@ from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.files.numbers import decimals
 from depgraph_fdr.options import SumstatsOptions
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import RATIO, Columns
@@ -45,7 +45,7 @@ def direction_extras(columns: Columns, options: SumstatsOptions) -> dict[str, Ex
 
 class Directions:
     def __init__(
-        self, sumstats: Sumstats, tested: Bools, options: SumstatsOptions, context: Context
+        self, sumstats: Sumstats, tested: Bools, options: SumstatsOptions, messages: Messages
     ) -> None:
         self._sumstats, self._allele = sumstats, _effect_allele_column(sumstats.columns, options)
         column = sumstats.extras.get("direction")
@@ -61,19 +61,19 @@ class Directions:
                 "missing. Give every tested row a sign, or leave such rows out with --filter or --exclude."
             )
         if unsigned := int(np.count_nonzero(tested & np.isnan(effect))):
-            context.warn(
+            messages.warn(
                 f"{counted(unsigned, 'tested row')} with no effect were taken to go against their direction."
             )
         agrees, p = effect * self.expected > 0, sumstats.values.p
         self.values = sumstats.values.divided(np.where(agrees, 2.0, 0), 1 - p / 2)
         signed = tested & (np.abs(effect) > 0)
         if signed.sum() >= _SUSPECT_FROM and not (effect[signed] < 0).any():
-            context.warn(
+            messages.warn(
                 "No effect is negative. If the column holds odds ratios or absolute values, the one-sided p-values are "
                 "wrong: name it OR, or give signed effects with --beta-col."
             )
         if signed.sum() >= _SUSPECT_FROM and (share := agrees[signed].mean()) >= _NEARLY_ALL:
-            context.warn(f"{share:.0%} of the effects agree in sign with --direction. {_INSTEAD}")
+            messages.warn(f"{share:.0%} of the effects agree in sign with --direction. {_INSTEAD}")
 
     def alleles(self, rows: Ints) -> pl.DataFrame:
         """The effect allele as "a1", and the other as "a2". Both are null where the first is not known."""

@@ -18,7 +18,8 @@ from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.files.patterns import expand
 from depgraph_fdr.options import SumstatsOptions
 from depgraph_fdr.runtime.arrays import Bools
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns
@@ -99,23 +100,23 @@ class Filters:
         return extras
 
     def apply(
-        self, sumstats: Sumstats, variants: Variants, context: Context
+        self, sumstats: Sumstats, variants: Variants, workers: Workers, messages: Messages
     ) -> tuple[Bools, dict[str, int]]:
         """The rows that fail, and how many by each reason. A row counts under the first that it fails."""
         failing = {
-            flag: _listed(paths, flag, variants, context)
+            flag: _listed(paths, flag, variants, workers, messages)
             for flag, paths in self._lists.items()
             if paths
         }
         if "--extract" in failing:
             failing["--extract"] = ~failing["--extract"]
         if self._regions:
-            failing["--exclude-region"] = self._in_regions(variants, context)
+            failing["--exclude-region"] = self._in_regions(variants, workers, messages)
         for name, passes in sumstats.extras.items():
             if name.startswith("--"):
                 failing[name] = ~passes.fill_null(False).to_numpy()
                 if lacking := passes.null_count():
-                    context.note(
+                    messages.note(
                         f"{counted(lacking, 'row')} had no value for {name}, and so failed it."
                     )
         filtered, counts = np.zeros(len(variants), bool), {}
@@ -128,7 +129,7 @@ class Filters:
                 f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them."
             )
         if failing and self._options.n_tests:
-            context.note(
+            messages.note(
                 "m is --n-tests, unchanged by the filters. It must count every test that would pass them."
             )
         return filtered, counts
@@ -162,18 +163,18 @@ class Filters:
 
         return Extra((index,), common)
 
-    def _in_regions(self, variants: Variants, context: Context) -> Bools:
+    def _in_regions(self, variants: Variants, workers: Workers, messages: Messages) -> Bools:
         """BED counts from 0. In any other file both ends are included."""
         rows = [
             each.row
             if isinstance(each, Region)
-            else read_regions(each, context) + np.array([0, extension(each) == ".bed", 1])
+            else read_regions(each, workers, messages) + np.array([0, extension(each) == ".bed", 1])
             for each in self._regions
         ]
         variants = placed_variants(variants, "--exclude-region")
         inside = Regions(np.concatenate(rows)).touch(*variants.spans())
         if not inside.any():
-            context.warn(
+            messages.warn(
                 "--exclude-region holds no row. Check its chromosomes and its genome build."
             )
         return inside | ~variants.placed
@@ -183,13 +184,15 @@ def _is_path(text: str) -> bool:
     return os.path.exists(text) or bool(re.search(r"^[^:]*[./][^:]*$", text))
 
 
-def _listed(paths: list[str], flag: str, variants: Variants, context: Context) -> Bools:
+def _listed(
+    paths: list[str], flag: str, variants: Variants, workers: Workers, messages: Messages
+) -> Bools:
     spelled, listed = spelled_ids(variants.ids), np.zeros(len(variants), bool)
     for path in paths:
-        ids = _read_ids(path, context)
+        ids = _read_ids(path, workers, messages)
         found = spelled.filter(pl.col("id").is_in(ids.implode()))
         rows = found["index"].to_numpy()
-        context.note(
+        messages.note(
             f"{flag}: {found['id'].n_unique():,} of the {ids.n_unique():,} IDs in {path} match a row."
         )
         if len(variants) and not len(rows):
@@ -206,12 +209,12 @@ def _listed(paths: list[str], flag: str, variants: Variants, context: Context) -
     return listed
 
 
-def _read_ids(path: str, context: Context) -> pl.Series:
+def _read_ids(path: str, workers: Workers, messages: Messages) -> pl.Series:
     """The ID column if there is a header. Else every word, as PLINK reads a list."""
     if extension(path) in (".bim", ".pvar"):
-        return read_variant_list(path, context).ids
+        return read_variant_list(path, workers, messages).ids
     names = (*formats.IDS, *formats.GENE_IDS)
-    header, cells = read_list(path, context, names)
+    header, cells = read_list(path, workers, messages, names)
     chosen = (
         [cells[:, header.index(name)] for name in names if name in header]
         if header

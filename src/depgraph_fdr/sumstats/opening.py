@@ -15,7 +15,8 @@ from depgraph_fdr.files.numbers import MISSING
 from depgraph_fdr.files.patterns import expand_each_once
 from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.options import PathLike, SumstatsOptions
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sumstats.columns import is_header
 
 if TYPE_CHECKING:
@@ -38,25 +39,31 @@ class SumstatsInput:
         if self._frame is None and not self.paths:
             raise UsageError("no summary statistics were given. Name at least one file.")
 
-    def open(self, options: SumstatsOptions, context: Context) -> Table:
+    def open(self, options: SumstatsOptions, workers: Workers, messages: Messages) -> Table:
         if self._frame is not None:
             from depgraph_fdr.files.parquet import frame_table  # pyarrow is slow to import
 
             if options.columns:
                 raise UsageError("a data frame has names for its columns. Leave out --columns.")
-            return frame_table(self._frame, context)
+            return frame_table(
+                self._frame,
+                workers,
+            )
         open_one = partial(
-            _open_headerless if options.columns else _open, options=options, context=context
+            _open_headerless if options.columns else _open,
+            options=options,
+            workers=workers,
+            messages=messages,
         )
         return (
             open_one(self.paths[0])
             if len(self.paths) == 1
-            else Concatenation(self.paths, open_one, context)
+            else Concatenation(self.paths, open_one, workers, messages)
         )
 
 
-def _open(path: str, options: SumstatsOptions, context: Context) -> Table:
-    table = open_table(path, context, lambda cells: is_header(cells, options))
+def _open(path: str, options: SumstatsOptions, workers: Workers, messages: Messages) -> Table:
+    table = open_table(path, workers, messages, lambda cells: is_header(cells, options))
     if any(map(is_number, table.header)) and not is_header(
         [cell.strip() for cell in table.header], options
     ):
@@ -67,7 +74,9 @@ def _open(path: str, options: SumstatsOptions, context: Context) -> Table:
     return table
 
 
-def _open_headerless(path: str, options: SumstatsOptions, context: Context) -> Table:
+def _open_headerless(
+    path: str, options: SumstatsOptions, workers: Workers, messages: Messages
+) -> Table:
     names = options.columns
 
     def is_row(cells: list[str]) -> bool:
@@ -75,7 +84,7 @@ def _open_headerless(path: str, options: SumstatsOptions, context: Context) -> T
             is_number(cell) or cell.lower() in MISSING for cell in cells
         )
 
-    table = open_table(path, context, lambda _: False, is_row)
+    table = open_table(path, workers, messages, lambda _: False, is_row)
     if len(table.header) != len(names):
         raise DataError(
             f"{table.name} has {counted(len(table.header), 'column')}, but --columns names {len(names)}. "

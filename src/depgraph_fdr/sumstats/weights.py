@@ -12,7 +12,8 @@ from depgraph_fdr.files.numbers import decimals
 from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.options import SumstatsOptions
 from depgraph_fdr.runtime.arrays import Bools, Floats
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Extra
 from depgraph_fdr.sumstats.columns import Columns, Header
@@ -32,14 +33,18 @@ def weight_extras(columns: Columns, options: SumstatsOptions) -> dict[str, Extra
 
 
 def weights_of(
-    sumstats: Sumstats, tested: Bools, options: SumstatsOptions, context: Context
+    sumstats: Sumstats,
+    tested: Bools,
+    options: SumstatsOptions,
+    workers: Workers,
+    messages: Messages,
 ) -> Floats:
     """As given; NaN where not tested."""
     path = None if options.weights is None else os.fspath(options.weights)
     given = (
         sumstats.extras["weight"].to_numpy()
         if path is None
-        else _from_file(path, sumstats.variants, context)
+        else _from_file(path, sumstats.variants, workers, messages)
     )
     if len(bad := np.flatnonzero(tested & ~((given >= 0) & (given < np.inf)))):
         fault = "no weight" if np.isnan(given[bad[0]]) else f"the weight {given[bad[0]]:g}"
@@ -57,17 +62,18 @@ def weights_of(
         len(rows) >= _SUSPECT_FROM
         and pairs.select(pl.corr("weight", "p", method="spearman")).item() < -_TOO_ALIKE
     ):
-        context.warn(
+        messages.warn(
             f"The weights rank the rows almost as the p-values do, which voids the guarantee. {_INSTEAD}"
         )
     return np.where(tested, given, np.nan)
 
 
-def _from_file(path: str, variants: Variants, context: Context) -> Floats:
+def _from_file(path: str, variants: Variants, workers: Workers, messages: Messages) -> Floats:
     names = (*formats.IDS, *formats.GENE_IDS)
     table = open_table(
         path,
-        context,
+        workers,
+        messages,
         lambda cells: Header(path, cells).pick(names) is not None,
         lambda cells: len(cells) == 2 and is_number(cells[1]),
     )

@@ -16,7 +16,8 @@ from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import TextTable, open_text_table
 from depgraph_fdr.files.text import Block, text_blocks
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.chromosomes import codes_of
 from depgraph_fdr.variants.genes import GENE_COLUMNS, Genes
 from depgraph_fdr.variants.interval_files import interval_columns, is_interval, read_intervals
@@ -41,20 +42,20 @@ _SHAPE = "Each row needs a chromosome, a start and an end that is no smaller."
 _KINDS = "BED, GTF, GFF3, PLINK's glist or MAGMA's gene.loc"
 
 
-def read_genes(path: str, context: Context) -> Genes:
+def read_genes(path: str, workers: Workers, messages: Messages) -> Genes:
     stream = Stream(path)
-    blocks = text_blocks(stream, context)
+    blocks = text_blocks(stream, workers, messages)
     head = list(itertools.islice(blocks, 1))
     blocks = itertools.chain(head, blocks)
     if head and _FEATURE_LINE.search(head[0].data[: 1 << 20]):
         table = _from_features(
-            pl.concat(context.map(lambda block: _features(block, stream.name), blocks))
+            pl.concat(workers.map(lambda block: _features(block, stream.name), blocks))
         )
     else:
         text = open_text_table(
-            stream, blocks, context, lambda cells: bool(interval_columns(cells)), _is_row
+            stream, blocks, workers, lambda cells: bool(interval_columns(cells)), _is_row
         )
-        table = _from_table(text, context)
+        table = _from_table(text, messages)
     if not len(table):
         raise DataError(
             f"{stream.name} holds no gene. Give --genes a file in one of these formats: {_KINDS}."
@@ -72,7 +73,7 @@ def _is_row(cells: list[str]) -> bool:
     return is_interval(cells) or is_interval(cells[1:])
 
 
-def _from_table(table: TextTable, context: Context) -> pl.DataFrame:
+def _from_table(table: TextTable, messages: Messages) -> pl.DataFrame:
     named = interval_columns(table.header) if table.has_header else None
     if table.has_header and not named:
         raise DataError(
@@ -89,7 +90,7 @@ def _from_table(table: TextTable, context: Context) -> pl.DataFrame:
         labels = [index for index in ([0, 5, 4] if name_first else [3]) if index < width]
     from_zero = not name_first and _is_bed(table)
     if extension(table.name) != ".bed" and not name_first:
-        context.note(f"The starts in {table.name} were taken to count from {int(not from_zero)}.")
+        messages.note(f"The starts in {table.name} were taken to count from {int(not from_zero)}.")
 
     def read(chunk: Chunk) -> pl.DataFrame:
         names, starts, ends = read_intervals(chunk, interval, _SHAPE)

@@ -11,7 +11,8 @@ from depgraph_fdr.files.numbers import positions
 from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import open_table
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.chromosomes import codes_of, observe_species
 from depgraph_fdr.variants.species import species
 from depgraph_fdr.variants.table import Variants, alleles_in
@@ -28,7 +29,7 @@ _BIM: dict[int, list[int | None]] = {6: [1, 0, 3, 5, 4], 5: [1, 0, 2, 4, 3]}
 _ID_LIST: list[int | None] = [0, None, None, None, None]
 
 
-def read_variant_list(path: str, context: Context) -> Variants:
+def read_variant_list(path: str, workers: Workers, messages: Messages) -> Variants:
     from_panel = extension(path) in (".bim", ".pvar")
 
     def is_row(cells: list[str]) -> bool:
@@ -40,7 +41,7 @@ def read_variant_list(path: str, context: Context) -> Variants:
 
     if os.path.isfile(path):
         state_species_from_header(Stream(path).read(1 << 20).decode(errors="replace"), path)
-    table = open_table(path, context, _is_header, is_row)
+    table = open_table(path, workers, messages, _is_header, is_row)
     if table.has_header and not _is_header(table.header):
         raise DataError(
             f"{table.name} is no .bim, .pvar or list of IDs. Check that {os.path.basename(path)} is whole."

@@ -10,7 +10,8 @@ from depgraph_fdr.files.chunks import Chunk
 from depgraph_fdr.files.numbers import MAX_POSITION
 from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.runtime.arrays import Bools, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.chromosomes import code_of, codes_of, comparable, observe_species
 from depgraph_fdr.variants.interval_files import interval_columns, is_interval, read_intervals
 
@@ -61,8 +62,10 @@ class Regions:
         return first < self.reach_from(last)
 
 
-def read_regions(path: str, context: Context) -> Ints:
-    table = open_table(path, context, lambda cells: bool(interval_columns(cells)), is_interval)
+def read_regions(path: str, workers: Workers, messages: Messages) -> Ints:
+    table = open_table(
+        path, workers, messages, lambda cells: bool(interval_columns(cells)), is_interval
+    )
     if len(table.header) < 3:
         raise DataError(f"{table.name} is no table of intervals. {_SHAPE}")
     indices = interval_columns(table.header) or [0, 1, 2]
@@ -70,7 +73,7 @@ def read_regions(path: str, context: Context) -> Ints:
     def merged(
         where: str,
     ) -> None:  # LDetect's AFR file lacks one boundary. One block for two only adds edges
-        context.warn(
+        messages.warn(
             f"{where}: a boundary is missing, so two blocks were merged. Fill it in to split them."
         )
 

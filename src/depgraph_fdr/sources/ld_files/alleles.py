@@ -5,13 +5,13 @@ import numpy as np
 from depgraph_fdr.errors import counted
 from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.reference import Pairs, window_pairs
 from depgraph_fdr.variants.table import Variants
 
 
 def multiallelic_pairs(
-    variants: Variants, name: str, options: GraphOptions, context: Context
+    variants: Variants, name: str, options: GraphOptions, messages: Messages
 ) -> Pairs:
     """Each such variant with all in its window."""
     centres = np.empty(0, np.int64)
@@ -23,7 +23,7 @@ def multiallelic_pairs(
         )
     if not len(centres):
         return Pairs.concatenate([])
-    context.warn(
+    messages.warn(
         f"{name} has the LD of only one allele of {counted(len(centres), 'variant')} with several, such as "
         f"{variants.describe(centres[0])}. Each was joined to its whole window, which costs power. --pfile would tell."
     )

@@ -14,7 +14,8 @@ from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import open_text_table
 from depgraph_fdr.files.text import Block, text_blocks
 from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files import matrices
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog, remedy
 from depgraph_fdr.sources.ld_files.columns import PairColumns
@@ -42,33 +43,42 @@ def ld_file_groups(options: GraphOptions) -> list[list[str]]:
 
 
 def open_ld_files(
-    groups: list[list[str]], list_paths: list[str], options: GraphOptions, context: Context
+    groups: list[list[str]],
+    list_paths: list[str],
+    options: GraphOptions,
+    workers: Workers,
+    messages: Messages,
 ) -> Reference:
-    lists = [read_variant_list(path, context) for path in list_paths]
+    lists = [read_variant_list(path, workers, messages) for path in list_paths]
     own_lists = lists if len(lists) == len(groups) else [None] * len(groups)
     opened = [
-        _open(group, own, options, context) for group, own in zip(groups, own_lists, strict=True)
+        _open(group, own, options, workers, messages)
+        for group, own in zip(groups, own_lists, strict=True)
     ]
     if len(pair_files := [file for file in opened if isinstance(file, PairFile)]) == len(opened):
         return PairLists(
-            pair_files, Variants.concatenate(lists) if lists else None, options, context
+            pair_files, Variants.concatenate(lists) if lists else None, options, workers, messages
         )
     if pair_files:
         raise UsageError("--ld names both pair lists and matrices. Give one kind.")
     return matrices.Matrices(
-        [file for file in opened if isinstance(file, matrices.Matrix)], options, context
+        [file for file in opened if isinstance(file, matrices.Matrix)], options, workers, messages
     )
 
 
 def _open(
-    paths: list[str], listed: Variants | None, options: GraphOptions, context: Context
+    paths: list[str],
+    listed: Variants | None,
+    options: GraphOptions,
+    workers: Workers,
+    messages: Messages,
 ) -> PairFile | matrices.Matrix:
     path = paths[0]
     if re.search(r"\.bin(\.\d+)?$", path):
-        variants = _matrix_variants(path, listed, context)
+        variants = _matrix_variants(path, listed, workers, messages)
         return matrices.Matrix(path, variants, matrices.binary_rows(paths, len(variants)))
     stream = Stream(path)
-    blocks = text_blocks(stream, context)
+    blocks = text_blocks(stream, workers, messages)
     head = list(itertools.islice(blocks, 2))
     blocks = itertools.chain(head, blocks)
     if not _has_pair_header(head):
@@ -80,16 +90,16 @@ def _open(
             )
         lines = itertools.chain(
             matrices.text_lines(stream.name, blocks),
-            *(_lines_of(piece, context) for piece in paths[1:]),
+            *(_lines_of(piece, workers, messages) for piece in paths[1:]),
         )
-        if matrix := _text_matrix(path, lines, listed, context):
+        if matrix := _text_matrix(path, lines, listed, workers, messages):
             return matrix
         raise DataError(
             f"{stream.name} is {'neither a PLINK pair list with its header nor a matrix' if head else 'empty'}. "
             f"For a plain table of ID pairs, use --edges. {remedy(options, None)}"
         )
     table = open_text_table(
-        stream, blocks, context, lambda cells: PairColumns.of(cells) is not None
+        stream, blocks, workers, lambda cells: PairColumns.of(cells) is not None
     )
     if not (columns := PairColumns.of(table.header)):
         raise DataError(
@@ -103,7 +113,11 @@ def _open(
 
 
 def _text_matrix(
-    path: str, lines: Iterator[tuple[str, list[str]]], listed: Variants | None, context: Context
+    path: str,
+    lines: Iterator[tuple[str, list[str]]],
+    listed: Variants | None,
+    workers: Workers,
+    messages: Messages,
 ) -> matrices.Matrix | None:
     above: list[str] = []
     for line in itertools.islice(lines, 20):
@@ -122,26 +136,28 @@ def _text_matrix(
         elif numbers is not None and (abs(numbers) > 1.001).sum() > 1:
             return None
         else:
-            variants = _matrix_variants(path, listed, context)
+            variants = _matrix_variants(path, listed, workers, messages)
         return matrices.Matrix(
             path, variants, matrices.text_rows(itertools.chain([line], lines), labels)
         )
     return None
 
 
-def _matrix_variants(path: str, listed: Variants | None, context: Context) -> Variants:
+def _matrix_variants(
+    path: str, listed: Variants | None, workers: Workers, messages: Messages
+) -> Variants:
     if listed is not None:
         return listed
     if os.path.exists(beside := re.sub(r"(\.\d+)?(\.zst|\.gz)?$", "", path) + ".vars"):
-        return read_variant_list(beside, context)
+        return read_variant_list(beside, workers, messages)
     raise DataError(
         f"{path} is a matrix that does not name its variants. Give them in its order with --ld-variants: "
         "a .bim, a .pvar or one ID a line, and one such file for each matrix."
     )
 
 
-def _lines_of(path: str, context: Context) -> Iterator[tuple[str, list[str]]]:
-    yield from matrices.text_lines(path, text_blocks(Stream(path), context))
+def _lines_of(path: str, workers: Workers, messages: Messages) -> Iterator[tuple[str, list[str]]]:
+    yield from matrices.text_lines(path, text_blocks(Stream(path), workers, messages))
 
 
 def _has_pair_header(head: list[Block]) -> bool:

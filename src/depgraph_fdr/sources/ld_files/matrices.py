@@ -12,7 +12,8 @@ from depgraph_fdr.files.layout import is_blank, is_comment
 from depgraph_fdr.files.text import Block
 from depgraph_fdr.options import GraphOptions
 from depgraph_fdr.runtime.arrays import Floats, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files.alleles import multiallelic_pairs
 from depgraph_fdr.sources.ld_files.checks.limits import Audit
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog
@@ -103,15 +104,17 @@ def _bytes_of(path: str) -> Iterator[bytes]:
 
 
 class Matrices(Reference):
-    def __init__(self, matrices: list[Matrix], options: GraphOptions, context: Context) -> None:
+    def __init__(
+        self, matrices: list[Matrix], options: GraphOptions, workers: Workers, messages: Messages
+    ) -> None:
         self.name = matrices[0].path if len(matrices) == 1 else f"{len(matrices)} LD matrices"
         self.description = f"variants with r² ≥ {options.min_r2:g} in {self.name}"
         self.threshold = options.min_r2
         self.catalog = Variants.concatenate([matrix.variants for matrix in matrices])
-        self._options, self._context = options, context
+        self._options, self._workers, self._messages = options, workers, messages
         for matrix in matrices:
             log = PlinkLog.beside(matrix.path)
-            audit = Audit(matrix.path, log, ".vcor" in matrix.path, options, context)
+            audit = Audit(matrix.path, log, ".vcor" in matrix.path, options, messages)
             audit.check_run()
             phased = ".phased." in matrix.path or (
                 log is not None and log.statistic.endswith("-phased")
@@ -121,14 +124,14 @@ class Matrices(Reference):
             )
         starts = np.cumsum([0] + [len(matrix.variants) for matrix in matrices])
         self._pairs = [
-            _read(matrix, int(start), options.min_r2, context)
+            _read(matrix, int(start), options.min_r2, workers, messages)
             for matrix, start in zip(matrices, starts, strict=False)
         ]
         homes = [
             code for matrix in matrices for code in np.unique(matrix.variants.chromosomes).tolist()
         ]
         if len(homes) > len(set(homes)) or (0 in homes and len(matrices) > 1):
-            context.warn(
+            messages.warn(
                 "Variants in different matrices were taken to be independent, though they may share a chromosome. "
                 "Check that the regions are far apart."
             )
@@ -136,16 +139,18 @@ class Matrices(Reference):
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         yield from (pairs.among(members) for pairs in self._pairs)
         yield multiallelic_pairs(
-            self.catalog.take(members), self.name, self._options, self._context
+            self.catalog.take(members), self.name, self._options, self._messages
         )
 
 
-def _read(matrix: Matrix, start: int, threshold: float, context: Context) -> Pairs:
+def _read(
+    matrix: Matrix, start: int, threshold: float, workers: Workers, messages: Messages
+) -> Pairs:
     size, chromosomes = len(matrix.variants), matrix.variants.chromosomes
     firsts, seconds, sizes = [np.empty(0, np.int32)], [np.empty(0, np.int32)], [np.empty(0)]
     square, negative, undefined, count = False, False, 0, 0
     for index, (place, values) in enumerate(matrix.rows):
-        context.deadline.check()
+        workers.deadline.check()
         square = len(values) > 1 if index == 0 else square
         if index >= size or len(values) != (size if square else index + 1):
             raise DataError(
@@ -171,13 +176,13 @@ def _read(matrix: Matrix, start: int, threshold: float, context: Context) -> Pai
             f"{matrix.path} is truncated: it has {count:,} rows for {size:,} variants. {_CHECK_LIST}"
         )
     if undefined:
-        context.warn(
+        messages.warn(
             f"r² is undefined for {undefined:,} variants of {matrix.path}. Each was joined to all on its chromosome, "
             "which costs power. Leave variants that don't vary out of the matrix."
         )
     signed = negative or _named_signed(matrix.path)
     if signed is None:
-        context.note(
+        messages.note(
             f"{matrix.path} has no negative value and was read as r². If it holds r, that only adds edges."
         )
     first, second, r2 = np.concatenate(firsts), np.concatenate(seconds), np.concatenate(sizes)

@@ -15,7 +15,8 @@ from depgraph_fdr.files.tables import TextTable
 from depgraph_fdr.files.text import Block, text_blocks
 from depgraph_fdr.options import GraphOptions
 from depgraph_fdr.runtime.arrays import Floats, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files.alleles import multiallelic_pairs
 from depgraph_fdr.sources.ld_files.checks.gaps import GAP_FROM, bare_chromosomes, bare_ends, gaps
 from depgraph_fdr.sources.ld_files.checks.limits import Audit
@@ -47,7 +48,8 @@ class PairLists(ListedPairs):
         files: list[PairFile],
         catalog: Variants | None,
         options: GraphOptions,
-        context: Context,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
         by_id = all(file.columns.has_ids for file in files) and (catalog is None or catalog.has_ids)
         by_site = all(file.columns.has_sites for file in files) and (
@@ -60,7 +62,7 @@ class PairLists(ListedPairs):
             and not catalog.ids.has_nulls()
         ):
             by_site = False  # a list of IDs, of which only some may hold positions
-        super().__init__(catalog, context, by_id=by_id, by_site=by_site)
+        super().__init__(catalog, workers, messages, by_id=by_id, by_site=by_site)
         self.name = files[0].table.name if len(files) == 1 else f"{len(files)} LD files"
         if not (by_id or by_site):
             raise DataError(
@@ -71,7 +73,9 @@ class PairLists(ListedPairs):
         self._files = files
         self._options = options
         self._audits = [
-            Audit(file.table.name, file.log, file.table.header[0].startswith("#"), options, context)
+            Audit(
+                file.table.name, file.log, file.table.header[0].startswith("#"), options, messages
+            )
             for file in files
         ]
         self._logs = [file.log for file in files]
@@ -119,7 +123,7 @@ class PairLists(ListedPairs):
         variants = self.catalog.take(members)
         self._distances = Distances(self._locate(variants), self.founder_count)
         yield from map(self._distances.add, super().pairs(members))
-        yield multiallelic_pairs(variants, self.name, self._options, self.context)
+        yield multiallelic_pairs(variants, self.name, self._options, self.messages)
 
     def check_window(self, members: Ints, joined: Joined) -> None:
         wider = remedy(
@@ -127,7 +131,7 @@ class PairLists(ListedPairs):
             self._logs[0],
             plink2=self._audits[0].is_plink2,
         )
-        self._distances.check(self.name, self.window_kb, wider, self.context)
+        self._distances.check(self.name, self.window_kb, wider, self.messages)
 
     def _read(self, file: PairFile, audit: Audit, wanted: Variants | None) -> PairStatistics:
         select = self.selector(wanted)
@@ -153,7 +157,7 @@ class PairLists(ListedPairs):
             )
 
         parts = []
-        for evidence, kept in self.context.map(work, self._blocks(file, audit)):
+        for evidence, kept in self.workers.map(work, self._blocks(file, audit)):
             parts.append(evidence)
             self.keep(*kept)
         return PairStatistics.merged(parts)
@@ -162,7 +166,12 @@ class PairLists(ListedPairs):
         layout = file.table.layout.without_header()
         streams = map(Stream, file.later_pieces)
         later = (
-            TextTable(stream, text_blocks(stream, self.context), layout, self.context)
+            TextTable(
+                stream,
+                text_blocks(stream, self.workers, self.messages),
+                layout,
+                self.workers,
+            )
             for stream in streams
         )
         for table in itertools.chain([file.table], later):
@@ -187,7 +196,7 @@ class PairLists(ListedPairs):
             and (count := int((~seen.names(unplaced)).sum())) >= GAP_FROM
             and seen.variants.placed.any()
         ):
-            self.context.warn(
+            self.messages.warn(
                 f"{count:,} tested variants with no pair in {self.name} have no position, so it was not checked for "
                 "gaps among them. Give the panel's .bim or .pvar with --ld-variants."
             )
@@ -201,7 +210,7 @@ class PairLists(ListedPairs):
             if self.complete or dangling >= 3 or (computed or 0) >= len(tested):
                 audit.suspect(f"seems truncated: it {fault}")
             else:
-                self.context.warn(
+                self.messages.warn(
                     f"{self.name} {fault}. Check that it is whole, and give --ld-variants."
                 )
         for fault, inside in gaps(
@@ -210,7 +219,7 @@ class PairLists(ListedPairs):
             if inside or self.complete:
                 audit.suspect(fault)
             else:  # the LD may be that of one region
-                self.context.warn(
+                self.messages.warn(
                     f"{self.name} {fault}. Check that it is whole, and give --ld-variants."
                 )
 

@@ -14,7 +14,8 @@ from depgraph_fdr.runtime.arrays import (
     flags,
     is_among,
 )
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.alleles import alleles_agree, alleles_may_agree
 from depgraph_fdr.variants.chromosomes import apart, name_of
 from depgraph_fdr.variants.table import Variants, spelled_ids
@@ -26,11 +27,17 @@ _NO_PAIRS = (np.empty(0, np.int64), np.empty(0, np.int64))
 
 class Matcher:
     def __init__(
-        self, variants: Variants, tested: Bools, catalog: Variants, mode: str, context: Context
+        self,
+        variants: Variants,
+        tested: Bools,
+        catalog: Variants,
+        mode: str,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
         self._variants = variants
         self._catalog = catalog
-        self._context = context
+        self._workers, self._messages = workers, messages
         self._sites: tuple[Ints, Ints | None] | None = None
         self._by_id = np.full(len(variants), mode != "position")  # the rows whose IDs are believed
         self.twin = np.full(len(variants), -1, np.int32)  # one of each row's candidates, or -1
@@ -48,7 +55,7 @@ class Matcher:
         if mode != "id":
             self._match_sites(tested)
         if self.builds_differ:
-            context.warn(
+            messages.warn(
                 f"{self._build_note} Rows were matched by ID alone. Check that the IDs name the same variants."
             )
         self._sites = None
@@ -96,15 +103,15 @@ class Matcher:
         ]
         # Hashing every ID is slow. Most rows are found in the same row, or else at their own position.
         if len(variants) == len(catalog):
-            list(self._context.map(self._try_same_row, spans))
+            list(self._workers.map(self._try_same_row, spans))
         if (tested & (self.twin < 0)).sum() > len(catalog) // 50:
             self._sorted_sites()
-            list(self._context.map(self._try_same_site, spans))
+            list(self._workers.map(self._try_same_site, spans))
         rest = np.flatnonzero(tested & (self.twin < 0))
         indices, found = self._join_ids(rest)
         self.twin[rest[indices[::-1]]] = found[::-1]
         shared, moved = zip(
-            *self._context.map(partial(self._compare_sites, tested), spans), strict=True
+            *self._workers.map(partial(self._compare_sites, tested), spans), strict=True
         )
         self._shared, self._moved = sum(shared), np.concatenate(moved)
         self.builds_differ = 2 * len(self._moved) > self._shared
@@ -173,7 +180,7 @@ class Matcher:
         if self.builds_differ and 2 * len(homeless) > len(moved):
             return  # across builds, equal positions are chance
         if self.builds_differ and 10 * len(homeless) <= len(moved):
-            self._context.warn(
+            self._messages.warn(
                 f"{len(moved):,} of {self._shared:,} shared IDs name another variant in the LD "
                 f"({self._example(moved[0])}), but the sites match. So the IDs are at fault, and rows were matched by "
                 "position and alleles."
@@ -199,12 +206,12 @@ class Matcher:
             | (abs(ours.positions - theirs.positions) > _FAR)
         ]
         if len(rows):
-            self._context.warn(
+            self._messages.warn(
                 f"For {counted(len(rows), 'row')}, the ID and the site or alleles point to different variants "
                 f"({self._example(rows[0])}). Each got the edges of both. Check the IDs, or use --match position."
             )
         if len(self.doubtful):
-            self._context.warn(
+            self._messages.warn(
                 f"For {counted(len(self.doubtful), 'row')}, the ID is far from the row's own site, which the LD lacks "
                 f"({self._example(self.doubtful[0])}). Each was also joined to its whole window. Check the IDs."
             )
@@ -222,7 +229,7 @@ class Matcher:
             agree[rest] = alleles_may_agree(ours[rest], theirs[rest])
             self._other_alleles = distinct(rows[~is_among(rows, rows[agree])])
             if loose := len(distinct(rows[rest][agree[rest]])):
-                self._context.note(
+                self._messages.note(
                     f"{counted(loose, 'row')} matched on the other strand, or as an indel spelt another way."
                 )
         return rows[agree], found[agree]

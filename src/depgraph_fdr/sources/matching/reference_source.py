@@ -20,7 +20,8 @@ from depgraph_fdr.runtime.arrays import (
     join,
     prefix_sums,
 )
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files.checks.gaps import MANY
 from depgraph_fdr.sources.matching.matcher import Matcher
 from depgraph_fdr.sources.panel.panel import Panel
@@ -45,14 +46,15 @@ class ReferenceSource(Source):
         tested: Bools,
         reference: Reference,
         options: GraphOptions,
-        context: Context,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
         super().__init__(variants.with_sites_from_ids(), reference.description)
         self.crosses_chromosomes = not reference.is_ld
         self._tested = tested
         self._reference = reference
         self._options = options
-        self._context = context
+        self._workers, self._messages = workers, messages
         self._mode = options.match if reference.is_ld else "id"
         self._doubtful = np.empty(0, np.int64)
         if (
@@ -69,7 +71,7 @@ class ReferenceSource(Source):
                 )
             )
         if reference.is_ld and not reference.from_genotypes and options.ld_window_kb is not None:
-            context.note(
+            messages.note(
                 f"All pairs in {reference.name} count: --ld-window-kb only checks that none is missing."
             )
         if reference.complete:
@@ -141,12 +143,19 @@ class ReferenceSource(Source):
         twin, size = self._matcher.twin, len(self._reference.catalog)
         is_tag = flags(size + 1, twin[self._tested])
         members = np.flatnonzero(is_tag[:size]).astype(np.int32)
-        is_tag[members] = tags_among(self._reference, members, threshold, self._context)
+        is_tag[members] = tags_among(
+            self._reference,
+            members,
+            threshold,
+            self._workers,
+        )
         return is_tag[twin]
 
     def _assembled(self, rows: Ints, batches: Iterable[Pairs]) -> Graph:
         graph = assemble(
-            len(rows), [(pairs.first, pairs.second) for pairs in batches], self._context
+            len(rows),
+            [(pairs.first, pairs.second) for pairs in batches],
+            self._workers,
         )
         if len(centres := np.flatnonzero(is_among(rows, self._doubtful))):
             pairs = window_pairs(self.variants.take(rows), centres, self._options.window_kb)
@@ -176,7 +185,9 @@ class ReferenceSource(Source):
 
     def _match(self) -> None:
         catalog = self._reference.catalog
-        self._matcher = Matcher(self.variants, self._tested, catalog, self._mode, self._context)
+        self._matcher = Matcher(
+            self.variants, self._tested, catalog, self._mode, self._workers, self._messages
+        )
         self._doubtful = self._matcher.doubtful
         if self._reference.complete and not self._matcher.builds_differ:
             rows = np.flatnonzero(~self.variants.placed & (self._matcher.twin >= 0))
@@ -235,18 +246,18 @@ class ReferenceSource(Source):
                     f"only {matched[listed].sum():,} of the {listed.sum():,} variants{where} in {self._reference.name} "
                     f"match a row, so edges would be lost. {self._matcher.diagnosis(lost)}",
                     self._options,
-                    self._context,
+                    self._messages,
                 )
                 break
         used = int(matched.sum())
         if self._reference.is_ld and len(absent):
-            self._context.warn(
+            self._messages.warn(
                 f"{counted(len(absent), 'tested variant')} with no row in {self._reference.name} were taken to have no "
                 "partners: a pair list can't tell an isolated variant from an absent one. Give the panel's "
                 ".bim or .pvar with --ld-variants to settle it."
             )
         elif not self._reference.is_ld and used < len(catalog):
-            self._context.warn(
+            self._messages.warn(
                 f"{counted(len(catalog) - used, 'ID')} in {self._reference.name} match no tested row, and their edges "
                 "were not used. Check their spelling if they should."
             )

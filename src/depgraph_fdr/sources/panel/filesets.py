@@ -8,7 +8,8 @@ import polars as pl
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.lists import read_list
 from depgraph_fdr.runtime.arrays import Bools, Ints
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.table import Variants
 
 MISSING_CALL = -9
@@ -44,8 +45,8 @@ def evenly(indices: Ints) -> Ints:
     return indices[:: len(indices) // SAMPLED + 1]
 
 
-def warn_of_dosages(path: str, context: Context) -> None:
-    context.warn(
+def warn_of_dosages(path: str, messages: Messages) -> None:
+    messages.warn(
         f"{path} has dosages, but r² is computed from its hard calls, so edges that only dosages show are lost. Use a "
         "lower --r2, or give --ld what plink2 --r2-unphased writes."
     )
@@ -54,9 +55,9 @@ def warn_of_dosages(path: str, context: Context) -> None:
 class SampleList:
     """--keep: IID, or FID and IID."""
 
-    def __init__(self, path: str, context: Context) -> None:
-        self.path, self._context = path, context
-        header, cells = read_list(path, context, _SAMPLE_NAMES)
+    def __init__(self, path: str, workers: Workers, messages: Messages) -> None:
+        self.path, self._workers, self._messages = path, workers, messages
+        header, cells = read_list(path, workers, messages, _SAMPLE_NAMES)
         if header:
             own = next(name for name in _SAMPLE_NAMES if name in header)
             cells = cells[:, [header.index(name) for name in ("fid", own) if name in header]]
@@ -87,7 +88,7 @@ class SampleList:
                 f"{quoted(individuals[0] if individuals else 'none')}. Give IID, or FID and IID."
             )
         self.found = min(self.found or count, count)
-        say = self._context.warn if count < len(self.rows) else self._context.note
+        say = self._messages.warn if count < len(self.rows) else self._messages.note
         say(
             f"--keep: {count:,} of the {len(self.rows):,} samples of {self.path} were found in the panel."
         )

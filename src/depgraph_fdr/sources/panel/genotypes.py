@@ -16,7 +16,8 @@ from depgraph_fdr.runtime.arrays import (
     flags,
     prefix_sums,
 )
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.filesets import Fileset
 from depgraph_fdr.variants.chromosomes import (
     X,
@@ -64,9 +65,9 @@ class Plan:
 
 
 class Genotypes:
-    def __init__(self, filesets: Sequence[Fileset], context: Context) -> None:
+    def __init__(self, filesets: Sequence[Fileset], workers: Workers, messages: Messages) -> None:
         self.name = filesets[0].path if len(filesets) == 1 else f"{len(filesets)} panels"
-        self._filesets, self._context = filesets, context
+        self._filesets, self._workers, self._messages = filesets, workers, messages
         self.most_founders = max(fileset.founder_count for fileset in filesets)
         self._starts = prefix_sums(np.array([len(fileset.variants) for fileset in filesets]))
         whole = Variants.concatenate(
@@ -113,7 +114,7 @@ class Genotypes:
             )
 
         spans = plan.spans(_CALLS_AT_ONCE // self.most_founders + 1)
-        return np.hstack([np.empty((2, 0), np.int64), *self._context.map(count, spans)])
+        return np.hstack([np.empty((2, 0), np.int64), *self._workers.map(count, spans)])
 
     def _by_minor_allele(self, plan: Plan) -> Plan:
         """On X, r² depends on the allele. PLINK 1.9 counts the minor one; at a tie we count both."""
@@ -164,7 +165,7 @@ class Genotypes:
         if not usable.any() and len(self._filesets) == 1:
             return None
         if not usable.all():
-            self._context.warn(
+            self._messages.warn(
                 f"{counted(int((~usable).sum()), 'variant')} in {self.name} without a chromosome or position can't be "
                 "matched. Give them one, if you need them."
             )

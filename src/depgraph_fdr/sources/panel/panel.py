@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from depgraph_fdr.errors import counted
 from depgraph_fdr.options import GraphOptions
 from depgraph_fdr.runtime.arrays import Ints, distinct, first_of_each
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.correlation import Tile, correlated, near_copies
 from depgraph_fdr.sources.panel.filesets import SampleList
 from depgraph_fdr.sources.panel.genotypes import Genotypes, Plan
@@ -35,13 +36,21 @@ _FEW_COPIES = 10  # of a rarer allele, even r² = 1 may be chance
 class Panel(Reference):
     from_genotypes = True
 
-    def __init__(self, paths: Sequence[str], options: GraphOptions, context: Context) -> None:
-        self.kept = None if options.keep is None else SampleList(os.fspath(options.keep), context)
+    def __init__(
+        self, paths: Sequence[str], options: GraphOptions, workers: Workers, messages: Messages
+    ) -> None:
+        self.kept = (
+            None if options.keep is None else SampleList(os.fspath(options.keep), workers, messages)
+        )
         filesets = [
-            (VcfFileset if options.vcf else PlinkFileset)(path, self.kept, context)
+            (VcfFileset if options.vcf else PlinkFileset)(path, self.kept, workers, messages)
             for path in paths
         ]
-        self._genotypes, self._context = Genotypes(filesets, context), context
+        self._genotypes, self._workers, self._messages = (
+            Genotypes(filesets, workers, messages),
+            workers,
+            messages,
+        )
         self.name, self.catalog, self.threshold = (
             self._genotypes.name,
             self._genotypes.catalog,
@@ -57,15 +66,15 @@ class Panel(Reference):
         )
         self.description = f"variants with r² ≥ {options.min_r2:g} {within} in {self.name} ({self._founders:,} founders)"
         if options.window_kb < _NARROW_KB:
-            context.warn(
+            messages.warn(
                 f"--ld-window-kb {options.window_kb:g} is so narrow that most LD is left out. 1 Mb is 1000."
             )
         if self._founders < _FEW_FOUNDERS:
-            context.warn(
+            messages.warn(
                 f"{self.name} has only {self._founders} founders, so r² is noisy, and LD past the window can't be told "
                 "from chance. Use a larger panel."
             )
-        check_noise(self.name, self._founders, self.threshold, context)
+        check_noise(self.name, self._founders, self.threshold, messages)
 
     def prefetch(self, members: Ints) -> None:
         self._genotypes.prefetch(members)
@@ -129,7 +138,7 @@ class Panel(Reference):
             & beyond_chance(np.abs(lost.values), self._founders)
         )
         counts = (len(lost.first), int(credible.sum()), len(pairs.first))
-        report_lost_edges(*counts, len(chosen) < len(members), self._window_kb, self._context)
+        report_lost_edges(*counts, len(chosen) < len(members), self._window_kb, self._messages)
 
     def joined_groups(self, members: Ints, starts: Ints, stops: Ints) -> Pairs:
         """Two groups are compared from their near ends outwards, until their first edge."""
@@ -157,7 +166,7 @@ class Panel(Reference):
                         min(stops[other], reach[stop - 1]),
                     )
                     for at in range(starts[other], end, _GROUP_TILE):
-                        self._context.deadline.check()
+                        self._workers.deadline.check()
                         left, right = (
                             tile(start, stop),
                             tile(at, past := min(at + _GROUP_TILE, end)),
@@ -181,7 +190,7 @@ class Panel(Reference):
             )
 
         with threadpool_limits(1, "blas"):
-            found = list(self._context.map(partners, range(len(starts)), len(starts)))
+            found = list(self._workers.map(partners, range(len(starts)), len(starts)))
         self._warn_of_constant(members[sorted(constant)])
         return Pairs(
             np.repeat(np.arange(len(found)), list(map(len, found))),
@@ -201,7 +210,7 @@ class Panel(Reference):
 
     def _warn_of_constant(self, variants: Ints) -> None:
         if len(variants):
-            self._context.warn(
+            self._messages.warn(
                 f"r² is undefined for {counted(len(variants), 'variant')} with no variation in {self.name}, such as "
                 f"{self.catalog.describe(variants[0])}. Each was joined to its whole window, which costs "
                 "power. A larger panel, or one of the study's ancestry, would tell."
@@ -227,7 +236,7 @@ class Panel(Reference):
                 span,
                 *(slice(start, min(start + step, end)) for start in range(span.stop, end, step)),
             ]:
-                self._context.deadline.check()
+                self._workers.deadline.check()
                 right = left if other is span else Tile(self._genotypes.calls(plan, other))
                 starts = np.maximum(np.arange(span.start, span.stop) + 1 - other.start, 0)
                 pairs = compare(
@@ -240,4 +249,4 @@ class Panel(Reference):
             return found, plan.members[span][left.constant]
 
         with threadpool_limits(1, "blas"):
-            yield from self._context.map(pairs_from, spans, len(spans))
+            yield from self._workers.map(pairs_from, spans, len(spans))

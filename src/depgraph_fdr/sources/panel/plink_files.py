@@ -13,7 +13,8 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.runtime.arrays import Bools, Ints, prefix_sums
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.filesets import (
     MISSING_CALL,
     Fileset,
@@ -39,10 +40,16 @@ def fileset_paths(genotypes: str) -> tuple[str, str, str]:
 
 
 class PlinkFileset(Fileset):
-    def __init__(self, genotypes: str, keep: SampleList | None, context: Context) -> None:
+    def __init__(
+        self, genotypes: str, keep: SampleList | None, workers: Workers, messages: Messages
+    ) -> None:
         self.path, self._variants_path, samples_path = fileset_paths(genotypes)
-        self.variants, self._context = read_variant_list(self._variants_path, context), context
-        founders, males = _read_samples(samples_path, keep, context)
+        self.variants, self._workers, self._messages = (
+            read_variant_list(self._variants_path, workers, messages),
+            workers,
+            messages,
+        )
+        founders, males = _read_samples(samples_path, keep, workers, messages)
         self._sample_count, self._variant_count = len(founders), len(self.variants)
         self._founders = np.flatnonzero(founders).astype(np.uint32)
         self.may_be_haploid = bool(males[founders].any())
@@ -85,7 +92,7 @@ class PlinkFileset(Fileset):
                 for index, row in zip(some.tolist(), dosages, strict=True):
                     reader.read_dosages(index, row)
             if (dosages != np.rint(dosages)).any():
-                warn_of_dosages(self.path, self._context)
+                warn_of_dosages(self.path, self._messages)
 
     def _check_males(self, code: int) -> None:
         some = evenly(np.flatnonzero(self.variants.chromosomes == code))
@@ -105,7 +112,7 @@ class PlinkFileset(Fileset):
                 f"{text} If that is an autosome, give the species' number of autosomes with --chr-set; for human data "
                 "with the pseudo-autosomal regions in X, give --chr-set 22."
             )
-        self._context.warn(
+        self._messages.warn(
             f"{text} As in PLINK they count as missing, so edges may be lost. Check the sexes, and split off the "
             "pseudo-autosomal regions with plink2 --split-par."
         )
@@ -174,11 +181,14 @@ class PlinkFileset(Fileset):
         )
 
 
-def _read_samples(path: str, keep: SampleList | None, context: Context) -> tuple[Bools, Bools]:
+def _read_samples(
+    path: str, keep: SampleList | None, workers: Workers, messages: Messages
+) -> tuple[Bools, Bools]:
     """Who is a founder and is kept, and who is male."""
     table = open_table(
         path,
-        context,
+        workers,
+        messages,
         lambda cells: cells[:1] in (["#FID"], ["#IID"]),
         lambda cells: len(cells) >= 5,
     )

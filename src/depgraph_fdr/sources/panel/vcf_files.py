@@ -16,7 +16,8 @@ from depgraph_fdr.files.numbers import positions
 from depgraph_fdr.files.spool import Spool
 from depgraph_fdr.files.streams import check_ending
 from depgraph_fdr.runtime.arrays import Ints, distinct, flags
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.filesets import (
     MISSING_CALL,
     Fileset,
@@ -35,8 +36,10 @@ _ONE_COPY = -2  # htslib's mark in place of a second allele
 
 
 class VcfFileset(Fileset):
-    def __init__(self, path: str, keep: SampleList | None, context: Context) -> None:
-        self.path, self._context = path, context
+    def __init__(
+        self, path: str, keep: SampleList | None, workers: Workers, messages: Messages
+    ) -> None:
+        self.path, self._workers, self._messages = path, workers, messages
         check_ending(path)
         header = self._open(None)
         state_species_from_header(header.raw_header, path)
@@ -53,9 +56,9 @@ class VcfFileset(Fileset):
                 f"{path} gives fewer than 2 samples, too few for r². Use a larger panel."
             )
         if "##FORMAT=<ID=DS," in header.raw_header:
-            warn_of_dosages(path, context)
+            warn_of_dosages(path, messages)
         if os.path.getsize(path) > _LARGE_BYTES:
-            context.note(
+            messages.note(
                 "A large VCF is slow to read. For several traits, store its graph once: depgraph-fdr graph --vcf."
             )
         self._read_sites()
@@ -67,7 +70,7 @@ class VcfFileset(Fileset):
         with self._reading():
             for done, (index, record) in enumerate(self._records(wanted)):
                 if not done % 1024:
-                    self._context.deadline.check()
+                    self._workers.deadline.check()
                 self._offsets[index] = self._spool.append(self._alleles_of(index, record).tobytes())
         if (self._offsets[wanted] < 0).any():
             raise DataError(
@@ -98,7 +101,7 @@ class VcfFileset(Fileset):
                 for each in self._open([])
             )
             while rows := list(itertools.islice(sites, _SITES_AT_ONCE)):
-                self._context.deadline.check()
+                self._workers.deadline.check()
                 parts.append(
                     pl.DataFrame(dict(zip(names, zip(*rows, strict=True), strict=True)), schema)
                 )

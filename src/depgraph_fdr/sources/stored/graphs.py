@@ -7,7 +7,8 @@ import numpy as np
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.options import GraphOptions
 from depgraph_fdr.runtime.arrays import Ints, ranks
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files.checks.gaps import bare_chromosomes
 from depgraph_fdr.sources.reference import Joined, Pairs, Reference, passes, refuse_unless_trusted
 from depgraph_fdr.sources.stored.file_format import GraphFile
@@ -18,10 +19,12 @@ from depgraph_fdr.variants.table import Variants
 
 
 class StoredGraphs(Reference):
-    def __init__(self, paths: Sequence[str], options: GraphOptions, context: Context) -> None:
+    def __init__(
+        self, paths: Sequence[str], options: GraphOptions, workers: Workers, messages: Messages
+    ) -> None:
         self._files = [GraphFile(path) for path in paths]
         self._options = options
-        self._context = context
+        self._workers, self._messages = workers, messages
         self.name = paths[0] if len(paths) == 1 else f"{len(paths)} stored graphs"
         # With no --r2 the graphs' own threshold holds, as their own window does.
         self.threshold = (
@@ -51,7 +54,7 @@ class StoredGraphs(Reference):
     def load(self, wanted: Variants | None, tested: Variants | None) -> None:
         if tested is not None and (fault := bare_chromosomes(self.catalog, tested)):
             text = f"{self.name} {fault}. Edges would be lost. Give the graphs of all chromosomes."
-            refuse_unless_trusted(text, self._options, self._context)
+            refuse_unless_trusted(text, self._options, self._messages)
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         undefined, self._distances = 0, Distances(self.catalog.take(members), self.founder_count)
@@ -59,14 +62,14 @@ class StoredGraphs(Reference):
             undefined += int(np.isnan(pairs.values).sum())
             yield self._distances.add(pairs)
         if undefined:
-            self._context.warn(
+            self._messages.warn(
                 f"r² is undefined for {counted(undefined, 'pair')} in {self.name}, as a variant does not vary in the "
                 "panel or has several alleles. They were joined, which costs power. A larger panel would tell."
             )
 
     def check_window(self, members: Ints, joined: Joined) -> None:
         self._distances.check(
-            self.name, self.window_kb, "Build it again with --ld-window-kb inf.", self._context
+            self.name, self.window_kb, "Build it again with --ld-window-kb inf.", self._messages
         )
 
     def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
@@ -86,7 +89,7 @@ class StoredGraphs(Reference):
         for number, file in enumerate(self._files):
             own = members[cuts[number] : cuts[number + 1]] - self._starts[number]
             for stored in file.edges(own):
-                self._context.deadline.check()
+                self._workers.deadline.check()
                 pairs = stored.among(own)
                 first, second = pairs.first + cuts[number], pairs.second + cuts[number]
                 keep = passes(pairs.values, threshold)
@@ -95,7 +98,7 @@ class StoredGraphs(Reference):
                         np.abs(positions[first] - positions[second]) <= self._narrowed * 1000 + 1e-6
                     )
                 yield Pairs(first, second, pairs.r2).where(keep)
-            self._context.advance((number + 1) / len(self._files))
+            self._workers.progress.advance((number + 1) / len(self._files))
 
     def _check_files(self) -> None:
         home: dict[str, str] = {}
@@ -125,4 +128,4 @@ class StoredGraphs(Reference):
             if autosomes := file.metadata.get("chr_set"):
                 species().state(autosomes, file.path)
             for warning in file.warnings:
-                self._context.warn(warning)
+                self._messages.warn(warning)

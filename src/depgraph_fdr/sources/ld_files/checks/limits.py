@@ -12,7 +12,7 @@ import numpy as np
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.options import GraphOptions
 from depgraph_fdr.runtime.arrays import Ints, distinct
-from depgraph_fdr.runtime.context import Context
+from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.ld_files.checks.pair_statistics import SMALLEST_KEPT, PairStatistics
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog, remedy
 from depgraph_fdr.sources.reference import refuse_unless_trusted
@@ -29,13 +29,13 @@ class Audit:
     log: PlinkLog | None
     is_plink2: bool
     options: GraphOptions
-    context: Context
+    messages: Messages
 
     def refuse(self, fault: str) -> None:
         raise DataError(self._message(fault))
 
     def suspect(self, fault: str) -> None:
-        refuse_unless_trusted(self._message(fault), self.options, self.context)
+        refuse_unless_trusted(self._message(fault), self.options, self.messages)
 
     def check_run(self) -> None:
         if (log := self.log) is None:
@@ -45,7 +45,7 @@ class Audit:
         if log.autosomes:
             species().state(log.autosomes, log.path)
         if log.founder_count:
-            check_noise(self.name, log.founder_count, self.options.min_r2, self.context)
+            check_noise(self.name, log.founder_count, self.options.min_r2, self.messages)
 
     def check_log(self) -> None:
         """What needs no reading of a pair list."""
@@ -66,11 +66,11 @@ class Audit:
         if options.ld_window_kb is not None and log.window_kb < min(options.ld_window_kb, 250_000):
             self.refuse(f"{narrow}, but {options.ld_window_kb:g} kb were asked for")
         elif log.window_kb < min(options.window_kb, 250_000):
-            self.context.warn(
+            self.messages.warn(
                 f"{self.name} {narrow}. If that is meant, say so with --ld-window-kb {log.window_kb:g}."
             )
         if "ld-window-cm" in log.flags:
-            self.context.warn(
+            self.messages.warn(
                 f"{self.name} has only pairs within --ld-window-cm. Check that this window is wide enough."
             )
 
@@ -82,7 +82,7 @@ class Audit:
         )
         says_so |= log is not None and "allow-ambiguous-allele" in log.flags[log.statistic]
         if phased:
-            self.context.warn(
+            self.messages.warn(
                 f"{self.name} holds the r² of haplotypes. Test statistics follow that of genotypes, and a few per cent "
                 "of those edges are lost. Write it with plink --r2 or plink2 --r2-unphased, or give a lower --r2."
             )
@@ -92,20 +92,20 @@ class Audit:
             "--pfile."
         )
         if may_lack_alleles and says_so:
-            refuse_unless_trusted(f"{self.name} {fault}", self.options, self.context)
+            refuse_unless_trusted(f"{self.name} {fault}", self.options, self.messages)
         elif may_lack_alleles:
-            self.context.note(f"{self.name} {fault}")
+            self.messages.note(f"{self.name} {fault}")
 
     def check_content(self, seen: PairStatistics, known: Variants | None) -> None:
         """`known` are variants that the LD was, or should have been, computed for."""
         if seen.crossing:
-            self.context.note(
+            self.messages.note(
                 f"{counted(seen.crossing, 'pair')} of {self.name} on two chromosomes gave no edge."
             )
         placed = seen.variants.placed
         own = seen.variants.sites()[placed]
         if seen.lines and not len(own):
-            self.context.warn(
+            self.messages.warn(
                 f"Neither {self.name} nor the results have positions, so it was not checked for gaps or a narrow "
                 "--ld-window. Give the panel's .bim or .pvar with --ld-variants."
             )

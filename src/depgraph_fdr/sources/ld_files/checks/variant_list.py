@@ -81,7 +81,7 @@ def check_logged_variants(
                 f"{fault}, and would pass for independent. The filtered .bim as --ld-variants would tell"
             )
         elif not paired.all():
-            audit.context.warn(
+            audit.messages.warn(
                 f"{audit.name} {fault}. Give the filtered .bim or .pvar with --ld-variants."
             )
 
