@@ -1,18 +1,23 @@
-"""What release 0.1.0 gave, every later one gives. It may add keys, flags, names and last columns."""
+"""What a release gave, every later one gives. It may add keys, flags, names and last columns."""
 
 import gzip
 import json
 import re
-import subprocess
+import shutil
 from pathlib import Path
 
 import pytest
 
-from helpers import ENVIRONMENT, ROOT, cli
-from release.cases import COMMANDS, EXIT_CODES, names
+from depgraph_fdr import analyze
 
-EXPECTED = Path(__file__).parent / "expected"
-# These keep their key and their type, but not their value.
+from helpers import ROOT, cli
+from release import cases as first
+from release.names import names
+from release.v0_2_0 import cases as second
+
+HERE = Path(__file__).parent
+EXPECTED = {"0.1.0": HERE / "expected", "0.2.0": HERE / "v0_2_0" / "expected"}
+# These keep their key and their type, but not their value: they vary, or are text for people.
 VARYING = {
     "version",
     "command",
@@ -25,47 +30,84 @@ VARYING = {
 }
 
 
+def recorded(release, name):
+    return gzip.decompress((EXPECTED[release] / f"{name}.gz").read_bytes()).decode()
+
+
 def assert_holds(ours, released, path=(), varying=False):
     if isinstance(released, dict):
         for key, value in released.items():
             assert key in ours, (*path, key)
-            assert_holds(ours[key], value, (*path, key), varying or key in VARYING)
+            describes_graph = key == "graph" and isinstance(value, str)  # as `bounds` does
+            may_vary = varying or key in VARYING or describes_graph
+            assert_holds(ours[key], value, (*path, key), may_vary)
     elif varying:
         assert type(ours) is type(released), path
     elif isinstance(released, list):
         assert len(ours) == len(released), path
-        for pair in zip(ours, released, strict=True):
-            assert_holds(*pair, path)
+        for place, pair in enumerate(zip(ours, released, strict=True)):
+            assert_holds(*pair, (*path, place))
+    elif isinstance(released, float):
+        assert ours == pytest.approx(released, rel=1e-12, abs=0, nan_ok=True), path
     else:
-        assert ours == (
-            pytest.approx(released, rel=1e-12) if isinstance(released, float) else released
-        ), path
+        assert ours == released, path
 
 
-def test_flags_and_python_names():
-    assert_holds(names(), json.loads(gzip.decompress((EXPECTED / "names.json.gz").read_bytes())))
+def assert_table_holds(ours, released, separator, name):
+    """Cells keep their text, but for the last digits of a number that is written in full."""
+    for line, expected in zip(ours.splitlines(), released.splitlines(), strict=True):
+        expected_cells = expected.split(separator)
+        cells = line.split(separator)[: len(expected_cells)]
+        for cell, expected_cell in zip(cells, expected_cells, strict=True):
+            if cell != expected_cell:
+                assert re.search(r"\.\d{12}", cell + expected_cell), (name, line, expected)
+                assert_holds(float(cell), float(expected_cell), (name, line))
 
 
-@pytest.mark.parametrize("case", COMMANDS)
-def test_outputs(case, tmp_path):
-    (tmp_path / "testdata").symlink_to(ROOT / "testdata")
-    line = "depgraph-fdr " + COMMANDS[case].replace("@", "")
-    subprocess.run(line, shell=True, check=True, cwd=tmp_path, env=ENVIRONMENT, capture_output=True)
-    for name in re.findall(r"@(\S+)", COMMANDS[case]):
-        ours = (tmp_path / name).read_text()
-        released = gzip.decompress((EXPECTED / f"{case}.{name}.gz").read_bytes()).decode()
-        if name.endswith(
-            "_mqc.json"
-        ):  # corrected: the file's name alone merged different traits into one row
+def assert_command_holds(release, case, line, folder):
+    command, _, redirected = line.replace("@", "").partition(" > ")
+    printed = cli(*command.split(), cwd=folder).stdout
+    for name in re.findall(r"@(\S+)", line):
+        ours = printed if name == redirected else (folder / name).read_text()
+        released = recorded(release, f"{case}.{name}")
+        if release == "0.1.0" and name.endswith("_mqc.json"):
+            # Corrected since: the file's name alone merged different traits into one row.
             ours = re.sub(r'"trait [0-9a-f]{8}"', '"trait"', ours)
         if name.endswith(".json"):
-            assert_holds(json.loads(ours), json.loads(released))
-            continue
-        separator = "," if name.endswith(".csv") else "\t"
-        for line, expected in zip(ours.splitlines(), released.splitlines(), strict=True):
-            assert (line + separator).startswith(expected + separator)
+            assert_holds(json.loads(ours), json.loads(released), (name,))
+        else:
+            assert_table_holds(ours, released, "," if name.endswith(".csv") else "\t", name)
 
 
-@pytest.mark.parametrize(("line", "code"), EXIT_CODES.items())
+@pytest.fixture
+def second_inputs(tmp_path):
+    return shutil.copytree(HERE / "v0_2_0" / "inputs", tmp_path / "inputs")
+
+
+@pytest.mark.parametrize("release", EXPECTED)
+def test_flags_and_python_names(release):
+    assert_holds(names(), json.loads(recorded(release, "names.json")))
+
+
+@pytest.mark.parametrize("case", first.COMMANDS)
+def test_outputs_of_0_1_0(case, tmp_path):
+    (tmp_path / "testdata").symlink_to(ROOT / "testdata")
+    assert_command_holds("0.1.0", case, first.COMMANDS[case], tmp_path)
+
+
+@pytest.mark.parametrize("case", second.COMMANDS)
+def test_outputs_of_0_2_0(case, second_inputs):
+    assert_command_holds("0.2.0", case, second.COMMANDS[case], second_inputs)
+
+
+@pytest.mark.parametrize("case", second.CALLS)
+def test_analyze_of_0_2_0(case, second_inputs, monkeypatch):
+    monkeypatch.chdir(second_inputs)
+    sumstats, keywords = second.CALLS[case]
+    ours = second.attributes(analyze(sumstats, **keywords))
+    assert_holds(ours, json.loads(recorded("0.2.0", f"analyze-{case}.json")))
+
+
+@pytest.mark.parametrize(("line", "code"), first.EXIT_CODES.items())
 def test_exit_codes(line, code):
     assert bool(cli(*line.split(), code=code, cwd=ROOT).stdout) == (code == 0)
