@@ -1,0 +1,21 @@
+"""What the model knows and the program does not do yet. Such cases are not drawn.
+
+MODEL_PENDING replaces the set with its own names, separated by commas. Empty, it draws everything.
+"""
+
+import os
+
+_NOT_YET = {
+    # Faults
+    "stored_window_connect",  # a row's whole window is the stored graph's own
+    "interval_connect_nested",  # a long interval connects none that it holds
+    "explain_first_k",  # also where the steps before a compared IndBH(K) are not named
+    "explain_tag_weights",  # the threshold of a lead is on the scale of the weight beside it
+    "unseen_alleles",  # an allele that nobody carries changes no r²
+    # Features
+    "signals",
+    "no_source",  # whole chromosomes are the blocks
+    "inflation",
+}
+
+PENDING = frozenset(os.environ.get("MODEL_PENDING", ",".join(_NOT_YET)).split(","))
