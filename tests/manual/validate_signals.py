@@ -14,8 +14,9 @@ import msprime
 import numpy as np
 import polars as pl
 
-from bench import make_genome
 from depgraph_fdr import analyze
+
+from bench import make_genome
 from manual import signal_study
 from manual.signal_study import PANEL_SAMPLES, STUDY_SAMPLES, TRAITS, Segment
 
