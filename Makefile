@@ -3,14 +3,21 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 SCRIPT := PYTHONPATH=tests "$(BIN)/python"
 
-.PHONY: demo test lint bench validate testdata slurm-check install-check
+.PHONY: demo test test-slow test-all lint bench validate testdata slurm-check install-check
 
 demo: $(VENV)/.package
 	"$(BIN)/depgraph-fdr" run testdata/gwas.tsv.gz --bfile testdata/panel --genes testdata/genes.bed \
 		-o results.tsv --leads leads.tsv --report report.html
 
+# The quick suite, for every change.
 test: $(VENV)/.test
-	"$(BIN)/pytest" -n auto
+	"$(BIN)/pytest" -n auto -m "not slow"
+
+# The rest: browsers, workflow engines, public data and long runs.
+test-slow: $(VENV)/.test $(VENV)/.workflows
+	"$(BIN)/pytest" -n auto -m slow
+
+test-all: test test-slow
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .
@@ -38,12 +45,8 @@ $(VENV)/.package: pyproject.toml
 	"$(BIN)/pip" install --quiet --editable .
 	touch $@
 
-$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.package
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.package
 	"$(BIN)/pip" install --quiet --editable '.[$*]'
-	touch $@
-
-$(VENV)/.test: $(VENV)/.package $(VENV)/.workflows
-	"$(BIN)/pip" install --quiet --editable '.[test]'
 	touch $@
 
 # In an environment of their own, since MultiQC would swap polars for its slower build.

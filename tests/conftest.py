@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, settings
 
 from depgraph_fdr import analyze
 
-from helpers import GWAS, PANEL, read_table, write_bed
+from helpers import GWAS, PANEL, needs_shared, read_table, write_bed
 
 settings.register_profile(
     "seeded",
@@ -14,6 +14,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    """Tests on public data are slow, so the quick suite is the same in every clone."""
+    for item in items:
+        if needs_shared.mark in item.iter_markers():
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

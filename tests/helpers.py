@@ -49,6 +49,11 @@ def needs(*programs):
 needs_plink = needs("plink1.9", "plink2")
 
 
+def slow(*values):
+    """A case of a parametrized test that the quick suite leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def cli(*arguments, code=0, cwd=None, input=None, text=True):
     """Run the command in this process, and check its exit code unless `code` is None.
 

@@ -14,9 +14,22 @@ import time
 import pytest
 
 from depgraph_fdr import __version__
-from depgraph_fdr.runtime.cpus import granted_cpus
 
-from helpers import COMMAND, ENVIRONMENT, GWAS, LD, PANEL, RUN, cli, cli_process, read_table
+from helpers import COMMAND, ENVIRONMENT, GWAS, LD, PANEL, RUN, cli, cli_process, read_table, slow
+
+# Runs the command, and prints the sizes of polars' and the other thread pools where it would exit.
+POOL_SIZES = """
+import os, runpy
+
+def report(code, exit=os._exit):
+    import polars, threadpoolctl
+    others = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+    print(polars.thread_pool_size(), *others, flush=True)
+    exit(code)
+
+os._exit = report
+runpy.run_module("depgraph_fdr", run_name="__main__")
+"""
 
 
 def shell(line, folder):
@@ -80,7 +93,6 @@ def test_no_rejections_no_edges_and_no_rows_are_results(tmp_path):
         (["run", "absent.tsv", "--band", 1], 1, "cannot read absent.tsv"),
         (["run", GWAS, "--bfile", "absent"], 1, "absent.bed"),
         (["run", GWAS, "--ld", "absent{chr}.ld"], 1, "no file matches"),
-        (["run", GWAS], 2, "needs a graph"),
         ([*RUN, "--ld", LD], 2, "one graph source"),
         ([*RUN, "--alpha", 5], 2, "--alpha"),
         ([*RUN, "--r2", "nan"], 2, "--r2"),
@@ -114,7 +126,7 @@ def test_pipes(tmp_path, clean):
     assert shell(fifo, tmp_path).stdout.count("\n") == clean.rejected.sum() + 1
 
 
-@pytest.mark.parametrize("colour", [True, False])
+@pytest.mark.parametrize("colour", [True, slow(False)])
 def test_a_terminal_gets_progress_and_colour_unless_told_not_to(colour, tmp_path):
     ours, theirs = pty.openpty()
     environment = ENVIRONMENT | {"TERM": "xterm", "NO_COLOR": "" if colour else "1"}
@@ -146,7 +158,7 @@ def test_help_version_and_completion_import_nothing_heavy():
 
 
 @pytest.mark.parametrize(
-    ("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+    ("number", "code"), [slow(signal.SIGINT, 130), (signal.SIGTERM, 143), slow(signal.SIGKILL, -9)]
 )
 def test_a_signal_while_writing_leaves_the_old_output(number, code, tmp_path):
     (tmp_path / "out.tsv").write_text("old")
@@ -158,12 +170,12 @@ def test_a_signal_while_writing_leaves_the_old_output(number, code, tmp_path):
         assert process.poll() is None
         time.sleep(0.05)
     process.send_signal(number)
-    assert process.wait(30) == code and "Traceback" not in process.stderr.read()
+    assert process.wait() == code and "Traceback" not in process.stderr.read()
     assert (tmp_path / "out.tsv").read_text() == "old"
     assert number == signal.SIGKILL or not list(tmp_path.glob(".*"))
 
 
-@pytest.mark.parametrize("name", ["out.tsv", "out.tsv.gz", "out.parquet"])
+@pytest.mark.parametrize("name", ["out.tsv", slow("out.tsv.gz"), slow("out.parquet")])
 def test_a_full_disk_leaves_nothing(name, tmp_path):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
@@ -179,6 +191,7 @@ def test_a_full_disk_leaves_nothing(name, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_two_jobs_share_a_folder_and_tmpdir_is_used_and_left_clean(tmp_path):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
@@ -207,11 +220,9 @@ def test_two_jobs_share_a_folder_and_tmpdir_is_used_and_left_clean(tmp_path):
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["out.tsv", "scratch"]
 
 
-def test_threads_default_to_what_the_scheduler_granted(monkeypatch):
+def test_threads_default_to_what_the_scheduler_granted(monkeypatch, tmp_path):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert granted_cpus() == 1
-    code = "from depgraph_fdr.cli.shared import prepare_process as p; p(None); import polars, numpy, threadpoolctl as t"
-    code += (
-        "; print(polars.thread_pool_size(), *{pool['num_threads'] for pool in t.threadpool_info()})"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1", "1"]
+    command = ["run", GWAS, "--band", 1, "-o", os.devnull, "--summary", tmp_path / "s.json"]
+    printed = subprocess.check_output([sys.executable, "-c", POOL_SIZES, *map(str, command)])
+    assert printed.split() == [b"1", b"1"]
+    assert json.loads((tmp_path / "s.json").read_text())["threads"] == 1

@@ -80,6 +80,7 @@ def folder(tmp_path_factory, gwas):
 
 @needs_plink
 @pytest.mark.parametrize(("title", "commands"), RECIPES, ids=[title for title, _ in RECIPES])
+@pytest.mark.slow
 def test_a_recipe(title, commands, folder):
     done = subprocess.run(
         ["bash", "-euc", commands], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True

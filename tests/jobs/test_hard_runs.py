@@ -2,9 +2,11 @@
 
 import json
 import re
+import time
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.core import Graph
@@ -12,7 +14,7 @@ from depgraph_fdr.jobs.advice import advise
 from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.runtime.deadline import Whereabouts
 
-from helpers import GWAS, RUN, cli, read_table, write_table
+from helpers import GWAS, RUN, cli, cli_process, read_table, write_table
 from internals import study_of
 
 
@@ -38,13 +40,43 @@ def hard(tmp_path):
     ]
 
 
-def test_the_time_limit_names_the_region_and_a_way_out_that_works(hard):
+@pytest.fixture
+def stalled_solver(monkeypatch):
+    """The clock stands still until a linear or integer program, which never gives an answer.
+
+    From then on ten seconds pass at each look.
+    """
+    now = 0.0
+    step = 0.0
+
+    def look():
+        nonlocal now
+        now += step
+        return now
+
+    def stall(*_, **__):
+        nonlocal step
+        step = 10.0
+        return optimize.OptimizeResult(status=1, message="Time limit reached.")
+
+    monkeypatch.setattr(time, "monotonic", look)
+    monkeypatch.setattr(optimize, "linprog", stall)
+    monkeypatch.setattr(optimize, "milp", stall)
+
+
+@pytest.mark.slow
+def test_the_time_limit_stops_the_real_solver(hard):
+    assert "time limit" in cli_process(*hard, "--time-limit", 8, code=3).stderr
+
+
+def test_the_time_limit_names_the_region_and_a_way_out_that_works(hard, stalled_solver):
     done = cli(*hard, "--time-limit", 8, code=3)
     assert not done.stdout and "lies between" in done.stderr
     region = done.stderr.split("--clique-region ")[1].split(";")[0]
     assert region.startswith("6:") and cli(*hard, "--clique-region", region).stdout
 
 
+@pytest.mark.slow
 def test_a_compared_method_never_fails_a_run(hard, tmp_path):
     outputs = [
         "--summary",
@@ -67,12 +99,16 @@ def test_a_compared_method_never_fails_a_run(hard, tmp_path):
         for text in (done.stderr, (tmp_path / "r.html").read_text())
     )
     assert cli(*hard[:-1], "by", "--threads", 1).stdout == done.stdout
+
+
+def test_a_compared_method_may_run_out_of_time(hard, stalled_solver):
     assert (
         "not settled within the limits"
         in cli(*hard[:-1], "by", "--compare", "indbh1,su", "--time-limit", 3).stderr
     )
 
 
+@pytest.mark.slow
 def test_max_undecided_states_the_level_that_was_asked_for(hard, tmp_path):
     done = cli(
         *hard,
@@ -97,17 +133,16 @@ def test_max_undecided_states_the_level_that_was_asked_for(hard, tmp_path):
     )  # though nothing stays undecided
 
 
-def test_a_hard_region_is_spoken_of_ever_more_rarely(hard, monkeypatch, caplog):
-    monkeypatch.setattr("depgraph_fdr.runtime.deadline.PATIENCE", 0.3)
+def test_a_hard_region_is_spoken_of_ever_more_rarely(hard, stalled_solver, caplog):
     with pytest.raises(LimitError):
-        analyze(hard[1], edges=hard[3], n_tests=10**5, method="indbh1", time_limit=4)
+        analyze(hard[1], edges=hard[3], n_tests=10**5, method="indbh1", time_limit=400)
     assert 1 <= len(caplog.messages) <= 3
     assert re.search(
         r"still in indbh1.*between 6\d\d and .*--clique-region 6:", caplog.messages[-1]
     )
 
 
-def test_a_time_out_at_another_level_says_so(hard):
+def test_a_time_out_at_another_level_says_so(hard, stalled_solver):
     with pytest.raises(
         LimitError, match=r"at alpha = 0\.05, whose number of rejections there.*--alpha-grid"
     ):
@@ -116,7 +151,7 @@ def test_a_time_out_at_another_level_says_so(hard):
             edges=hard[3],
             n_tests=10**5,
             method="indbh1",
-            alpha=1e-4,
+            alpha=1e-12,
             alpha_grid=[0.05],
             time_limit=4,
         )

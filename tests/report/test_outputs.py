@@ -152,6 +152,7 @@ def test_graphml_holds_any_text_and_an_empty_graph(tmp_path):
 
 
 @needs("multiqc")
+@pytest.mark.slow
 def test_two_traits_never_share_a_multiqc_row(tmp_path):
     for folder, (trait, name) in enumerate(
         itertools.product([GWAS, DATA / "gwas2.tsv.gz"], [None, "body.fat."])

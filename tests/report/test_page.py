@@ -14,7 +14,7 @@ from depgraph_fdr import analyze
 
 from helpers import GENES, GWAS, PANEL, cli, needs, write_table
 
-pytestmark = needs("chromium", "chromedriver")
+pytestmark = [pytest.mark.slow, needs("chromium", "chromedriver")]
 HOSTILE = """<b>$\\frac{a$</b>"'</script><img/src=x/onerror=alert(1)>"""
 
 

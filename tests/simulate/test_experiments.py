@@ -15,6 +15,7 @@ from depgraph_fdr.sources.opening import GraphInputs
 from helpers import PANEL, cli, cli_process
 
 
+@pytest.mark.slow
 def test_adapted_procedures_keep_the_fdr_where_bh_loses_it():
     methods = "by,indbh1,indbh3,indbh-inf,su,su-pruned,calibrated1"
     table = estimate(
@@ -77,6 +78,7 @@ def test_real_ld_nulls_are_uniform_also_beside_signals():
     assert np.median([p[non_null].min() for p, non_null in draws]) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_command_is_seeded_and_workers_change_nothing(tmp_path):
     command = ["simulate", "real-ld", "--bfile", PANEL, "--replicates", 6, "--r2", "0.1,0.5"]
     one = cli(*command, "--threads", 1, "--figure", tmp_path / "f.png")

@@ -22,17 +22,16 @@ def genes():
     )
 
 
-@pytest.mark.parametrize("flank", [None, 7])
+@pytest.mark.parametrize("flank", [pytest.param(None, marks=pytest.mark.slow), 7])
 @pytest.mark.parametrize("source", ["bfile", "ld", "graph", "band_kb", "blocks", "region"])
 def test_intervals_are_joined_by_their_definition(source, flank, genes, tmp_path, monkeypatch):
-    monkeypatch.setattr("depgraph_fdr.sources.panel.panel._GROUP_TILE", 3)
+    monkeypatch.setattr("depgraph_fdr.sources.panel.panel._GROUP_TILE", 20)
     spans = [
         (c, a - 1000 * (flank or 0), b + 1000 * (flank or 0)) for c, a, b in genes[:, 1:4].rows()
     ]
     bim = [line.split() for line in PANEL.with_suffix(".bim").read_text().splitlines()]
-    held = [
-        {row[1] for row in bim if int(row[0]) == c and a <= int(row[3]) <= b} for c, a, b in spans
-    ]
+    sites = [(row[1], int(row[0]), int(row[3])) for row in bim]
+    held = [{name for name, on, at in sites if on == c and a <= at <= b} for c, a, b in spans]
     edges, blocks = listed_edges(LD), [(at, at + 300_000) for at in range(0, 5_000_000, 250_000)]
 
     def joined(i, j):

@@ -66,8 +66,8 @@ def as_vcor(columns=(0, 1, 2, 3, 4, 5, 6)):
         ["--r2", *WIDE],
         ["--r", "gz", *WIDE],
         ["--r2", "with-freqs", *WIDE, "--ld-window-r2", 0.1],
-        ["--r2", "inter-chr"],
-        ["--r2", "--inter-chr"],
+        pytest.param(["--r2", "inter-chr"], marks=pytest.mark.slow),
+        pytest.param(["--r2", "--inter-chr"], marks=pytest.mark.slow),
     ],
 )
 def test_whole_lists_give_the_panels_result(flags, log, tmp_path, clean, monkeypatch):
