@@ -1,4 +1,8 @@
-"""Remake docs/validation.md by simulation: `make validate`. Every number and verdict on the page is computed here."""
+# ruff: noqa: E501
+"""Remake docs/validation.md by simulation: `make validate`.
+
+Every number and verdict on the page is computed here.
+"""
 
 import sys
 import tempfile

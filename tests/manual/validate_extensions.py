@@ -1,4 +1,7 @@
-"""The FDR and power of one-sided tests, weights and regions, for `make validate`. Real LD goes through `analyze`."""
+"""The FDR and power of one-sided tests, weights and regions, for `make validate`.
+
+Real LD goes through `analyze`.
+"""
 
 from collections import defaultdict
 
