@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from depgraph_fdr.graph import assembly, core
+from depgraph_fdr.graph import assembly, runs
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.procedures.adapted.solver import Solver
@@ -32,7 +32,7 @@ def test_the_graph_equals_an_adjacency_matrix(seed):
     matrix[edges[:, 0], edges[:, 1]] = matrix[edges[:, 1], edges[:, 0]] = True
     clique, keep = np.flatnonzero(rng.random(size) < 0.15), rng.random(size) < 0.8
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(core, "_RUNS_AT_ONCE", 5)
+        patch.setattr(runs, "_RUNS_AT_ONCE", 5)
         patch.setattr(assembly, "_EDGES_AT_ONCE", 2)
         graph = assembly.assemble(
             size, [tuple(part.T) for part in np.array_split(edges, 3)], Workers(1)

@@ -1,14 +1,28 @@
-"""Sets of vertices within one component, as Python integers."""
+"""Sets of vertices within one component, as Python integers: bit v is set if v is a member.
 
-import operator
+So `1 << v` is the set of v alone, `a & b` the intersection, `a | b` the union and `a & ~b` the
+difference. Where b is known to lie within a, `a ^ b` is that difference too, and is quicker.
+The innermost loops write `highest` out as `bits.bit_length() - 1`, to save the call.
+"""
+
 from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import Bools, Ints
+from depgraph_fdr.runtime.arrays import Bools, Ints, flags
 
-Rows = list[int]  # each vertex with its neighbours
+Rows = list[int]  # for each vertex, the set of itself and its neighbours
+
+
+def highest(bits: int) -> int:
+    """The highest member of a set that is not empty."""
+    return bits.bit_length() - 1
+
+
+def lowest(bits: int) -> int:
+    """The lowest member of a set that is not empty."""
+    lowest_alone = bits & -bits
+    return lowest_alone.bit_length() - 1
 
 
 def members(bits: int) -> Iterator[int]:
@@ -20,22 +34,41 @@ def members(bits: int) -> Iterator[int]:
 
 
 def pack(chosen: Bools) -> int:
-    return int.from_bytes(np.packbits(chosen, bitorder="little").tobytes(), "little")
+    """The set of the vertices whose flag is true."""
+    packed = np.packbits(chosen, bitorder="little")
+    return int.from_bytes(packed.tobytes(), "little")
 
 
 def unpack(bits: int, size: int) -> Bools:
-    packed = np.frombuffer(bits.to_bytes((size + 7) // 8, "little"), np.uint8)
+    """(size,) For each vertex, whether it is in the set."""
+    byte_count = (size + 7) // 8
+    packed = np.frombuffer(bits.to_bytes(byte_count, "little"), np.uint8)
     return np.unpackbits(packed, count=size, bitorder="little").view(bool)
 
 
+def from_indices(vertices: Ints, size: int) -> int:
+    """The set of these vertices, which are all below `size`."""
+    return pack(flags(size, vertices))
+
+
 def indices(bits: int) -> Ints:
+    """The members, sorted."""
     return np.flatnonzero(unpack(bits, bits.bit_length()))
+
+
+def by_rising_degree(rows: Rows) -> list[int]:
+    """All vertices, those with the fewest neighbours first."""
+    return sorted(range(len(rows)), key=lambda vertex: rows[vertex].bit_count())
 
 
 def reachable(rows: Rows, alive: int, seeds: int) -> int:
     """The alive vertices that are connected to these alive seeds."""
     unseen = alive
-    while seeds:
-        unseen ^= seeds
-        seeds = reduce(operator.or_, map(rows.__getitem__, members(seeds))) & unseen
+    frontier = seeds
+    while frontier:
+        unseen ^= frontier
+        neighbours = 0
+        for vertex in members(frontier):
+            neighbours |= rows[vertex]
+        frontier = neighbours & unseen
     return alive ^ unseen

@@ -1,4 +1,7 @@
-"""The graph, split into components that can each be solved for any subset of their vertices."""
+"""The graph, split into components that can each be solved for any subset of their vertices.
+
+To solve is to find a largest independent set. The subset is called the alive vertices.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.graph.independent_sets.bitsets import Rows, pack, reachable, unpack
+from depgraph_fdr.graph.independent_sets.bitsets import Rows, from_indices, reachable, unpack
 from depgraph_fdr.graph.independent_sets.hard_pieces import HardPiece
 from depgraph_fdr.graph.independent_sets.pieces import (
     SMALL_PIECE,
@@ -14,11 +17,13 @@ from depgraph_fdr.graph.independent_sets.pieces import (
     largest_in_small,
 )
 from depgraph_fdr.graph.independent_sets.reductions import reduced
+from depgraph_fdr.graph.independent_sets.rows import component_rows
 from depgraph_fdr.runtime.arrays import Bools, Ints, flags, prefix_sums
 from depgraph_fdr.runtime.deadline import Deadline, blame
 
-_REMEMBERED = 4096  # solutions per component
-_BYTES_AT_ONCE = 1 << 22
+_MOST_SOLUTIONS_KEPT = 4096  # for each component, to bound the memory
+# A solution that loses more than one vertex in so many is found afresh, and not repaired.
+_REPAIR_UP_TO_ONE_IN = 8
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,27 @@ class Solution:
 
     @property
     def best(self) -> int:
-        return self.taken + sum(piece.best for piece in self.pieces)
+        """The largest independent set found so far."""
+        chosen = self.taken
+        for piece in self.pieces:
+            chosen |= piece.best
+        return chosen
 
 
 class Components:
-    """Vertices get places, such that each component fills a range of them, in the graph's order."""
+    """Vertices get places, such that each component fills a range of them, in the graph's order.
+
+    A chain is a component in which every neighbourhood is one range of places. Cliques, blocks
+    and bands are chains, and need no search.
+
+    Attributes:
+        label: (vertices,) Each vertex's component.
+        vertex_at: (vertices,) The vertex at each place.
+        place_of: (vertices,) The place of each vertex.
+        bounds: (components + 1,) Component c has the places bounds[c]:bounds[c + 1].
+        is_chain: (components,)
+        past_neighbours: (vertices,) For each place, the one after its last neighbour's.
+    """
 
     def __init__(self, graph: Graph, deadline: Deadline) -> None:
         self.graph = graph
@@ -44,12 +65,16 @@ class Components:
         self.vertex_at = np.argsort(self.label, kind="stable")
         self.place_of = np.empty(graph.size, np.int64)
         self.place_of[self.vertex_at] = np.arange(graph.size)
-        self.bounds = prefix_sums(np.bincount(self.label))
-        first = self.place_of[graph.starts[graph.offsets[:-1]]]
-        last = self.place_of[graph.stops[graph.offsets[1:] - 1] - 1]
-        # In a chain every neighbourhood is one range of places: cliques, blocks and bands are chains.
-        self.is_chain = ~flags(len(self.bounds) - 1, self.label[last - first != graph.degrees])
-        self.past_neighbours = last[self.vertex_at] + 1
+        component_sizes = np.bincount(self.label)
+        self.bounds = prefix_sums(component_sizes)
+
+        lowest_neighbour = graph.starts[graph.offsets[:-1]]
+        highest_neighbour = graph.stops[graph.offsets[1:] - 1] - 1
+        lowest_place = self.place_of[lowest_neighbour]
+        highest_place = self.place_of[highest_neighbour]
+        has_gap = highest_place - lowest_place != graph.degrees
+        self.is_chain = ~flags(len(component_sizes), self.label[has_gap])
+        self.past_neighbours = highest_place[self.vertex_at] + 1
         self._built: dict[int, Component] = {}
 
     def __getitem__(self, label: int) -> "Component":
@@ -58,121 +83,121 @@ class Components:
         return self._built[label]
 
     def largest_in_chains(self, places: Ints) -> Ints:
-        """Among these sorted places, all in chains, taking the first that fits is optimal."""
-        following, taken, index = places.searchsorted(self.past_neighbours[places]).data, [], 0
+        """The places of a largest independent set among these sorted places, all in chains.
+
+        In a chain, always taking the first that fits is optimal.
+        """
+        # The loop reads a memoryview more quickly than an array.
+        next_that_fits = places.searchsorted(self.past_neighbours[places]).data
+        taken = []
+        index = 0
         while index < len(places):
             taken.append(index)
-            index = following[index]
+            index = next_that_fits[index]
         return places[taken]
 
 
 class Component:
-    """Bit i of a set is vertices[i]."""
+    """One component, which remembers what it has solved. Bit i of its sets is vertices[i]."""
 
     def __init__(self, whole: Components, label: int) -> None:
         self._whole = whole
-        self._first = int(whole.bounds[label])
+        self._first_place = int(whole.bounds[label])
         self._is_chain = bool(whole.is_chain[label])
-        self.vertices = whole.vertex_at[self._first : whole.bounds[label + 1]]
-        self._solutions: dict[int, Solution] = {}
-        self._pieces: dict[int, int | HardPiece] = {}
+        self.vertices = whole.vertex_at[self._first_place : whole.bounds[label + 1]]
+        self._solutions: dict[int, Solution] = {}  # by alive set
+        self._largest_by_small_piece: dict[int, int] = {}
+        self._hard_pieces: dict[int, HardPiece] = {}
 
     def bits(self, vertices: Ints) -> int:
-        return pack(flags(len(self.vertices), self._whole.place_of[vertices] - self._first))
+        """These vertices of the whole graph, as a set of this component."""
+        return self._bits_at(self._whole.place_of[vertices])
 
     def named(self, bits: int) -> Ints:
+        """A set of this component, as vertices of the whole graph."""
         return self.vertices[self._flags(bits)]
 
     def solve(self, alive: int, hint: int = 0) -> Solution:
-        """`hint` is an independent set from which the search of a piece starts."""
-        if alive not in self._solutions:
-            if len(self._solutions) >= _REMEMBERED:
-                self._solutions.clear()
-            with self._whole.deadline.noting(blame(self.vertices)):
-                self._whole.deadline.check()
-                self._solutions[alive] = (
-                    self._solve_chain(alive) if self._is_chain else self._solve(alive, hint)
-                )
-        return self._solutions[alive]
+        """Solve the alive vertices. A search starts from `hint`, an independent set."""
+        if alive in self._solutions:
+            return self._solutions[alive]
+        if len(self._solutions) >= _MOST_SOLUTIONS_KEPT:
+            self._solutions.clear()
+        deadline = self._whole.deadline
+        with deadline.noting(blame(self.vertices)):
+            deadline.check()
+            if self._is_chain:
+                solution = self._solve_chain(alive)
+            else:
+                solution = self._solve_by_reduction(alive, hint)
+        self._solutions[alive] = solution
+        return solution
 
     def without(self, solution: Solution, removed: int) -> Solution:
-        """Remove vertices, and solve again only the pieces in which that may matter."""
+        """The solution once a set is removed. Only the parts where that may matter are redone."""
         alive = solution.alive & ~removed
-        missed = removed & (solution.taken + sum(piece.bits for piece in solution.pieces))
-        if not missed:
+        relied_on = solution.taken
+        for piece in solution.pieces:
+            relied_on |= piece.bits
+        lost = removed & relied_on
+        if not lost:
             return Solution(alive, solution.taken, solution.pieces)
-        if (
-            alive in self._solutions
-            or self._is_chain
-            or missed.bit_count() * 8 > solution.taken.bit_count()
-        ):
+
+        lost_much = lost.bit_count() * _REPAIR_UP_TO_ONE_IN > solution.taken.bit_count()
+        if alive in self._solutions or self._is_chain or lost_much:
             return self.solve(alive, solution.best)
-        touched = reachable(self._rows, solution.alive, missed)
-        part = self.solve(touched & alive, solution.best)
-        kept = tuple(piece for piece in solution.pieces if not piece.bits & touched)
-        self._solutions[alive] = Solution(
-            alive, solution.taken & ~touched | part.taken, kept + part.pieces
-        )
-        return self._solutions[alive]
+
+        affected = reachable(self._rows, solution.alive, lost)
+        redone = self.solve(affected & alive, solution.best)
+        kept_taken = solution.taken & ~affected
+        kept_pieces = tuple(piece for piece in solution.pieces if not piece.bits & affected)
+        repaired = Solution(alive, kept_taken | redone.taken, kept_pieces + redone.pieces)
+        self._solutions[alive] = repaired
+        return repaired
 
     def _flags(self, bits: int) -> Bools:
         return unpack(bits, len(self.vertices))
 
-    def _solve_chain(self, alive: int) -> Solution:
-        taken = self._whole.largest_in_chains(np.flatnonzero(self._flags(alive)) + self._first)
-        return Solution(alive, pack(flags(len(self.vertices), taken - self._first)))
+    def _bits_at(self, places: Ints) -> int:
+        return from_indices(places - self._first_place, len(self.vertices))
 
-    def _solve(self, alive: int, hint: int) -> Solution:
-        rows, deadline = self._rows, self._whole.deadline
-        order = self._by_degree[self._flags(alive)[self._by_degree]]
-        taken, rest = reduced(rows, alive, order.tolist(), deadline)
-        hard = []
-        for piece in connected_pieces(rows, rest):
-            if piece not in self._pieces:
-                is_small = piece.bit_count() <= SMALL_PIECE
-                self._pieces[piece] = (
-                    largest_in_small(rows, piece)
-                    if is_small
-                    else HardPiece(rows, piece, hint, self.vertices, deadline)
-                )
-            found = self._pieces[piece]
-            if isinstance(found, HardPiece):
-                hard.append(found)
+    def _solve_chain(self, alive: int) -> Solution:
+        alive_places = np.flatnonzero(self._flags(alive)) + self._first_place
+        taken_places = self._whole.largest_in_chains(alive_places)
+        return Solution(alive, self._bits_at(taken_places))
+
+    def _solve_by_reduction(self, alive: int, hint: int) -> Solution:
+        """Reduce the graph. Of the pieces that remain, solve the small ones and bound the rest."""
+        rows = self._rows
+        is_alive = self._flags(alive)
+        alive_by_degree = self._by_degree[is_alive[self._by_degree]]
+        taken, remaining = reduced(rows, alive, alive_by_degree.tolist(), self._whole.deadline)
+        hard_pieces = []
+        for piece in connected_pieces(rows, remaining):
+            if piece.bit_count() <= SMALL_PIECE:
+                taken |= self._largest_in_small(piece)
             else:
-                taken |= found
-        return Solution(alive, taken, tuple(hard))
+                hard_pieces.append(self._hard_piece(piece, hint))
+        return Solution(alive, taken, tuple(hard_pieces))
+
+    def _largest_in_small(self, piece: int) -> int:
+        if piece not in self._largest_by_small_piece:
+            self._largest_by_small_piece[piece] = largest_in_small(self._rows, piece)
+        return self._largest_by_small_piece[piece]
+
+    def _hard_piece(self, piece: int, hint: int) -> HardPiece:
+        """Solutions share a piece, so that each gains from the work done for another."""
+        if piece not in self._hard_pieces:
+            deadline = self._whole.deadline
+            self._hard_pieces[piece] = HardPiece(self._rows, piece, hint, self.vertices, deadline)
+        return self._hard_pieces[piece]
 
     @cached_property
     def _by_degree(self) -> Ints:
+        """The component's own vertex numbers, those with the fewest neighbours first."""
         return np.argsort(self._whole.graph.degrees[self.vertices], kind="stable")
 
     @cached_property
     def _rows(self) -> Rows:
-        width = len(self.vertices) // 8 + 1
-        step = max(1, _BYTES_AT_ONCE // width)
-        twins: dict[int, int] = {}  # equal rows share one integer, so a large clique takes no room
-        rows = []
-        for first in range(0, len(self.vertices), step):
-            self._whole.deadline.check()
-            some = self._rows_of(self.vertices[first : first + step], width)
-            rows += (
-                [twins.setdefault(row, row) for row in some] if step < len(self.vertices) else some
-            )
-        return rows
-
-    def _rows_of(self, vertices: Ints, width: int) -> Rows:
-        """A run is 2**stop - 2**start, so a row is its stops less its starts."""
-        graph = self._whole.graph
-        runs, offsets = graph.runs_of(vertices)
-        row_bits = np.repeat(np.arange(len(vertices)) * (8 * width) - self._first, np.diff(offsets))
-        first = graph.starts[runs]
-        starts = self._whole.place_of[first] + row_bits
-        totals = []
-        for bounds in (starts + (graph.stops[runs] - first), starts):
-            packed = np.zeros(len(vertices) * width, np.uint8)
-            np.add.at(packed, bounds >> 3, (1 << (bounds & 7)).astype(np.uint8))
-            totals.append(int.from_bytes(packed.tobytes(), "little"))
-        table = (totals[0] - totals[1]).to_bytes(len(vertices) * width, "little")
-        return [
-            int.from_bytes(table[at : at + width], "little") for at in range(0, len(table), width)
-        ]
+        whole = self._whole
+        return component_rows(whole.graph, self.vertices, whole.place_of, whole.deadline)

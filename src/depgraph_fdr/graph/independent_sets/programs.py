@@ -1,4 +1,7 @@
-"""The linear and the integer program for a largest independent set, with one row per clique."""
+"""The linear and the integer program for a largest independent set.
+
+Both have a variable for each vertex, maximise their sum, and allow each clique a sum of 1.
+"""
 
 import math
 import threading
@@ -13,107 +16,158 @@ from scipy import optimize, sparse
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.independent_sets.bitsets import Rows, indices, members, pack
 from depgraph_fdr.graph.independent_sets.cliques import cover_edges, overfull_cliques
-from depgraph_fdr.runtime.arrays import prefix_sums
+from depgraph_fdr.runtime.arrays import Floats, prefix_sums
 from depgraph_fdr.runtime.deadline import Deadline, OutOfWork
 
-_OPTIMAL, _INFEASIBLE = 0, 2
-# Under a budget of work, the integer program is tried only on pieces up to this size, and only this far.
-_TRIED_UP_TO, _TRIED_NODES = 600, 50
-_CUT_ROUNDS = 4
+# scipy's status codes.
+_OPTIMAL = 0
+_INFEASIBLE = 2
+
+# Under a budget of work, the integer program is tried only on small pieces, and only briefly.
+_MOST_VERTICES_UNDER_BUDGET = 600
+_MOST_NODES_UNDER_BUDGET = 50
+
+# What a program costs, in the deadline's units of work. It grows with the square of the vertices.
+_LINEAR_PAIRS_PER_WORK = 4e6
+_INTEGER_PAIRS_PER_WORK = 3e5
+_INTEGER_SETUP_WORK = 0.02
+
+_CUT_ROUNDS = 4  # how often the linear program is solved, with more cliques each time
+_ROUNDING_MARGIN = 1e-6  # so that a sum just short of a whole number is not rounded down
+_LONGEST_SOLVE_SECONDS = 1e9  # stands for no limit
+_POLL_SECONDS = 0.1
 
 
 class Program:
+    """The programs of one piece, which share its cliques."""
+
     def __init__(self, rows: Rows, deadline: Deadline) -> None:
         self._rows = rows
         self._deadline = deadline
         self._cliques = cover_edges(rows, deadline)
 
     def relaxed_bound(self, enough: int) -> int:
-        """An upper bound from the linear program; cuts are added until it is at most `enough`."""
-        bound = len(self._rows)
+        """An upper bound from the linear program. Cliques are added until it meets `enough`."""
+        size = len(self._rows)
+        bound = size
         for _ in range(_CUT_ROUNDS):
-            self._deadline.check(len(self._rows) ** 2 / 4e6)
-            matrix = self._matrix()
-            solved = self._run(
-                optimize.linprog, A_ub=matrix, b_ub=np.ones(matrix.shape[0]), method="highs-ipm"
+            self._deadline.check(size**2 / _LINEAR_PAIRS_PER_WORK)
+            matrix = self._clique_matrix()
+            limits = np.ones(len(self._cliques))
+            result = self._maximise(
+                optimize.linprog, {}, A_ub=matrix, b_ub=limits, method="highs-ipm"
             )
-            if solved.status != _OPTIMAL:
+            if result.status != _OPTIMAL:
                 break
-            # Any weights on cliques prove a bound, so the solver's tolerances don't enter.
-            weights = np.maximum(-solved.ineqlin.marginals, 0)
-            proven = weights.sum() + np.maximum(1 - matrix.T @ weights, 0).sum()
-            bound = min(bound, math.floor(proven + 1e-6))
-            if bound <= enough or not (
-                cuts := overfull_cliques(self._rows, solved.x, self._deadline)
-            ):
+            clique_weights = np.maximum(-result.ineqlin.marginals, 0)
+            bound = min(bound, _bound_proven_by(clique_weights, matrix))
+            if bound <= enough:
                 break
-            self._cliques += cuts
+            new_cliques = overfull_cliques(self._rows, result.x, self._deadline)
+            if not new_cliques:
+                break
+            self._cliques += new_cliques
         return bound
 
     def largest_between(self, least: int, most: int) -> int | None:
         """A largest independent set of `least` to `most` vertices, or None if there is none."""
-        size, limited = len(self._rows), self._deadline.work_left < math.inf
-        if limited:
-            self._deadline.check(math.inf if size > _TRIED_UP_TO else 0.02 + size**2 / 3e5)
-        solved = self._run(
+        size = len(self._rows)
+        options: dict[str, float] = {"mip_rel_gap": 0}
+        has_budget = self._deadline.work_left < math.inf
+        if has_budget:
+            self._deadline.check(_work_of_integer_program(size))
+            options["node_limit"] = _MOST_NODES_UNDER_BUDGET
+
+        one_in_each_clique = optimize.LinearConstraint(self._clique_matrix(), ub=1)
+        size_in_range = optimize.LinearConstraint(np.ones((1, size)), least, most)
+        result = self._maximise(
             optimize.milp,
-            options={"mip_rel_gap": 0, **({"node_limit": _TRIED_NODES} if limited else {})},
+            options,
             integrality=np.ones(size),
             bounds=optimize.Bounds(0, 1),
-            constraints=[
-                optimize.LinearConstraint(self._matrix(), ub=1),
-                optimize.LinearConstraint(np.ones((1, size)), least, most),
-            ],
+            constraints=[one_in_each_clique, size_in_range],
         )
-        if (
-            solved.status == _INFEASIBLE and "is infeasible" in solved.message
-        ):  # a model error has that status too
+
+        # An error in the model has the same status, so the message is read too.
+        if result.status == _INFEASIBLE and "is infeasible" in result.message:
             return None
-        if solved.status == _OPTIMAL:
-            found = pack(solved.x > 0.5)
-            independent = all(
-                self._rows[vertex] & found == 1 << vertex for vertex in members(found)
-            )
-            if independent and least <= found.bit_count() == round(-solved.fun):
+        if result.status == _OPTIMAL:
+            # The solver works to a tolerance, so its answer is checked.
+            found = pack(result.x > 0.5)
+            claimed_size = round(-result.fun)
+            has_right_size = found.bit_count() == claimed_size and claimed_size >= least
+            if has_right_size and _is_independent(self._rows, found):
                 return found
-        if limited:
+        if has_budget:
             raise OutOfWork
         raise LimitError(
-            f"the integer program for {size:,} variants gave no exact answer ({solved.message}). "
+            f"the integer program for {size:,} variants gave no exact answer ({result.message}). "
             "Join that region with --clique-region."
         )
 
-    def _matrix(self) -> Any:
-        columns = [indices(clique) for clique in self._cliques]
-        offsets = prefix_sums(np.array([len(column) for column in columns]), np.int32)
-        entries = (np.ones(offsets[-1]), np.concatenate(columns).astype(np.int32), offsets)
-        return sparse.csr_array(entries, shape=(len(columns), len(self._rows)))
+    def _clique_matrix(self) -> Any:
+        """(cliques, vertices) A sparse matrix with a 1 for each member of each clique."""
+        members_by_clique = [indices(clique) for clique in self._cliques]
+        sizes = np.array([len(vertices) for vertices in members_by_clique])
+        offsets = prefix_sums(sizes, np.int32)
+        columns = np.concatenate(members_by_clique).astype(np.int32)
+        ones = np.ones(len(columns))
+        shape = (len(self._cliques), len(self._rows))
+        return sparse.csr_array((ones, columns, offsets), shape=shape)
 
-    def _run(
-        self, solver: Callable[..., Any], options: dict[str, float] | None = None, **problem: Any
+    def _maximise(
+        self, solver: Callable[..., Any], options: dict[str, float], **problem: Any
     ) -> Any:
-        """HiGHS hears no signal and looks at its clock seldom, so it runs in a thread that we can leave."""
+        """Maximise the sum of the variables with one of scipy's solvers, and return its result.
+
+        HiGHS hears no signal and looks at its clock seldom, so it runs in a thread that we can
+        leave behind.
+        """
         self._deadline.check()
-        options = {
-            "threads": 1,
-            "time_limit": min(self._deadline.remaining + 1, 1e9),
-            **(options or {}),
-        }
+        # Its own limit is a little later than ours, so that it is ours that is reported.
+        time_limit = min(self._deadline.remaining + 1, _LONGEST_SOLVE_SECONDS)
+        all_options = {"threads": 1, "time_limit": time_limit, **options}
+        costs = -np.ones(len(self._rows))  # scipy minimises
         outcome: Future[Any] = Future()
 
         def solve() -> None:
             try:
-                solved = solver(-np.ones(len(self._rows)), options=options, **problem)
-                outcome.set_result(solved)
+                outcome.set_result(solver(costs, options=all_options, **problem))
             except Exception as error:
                 outcome.set_exception(error)
 
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Unrecognized options"
-            )  # scipy hands "threads" on, and says so
+            # scipy hands "threads" on to HiGHS, and says so.
+            warnings.filterwarnings("ignore", "Unrecognized options")
             threading.Thread(target=solve, daemon=True).start()
-            while not wait([outcome], timeout=0.1).done:
+            while not wait([outcome], timeout=_POLL_SECONDS).done:
                 self._deadline.check()
         self._deadline.check()
         return outcome.result()
+
+
+def _bound_proven_by(clique_weights: Floats, matrix: Any) -> int:
+    """A size that no independent set exceeds.
+
+    Any weights prove a bound, so the solver's tolerances don't enter: a vertex whose cliques
+    weigh less than 1 pays the shortfall itself.
+
+    Args:
+        clique_weights: (cliques,) None of them negative.
+        matrix: (cliques, vertices) The members of the cliques.
+    """
+    weight_by_vertex = matrix.T @ clique_weights
+    shortfalls = np.maximum(1 - weight_by_vertex, 0)
+    total: float = clique_weights.sum() + shortfalls.sum()
+    return math.floor(total + _ROUNDING_MARGIN)
+
+
+def _work_of_integer_program(size: int) -> float:
+    """What a budget is charged for a piece of so many vertices."""
+    if size > _MOST_VERTICES_UNDER_BUDGET:
+        return math.inf
+    return _INTEGER_SETUP_WORK + size**2 / _INTEGER_PAIRS_PER_WORK
+
+
+def _is_independent(rows: Rows, chosen: int) -> bool:
+    return all(rows[vertex] & chosen == 1 << vertex for vertex in members(chosen))
