@@ -97,8 +97,10 @@ def _is_unconfined(rows: Rows, alive: int, vertex: int) -> bool:
             further_out = rows[child] & outside
             if not further_out:
                 return True
-            if not forced and further_out.bit_count() == 1:
-                forced = further_out
+            if not forced:
+                all_but_lowest = further_out & (further_out - 1)  # quicker than counting
+                if not all_but_lowest:
+                    forced = further_out
         if not forced:
             return False
         around_forced = rows[highest(forced)] & alive
