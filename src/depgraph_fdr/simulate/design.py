@@ -1,5 +1,6 @@
 """The parameters of an experiment. The presets are those of the paper."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,8 @@ from depgraph_fdr.methods import Method, check_alpha
 from depgraph_fdr.options import DEFAULT_TIME_LIMIT, PANELS, GraphOptions, flag
 
 SIGNALS = ("fixed", "random")
+
+# The parameters that each kind of design takes, beside those common to all.
 _GAUSSIAN = {"m", "signal", "pi0", "power", "rho", "block_size"}
 _PARAMETERS = {
     "block": _GAUSSIAN,
@@ -18,24 +21,35 @@ _PARAMETERS = {
 }
 _COMMON = {"methods", "replicates", "alpha", "seed", "time_limit"}
 
+# Beyond these a value is taken for a slip.
+_MOST_TESTS = 10_000_000
+_CLUSTER_LIMIT = 10_000
+_EFFECT_LIMIT = 1000
+
 
 @dataclass(frozen=True)
 class Design:
-    kind: str
-    name: str = ""
+    """The fields after `name` are the options of the simulate command."""
+
+    kind: str  # block, band, adversarial, negative or real
+    name: str = ""  # the preset's
     m: tuple[int, ...] = (100, 500, 2500, 10_000, 50_000)
     methods: str = "bh,by,indbh1,indbh3"
     replicates: int = 200
     alpha: float = 0.1
     seed: int = 0
     time_limit: float = DEFAULT_TIME_LIMIT  # for each replicate
+
+    # For the paper's settings.
     signal: tuple[str, ...] = SIGNALS
-    pi0: float = 0.9
-    power: float = 0.6
+    pi0: float = 0.9  # the share of nulls
+    power: float = 0.6  # of BH, to which the signals are tuned
     rho: float = 0.5
     block_size: int = 100
     cluster_size: float = 20
     cluster_spread: float = 6
+
+    # For a real panel.
     bfile: tuple[str, ...] = ()
     pfile: tuple[str, ...] = ()
     vcf: tuple[str, ...] = ()
@@ -49,58 +63,92 @@ class Design:
     @property
     def procedures(self) -> list[Method]:
         """BH is always among them, since the ratios are to it."""
-        return list(dict.fromkeys(map(Method.parse, ["bh", *self.methods.split(",")])))
+        names = ["bh", *self.methods.split(",")]
+        methods = [Method.parse(name) for name in names]
+        return list(dict.fromkeys(methods))
 
     @property
     def panel(self) -> GraphOptions:
-        named = {name: getattr(self, name) for name in (*PANELS, "keep", "chr_set", "ld_window_kb")}
-        return GraphOptions(r2=min(self.r2), **named)
+        """How to read the panel: at the loosest cut-off, from which the others are taken."""
+        return GraphOptions(
+            bfile=self.bfile,
+            pfile=self.pfile,
+            vcf=self.vcf,
+            keep=self.keep,
+            chr_set=self.chr_set,
+            ld_window_kb=self.ld_window_kb,
+            r2=min(self.r2),
+        )
 
 
-_NULL = Design("", m=(3, 6, 9, 18, 27), replicates=10_000, alpha=0.5, block_size=3, pi0=1)
-_APPENDIX = "bh,by,indbh1,indbh3,bygraph,ebh"
-_VARIANTS: dict[str, dict[str, Any]] = {
-    "": {},
-    "-sparse": {"pi0": 0.99},
-    "-weak": {"power": 0.3},
-    "-sparse-weak": {"pi0": 0.99, "power": 0.3},
-}
-PRESETS = {
-    **{
-        name + suffix: Design(kind, methods=_APPENDIX, **changes)
-        for name, kind in (("block-scattered", "block"), ("band-clustered", "band"))
-        for suffix, changes in _VARIANTS.items()
-    },
-    "adversarial": replace(_NULL, kind="adversarial"),
-    "negative-gaussian": replace(_NULL, kind="negative", rho=-0.354),
+def _with_sparse_and_weak(name: str, kind: str) -> dict[str, Design]:
+    """A preset, and those with fewer signals, weaker ones, or both."""
+    usual = Design(kind, methods="bh,by,indbh1,indbh3,bygraph,ebh")
+    sparse = replace(usual, pi0=0.99)
+    return {
+        name: usual,
+        f"{name}-sparse": sparse,
+        f"{name}-weak": replace(usual, power=0.3),
+        f"{name}-sparse-weak": replace(sparse, power=0.3),
+    }
+
+
+_GLOBAL_NULL = Design("", m=(3, 6, 9, 18, 27), replicates=10_000, alpha=0.5, block_size=3, pi0=1)
+PRESETS: Mapping[str, Design] = {
+    **_with_sparse_and_weak("block-scattered", "block"),
+    **_with_sparse_and_weak("band-clustered", "band"),
+    "adversarial": replace(_GLOBAL_NULL, kind="adversarial"),
+    "negative-gaussian": replace(_GLOBAL_NULL, kind="negative", rho=-0.354),
     "real-ld": Design("real", alpha=0.05, replicates=1000),
 }
 
 
 def design_of(preset: str, changes: dict[str, Any]) -> Design:
+    """The preset with these changes, checked. A value of None or () is no change."""
     given = {name: value for name, value in changes.items() if value not in (None, ())}
-    if foreign := given.keys() - _PARAMETERS[PRESETS[preset].kind] - _COMMON:
-        raise UsageError(f"{flag(min(foreign))} has no meaning for {preset}. Leave it out.")
+    meaningful = _PARAMETERS[PRESETS[preset].kind] | _COMMON
+    meaningless = given.keys() - meaningful
+    if meaningless:
+        raise UsageError(f"{flag(min(meaningless))} has no meaning for {preset}. Leave it out.")
     design = replace(PRESETS[preset], name=preset, **given)
-    check_alpha(design.alpha)
-    least_rho = -1 / max(design.block_size - 1, 1) if design.kind != "band" else -1
-    rules = {
-        "--m must be from 1 to 10,000,000": all(1 <= m <= 10**7 for m in design.m),
-        "--pi0 must be from 0 to 1": 0 <= design.pi0 <= 1,
-        "--power must lie between 0 and 1": 0 < design.power < 1,
-        f"--rho must be from {least_rho:.3g} to 1": least_rho <= design.rho <= 1,
-        "--cluster-size and --cluster-spread must lie between 0 and 10,000": (
-            0 < design.cluster_size < 1e4 and 0 < design.cluster_spread < 1e4
-        ),
-        "--r2 must be from 0 to 1": all(0 <= cut_off <= 1 for cut_off in design.r2),
-        "--effect must lie between 0 and 1,000": 0 < design.effect < 1000,
-        "--block-size must divide every --m": (
-            design.kind in ("band", "real") or all(m % design.block_size == 0 for m in design.m)
-        ),
-        "real-ld needs --bfile, --pfile or --vcf": design.kind != "real"
-        or any(getattr(design, name) for name in PANELS),
-        "--methods names no method": bool(design.procedures),
-    }
-    if broken := [rule for rule, holds in rules.items() if not holds]:
-        raise UsageError(f"{broken[0]}.")
+    _check(design)
     return design
+
+
+def _check(design: Design) -> None:
+    """Raise a UsageError for the first parameter that is out of range."""
+    check_alpha(design.alpha)
+    for name in design.methods.split(","):
+        Method.parse(name)  # which refuses an unknown one
+    if not all(1 <= m <= _MOST_TESTS for m in design.m):
+        raise UsageError(f"--m must be from 1 to {_MOST_TESTS:,}.")
+    if not 0 <= design.pi0 <= 1:
+        raise UsageError("--pi0 must be from 0 to 1.")
+    if not 0 < design.power < 1:
+        raise UsageError("--power must lie between 0 and 1.")
+    least_rho = _least_rho(design)
+    if not least_rho <= design.rho <= 1:
+        raise UsageError(f"--rho must be from {least_rho:.3g} to 1.")
+    for value in (design.cluster_size, design.cluster_spread):
+        if not 0 < value < _CLUSTER_LIMIT:
+            raise UsageError(
+                f"--cluster-size and --cluster-spread must lie between 0 and {_CLUSTER_LIMIT:,}."
+            )
+    if not all(0 <= cut_off <= 1 for cut_off in design.r2):
+        raise UsageError("--r2 must be from 0 to 1.")
+    if not 0 < design.effect < _EFFECT_LIMIT:
+        raise UsageError(f"--effect must lie between 0 and {_EFFECT_LIMIT:,}.")
+    has_blocks = design.kind not in ("band", "real")
+    if has_blocks and any(m % design.block_size != 0 for m in design.m):
+        raise UsageError("--block-size must divide every --m.")
+    has_panel = bool(design.bfile or design.pfile or design.vcf)
+    if design.kind == "real" and not has_panel:
+        raise UsageError("real-ld needs --bfile, --pfile or --vcf.")
+
+
+def _least_rho(design: Design) -> float:
+    """The most negative correlation that all members of a block can have with each other."""
+    if design.kind == "band":
+        return -1
+    others_in_block = max(design.block_size - 1, 1)
+    return -1 / others_in_block

@@ -1,6 +1,8 @@
 """The settings of the paper's experiments."""
 
 import math
+from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,142 +16,236 @@ from depgraph_fdr.runtime.arrays import Bools, Floats, flags
 from depgraph_fdr.simulate.design import Design
 from depgraph_fdr.simulate.scenario import Scenario, two_sided
 
-_TUNING_TESTS = 400_000  # p-values drawn to tune a signal's strength
+# A signal's strength is tuned on about so many p-values, in a number of draws within these limits.
+_TUNING_TESTS = 400_000
+_FEWEST_TUNING_DRAWS = 4
+_MOST_TUNING_DRAWS = 2000
+
+# Bisection on a log scale narrows this range of strengths to within about 0.06%.
+_WEAKEST = 0.05
+_STRONGEST = 500.0
+_BISECTIONS = 14
+
+_ROUNDING_MARGIN = 1e-9  # (1 - 0.9) * 100 is just under 10
+_CLUSTER_REACH = 8  # standard deviations, beyond which a Gaussian has no weight to speak of
 
 
 def paper_scenarios(design: Design) -> list[Scenario]:
+    """A scenario for each kind of signal and each m of the design."""
     if design.kind == "adversarial":
         return [Adversarial(design, m) for m in design.m]
     if design.kind == "negative":
         return [NegativeGaussian(design, m) for m in design.m]
-    kind = BlockScattered if design.kind == "block" else BandClustered
-    signals = dict.fromkeys(design.signal) if design.pi0 < 1 else ["none"]
-    return [kind(design, m, signal).tuned() for signal in signals for m in design.m]
+
+    signals = ["none"]
+    if design.pi0 < 1:
+        signals = list(dict.fromkeys(design.signal))
+    scenarios: list[Scenario] = []
+    for signal in signals:
+        for m in design.m:
+            if design.kind == "block":
+                scenarios.append(BlockScattered(design, m, signal))
+            else:
+                scenarios.append(BandClustered(design, m, signal))
+    return scenarios
 
 
-class _Blocks(Scenario):
+class NegativeGaussian(Scenario):
+    """One-sided tests, all null, that are negatively correlated within blocks."""
+
     def __init__(self, design: Design, m: int) -> None:
-        self.design, self.m = design, m
-        starts = np.arange(m) // design.block_size * design.block_size
-        self.graphs = {None: Graph.from_spans(starts, starts + design.block_size)}
+        self.design = design
+        self.m = m
+        self.graphs = {None: _block_graph(m, design.block_size)}
 
     def noise(self, rng: np.random.Generator) -> Floats:
-        """Equicorrelated within blocks. Scaling a block's mean apart from the rest allows a negative rho."""
-        size, rho = self.design.block_size, self.design.rho
-        white = rng.standard_normal((self.m // size, size))
-        mean = white.mean(axis=1, keepdims=True)
-        return (
-            math.sqrt(1 - rho) * (white - mean) + math.sqrt(max(1 + (size - 1) * rho, 0)) * mean
-        ).ravel()
+        return _block_noise(rng, self.m, self.design.block_size, self.design.rho)
 
-
-class NegativeGaussian(_Blocks):
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Bools]:
-        return ndtr(-self.noise(rng)), np.zeros(self.m, bool)
+        p = ndtr(-self.noise(rng))
+        return p, np.zeros(self.m, bool)
 
 
-class Adversarial(_Blocks):
-    """In each block, s p-values sit just under BH's sth threshold, with a chance that falls as 1/s."""
+class Adversarial(Scenario):
+    """Null p-values that are the worst case for BH.
+
+    In each block, s of them sit just under BH's s-th threshold, with a chance that falls as 1/s.
+    """
 
     def __init__(self, design: Design, m: int) -> None:
-        super().__init__(design, m)
+        self.design = design
+        self.m = m
         size = design.block_size
+        self.graphs = {None: _block_graph(m, size)}
         if design.alpha * size * harmonic(size) > m:
+            largest_alpha = m / size / harmonic(size)
             raise UsageError(
-                f"with m = {m}, the adversarial distribution needs --alpha ≤ {m / size / harmonic(size):.3g}."
+                f"with m = {m}, the adversarial distribution needs --alpha ≤ {largest_alpha:.3g}."
             )
-        chances = design.alpha * size / m / np.arange(1, size + 1)
-        self._chances = np.append(max(1 - chances.sum(), 0), chances)
+        chances_of_some = design.alpha * size / m / np.arange(1, size + 1)
+        chance_of_none = max(1 - chances_of_some.sum(), 0)
+        self._chance_by_count = np.append(chance_of_none, chances_of_some)
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Bools]:
-        size, step = self.design.block_size, self.design.alpha / self.m
-        shape = (self.m // size, size)
-        counts = rng.choice(size + 1, (shape[0], 1), p=self._chances)
-        chosen = rng.random(shape).argsort(axis=1) < counts
-        p = np.where(
-            chosen, step * (counts - rng.random(shape)), rng.uniform(step * size, 1, shape)
-        )
+        size = self.design.block_size
+        block_count = self.m // size
+        shape = (block_count, size)
+        threshold_step = self.design.alpha / self.m
+
+        small_counts = rng.choice(size + 1, (block_count, 1), p=self._chance_by_count)
+        shuffled_places = rng.random(shape).argsort(axis=1)
+        is_small = shuffled_places < small_counts
+        small = threshold_step * (small_counts - rng.random(shape))
+        large = rng.uniform(threshold_step * size, 1, shape)
+        p = np.where(is_small, small, large)
         return p.ravel(), np.zeros(self.m, bool)
 
 
-class BlockScattered(_Blocks):
-    def __init__(self, design: Design, m: int, signal: str) -> None:
-        super().__init__(design, m)
+class _Draw(NamedTuple):
+    """The z-scores of one replicate, before the signals' strength is applied."""
+
+    noise: Floats  # (m,)
+    unit_means: Floats  # (m,) the means at a strength of 1, which are 0 for the nulls
+
+    def p_values(self, strength: float) -> Floats:
+        return two_sided(self.noise + strength * self.unit_means)
+
+
+class _TunedGaussian(Scenario):
+    """Two-sided tests, with signals just strong enough that BH has the design's power."""
+
+    def __init__(self, design: Design, m: int, signal: str, graph: Graph) -> None:
+        self.design = design
+        self.m = m
         self.signal = signal
+        self.graphs = {None: graph}
+        self.strength = self._tuned_strength()
+
+    @abstractmethod
+    def noise(self, rng: np.random.Generator) -> Floats:
+        """(m,) Standard normal, and correlated along the graph's edges only."""
+
+    @abstractmethod
+    def non_nulls(self, rng: np.random.Generator) -> Bools:
+        """(m,) Which tests have a signal."""
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Bools]:
-        noise, pattern = self._parts(rng)
-        return two_sided(noise + (self.strength or 0) * pattern), pattern > 0
+        draw = self._draw_unscaled(rng)
+        strength = 0 if self.strength is None else self.strength
+        return draw.p_values(strength), draw.unit_means > 0
 
-    def tuned(self) -> "BlockScattered":
-        """Bisect for the strength that gives BH the target power, on one fixed set of draws."""
+    def _draw_unscaled(self, rng: np.random.Generator) -> _Draw:
+        is_non_null = self.non_nulls(rng)
+        noise = self.noise(rng)
+        unit_means = is_non_null.astype(float)
+        if self.signal == "random":
+            unit_means *= rng.exponential(size=self.m)
+        return _Draw(noise, unit_means)
+
+    def _tuned_strength(self) -> float | None:
+        """Bisect for the strength on one fixed set of draws. None if they have no signal."""
         rng = np.random.default_rng([self.design.seed, self.m])
-        draws = [self._parts(rng) for _ in range(min(max(_TUNING_TESTS // self.m, 4), 2000))]
-        if not (draws := [(noise, pattern) for noise, pattern in draws if pattern.any()]):
-            return self
-        low, high = 0.05, 500.0
-        for _ in range(14):
-            self.strength = math.sqrt(low * high)
-            found = (
-                np.count_nonzero(
-                    pattern[
-                        bh(two_sided(noise + self.strength * pattern), self.m, self.design.alpha)
-                    ]
-                )
-                / np.count_nonzero(pattern)
-                for noise, pattern in draws
-            )
-            low, high = (
-                (self.strength, high)
-                if sum(found) < self.design.power * len(draws)
-                else (low, self.strength)
-            )
-        return self
+        draw_count = max(_TUNING_TESTS // self.m, _FEWEST_TUNING_DRAWS)
+        draw_count = min(draw_count, _MOST_TUNING_DRAWS)
+        all_draws = [self._draw_unscaled(rng) for _ in range(draw_count)]
+        draws = [draw for draw in all_draws if draw.unit_means.any()]
+        if not draws:
+            return None
 
-    def non_nulls(self, rng: np.random.Generator) -> Bools:
-        return flags(
-            self.m,
-            rng.choice(self.m, math.floor((1 - self.design.pi0) * self.m + 1e-9), replace=False),
-        )
+        low = _WEAKEST
+        high = _STRONGEST
+        for _ in range(_BISECTIONS):
+            strength = math.sqrt(low * high)
+            total_power = sum(self._power_of_bh(draw, strength) for draw in draws)
+            if total_power < self.design.power * len(draws):
+                low = strength
+            else:
+                high = strength
+        return strength
 
-    def _parts(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The noise, and the means at a strength of 1."""
-        chosen = self.non_nulls(rng)
-        return self.noise(rng), chosen * (
-            rng.exponential(size=self.m) if self.signal == "random" else 1.0
-        )
+    def _power_of_bh(self, draw: _Draw, strength: float) -> float:
+        """The share of the draw's signals that BH rejects."""
+        rejected = bh(draw.p_values(strength), self.m, self.design.alpha)
+        found = np.count_nonzero(draw.unit_means[rejected])
+        return float(found / np.count_nonzero(draw.unit_means))
 
 
-class BandClustered(BlockScattered):
+class BlockScattered(_TunedGaussian):
+    """Noise that is correlated within blocks, and signals scattered at random."""
+
     def __init__(self, design: Design, m: int, signal: str) -> None:
-        super().__init__(design, m, signal)
-        width = min((design.block_size - 1) // 2, m - 1)
-        index = np.arange(m)
-        self.graphs = {
-            None: Graph.from_spans(np.maximum(index - width, 0), np.minimum(index + width + 1, m))
-        }
-        try:
-            bands = linalg.cholesky_banded(
-                np.tile(design.rho ** np.arange(width + 1.0)[:, None], m), lower=True
-            )
-        except linalg.LinAlgError:
-            raise UsageError(
-                "this --rho gives no covariance matrix in so narrow a band. Lower it, or raise --block-size."
-            ) from None
-        self._factor = sparse.dia_array((bands, -np.arange(width + 1)), shape=(m, m))
+        super().__init__(design, m, signal, _block_graph(m, design.block_size))
 
     def noise(self, rng: np.random.Generator) -> Floats:
-        return self._factor @ rng.standard_normal(self.m)
+        return _block_noise(rng, self.m, self.design.block_size, self.design.rho)
+
+    def non_nulls(self, rng: np.random.Generator) -> Bools:
+        count = math.floor((1 - self.design.pi0) * self.m + _ROUNDING_MARGIN)
+        return flags(self.m, rng.choice(self.m, count, replace=False))
+
+
+class BandClustered(_TunedGaussian):
+    """Noise whose correlation falls with distance within a band, and signals in clusters."""
+
+    def __init__(self, design: Design, m: int, signal: str) -> None:
+        half_width = min((design.block_size - 1) // 2, m - 1)
+        self._cholesky_factor = _band_cholesky_factor(m, half_width, design.rho)
+        super().__init__(design, m, signal, _band_graph(m, half_width))
+
+    def noise(self, rng: np.random.Generator) -> Floats:
+        return self._cholesky_factor @ rng.standard_normal(self.m)
 
     def non_nulls(self, rng: np.random.Generator) -> Bools:
         """Poisson clusters, each with a Poisson number of points at discrete Gaussian offsets."""
         design = self.design
-        centres = rng.integers(
-            self.m, size=rng.poisson((1 - design.pi0) * self.m / design.cluster_size)
-        )
-        points = np.repeat(centres, rng.poisson(design.cluster_size, len(centres)))
-        reach = math.ceil(8 * design.cluster_spread)
+        expected_points = (1 - design.pi0) * self.m
+        cluster_count = rng.poisson(expected_points / design.cluster_size)
+        centres = rng.integers(self.m, size=cluster_count)
+        cluster_sizes = rng.poisson(design.cluster_size, cluster_count)
+        points = np.repeat(centres, cluster_sizes)
+
+        reach = math.ceil(_CLUSTER_REACH * design.cluster_spread)
         offsets = np.arange(-reach, reach + 1)
         weights = np.exp(-0.5 * (offsets / design.cluster_spread) ** 2)
         points += rng.choice(offsets, len(points), p=weights / weights.sum())
-        return flags(self.m, points[(points >= 0) & (points < self.m)])
+        is_inside = (points >= 0) & (points < self.m)
+        return flags(self.m, points[is_inside])
+
+
+def _block_graph(m: int, block_size: int) -> Graph:
+    starts = np.arange(m) // block_size * block_size
+    return Graph.from_spans(starts, starts + block_size)
+
+
+def _band_graph(m: int, half_width: int) -> Graph:
+    vertices = np.arange(m)
+    starts = np.maximum(vertices - half_width, 0)
+    stops = np.minimum(vertices + half_width + 1, m)
+    return Graph.from_spans(starts, stops)
+
+
+def _block_noise(rng: np.random.Generator, m: int, block_size: int, rho: float) -> Floats:
+    """(m,) Standard normals, with the correlation rho between any two of one block."""
+    independent = rng.standard_normal((m // block_size, block_size))
+    block_means = independent.mean(axis=1, keepdims=True)
+    deviations = independent - block_means
+    # Scaling a block's mean apart from the rest allows a negative rho.
+    mean_scale = math.sqrt(max(1 + (block_size - 1) * rho, 0))
+    deviation_scale = math.sqrt(1 - rho)
+    noise = deviation_scale * deviations + mean_scale * block_means
+    return noise.ravel()
+
+
+def _band_cholesky_factor(m: int, half_width: int, rho: float) -> sparse.dia_array:
+    """(m, m) The lower factor of the covariance rho ** distance, cut off beyond `half_width`."""
+    distances = np.arange(half_width + 1)
+    correlations = rho ** distances.astype(float)
+    diagonals = np.tile(correlations[:, None], m)
+    try:
+        factor_diagonals = linalg.cholesky_banded(diagonals, lower=True)
+    except linalg.LinAlgError:
+        raise UsageError(
+            "this --rho gives no covariance matrix in so narrow a band. "
+            "Lower it, or raise --block-size."
+        ) from None
+    return sparse.dia_array((factor_diagonals, -distances), shape=(m, m))
