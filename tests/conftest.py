@@ -6,6 +6,8 @@ from depgraph_fdr import analyze
 
 from helpers import GWAS, PANEL, needs_shared, read_table, write_bed
 
+SLOW_PROGRAMS = frozenset({"chromium", "multiqc", "snakemake"})
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -18,10 +20,13 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
-    """Tests on public data are slow, so the quick suite is the same in every clone."""
+    """The quick suite needs no public data, browser or workflow engine."""
     for item in items:
-        if needs_shared.mark in item.iter_markers():
-            item.add_marker(pytest.mark.slow)
+        for mark in item.iter_markers("skipif"):
+            programs = mark.kwargs.get("programs", ())
+            if mark == needs_shared.mark or SLOW_PROGRAMS.intersection(programs):
+                item.add_marker(pytest.mark.slow)
+                break
 
 
 @pytest.fixture(scope="session")

@@ -42,7 +42,9 @@ def needs(*programs):
     """In CI nothing is skipped: a missing program fails the test."""
     absent = [name for name in programs if not shutil.which(name, path=ENVIRONMENT["PATH"])]
     return pytest.mark.skipif(
-        bool(absent) and not os.environ.get("CI"), reason=f"not installed: {absent}"
+        bool(absent) and not os.environ.get("CI"),
+        reason=f"not installed: {absent}",
+        programs=programs,
     )
 
 

@@ -57,6 +57,7 @@ def start(*arguments, **settings):
     )
 
 
+@pytest.mark.slow
 def test_same_input_same_bytes(tmp_path):
     for name, threads in (("a", 1), ("b", 3)):
         cli_process(

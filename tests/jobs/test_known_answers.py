@@ -53,6 +53,7 @@ def expected_files():
 
 
 @pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.slow
 def test_settings_of_the_paper(name, tmp_path):
     assert (
         figures(write_workload(name, tmp_path / "p.tsv"), alpha=0.1, **graph_of(name))[2:]

@@ -57,6 +57,7 @@ def test_adversarial_p_values_are_uniform():
 
 
 @pytest.mark.parametrize("preset", ["block-scattered", "band-clustered-weak"])
+@pytest.mark.slow
 def test_signals_are_tuned_to_bhs_power(preset):
     design = design_of(preset, {"m": (2500,), "replicates": 80, "methods": "bh"})
     np.testing.assert_allclose(

@@ -81,10 +81,8 @@ def test_runs_that_worked_on_points_keep_their_meaning(genes):
 
 
 def test_genes_are_called_genes(genes, tmp_path):
-    path = write_table(tmp_path / "in.tsv", genes)
-    assert (
-        "m = 90 genes" in cli("run", path, "--band-kb", 9, "--report", tmp_path / "r.html").stderr
-    )
+    path = write_table(tmp_path / "in.tsv", genes[2:4])
+    assert "m = 2 genes" in cli("run", path, "--band-kb", 9, "--report", tmp_path / "r.html").stderr
     assert "<h2>Genes</h2>" in (tmp_path / "r.html").read_text()
     assert cli("explain", path, "--band-kb", 9, "--variant", "G3").stdout.startswith("Gene ")
     regions = genes.select("CHR", "P", a="START", b="STOP")

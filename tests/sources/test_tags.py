@@ -19,7 +19,15 @@ from helpers import (
 )
 
 
-@pytest.mark.parametrize(("threshold", "missing"), [(0.9, 0), (0.3, 0), (0.9, 0.01), (1, 0)])
+@pytest.mark.parametrize(
+    ("threshold", "missing"),
+    [
+        pytest.param(0.9, 0, marks=pytest.mark.slow),
+        pytest.param(0.3, 0, marks=pytest.mark.slow),
+        (0.9, 0.01),
+        (1, 0),
+    ],
+)
 def test_tags_equal_their_twin_from_a_panel_and_from_its_graph(
     threshold, missing, tmp_path, monkeypatch
 ):

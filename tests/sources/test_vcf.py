@@ -46,7 +46,16 @@ def bcftools(*arguments):
     subprocess.run(["bcftools", *map(str, arguments)], check=True, capture_output=True)
 
 
-@pytest.mark.parametrize("form", ["vcf", "vcf.gz", "bcf", "vcf.gz indexed", "bcf indexed"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "vcf",
+        pytest.param("vcf.gz", marks=pytest.mark.slow),
+        pytest.param("bcf", marks=pytest.mark.slow),
+        "vcf.gz indexed",
+        "bcf indexed",
+    ],
+)
 def test_a_vcf_gives_the_edges_of_its_pgen(form, tmp_path):
     rng, records = np.random.default_rng(0), []
     copies = linked_calls(rng, 900, 180, 0.93)
@@ -103,6 +112,7 @@ def exported(tmp_path_factory):
     return str(folder / "chr{chr}.vcf.gz")
 
 
+@pytest.mark.slow
 def test_every_command_takes_a_vcf(exported, tmp_path, clean):
     assert outcome(analyze(GWAS, vcf=exported)) == outcome(clean)
     assert analyze(GWAS, vcf=exported, lead_tag_r2=0.5).leads.equals(

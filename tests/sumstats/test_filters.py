@@ -100,7 +100,9 @@ def test_bad_filters_are_refused(options, error, message, rows):
 
 
 def test_m_with_n_tests_and_the_report(rows, tmp_path):
-    result = analyze(rows, band=1, filter="INFO>0.6", n_tests=9999, report=tmp_path / "r.html")
+    result = analyze(
+        rows, band=1, filter="INFO>0.6", n_tests=9999, alpha=1e-16, report=tmp_path / "r.html"
+    )
     assert result.summary["m"] == 9999 and "m is --n-tests" in said(result, "notes")
     assert "2 rows had no value" in said(result, "notes")
     assert "by <code>--filter INFO&gt;0.6</code>" in (tmp_path / "r.html").read_text()

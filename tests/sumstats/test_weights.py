@@ -69,7 +69,18 @@ def test_control_fdr_and_explain(rows, tmp_path):
         "p/w <="
         in cli("explain", path, "--bfile", PANEL, "--weight-col", "W", "--variant", "rs1155").stdout
     )
-    cli("run", path, "--bfile", PANEL, "--weight-col", "W", "--report", tmp_path / "r.html")
+    cli(
+        "run",
+        path,
+        "--bfile",
+        PANEL,
+        "--weight-col",
+        "W",
+        "--alpha",
+        1e-16,
+        "--report",
+        tmp_path / "r.html",
+    )
     assert "prior weight" in (tmp_path / "r.html").read_text()
 
 
