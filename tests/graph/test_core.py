@@ -51,10 +51,29 @@ def test_the_graph_equals_an_adjacency_matrix(seed):
         assert graph.components.tolist() == expected
         chosen = rng.random(len(matrix)) < 0.5
         assert graph.count_around(chosen).tolist() == (matrix & chosen).sum(axis=1).tolist()
+        assert graph.edges().tolist() == np.argwhere(np.triu(matrix, 1)).tolist()
+        some = np.flatnonzero(chosen)
+        among = matrix[np.ix_(some, some)]
+        assert graph.count_among(some, some).tolist() == among.sum(axis=1).tolist()
+        assert graph.is_clique(some) == among.all()
+        listed = np.column_stack(graph.neighbourhoods(some))
+        assert listed.tolist() == np.argwhere(matrix[some]).tolist()
+        first, second = np.indices(matrix.shape).reshape(2, -1)
+        assert graph.joins(first, second).tolist() == matrix.ravel().tolist()
 
 
-def test_a_large_clique_is_never_listed():
-    size = 60_000
+@pytest.mark.parametrize("stops", [[2, 4, 4, 0, 5], [4, 0, 5, 0, 0]])
+def test_a_graph_from_reaches_and_its_union_with_another(stops):
+    vertices = np.arange(5)
+    reaches = np.triu(vertices < np.array(stops)[:, None])
+    matrix = reaches | reaches.T | np.eye(5, dtype=bool)
+    graph = Graph.from_reach(np.array(stops))
+    assert (dense(graph) == matrix).all()
+    assert (dense(Graph.edgeless(5).union(graph)) == matrix).all()
+
+
+@pytest.mark.parametrize("size", [6000, pytest.param(60_000, marks=pytest.mark.slow)])
+def test_a_large_clique_is_never_listed(size):
     graph = Graph.from_edges(
         size, np.array([5, size - 2]), np.array([size - 1, size - 3])
     ).with_clique(np.arange(size - 2))

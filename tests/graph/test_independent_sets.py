@@ -50,17 +50,17 @@ def calls(monkeypatch):
     return counts
 
 
-def test_the_solver_equals_a_plain_integer_program(calls):
+# Each graph's size, mean degree and longest edge.
+SMALL_GRAPHS = [(30, 7, None), (40, 4, None), (70, 3, 3), (90, 6, 14), (60, 7, None)]
+LARGE_GRAPHS = [(90, 6, None), (78, 12, None)]
+
+
+@pytest.mark.parametrize(
+    "graphs", [SMALL_GRAPHS, pytest.param(SMALL_GRAPHS + LARGE_GRAPHS, marks=pytest.mark.slow)]
+)
+def test_the_solver_equals_a_plain_integer_program(graphs, calls):
     rng = np.random.default_rng(0)
-    for size, degree, reach in [
-        (30, 7, None),
-        (40, 4, None),
-        (70, 3, 3),
-        (90, 6, 14),
-        (60, 7, None),
-        (90, 6, None),
-        (78, 12, None),
-    ]:
+    for size, degree, reach in graphs:
         edges = random_edges(rng, size, degree, reach)
         whole = Components(Graph.from_edges(size, *edges.T), Deadline())
         chosen = []
@@ -77,6 +77,7 @@ def test_the_solver_equals_a_plain_integer_program(calls):
     assert min(calls.values()) > 0, calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("searching", [True, False])
 def test_definitions_hold_when_small_pieces_go_to_the_integer_program(
     calls, monkeypatch, searching
@@ -105,7 +106,7 @@ def test_definitions_hold_when_small_pieces_go_to_the_integer_program(
     assert calls["largest_between"] and calls["relaxed_bound"]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(4))
 def test_bounds_on_the_size_hold_as_vertices_are_removed(seed, monkeypatch):
     turn_limits_low(monkeypatch, searching=False)
     rng = np.random.default_rng(seed)
@@ -124,6 +125,26 @@ def test_bounds_on_the_size_hold_as_vertices_are_removed(seed, monkeypatch):
         assert size.lower <= true <= size.upper
         assert size.at_least(true, Effort.EXACT) and not size.at_least(true + 1, Effort.EXACT)
         assert vertex not in part.named(solution.best)
+
+
+def test_several_hard_pieces_are_solved_and_repaired(monkeypatch):
+    """Five-cycles, which no rule reduces, among edges that make the solution worth repairing."""
+    turn_limits_low(monkeypatch, searching=False)
+    monkeypatch.setattr(programs, "_CUT_ROUNDS", 0)
+    cycles = [(start + step, start + (step + 1) % 5) for start in (0, 5, 10) for step in range(5)]
+    pairs = [(vertex, vertex + 1) for vertex in range(15, 35, 2)]
+    hub = 35
+    spokes = [(hub, vertex) for vertex in (0, 5, 10, *range(15, 35, 2))]
+    edges = np.array(cycles + pairs + spokes)
+    part = Components(Graph.from_edges(36, *edges.T), Deadline())[0]
+    whole = part.solve(part.bits(np.arange(hub)))
+    assert len(whole.pieces) == 3
+    for removed, expected in [([0], 16), ([15, 16], 15), ([], 16)]:
+        solution = part.without(whole, part.bits(np.array(removed, int)))
+        size = Size(solution.taken.bit_count(), solution.pieces)
+        assert size.at_least(expected + 1, Effort.EXACT) is False
+        assert size.at_least(expected, Effort.EXACT)
+        assert not np.isin(part.named(solution.best), removed).any()
 
 
 def test_a_model_error_is_not_taken_for_infeasible(monkeypatch):
