@@ -51,6 +51,7 @@ def folder(tmp_path):
 
 
 @needs("snakemake", "multiqc")
+@pytest.mark.slow
 def test_snakemake_then_multiqc(folder, direct, clean, gwas):
     for chromosome in "123":
         save(folder, gwas.filter(CHR=chromosome).write_csv(), TRAIT.replace("1", chromosome))
@@ -63,7 +64,8 @@ def test_snakemake_then_multiqc(folder, direct, clean, gwas):
     config = re.sub(r"testdata/\S+", lambda path: json.dumps(names[path[0]]), example).replace(
         ": results", ": our results"
     )
-    (folder / "config.yaml").write_text(config)
+    # UK Biobank's traits are numbers.
+    (folder / "config.yaml").write_text(config.replace("second:", "50:"))
     run(
         [
             "snakemake",
@@ -80,13 +82,14 @@ def test_snakemake_then_multiqc(folder, direct, clean, gwas):
     assert gzip.decompress((results / "traits" / "first.fdr.tsv.gz").read_bytes()) == direct
     assert read_table(results / "traits" / "first.leads.tsv")["lead"].equals(clean.leads["lead"])
     across = dict(read_table(results / "traits.tsv").select("trait", "rejected").rows())
-    assert across["first"] == str(clean.rejected.sum()) and len(across) == 2
+    assert across["first"] == str(clean.rejected.sum()) and list(across) == ["first", "50"]
 
     run(["multiqc", "--no-version-check", "--no-ai", results], folder)
     table = read_table(next((folder / "multiqc_data").glob("multiqc_depgraph_fdr*.txt")))
     assert dict(zip(table[:, 0], table["indbh3"], strict=True)) == across
 
 
+@pytest.mark.slow
 def test_the_sbatch_scripts(folder, direct):
     for task in "123":
         run(
@@ -104,6 +107,7 @@ def test_the_sbatch_scripts(folder, direct):
 
 
 @pytest.mark.parametrize("block", ["script", "stub"])
+@pytest.mark.slow
 def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, direct, gwas):
     """Nextflow itself is not run: its variables are filled in here, as its config and modules define them."""
     settings = dict(
@@ -149,7 +153,61 @@ def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, direct, gwas
     )
 
 
+# Stand-ins for the three things that traits.nf uses of Nextflow, and a call for each case.
+GROOVY_CALLS = """
+def error(message) { throw new IllegalStateException(message.toString()) }
+def file(Map options, name) { new File(name) }
+class Sheet {
+    List rows
+    def splitCsv(Map options) { rows }
+}
+def answers = new groovy.json.JsonSlurper().parse(new File('cases.json')).collect { given ->
+    try {
+        def traits = given[0] instanceof String
+            ? traitsByFileName(given.collect { new File(it) }, ['2', '10'])
+            : traitsInSheet(new Sheet(rows: given))
+        traits.collectEntries { name, paths -> [name, paths*.toString()] }
+    } catch (IllegalStateException stop) {
+        'stops'
+    }
+}
+println groovy.json.JsonOutput.toJson(answers)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("groovy"), reason="not installed: groovy")
+def test_nextflow_groups_files_into_traits_or_stops(tmp_path):
+    def sheet(*rows):
+        return [{"trait": trait, "sumstats": path} for trait, path in rows]
+
+    cases = [
+        (["g.tsv.gz", "g2.tsv.gz"], {"g.tsv": ["g.tsv.gz"], "g2.tsv": ["g2.tsv.gz"]}),
+        (["t.chr10.tsv", "t.chr2.tsv"], {"t.tsv": ["t.chr2.tsv", "t.chr10.tsv"]}),
+        (["chr02.t.tsv", "chr10.t.tsv"], {"t.tsv": ["chr02.t.tsv", "chr10.t.tsv"]}),
+        (["a/t.tsv.gz", "b/t.tsv.gz"], "stops"),
+        (["a/t.chr2.tsv", "b/t.chr10.tsv"], "stops"),
+        (["t.1.tsv", "t.2.tsv"], "stops"),
+        (["t_part1.tsv", "t_part2.tsv"], "stops"),
+        (["t.tsv", "t.X.tsv"], "stops"),
+        (["t.tsv", "t.tsv.gz"], "stops"),
+        (["t.tsv", "t.chrX.tsv"], "stops"),
+        (["t.autosomes.tsv", "t.chrX.tsv"], "stops"),
+        (sheet(("50", "b/t"), ("u", "u"), ("50", "a/t")), {"50": ["b/t", "a/t"], "u": ["u"]}),
+        (sheet(("t", "a"), ("t", "a")), "stops"),
+        (sheet(("t", "")), "stops"),
+        (sheet(("../t", "a")), "stops"),
+        ([], "stops"),
+    ]
+    (tmp_path / "cases.json").write_text(json.dumps([given for given, _ in cases]))
+    functions = (WORKFLOWS / "nextflow" / "traits.nf").read_text()
+    (tmp_path / "check.groovy").write_text(functions + GROOVY_CALLS)
+    answers = json.loads(run(["groovy", "check.groovy"], tmp_path).stdout)
+    assert answers == [expected for _, expected in cases]
+
+
 @needs_plink
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     """Each block of commands runs, and prints the block of text that follows it, if one does."""
     (tmp_path / "testdata").symlink_to(DATA)

@@ -1,18 +1,27 @@
-// nextflow run docs/workflows/nextflow --panel testdata/panel --chromosomes 1,2,3 --sumstats 'testdata/*.tsv.gz'
+// nextflow run docs/workflows/nextflow --panel testdata/panel --chromosomes 1,2,3 --input docs/workflows/nextflow/samplesheet.csv
 
 include { DEPGRAPHFDR_GRAPH } from './modules/depgraphfdr/graph/main'
 include { DEPGRAPHFDR_RUN   } from './modules/depgraphfdr/run/main'
+include { traitsByFileName  } from './traits'
+include { traitsInSheet     } from './traits'
 
 workflow {
+    if ((params.input && params.sumstats) || (!params.input && !params.sumstats)) {
+        error('Give either --input, a sample sheet of the columns trait,sumstats, or --sumstats, a pattern of files.')
+    }
+    def chromosomeNames = params.chromosomes.toString().tokenize(',')
+    def filesByTrait = params.input
+        ? traitsInSheet(file(params.input, checkIfExists: true))
+        : traitsByFileName(files(params.sumstats, checkIfExists: true), chromosomeNames)
+    if (!filesByTrait) {
+        error("No file matches --sumstats ${params.sumstats}.")
+    }
+    def traits = channel.fromList(filesByTrait.collect { name, paths -> [[id: name], paths] })
+
     def panel = ['bed', 'bim', 'fam'].collect { kind -> file("${params.panel}.${kind}", checkIfExists: true) }
     def chromosomes = channel
-        .fromList(params.chromosomes.toString().tokenize(','))
+        .fromList(chromosomeNames)
         .map { chromosome -> [[id: "chr${chromosome}"], chromosome] + panel }
-    def traits = channel
-        .fromPath(params.sumstats, checkIfExists: true)
-        .map { path -> [[id: path.name.replaceFirst(/\.(gz|zst)$/, '').replaceFirst(/(^|[._-])chr(\d+|X|Y)(?=[._-]|$)/, '')], path] }
-        // Files whose names differ only in chr1, chr2 and so on are one trait, in the order of their chromosomes.
-        .groupTuple(sort: { path -> path.name.replaceAll(/\d+/) { digits -> digits.padLeft(9, '0') } })
 
     DEPGRAPHFDR_GRAPH(chromosomes)
     // Each trait gets the graphs of all chromosomes: the procedure is genome-wide.

@@ -1,7 +1,7 @@
 # Paths are relative to the folder in which Snakemake runs.
 panel: testdata/panel # a PLINK 1 prefix; it may hold {chr}
 chromosomes: [1, 2, 3]
-traits: # each a file, a list of files, or a pattern with {chr}
+traits: # each a file, a list of files, or a pattern with {chr}. Quote a name such as "050" or "1.10"
   first: testdata/gwas.tsv.gz
   second: testdata/gwas2.tsv.gz
 r2: 0.2

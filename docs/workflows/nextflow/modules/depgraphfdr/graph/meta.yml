@@ -4,6 +4,7 @@ keywords: [gwas, false discovery rate, linkage disequilibrium]
 tools:
   - depgraph-fdr:
       description: False discovery rate control that holds under linkage disequilibrium
+      homepage: https://arxiv.org/abs/2506.24126 # the paper of the method, as the tool has no site
       licence: [MIT]
 input:
   - - meta: { type: map, description: "For example [id: 'chr22']" }
