@@ -109,7 +109,7 @@ def test_the_sbatch_scripts(folder, direct):
 @pytest.mark.parametrize("block", ["script", "stub"])
 @pytest.mark.slow
 def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, direct, gwas):
-    """Nextflow itself is not run: its variables are filled in here, as its config and modules define them."""
+    """Nextflow itself is not run: the variables of its config and modules are filled in here."""
     settings = dict(
         re.findall(
             r"withName: DEPGRAPHFDR_(\w+) {\s+ext.args\s+= '(.*)'",

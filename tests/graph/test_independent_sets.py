@@ -3,6 +3,7 @@
 from collections import Counter
 from fractions import Fraction
 
+import igraph
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -128,18 +129,18 @@ def test_bounds_on_the_size_hold_as_vertices_are_removed(seed, monkeypatch):
 
 
 def test_several_hard_pieces_are_solved_and_repaired(monkeypatch):
-    """Five-cycles, which no rule reduces, among edges that make the solution worth repairing."""
+    """Three graphs that no rule reduces, among pairs that make the solution worth repairing."""
     turn_limits_low(monkeypatch, searching=False)
     monkeypatch.setattr(programs, "_CUT_ROUNDS", 0)
-    cycles = [(start + step, start + (step + 1) % 5) for start in (0, 5, 10) for step in range(5)]
-    pairs = [(vertex, vertex + 1) for vertex in range(15, 35, 2)]
-    hub = 35
-    spokes = [(hub, vertex) for vertex in (0, 5, 10, *range(15, 35, 2))]
-    edges = np.array(cycles + pairs + spokes)
-    part = Components(Graph.from_edges(36, *edges.T), Deadline())[0]
+    petersen = np.array(igraph.Graph.Famous("Petersen").get_edgelist())  # its largest sets have 4
+    pairs = [(vertex, vertex + 1) for vertex in range(30, 50, 2)]
+    hub = 50  # makes it all one component, and is never alive
+    spokes = [(hub, vertex) for vertex in range(0, hub, 2)]
+    edges = np.concatenate([petersen, petersen + 10, petersen + 20, pairs, spokes])
+    part = Components(Graph.from_edges(hub + 1, *edges.T), Deadline())[0]
     whole = part.solve(part.bits(np.arange(hub)))
     assert len(whole.pieces) == 3
-    for removed, expected in [([0], 16), ([15, 16], 15), ([], 16)]:
+    for removed, expected in [([0], 22), ([30, 31], 21), ([], 22)]:
         solution = part.without(whole, part.bits(np.array(removed, int)))
         size = Size(solution.taken.bit_count(), solution.pieces)
         assert size.at_least(expected + 1, Effort.EXACT) is False
