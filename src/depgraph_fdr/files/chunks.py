@@ -1,8 +1,8 @@
 """Tables are read in chunks, and can be read again without being held in memory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,11 +14,14 @@ Outcome = TypeVar("Outcome")
 
 
 class Chunk(ABC):
-    height: int
+    """`height` consecutive rows of a table. Its columns and its rows count from 0."""
+
+    def __init__(self, height: int) -> None:
+        self.height = height
 
     @abstractmethod
     def columns(self, indices: list[int]) -> list[pl.Series]:
-        """Text is trimmed, and empty cells are null."""
+        """These columns, in this order. Text is trimmed, and empty cells are null."""
 
     @abstractmethod
     def frame(self, empty: str | None = None) -> pl.DataFrame:
@@ -26,12 +29,18 @@ class Chunk(ABC):
 
     @abstractmethod
     def where(self, row: int) -> str:
-        """The file and the line, for a message."""
+        """The file and the line of a row, for a message. It may take a pass over the file."""
 
     def cells(
         self, indices: Iterable[int | None], *, whole: int | None = None, decimal: int | None = None
     ) -> dict[int, pl.Series]:
-        """`columns` by index. The columns `whole` and `decimal` may come as numbers, which is quicker."""
+        """`columns`, each under its index.
+
+        Args:
+            indices: The columns. None stands for one that the table lacks, and is passed over.
+            whole: One of them that may come as integers, which is quicker than as text.
+            decimal: One of them that may come as floats.
+        """
         used = [index for index in indices if index is not None]
         return dict(zip(used, self.columns(used), strict=True))
 
@@ -44,68 +53,138 @@ class Chunk(ABC):
         return None
 
 
-Load = Callable[[], Chunk]  # does the parsing, so that threads can share it
+Load = Callable[[], Chunk]  # does the reading and parsing, so that threads can share them
+
+
+class SizedLoad(NamedTuple):
+    height: int  # of the chunk that it will load
+    load: Load
 
 
 class Table(ABC):
-    name: str
-    header: list[str]
-    workers: Workers
-    has_header = True
-    types: object = None  # of the columns, unless all are text
-    height = 0  # after the first pass
+    """A table that is read with `scan`, once, since it may come from a pipe.
+
+    Only a scan with `keep` can be followed by `rescan`, `gather`, `whole_rows` and `where`.
+
+    Attributes:
+        name: The file, for messages.
+        header: The columns' names; or the first row's cells, if `has_header` is false.
+        types: Equal for tables whose columns have equal types. None if all are text.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        header: list[str],
+        workers: Workers,
+        *,
+        has_header: bool = True,
+        types: Hashable = None,
+    ) -> None:
+        self.name = name
+        self.header = header
+        self.workers = workers
+        self.has_header = has_header
+        self.types = types
+
+    @property
+    @abstractmethod
+    def height(self) -> int:
+        """The number of rows. A text table knows only of those that have been scanned."""
 
     @abstractmethod
     def first_pass(self, keep: bool) -> Iterator[Load]:
         """At least one chunk. `keep` allows more passes."""
 
     @abstractmethod
-    def later_pass(self) -> Iterator[tuple[int, Load]]:
-        """The same chunks, each with its number of rows."""
+    def later_pass(self) -> Iterator[SizedLoad]:
+        """The same chunks again."""
+
+    def with_header(self, header: list[str]) -> "Table":
+        """This table with other names for its columns, to be used in its place."""
+        return _Renamed(self, header)
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
-        for height, outcome in self.workers.map(
-            lambda load: ((c := load()).height, work(c)), self.first_pass(keep)
-        ):
-            self.height += height
-            yield outcome
+        """The outcome of `work` for each chunk, in order. It runs in the workers' threads."""
+
+        def load_and_work(load: Load) -> Outcome:
+            return work(load())
+
+        yield from self.workers.map(load_and_work, self.first_pass(keep))
 
     def rescan(
         self, work: Callable[[Chunk, slice], Outcome], rows: Ints | None = None
     ) -> Iterator[Outcome]:
-        """The slice says which rows a chunk holds. With sorted `rows`, only the first chunk and theirs are read."""
+        """`scan` again.
 
-        def wanted() -> Iterator[tuple[Load, slice]]:
-            start = 0
-            for index, (height, load) in enumerate(self.later_pass()):
-                if (
-                    rows is None
-                    or not index
-                    or rows.searchsorted(start) < rows.searchsorted(start + height)
-                ):
-                    yield load, slice(start, start + height)
-                start += height
-                self.workers.progress.advance(start / max(self.height, 1))
+        Args:
+            work: It is given each chunk, and the slice of the table's rows that the chunk holds.
+            rows: If given, sorted rows. Only their chunks are read, and the first in any case.
+        """
 
-        return self.workers.map(lambda item: work(item[0](), item[1]), wanted())
+        def load_and_work(placed_load: tuple[Load, slice]) -> Outcome:
+            load, span = placed_load
+            return work(load(), span)
+
+        return self.workers.map(load_and_work, self._loads_holding(rows))
 
     def gather(self, rows: Ints, read: Callable[[Chunk, Ints], pl.DataFrame]) -> pl.DataFrame:
-        """Read these rows again. `read` gets each chunk with the sorted rows that it holds."""
+        """Read some rows again, and return what `read` makes of them, in the order of `rows`.
+
+        Args:
+            rows: Rows of the table, in any order. They may repeat.
+            read: It is given a chunk and sorted rows of that chunk, and returns a row for each.
+        """
         wanted, places = np.unique(rows, return_inverse=True)
 
-        def within(chunk: Chunk, span: slice) -> pl.DataFrame:
-            return read(
-                chunk, wanted[slice(*wanted.searchsorted([span.start, span.stop]))] - span.start
-            )
+        def read_own_rows(chunk: Chunk, span: slice) -> pl.DataFrame:
+            return read(chunk, _rows_within(wanted, span) - span.start)
 
-        return pl.concat(self.rescan(within, wanted))[places]
+        in_table_order = pl.concat(self.rescan(read_own_rows, wanted))
+        return in_table_order[places]
 
     def whole_rows(self, rows: Ints) -> pl.DataFrame:
-        return self.gather(rows, lambda chunk, own: chunk.frame_of(own))
+        """Every cell of these rows, unchanged."""
+        return self.gather(rows, lambda chunk, own_rows: chunk.frame_of(own_rows))
 
     def where(self, row: int) -> str:
-        """The file and the line of a row, after the first pass."""
-        rows = np.array([row])
-        return self.gather(
-            rows, lambda chunk, own: pl.Series(map(chunk.where, own), dtype=pl.String).to_frame()
-        ).item()
+        """The file and the line of a row, for a message."""
+        start = 0
+        for height, load in self.later_pass():
+            if row < start + height:
+                return load().where(row - start)
+            start += height
+        raise IndexError(f"{self.name} has no row {row}")
+
+    def _loads_holding(self, rows: Ints | None) -> Iterator[tuple[Load, slice]]:
+        total = max(self.height, 1)
+        start = 0
+        for index, (height, load) in enumerate(self.later_pass()):
+            span = slice(start, start + height)
+            if rows is None or index == 0 or len(_rows_within(rows, span)):
+                yield load, span
+            start = span.stop
+            self.workers.progress.advance(start / total)
+
+
+class _Renamed(Table):
+    def __init__(self, table: Table, header: list[str]) -> None:
+        super().__init__(
+            table.name, header, table.workers, has_header=table.has_header, types=table.types
+        )
+        self._table = table
+
+    @property
+    def height(self) -> int:
+        return self._table.height
+
+    def first_pass(self, keep: bool) -> Iterator[Load]:
+        return self._table.first_pass(keep)
+
+    def later_pass(self) -> Iterator[SizedLoad]:
+        return self._table.later_pass()
+
+
+def _rows_within(sorted_rows: Ints, span: slice) -> Ints:
+    first, last = sorted_rows.searchsorted([span.start, span.stop])
+    return sorted_rows[first:last]

@@ -1,44 +1,29 @@
 """Several files as one table. Columns go by name."""
 
-import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import polars as pl
 
 from depgraph_fdr.errors import DataError, counted, quoted
-from depgraph_fdr.files.chunks import Chunk, Load, Outcome, Table
-from depgraph_fdr.files.layout import EmptyFileError
+from depgraph_fdr.files.chunks import Chunk, Load, Outcome, SizedLoad, Table
+from depgraph_fdr.files.layout import EmptyFileError, trimmed
 from depgraph_fdr.runtime.arrays import ranks
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 
-
-@dataclass
-class _Rearranged(Chunk):
-    chunk: Chunk
-    places: list[int]  # where this file has each column
-    as_text: bool
-
-    def __post_init__(self) -> None:
-        self.height = self.chunk.height
-
-    def columns(self, indices: list[int]) -> list[pl.Series]:
-        return self.chunk.columns([self.places[index] for index in indices])
-
-    def frame(self, empty: str | None = None) -> pl.DataFrame:
-        frame = self.chunk.frame(empty)[:, self.places]
-        frame.columns = list(map(str, range(frame.width)))
-        return frame.cast(pl.String) if self.as_text else frame
-
-    def where(self, row: int) -> str:
-        return self.chunk.where(row)
+_NAMES_SHOWN = 5
 
 
 class Concatenation(Table):
+    """The rows of the files in `paths`, under the first one's header.
+
+    An open table holds its first block in memory, so `open_one` is called for each file only when
+    the scan reaches it. `parts` are the tables that have been opened.
+    """
+
     def __init__(
         self,
         paths: Sequence[str],
@@ -46,64 +31,104 @@ class Concatenation(Table):
         workers: Workers,
         messages: Messages,
     ) -> None:
-        self.name, self.workers, self.messages = (
-            f"{paths[0]} and {counted(len(paths) - 1, 'more file')}",
-            workers,
-            messages,
-        )
-        self._unopened = self._opened(
-            paths, open_one
-        )  # one by one, since each holds its first block
-        if (first := next(self._unopened, None)) is None:
-            raise DataError(f"{self.name} are all empty. Check the step that wrote them.")
-        self.header, self.has_header, self.parts = first.header, first.has_header, [first]
+        name = f"{paths[0]} and {counted(len(paths) - 1, 'more file')}"
+        tables = _opened_one_by_one(paths, open_one, messages)
+        first = next(tables, None)
+        if first is None:
+            raise DataError(f"{name} are all empty. Check the step that wrote them.")
+        super().__init__(name, first.header, workers, has_header=first.has_header)
+        self.parts = [first]
+        self._later_tables = tables
+        self._messages = messages
+
+    @property
+    def height(self) -> int:
+        return sum(part.height for part in self.parts)
 
     def first_pass(self, keep: bool) -> Iterator[Load]:
-        for index, table in enumerate(itertools.chain(self.parts[:1], self._unopened)):
-            self.parts[index:] = [table]
-            places = self._places(table)
-            yield from (
-                partial(_rearranged, load, places, False) for load in table.first_pass(keep)
-            )
+        for part in self._all_parts():
+            places = self._places_of_columns(part)
+            for load in part.first_pass(keep):
+                yield partial(_load_rearranged, load, places, as_text=False)
 
-    def later_pass(self) -> Iterator[tuple[int, Load]]:
-        as_text = len({table.types for table in self.parts}) > 1
-        for table in self.parts:
-            places = self._places(table)
-            yield from (
-                (height, partial(_rearranged, load, places, as_text))
-                for height, load in table.later_pass()
-            )
+    def later_pass(self) -> Iterator[SizedLoad]:
+        # Frames can be stacked only if their columns have the same types.
+        types_differ = len({part.types for part in self.parts}) > 1
+        for part in self.parts:
+            places = self._places_of_columns(part)
+            for height, load in part.later_pass():
+                rearranged = partial(_load_rearranged, load, places, as_text=types_differ)
+                yield SizedLoad(height, rearranged)
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
         yield from super().scan(work, keep=keep)
-        for table in self.parts:
-            table.height = sum(height for height, _ in table.later_pass())
-            if not table.height:
-                self._warn_of_empty(table.name)
+        for part in self.parts:
+            if not part.height:
+                _warn_of_empty_file(part.name, self._messages)
 
-    def _opened(self, paths: Sequence[str], open_one: Callable[[str], Table]) -> Iterator[Table]:
-        for path in paths:
-            try:
-                yield open_one(path)
-            except EmptyFileError:
-                self._warn_of_empty(path)
+    def _all_parts(self) -> Iterator[Table]:
+        yield self.parts[0]
+        for table in self._later_tables:
+            self.parts.append(table)
+            yield table
 
-    def _warn_of_empty(self, name: str) -> None:
-        self.messages.warn(
-            f"{name} has no rows: it is empty, as after a failed job. Without its tests, m is too small."
-        )
-
-    def _places(self, table: Table) -> list[int]:
-        ours, theirs = ([name.strip() for name in each.header] for each in (self, table))
-        if sorted(ours) != sorted(theirs):
-            odd = (Counter(ours) - Counter(theirs)) + (Counter(theirs) - Counter(ours))
+    def _places_of_columns(self, part: Table) -> list[int]:
+        """Where a part has each of our columns. Columns that share a name keep their order."""
+        ours = trimmed(self.header)
+        theirs = trimmed(part.header)
+        only_ours = Counter(ours) - Counter(theirs)
+        only_theirs = Counter(theirs) - Counter(ours)
+        if only_ours or only_theirs:
+            unshared = [*only_ours, *only_theirs][:_NAMES_SHOWN]
             raise DataError(
-                f"{self.parts[0].name} and {table.name} have different columns: only one has "
-                f"{', '.join(map(quoted, list(odd)[:5]))}. Give the results of one analysis."
+                f"{self.parts[0].name} and {part.name} have different columns: only one has "
+                f"{', '.join(map(quoted, unshared))}. Give the results of one analysis."
             )
-        return np.argsort(theirs, kind="stable")[ranks(np.array(ours))].tolist()
+        their_places_by_name = np.argsort(theirs, kind="stable")
+        our_ranks_by_name = ranks(np.array(ours))
+        return their_places_by_name[our_ranks_by_name].tolist()
 
 
-def _rearranged(load: Load, places: list[int], as_text: bool) -> Chunk:
-    return _Rearranged(load(), places, as_text) if as_text or places != sorted(places) else load()
+class _Rearranged(Chunk):
+    """A chunk whose column i is the column `places[i]` of another."""
+
+    def __init__(self, chunk: Chunk, places: list[int], as_text: bool) -> None:
+        super().__init__(chunk.height)
+        self._chunk = chunk
+        self._places = places
+        self._as_text = as_text
+
+    def columns(self, indices: list[int]) -> list[pl.Series]:
+        return self._chunk.columns([self._places[index] for index in indices])
+
+    def frame(self, empty: str | None = None) -> pl.DataFrame:
+        frame = self._chunk.frame(empty)[:, self._places]
+        frame.columns = [str(index) for index in range(frame.width)]
+        return frame.cast(pl.String) if self._as_text else frame
+
+    def where(self, row: int) -> str:
+        return self._chunk.where(row)
+
+
+def _load_rearranged(load: Load, places: list[int], *, as_text: bool) -> Chunk:
+    chunk = load()
+    if places == sorted(places) and not as_text:
+        return chunk
+    return _Rearranged(chunk, places, as_text)
+
+
+def _opened_one_by_one(
+    paths: Sequence[str], open_one: Callable[[str], Table], messages: Messages
+) -> Iterator[Table]:
+    for path in paths:
+        try:
+            yield open_one(path)
+        except EmptyFileError:
+            _warn_of_empty_file(path, messages)
+
+
+def _warn_of_empty_file(name: str, messages: Messages) -> None:
+    messages.warn(
+        f"{name} has no rows: it is empty, as after a failed job. "
+        "Without its tests, m is too small."
+    )

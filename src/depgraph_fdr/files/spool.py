@@ -6,15 +6,21 @@ import weakref
 
 from depgraph_fdr.errors import DataError
 
+_BYTES_IN_MEMORY = 1 << 22
+
 
 class Spool:
+    """Several threads may use one at once. `content` says what it holds, for a message."""
+
     def __init__(self, content: str) -> None:
-        self.size, self._content, self._lock = 0, content, threading.Lock()
-        self._file = tempfile.SpooledTemporaryFile(1 << 22)  # noqa: SIM115
+        self.size = 0
+        self._content = content
+        self._lock = threading.Lock()
+        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def append(self, data: bytes) -> int:
-        """Returns where the data begin."""
+        """Add the data, and return the offset at which they begin."""
         try:
             with self._lock:
                 offset = self._file.seek(self.size)
