@@ -20,7 +20,7 @@ from depgraph_fdr.graph.independent_sets import (
 )
 from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.graph.independent_sets.hard_pieces import Effort, Size
-from depgraph_fdr.runtime.deadline import Deadline
+from depgraph_fdr.runtime.deadline import Deadline, OutOfWork
 
 from problems import random_edges, seeds, solver_and_twin, turn_limits_low
 from twins import Twin, independence_number
@@ -158,3 +158,32 @@ def test_a_model_error_is_not_taken_for_infeasible(monkeypatch):
     monkeypatch.setattr(programs.optimize, "milp", with_a_huge_coefficient)
     with pytest.raises(LimitError, match="no exact answer"):
         program.largest_between(1, 1)
+
+
+def test_a_budget_allows_only_small_integer_programs(monkeypatch):
+    deadline = Deadline()
+    program = programs.Program([0b11, 0b11], deadline)
+    with deadline.budget(1):
+        assert program.largest_between(1, 1) in (0b01, 0b10)
+        monkeypatch.setattr(programs, "_MOST_VERTICES_UNDER_BUDGET", 1)
+        with pytest.raises(OutOfWork):
+            program.largest_between(1, 1)
+
+
+def test_a_size_stays_unknown_until_the_effort_is_enough(monkeypatch):
+    turn_limits_low(monkeypatch)
+    edges = np.array(igraph.Graph.Famous("Petersen").get_edgelist())
+    part = Components(Graph.from_edges(10, *edges.T), Deadline())[0]
+    size = Size(0, part.solve(part.bits(np.arange(10))).pieces)
+    assert size.at_least(5, Effort.LONG) is None  # the linear program gives 5
+    assert size.at_least(5, Effort.EXACT) is False
+
+
+def test_the_solutions_kept_are_limited(monkeypatch):
+    monkeypatch.setattr(components, "_MOST_SOLUTIONS_KEPT", 1)
+    part = Components(Graph.from_reach(np.array([2, 3, 3])), Deadline())[0]
+    first = part.solve(0b111)
+    assert part.solve(0b111) is first
+    assert part.solve(0b010).taken == 0b010
+    again = part.solve(0b111)
+    assert again == first and again is not first
