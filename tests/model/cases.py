@@ -130,6 +130,7 @@ class Case:
     reference: Reference | None = None
     options: dict = field(default_factory=dict)
     has_alleles: bool = True  # whether the study has those two columns
+    has_sites: bool = True  # if not, a row must be drawn at the site of its ID in the reference
     explained: int | None = None  # the row to ask `explain` about
 
     def option(self, name):
@@ -159,6 +160,12 @@ class Case:
     @property
     def methods(self):
         return [self.option("method"), *self.option("compare")]
+
+    def is_placed(self, index):
+        """Whether the study gives a row's site, or the reference does by its ID."""
+        if self.has_sites:
+            return True
+        return any(variant.id == self.rows[index].id for variant in self.reference.variants)
 
     def span(self, index):
         """Where a row lies: its site, or its interval with the flanks."""

@@ -4,7 +4,7 @@ import itertools
 from fractions import Fraction
 
 import numpy as np
-from model.cases import Refused, Unspecified
+from model.cases import Refused, Region, Unspecified
 from model.genotypes import all_signed_r2, has_sign, largest_r2, listed_pairs
 from model.matching import known_variants, matches, other_strand
 
@@ -33,7 +33,8 @@ def _passes_filters(case, index):
         return False
     if "exclude" in options and row.id in options["exclude"]:
         return False
-    if any(region.touches(case.span(index)) for region in case.option("exclude_region")):
+    without_flanks = Region(row.chromosome, row.position, row.position + row.length)
+    if any(region.touches(without_flanks) for region in case.option("exclude_region")):
         return False
     if "filter" in options and (row.info is None or row.info <= 0.6):
         return False
@@ -60,11 +61,13 @@ class Edges:
             raise Refused("fewer than half")
         if self.unmatched and case.option("unmatched") == "error":
             raise Refused("--unmatched")
-        if case.option("unmatched") == "drop":
-            for row in self.unmatched:
+        for row in self.unmatched:
+            if case.option("unmatched") == "drop" or not case.is_placed(row):
                 self.status[row] = "not_in_ld"
 
         self.tested = [row for row in testable if self.status[row] == "tested"]
+        if self.reference and not self.reference.is_ld:
+            _check_edge_list(case, [row for row in testable if case.rows[row].id])
         pairs = list(itertools.combinations(self.tested, 2))
         self.whole = {pair for pair in pairs if self._is_joined(*pair, thinned=False)}
         self.thinned = {pair for pair in self.whole if self._is_joined(*pair, thinned=True)}
@@ -144,7 +147,7 @@ class Edges:
         counted = [
             index
             for index, row in enumerate(case.rows)
-            if row.chromosome == chromosome and row.test == "ADD"
+            if row.chromosome == chromosome and row.test == "ADD" and case.is_placed(index)
         ]
         counted.sort(key=case.genome_order)
         here, there = counted.index(first), counted.index(second)
@@ -211,6 +214,16 @@ class Edges:
 
 def expected_sign(case, row):
     return {"+": 1, "-": -1}.get(case.options["direction"], row.direction)
+
+
+def _check_edge_list(case, rows):
+    """Rows that it lacks may be isolated, and its IDs untested; but not most of both."""
+    listed = {name for pair in case.reference.id_pairs for name in pair}
+    ids = [case.rows[row].id for row in rows]
+    lacking = [name for name in ids if name not in listed]
+    used = listed.intersection(ids)
+    if 2 * len(lacking) > len(ids) and 2 * len(used) < len(listed):
+        raise Refused("match a row")
 
 
 def _check_reference(case):

@@ -86,7 +86,6 @@ EXAMPLES = {
 }
 
 _WITH_UNSEEN_ALLELE = {"kind": "vcf", "alleles": ("A", "G", "T")}
-_LATE_STEP = _rows("0.02", "0.02", "0.01", "0.03", "1")
 
 # By the names in `pending.py`.
 _ONCE_BUILT = {
@@ -102,10 +101,10 @@ _ONCE_BUILT = {
         has_alleles=False,
     ),
     "explain_first_k": Case(
-        _LATE_STEP,
+        _rows("0.01", "0.01", "0.05"),
         Reference("edges", id_pairs=(("rs1", "rs2"),)),
-        {"method": "su", "compare": ["indbh3"], "alpha": 0.04},
-        explained=3,
+        {"method": "su", "compare": ["indbh3"]},
+        explained=2,
     ),
     "explain_tag_weights": Case(
         (_row(1, weight=2), _row(2, weight=8), _row(3)),
@@ -117,6 +116,12 @@ _ONCE_BUILT = {
         _rows(STRONG, STRONG, STRONG),
         _panel(CALLS, CALLS, UNLINKED, stored=Stored(), **_WITH_UNSEEN_ALLELE),
         _TAGS,
+    ),
+    "untested_rows_placed_by_id": Case(
+        _rows("0.5", None, STRONG, STRONG),
+        _panel(CALLS, CALLS, UNLINKED, ALSO_UNLINKED, CALLS),
+        {"block_size": 2},
+        has_sites=False,
     ),
     "signals": Case(
         _rows("1e-30", "1e-9", "0.001", "1e-20"),

@@ -39,9 +39,10 @@ def command(*arguments, **keywords):
         flag = "--" + name.replace("_", "-")
         if given is True:
             words.append(flag)
-            continue
-        for value in given if isinstance(given, list) else [given]:
-            words.append(f"{flag}={value}")
+        elif isinstance(given, list):
+            words += [f"{flag}={value}" for value in given]
+        elif given is not False:
+            words.append(f"{flag}={given}")
     return cli(*words).stdout
 
 
@@ -63,11 +64,11 @@ def _write_study(case, folder):
 
 
 def _record(case, row):
-    record = {"ID": row.id or ".", "CHR": row.chromosome}
+    record = {"ID": row.id or "."}
     if case.has_intervals:
-        record |= {"START": row.position, "END": row.position + row.length}
-    else:
-        record["POS"] = row.position
+        record |= {"CHR": row.chromosome, "START": row.position, "END": row.position + row.length}
+    elif case.has_sites:
+        record |= {"CHR": row.chromosome, "POS": row.position}
     if case.has_alleles:
         record |= {"effect_allele": row.alleles[0], "other_allele": row.alleles[1]}
     return record | {
@@ -88,8 +89,11 @@ def _write_reference(reference, folder):
     if reference.stored is None:
         return keywords
     path = str(folder / "stored.graph")
-    command("graph", output=path, threads=1, quiet=True, **keywords, **reference.stored._asdict())
-    return {"graph": path}
+    keywords["r2"] = reference.stored.r2
+    if reference.has_genotypes:
+        keywords["ld_window_kb"] = reference.stored.ld_window_kb
+    command("graph", output=path, threads=1, quiet=True, **keywords)
+    return {"graph": path, "trust_ld": not reference.has_genotypes}
 
 
 def _samples(reference):

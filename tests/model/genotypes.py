@@ -2,6 +2,7 @@
 
 import itertools
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -85,6 +86,7 @@ def largest_r2(reference, first, second):
     return max((abs(value) for value in values if value is not None), default=None)
 
 
+@lru_cache(maxsize=1)
 def listed_pairs(reference):
     """What a pair list holds: each two variants of a chromosome with a defined r², and that r²."""
     pairs = {}

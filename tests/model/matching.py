@@ -60,7 +60,7 @@ def _by_id(case, row, known):
 
 def _by_site(case, row, known):
     """Those at the row's site with its alleles; failing that, with them on the other strand."""
-    if case.option("match") == "id":
+    if case.option("match") == "id" or not case.has_sites:
         return frozenset()
     variants = case.reference.variants
     at_site = frozenset(index for index in known if variants[index].site == case.span(row))

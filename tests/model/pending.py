@@ -12,6 +12,7 @@ _NOT_YET = {
     "explain_first_k",  # also where the steps before a compared IndBH(K) are not named
     "explain_tag_weights",  # the threshold of a lead is on the scale of the weight beside it
     "unseen_alleles",  # an allele that nobody carries changes no r²
+    "untested_rows_placed_by_id",  # they keep their place in a band, with sites from the panel
     # Features
     "signals",
     "no_source",  # whole chromosomes are the blocks

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 from hypothesis import strategies as st
 from model import procedures
@@ -11,10 +12,11 @@ from model.matching import other_strand
 from model.pending import PENDING
 
 SAMPLES = 8
-MOST_VARIANTS = 9
+PANEL_SIZES = (3, 5, 6, 7, 8, 9, 10)  # in variants
 
 # Sums of these gaps often equal one of the distances, so that "within" is tried at its end.
-GAPS = (10_000, 10_000, 0, 1, 490_000, 500_000, 1_000_000, 2_000_000)
+DENSE_GAPS = (10_000, 10_000, 10_000, 10_000, 1, 0)
+SPARSE_GAPS = (10_000, 10_000, 0, 1, 490_000, 500_000, 1_000_000, 2_000_000)
 DISTANCES_KB = (10, 20, 500, 1000, 2000)
 WINDOWS_KB = (*DISTANCES_KB, math.inf)
 THRESHOLDS = (0.2, 0.5, 0.1, 0.8, 1.0)
@@ -26,7 +28,7 @@ P_VALUES = (
 )
 # Powers of two, so that equal p / w are equal as floats too.
 WEIGHTS = (1, 2, 4, 1, 8, 0)
-ALLELES = (("A", "G"), ("A", "G"), ("C", "A"), ("T", "C"), ("A", "T"))
+ALLELES = (("A", "G"), ("A", "G"), ("G", "A"), ("C", "A"), ("T", "C"), ("G", "T"), ("A", "T"))
 
 WEIGHTED_METHODS = ("indbh3", "indbh1", "indbh2", "leads", "su", "indbh-inf", "indbh4")
 WEIGHTED_METHODS += ("bh", "by", "bonferroni")
@@ -37,6 +39,7 @@ def one_of(*choices):
     return st.sampled_from(choices)
 
 
+@cache
 def one_in(times):
     """True about once in so many draws."""
     return one_of(*[False] * (times - 1), True)
@@ -55,12 +58,16 @@ def cases(draw):
     has_alleles = not has_intervals and not draw(one_in(6))
     options = {"flank_kb": draw(one_of(0, 10, 250))} if has_intervals else {}
     case = Case(rows, draw(_references(kind, panel, rows)), options, has_alleles)
+    has_list = case.has_ld and case.reference.lists_variants
+    if has_list and not has_intervals and draw(one_in(6)):
+        case = _without_sites(case)
 
     # Each group of options may depend on those before it.
     for group in (_ld_options, _positional_options, _row_options, _method_options, _lead_options):
         case = replace(case, options=case.options | draw(group(case)))
     if draw(one_in(3)):
         wanted = [index for index, row in enumerate(rows) if row.test == "ADD"]
+        wanted = [index for index in wanted if case.has_sites or rows[index].id]
         case = replace(case, explained=draw(one_of(*wanted)))
     return _without_pending(case)
 
@@ -74,13 +81,14 @@ def _panels(draw, kind):
     males = frozenset(range(draw(one_of(3, 1, SAMPLES))))
     chromosome = draw(one_of("1", "1", "X"))
     position = 1_000_000
+    gaps = draw(one_of(DENSE_GAPS, SPARSE_GAPS))
     haplotypes = None
     variants = []
-    for number in range(draw(st.integers(3, MOST_VARIANTS))):
-        if variants and chromosome != "X" and draw(one_in(5)):
+    for number in range(draw(one_of(*PANEL_SIZES))):
+        if variants and chromosome != "X" and draw(one_in(7)):
             chromosome = draw(one_of(*CHROMOSOMES[CHROMOSOMES.index(chromosome) + 1 :]))
             position = 1_000_000
-        position += draw(one_of(*GAPS))
+        position += draw(one_of(*gaps))
         haplotypes = draw(_haplotypes(haplotypes))
         variant = Variant(f"rs{number}", chromosome, position, alleles=draw(one_of(*ALLELES)))
         is_at_last_site = bool(variants) and variants[-1].site == variant.site
@@ -95,14 +103,14 @@ def _panels(draw, kind):
 def _haplotypes(draw, previous):
     """Two alleles, 0 or 1, for each sample: new, or the last variant's with a few changes."""
     size = 2 * SAMPLES
-    if previous is None or draw(one_in(3)):
+    if previous is None or draw(one_in(4)):
         pattern = draw(one_of("0011", "0100", "011", "00101", "0001110", "1101", "1000000", "0"))
         alleles = [int(allele) for allele in (pattern * size)[:size]]
     elif draw(one_in(3)):
         alleles = [1 - allele for allele in previous]
     else:
         alleles = list(previous)
-    for place in draw(st.lists(st.integers(0, size - 1), max_size=3)):
+    for place in draw(st.lists(st.integers(0, size - 1), max_size=2)):
         alleles[place] = 1 - alleles[place]
     return alleles
 
@@ -120,7 +128,7 @@ def _called(draw, variant, haplotypes, males, is_vcf):
     odd_calls = ["./."]
     if is_vcf:
         odd_calls += ["./1", "0/.", "1/.", "1|0", "1", "."]
-    if is_vcf and draw(one_in(4)):
+    if is_vcf and draw(one_in(5)):
         alleles += (next(base for base in "ACGT" if base not in alleles),)
         odd_calls += ["2/2", "1/2"]
         if not draw(one_in(3)):
@@ -140,7 +148,8 @@ def _references(draw, kind, panel, rows):
         pair = st.lists(one_of(*ids), min_size=2, max_size=2, unique=True).map(tuple)
         return Reference(kind, id_pairs=tuple(draw(st.lists(pair, min_size=1, max_size=8))))
     if kind == "ld":
-        return replace(panel, lists_variants=draw(one_of(True, False)))
+        stored = Stored(draw(one_of(0.2, 0.1))) if draw(one_in(3)) else None
+        return replace(panel, lists_variants=draw(one_of(True, False)), stored=stored)
     if draw(one_in(3)):
         stored = Stored(draw(one_of(0.2, 0.1, 0.5)), draw(one_of(1000, *WINDOWS_KB)))
         return replace(panel, stored=stored)
@@ -166,7 +175,7 @@ def _row_for(draw, variant, panel):
     if draw(one_in(2)):
         alleles = alleles[::-1]
     row = draw(_with_cells(Row(variant.id, variant.chromosome, variant.position, None, alleles)))
-    if not draw(one_in(3)):
+    if not draw(one_in(4)):
         return row
     other = draw(one_of(*panel.variants))
     renamed = variant.id.replace("rs", "kg")
@@ -234,6 +243,16 @@ def _in_some_order(draw, rows, panel):
     return tuple(draw(st.permutations(rows)) if draw(one_in(3)) else rows)
 
 
+def _without_sites(case):
+    """The study has IDs alone, so each row lies where the reference says."""
+    variants = {variant.id: variant for variant in case.reference.variants}
+    rows = []
+    for row in case.rows:
+        place = variants.get(row.id, row)
+        rows.append(replace(row, chromosome=place.chromosome, position=place.position))
+    return replace(case, rows=tuple(rows), has_sites=False)
+
+
 # The options
 
 
@@ -269,7 +288,7 @@ def _ld_options(draw, case):
     options |= draw(_some(3, r2=one_of(*THRESHOLDS)))
     if case.reference.has_genotypes:
         options |= draw(_some(3, ld_window_kb=one_of(*WINDOWS_KB)))
-    if not case.has_intervals:
+    if case.has_sites and not case.has_intervals:
         options |= draw(_some(4, match=one_of("id", "position")))
 
     # A stored graph refuses looser ones, which need be seen only now and then.
@@ -285,7 +304,7 @@ def _ld_options(draw, case):
 @st.composite
 def _positional_options(draw, case):
     sources = _some(
-        12 if case.reference else 4,
+        10 if case.reference else 3,
         band=one_of(1, 2, 0),
         band_kb=one_of(*DISTANCES_KB, 0),
         block_size=one_of(2, 3),
@@ -309,9 +328,12 @@ def _row_options(draw, case):
         extract=some_id.map(lambda left: [each for each in ids if each != left] or ids),
     )
     options |= draw(lists)
-    if not case.has_intervals:
+    if case.has_sites:
         options |= draw(_some(10, exclude_region=st.tuples(_regions(case))))
-        options |= draw(_some(3, direction=one_of("EXPECTED", "EXPECTED", "+", "-")))
+    if not case.has_intervals:
+        has_signs = case.reference and case.reference.is_panel
+        directions = one_of("EXPECTED", "EXPECTED", "EXPECTED", "+", "-")
+        options |= draw(_some(2 if has_signs else 6, direction=directions))
         options |= draw(_some(5, inflation=one_of(1.1, 2, 1, 0.9)))
 
     counts_rows = "band" in case.options or "block_size" in case.options
@@ -374,7 +396,11 @@ def _without_pending(case):
         options.pop("inflation", None)
     if "interval_connect_nested" in PENDING and case.has_intervals:
         options.pop("unmatched", None)
-    if "stored_window_connect" in PENDING and reference and reference.stored:
+    if "untested_rows_placed_by_id" in PENDING and not case.has_sites:
+        options.pop("band", None)
+        options.pop("block_size", None)
+    has_window = reference and reference.stored and reference.has_genotypes
+    if "stored_window_connect" in PENDING and has_window:
         options["ld_window_kb"] = case.option("ld_window_kb")
     if "unseen_alleles" in PENDING and reference:
         variants = [_without_unseen_alleles(reference, each) for each in reference.variants]
