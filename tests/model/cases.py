@@ -174,7 +174,7 @@ class Case:
         return Region(row.chromosome, row.position - flank, row.position + row.length + flank)
 
     def genome_order(self, index):
-        """A key for rows: the site, then the ID, the alleles and the line."""
+        """A key for rows of equal p: the site, then the ID, the alleles and the line."""
         row = self.rows[index]
         site = (CHROMOSOMES.index(row.chromosome), row.position)
         name = (row.id is None, row.id or "")

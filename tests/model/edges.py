@@ -149,7 +149,7 @@ class Edges:
             for index, row in enumerate(case.rows)
             if row.chromosome == chromosome and row.test == "ADD" and case.is_placed(index)
         ]
-        counted.sort(key=case.genome_order)
+        counted.sort(key=lambda index: (case.rows[index].position, case.rows[index].id or ""))
         here, there = counted.index(first), counted.index(second)
         if "band" in options and abs(here - there) <= options["band"]:
             return True
