@@ -4,6 +4,7 @@ import itertools
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from depgraph_fdr import control_fdr
@@ -11,7 +12,9 @@ from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.independent_sets import components, hard_pieces
 from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
-from depgraph_fdr.procedures.adapted import bands, floors, procedure, step_up
+from depgraph_fdr.procedures.adapted import bands, floors, general, procedure
+from depgraph_fdr.procedures.adapted.blocks import partition
+from depgraph_fdr.procedures.adapted.general import GeneralSolver
 from depgraph_fdr.procedures.adapted.solver import Solver
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.worst_case import GraphShape
@@ -26,8 +29,12 @@ PAPER_GRAPH = [(0, 1), (0, 2), (1, 2), (2, 3), (2, 4)]
 
 @st.composite
 def problems(draw, largest=11):
+    return random_p_and_edges(draw(st.integers(0, 2**32)), largest)
+
+
+def random_p_and_edges(seed, largest=11):
     """Half of the p-values sit exactly on a threshold."""
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    rng = np.random.default_rng(seed)
     m, density = int(rng.integers(1, largest + 1)), rng.choice([0.1, 0.25, 0.5])
     p = tuple(
         ALPHA * int(half) / (2 * m) for half in rng.random(m) ** rng.uniform(1, 2) * (2 * m + 3)
@@ -69,19 +76,34 @@ def random_edges(rng, size, degree, reach=None):
     return np.column_stack([first, second])[(first != second) & (second < size)]
 
 
-def solver_and_twin(graph, levels):
+def recursion_on(graph, levels):
     around = [frozenset(graph.neighbourhood(vertex).tolist()) for vertex in range(graph.size)]
-    return Solver(Components(graph, Deadline()), np.array(levels)), Recursion(levels, around)
+    return Recursion(levels, around)
+
+
+def solver_and_twin(graph, levels):
+    return Solver(Components(graph, Deadline()), np.array(levels)), recursion_on(graph, levels)
+
+
+def general_solver(graph, levels):
+    """It does not look for blocks."""
+    return GeneralSolver(Components(graph, Deadline()), np.array(levels), graph.size)
+
+
+def some_slow(count, quick):
+    """Seeds to parametrize by, of which only the first few are in the quick suite."""
+    slow = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, count)]
+    return [*range(quick), *slow]
 
 
 def turn_limits_low(patch, searching=True):
     """So that small graphs take every path that large ones do."""
     patch.setattr(components, "SMALL_PIECE", 4)
     patch.setattr(procedure, "MANY_OPEN", 1)
-    patch.setattr(bands, "_WORTH_IT", 0)
+    patch.setattr(bands, "_LEAST_COVER", 0)
     patch.setattr(procedure, "_LEAST_BLOCK", 2)
-    patch.setattr("depgraph_fdr.procedures.adapted.solver._TRIAL_WORK", 0)
-    for module in (floors, step_up):
-        patch.setattr(module, "GRID", np.append(0, 2 ** np.arange(20)))
+    patch.setattr(general, "_TRIAL_WORK", 0)
+    patch.setattr(partition, "MOST_BLOCKS", 0)
+    patch.setattr(floors, "GRID", np.append(0, 2 ** np.arange(20)))
     if not searching:
         patch.setattr(hard_pieces, "_KICKS_PER_VERTEX", dict.fromkeys(Effort, 0))

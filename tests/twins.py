@@ -39,7 +39,7 @@ class Twin:
         return frozenset(i for i in range(self.m) if r and p[i] <= self.alpha * r / self.m)
 
     def ebh(self, p):
-        """The boosted e-value 1 / √(2·alpha·p) must reach m / (alpha·r); both sides are squared here."""
+        """The boosted e-value 1 / √(2·alpha·p) must reach m / (alpha·r). Both are squared here."""
 
         def passing(r):
             return frozenset(
@@ -98,7 +98,7 @@ class Twin:
         return len({i} | self.indbh((*q[:i], t, *q[i + 1 :]), k))
 
     def calibrated(self, p, k):
-        """Every hypothesis is tried, also those outside BH's set. The integrand changes only at BH's thresholds."""
+        """Every hypothesis is tried. The integrand changes only at BH's thresholds."""
         step = self.alpha / self.m
 
         def integral(i):
@@ -130,17 +130,16 @@ def independence_number(size, edges):
 
 
 class Recursion:
-    """The recursions with no bounds, for graphs too large for `Twin`. A mask is given by the vertices that it leaves.
+    """The recursions with no bounds, for graphs too large for `Twin`.
 
-    A procedure is named by its direction and its k, which is infinite for a limit.
+    A mask is given by the vertices that it leaves. A procedure is named by its direction and its k,
+    which is infinite for a limit.
     """
 
     def __init__(self, levels, neighbourhoods):
-        self.levels, self.around, self.everyone = (
-            list(levels),
-            neighbourhoods,
-            frozenset(range(len(levels))),
-        )
+        self.levels = list(levels)
+        self.around = neighbourhoods
+        self.everyone = frozenset(range(len(levels)))
         for name in ("largest", "g", "rejected"):
             setattr(self, name, cache(getattr(self, name)))
 
@@ -153,9 +152,11 @@ class Recursion:
 
     def g(self, alive):
         r = len(alive) + 1
-        while (size := self.largest(frozenset(j for j in alive if self.levels[j] <= r))) + 1 < r:
+        while True:
+            size = self.largest(frozenset(j for j in alive if self.levels[j] <= r))
+            if size + 1 >= r:
+                return r
             r = size + 1
-        return r
 
     def threshold(self, up, k, alive, j):
         if up:
@@ -186,7 +187,7 @@ class Recursion:
 
 
 def leads(order, joined, p, alpha, m):
-    """Clump every hypothesis, not only BH's rejections, in this order. Then BH on the leads, with all m tests."""
+    """Clump every hypothesis in this order. Then BH on the leads, with all m tests."""
     chosen = []
     for i in order:
         if not any(joined(i, j) for j in chosen):

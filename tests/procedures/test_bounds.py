@@ -14,22 +14,27 @@ from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
 from depgraph_fdr.methods import Method
 from depgraph_fdr.procedures import problem
-from depgraph_fdr.procedures.adapted.floors import row_of
+from depgraph_fdr.procedures.adapted.floors import shape_for
 from depgraph_fdr.procedures.adapted.limits import SU, IndBHLimit
 from depgraph_fdr.procedures.adapted.masks import NO_MASK
-from depgraph_fdr.procedures.adapted.procedure import Budget, Verdicts
-from depgraph_fdr.procedures.adapted.small import SmallProblem
+from depgraph_fdr.procedures.adapted.nesting import Bounds
+from depgraph_fdr.procedures.adapted.small.limits import SmallIndBHLimit, SmallSU
+from depgraph_fdr.procedures.adapted.small.problem import SmallProblem
+from depgraph_fdr.procedures.adapted.small.upper import SmallUpperIterates
 from depgraph_fdr.procedures.adapted.solver import Solver
 from depgraph_fdr.procedures.adapted.step_down import UpperIterate
+from depgraph_fdr.procedures.adapted.verdicts import Budget, Verdicts
 from depgraph_fdr.runtime.deadline import Deadline
 
 from problems import (
     ALPHA,
+    general_solver,
     problem_of,
     random_edges,
+    recursion_on,
     rejected,
     seeds,
-    solver_and_twin,
+    some_slow,
     turn_limits_low,
     upper_iterate,
 )
@@ -42,9 +47,8 @@ CASES = [
 
 def random_problem(rng, size, degree, reach):
     levels = np.ceil(rng.random(size) ** rng.uniform(1, 3) * size * rng.uniform(0.3, 1)).astype(int)
-    return solver_and_twin(
-        Graph.from_edges(size, *random_edges(rng, size, degree, reach).T), levels
-    )
+    graph = Graph.from_edges(size, *random_edges(rng, size, degree, reach).T)
+    return general_solver(graph, levels), recursion_on(graph, levels)
 
 
 def random_masks(rng, graph):
@@ -62,7 +66,7 @@ def check_bounds(procedure, twin, name, mask):
     vertices = np.array([j for j in alive if procedure.candidates[j]], int)
     lost = [len(mask.among(overlap.members)) for overlap in (procedure.base, procedure.support)]
     column = len(mask.among(procedure.support.members | procedure.candidates))
-    assert procedure.floors.counts((row_of(lost[0]) + 1, column + 1))[-1, -1] <= len(exact)
+    assert procedure.floors.counts(shape_for(lost[0], column))[-1, -1] <= len(exact)
     true = [twin.threshold(*name, alive, j) for j in vertices.tolist()]
     by_indbh = [
         twin.threshold(True, 1, alive, j) for j in vertices.tolist()
@@ -80,7 +84,7 @@ def check_bounds(procedure, twin, name, mask):
     assert not verdicts.open
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", some_slow(24, quick=4))
 def test_floors_and_ceilings_of_the_iterates(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     turn_limits_low(monkeypatch, searching=seed % 2)
@@ -88,19 +92,19 @@ def test_floors_and_ceilings_of_the_iterates(seed, monkeypatch):
     solver, twin = random_problem(rng, size, degree, reach)
     downwards = solver.bh
     for k in range(1, 5 if size == 20 else 4 if size == 32 else 3):
-        for mask in random_masks(rng, solver.graph):
+        for mask in random_masks(rng, solver.bh.graph):
             check_bounds(solver.lower_iterate(k), twin, (True, k), mask)
             check_bounds(downwards, twin, (False, k), mask)
         downwards = UpperIterate(downwards)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", some_slow(30, quick=6))
 def test_floors_and_ceilings_of_the_limits(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     turn_limits_low(monkeypatch)
     solver, twin = random_problem(rng, *[(20, 9, None), (14, 3, 4)][seed % 2])
-    for up, limit in ((True, IndBHLimit(solver.first)), (False, SU(solver.first))):
-        for mask in random_masks(rng, solver.graph):
+    for up, limit in ((True, IndBHLimit(solver.indbh)), (False, SU(solver.indbh))):
+        for mask in random_masks(rng, solver.bh.graph):
             check_bounds(limit, twin, (up, math.inf), mask.within(limit.candidates))
 
 
@@ -126,7 +130,7 @@ def test_certificates_prove_every_rejection_of_indbh(seed):
     joined = set(map(frozenset, edges.tolist()))
     solver = Solver(Components(Graph.from_edges(60, *edges.T), Deadline()), levels)
     for vertex, is_rejected in enumerate(solver.indbh(1)):
-        members = solver.first.certificates.certificate(vertex).tolist()
+        members = solver.certificate(vertex).tolist()
         assert (vertex in members) == is_rejected
         assert all(levels[member] <= len(set(members)) for member in members)
         assert not joined & set(map(frozenset, itertools.combinations(members, 2)))
@@ -143,32 +147,31 @@ def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed):
     )
     levels = np.ceil(rng.random(60) ** 2 * rng.choice([10, 30, 60])).astype(int)
 
-    solver, twin = solver_and_twin(Graph.from_spans(starts, stops), levels)
-    for mask in random_masks(rng, solver.graph)[:2]:
+    graph = Graph.from_spans(starts, stops)
+    solver, twin = general_solver(graph, levels), recursion_on(graph, levels)
+    for mask in random_masks(rng, solver.bh.graph)[:2]:
         alive = twin.everyone - set(mask.vertices.tolist())
         for k in (1, 2, 3):
             verdicts = Verdicts(0, dict.fromkeys(alive), mask.vertices)
-            with pytest.MonkeyPatch.context() as patch:
-                turn_limits_low(patch)
-                assert solver.first.bands.decide(k, mask, verdicts, np.ones(60, bool))
+            solver.indbh.bands.decide(k, mask, verdicts, np.ones(60, bool))
             assert twin.everyone - set(verdicts.ruled_out) == twin.rejected(True, k, alive)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", some_slow(60, quick=15))
 def test_bitsets_equal_the_plain_recursion(seed):
     rng = np.random.default_rng(seed)
     size = [20, 14, 16][seed % 3]
     solver, twin = random_problem(rng, size, *[(9, None), (3, 4), (6, 5)][seed % 3])
-    small, nobody = SmallProblem(solver.first), np.zeros(size, bool)
-    for upwards in (True, False):
+    small = SmallProblem(solver.indbh.graph, solver.indbh.levels, Deadline())
+    nobody = np.zeros(size, bool)
+    for upwards, limit in ((True, SmallIndBHLimit(small, solver.indbh)), (False, SmallSU(small))):
         exact = twin.rejected(upwards, math.inf, twin.everyone)
-        for proven, possible in small.limit(nobody, ~nobody, upwards=upwards):
+        for proven, possible in limit.narrowing_bounds(Bounds(nobody, ~nobody)):
             assert set(np.flatnonzero(proven)) <= exact <= set(np.flatnonzero(possible))
         assert set(np.flatnonzero(proven)) == exact
     for k in (2, 3, 4):
-        assert set(np.flatnonzero(small.upper_iterate(k, nobody))) == twin.rejected(
-            False, k, twin.everyone
-        )
+        found = SmallUpperIterates(small).rejections(k, nobody)
+        assert set(np.flatnonzero(found)) == twin.rejected(False, k, twin.everyone)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -180,7 +183,7 @@ def test_bh_without_each_neighbourhood(seed):
     assert solver.bh.counts_without_neighbours(np.arange(60)).tolist() == expected
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", some_slow(12, quick=2))
 def test_what_is_proven_holds_at_every_budget_and_share(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     turn_limits_low(monkeypatch, searching=seed % 2)
@@ -201,7 +204,7 @@ def test_what_is_proven_holds_at_every_budget_and_share(seed, monkeypatch):
         assert not len(answers[4].undecided)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", some_slow(40, quick=12))
 def test_bisecting_blocks_equals_the_plain_recursion(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     blocks, levels = (
@@ -209,14 +212,14 @@ def test_bisecting_blocks_equals_the_plain_recursion(seed, monkeypatch):
         rng.integers(1, rng.choice([6, 12]), size=16),
     )
     graph = Graph.from_spans(blocks.searchsorted(blocks), blocks.searchsorted(blocks, "right"))
-    solver, twin = solver_and_twin(graph, levels)
+    solver, twin = general_solver(graph, levels), recursion_on(graph, levels)
     monkeypatch.setattr("depgraph_fdr.procedures.adapted.procedure._LEAST_BLOCK", 2 + seed % 3)
 
     upper = UpperIterate(UpperIterate(solver.bh))
     for procedure, upwards, k in [
         (solver.lower_iterate(3), True, 3),
         (upper, False, 3),
-        (SU(solver.first), False, 17),
+        (SU(solver.indbh), False, 17),
     ]:
         # With every candidate open again, the bounds leave all the work to the bisection.
         verdicts = procedure.known[NO_MASK] = Verdicts(

@@ -3,21 +3,31 @@
 import itertools
 import json
 from pathlib import Path
+from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from problems import ADAPTED, ALPHA, PAPER_GRAPH, problems, rejected, turn_limits_low, upper_iterate
+from problems import (
+    ADAPTED,
+    ALPHA,
+    PAPER_GRAPH,
+    random_p_and_edges,
+    rejected,
+    some_slow,
+    turn_limits_low,
+    upper_iterate,
+)
 from twins import Twin
 
 
 @pytest.mark.parametrize("in_bulk", [False, True])
-def test_known_answers(in_bulk, monkeypatch):
+@pytest.mark.parametrize("part", some_slow(10, quick=1))
+def test_known_answers(part, in_bulk, monkeypatch):
     if in_bulk:
         turn_limits_low(monkeypatch)
-    for line in (Path(__file__).parent / "small_cases.jsonl").read_text().splitlines():
+    lines = (Path(__file__).parent / "small_cases.jsonl").read_text().splitlines()
+    for line in lines[part::10]:
         case = json.loads(line)
         for method, expected in case["rejected"].items():
             if method.startswith("su-upper"):
@@ -43,10 +53,9 @@ def test_worked_examples_of_the_paper(p, method, expected):
     assert rejected(p, PAPER_GRAPH, method, 0.05) == expected
 
 
-@settings(max_examples=200)
-@given(problems())
-def test_iterates_and_classical_procedures_equal_their_twins(problem):
-    p, edges = problem
+@pytest.mark.parametrize("seed", some_slow(200, quick=20))
+def test_iterates_and_classical_procedures_equal_their_twins(seed):
+    p, edges = random_p_and_edges(seed)
     twin = Twin(len(p), edges, ALPHA)
     for k in (1, 2, 3, 4):
         assert rejected(p, edges, f"indbh{k}") == twin.indbh(p, k)
@@ -55,10 +64,9 @@ def test_iterates_and_classical_procedures_equal_their_twins(problem):
         assert rejected(p, None, name) == getattr(twin, name.removeprefix("bh-"))(p)
 
 
-@settings(max_examples=120)
-@given(problems(9))
-def test_limits_equal_their_twins(problem):
-    p, edges = problem
+@pytest.mark.parametrize("seed", some_slow(120, quick=12))
+def test_limits_equal_their_twins(seed):
+    p, edges = random_p_and_edges(seed, 9)
     twin = Twin(len(p), edges, ALPHA)
     assert (
         rejected(p, edges, "indbh-inf")
@@ -68,19 +76,21 @@ def test_limits_equal_their_twins(problem):
     assert rejected(p, edges, "su") == twin.limit(twin.upper, p)
 
 
-@settings(max_examples=150)
-@given(problems(), st.integers(0, 1000))
-def test_pruned_su_equals_its_twin(problem, seed):
-    p, edges = problem
+@pytest.mark.parametrize("seed", some_slow(150, quick=15))
+def test_pruned_su_equals_its_twin(seed):
+    p, edges = random_p_and_edges(seed)
     twin = Twin(len(p), edges, ALPHA)
     drawn = sorted(twin.bh(p))
     draws = dict(zip(drawn, np.random.default_rng(seed).random(len(drawn)), strict=True))
     assert rejected(p, edges, "su-pruned", seed=seed) == twin.pruned(p, draws)
 
 
-def test_calibration_equals_its_twin_stays_within_bh_and_is_safe():
+@pytest.mark.parametrize(
+    ("cases", "least_gains"), [(40, 1), pytest.param(150, 3, marks=pytest.mark.slow)]
+)
+def test_calibration_equals_its_twin_stays_within_bh_and_is_safe(cases, least_gains):
     rng, gains = np.random.default_rng(1), 0
-    for _ in range(150):
+    for _ in range(cases):
         m, k = int(rng.integers(3, 9)), int(rng.integers(1, 3))
         p = tuple(ALPHA * int(tenth) / (10 * m) for tenth in rng.random(m) ** 1.3 * 10 * m)
         edges = [pair for pair in itertools.combinations(range(m), 2) if rng.random() < 0.25]
@@ -90,13 +100,13 @@ def test_calibration_equals_its_twin_stays_within_bh_and_is_safe():
         assert twin.indbh(p, k + 1) <= expected <= twin.bh(p)
         assert all(twin.beta(p, i, p[i], k) <= len(expected) for i in expected)
         gains += expected != twin.indbh(p, k + 1)
-    assert gains >= 3
+    assert gains >= least_gains
 
 
-@settings(max_examples=100)
-@given(problems(24), st.sampled_from(ADAPTED), st.randoms(use_true_random=False))
-def test_properties_of_adapted_procedures(problem, method, random):
-    p, edges = problem
+@pytest.mark.parametrize("seed", some_slow(100, quick=10))
+def test_properties_of_adapted_procedures(seed):
+    p, edges = random_p_and_edges(seed, 24)
+    method, random = ADAPTED[seed % len(ADAPTED)], Random(seed)
     m, found = len(p), rejected(p, edges, method)
     assert all(p[i] <= ALPHA * len(found) / m for i in found), "self-consistent"
     assert found <= rejected([value * random.choice([1, 1, 0.5]) for value in p], edges, method), (
@@ -116,9 +126,9 @@ def test_properties_of_adapted_procedures(problem, method, random):
     )
 
 
-@settings(max_examples=60)
-@given(problems(24))
-def test_procedures_nest(problem):
-    chain = [rejected(*problem, method) for method in ("bonferroni", *ADAPTED)]
-    chain += [upper_iterate(*problem, k) for k in (4, 2, 1)]
+@pytest.mark.parametrize("seed", some_slow(60, quick=6))
+def test_procedures_nest(seed):
+    p, edges = random_p_and_edges(seed, 24)
+    chain = [rejected(p, edges, method) for method in ("bonferroni", *ADAPTED)]
+    chain += [upper_iterate(p, edges, k) for k in (4, 2, 1)]
     assert all(smaller <= larger for smaller, larger in itertools.pairwise(chain))

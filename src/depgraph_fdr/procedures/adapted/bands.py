@@ -1,155 +1,145 @@
-"""IndBH(1) to IndBH(3) for many vertices at once, where each neighbourhood is one range of vertices.
+"""IndBH(1) to IndBH(3) for many vertices at once, where each neighbourhood is one range.
 
 Bands and blocks are such graphs. A mask is then a few ranges, and T is a look-up (B9).
 """
 
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from depgraph_fdr.graph.core import Graph
+from depgraph_fdr.procedures.adapted.band_sizes import BandSizes, Crossings, RangeMasks
 from depgraph_fdr.procedures.adapted.masks import Mask
-from depgraph_fdr.procedures.adapted.procedure import Verdicts
-from depgraph_fdr.runtime.arrays import Bools, Ints, expand_ranges, first_of_each, prefix_sums
+from depgraph_fdr.procedures.adapted.nesting import Bounds
+from depgraph_fdr.procedures.adapted.verdicts import Verdicts
+from depgraph_fdr.runtime.arrays import Bools, Ints, expand_ranges, first_of_each
 from depgraph_fdr.runtime.deadline import Deadline
 
-Spans = Ints  # of the shape (start or stop, ranges, masks)
-_WORTH_IT = 2  # the open vertices' own masks must hold the graph this many times over
-
-
-@dataclass(frozen=True)
-class _Layer:
-    """The vertices up to one level. Taking the first that fits leads from each to a next one, which makes a tree."""
-
-    before: Ints  # how many of them precede each vertex of the graph
-    depth: Ints
-    preorder: Ints
+_LARGEST_K = 3
+# Judging one by one is quicker unless the open vertices' masks hold the graph so many times over.
+_LEAST_COVER = 2
 
 
 class Bands:
+    """The private methods take one mask, as `RangeMasks` with a single column."""
+
     def __init__(self, graph: Graph, levels: Ints, ceiling: int, deadline: Deadline) -> None:
-        self._graph, self._levels, self._ceiling, self._deadline = (
-            graph,
-            levels,
-            max(ceiling, 1),
-            deadline,
-        )
-        self._layer = cache(self._new_layer)
+        """`ceiling` is any upper bound on G(∅)."""
+        self._graph = graph
+        self._levels = levels
+        self._ceiling = max(ceiling, 1)
+        self._deadline = deadline
+        self._sizes = BandSizes(graph, levels, self._ceiling, deadline)
 
-    def decide(self, k: int, mask: Mask, verdicts: Verdicts, support: Bools) -> bool:
-        """Record IndBH(k)'s verdict on every open vertex, if this is the way to. `support` holds IndBH(k - 1)."""
-        graph, vertices = self._graph, np.sort(verdicts.open_vertices)
-        unlike = vertices[first_of_each(graph.starts[vertices])]
-        if (
-            k > 3
-            or len(graph.starts) > graph.size
-            or graph.degrees[unlike].sum() < _WORTH_IT * graph.size
-        ):
+    def are_worth_using(self, k: int, verdicts: Verdicts) -> bool:
+        """Whether `decide` can serve IndBH(k) on this graph, and is the quicker way."""
+        graph = self._graph
+        has_one_range_each = len(graph.starts) == graph.size
+        if k > _LARGEST_K or not has_one_range_each:
             return False
-        centres = np.array(mask.centres, np.int64)[:, None]
-        spans = np.stack([graph.starts[centres], graph.stops[centres]])
-        rejected = self._levels[vertices] <= self._crossings(self._plus(spans, vertices))[0][2]
-        if k == 2:
-            rejected = self._second(spans, vertices, exact=True)[0]
-        elif k == 3:
-            rejected[~rejected] = self._third(
-                spans, vertices[~rejected], np.flatnonzero(support), 0
-            )
-        verdicts.record(vertices[rejected], True)
-        verdicts.record(vertices[~rejected], False)
-        return True
+        vertices = np.sort(verdicts.open_vertices)
+        one_per_mask = vertices[first_of_each(graph.starts[vertices])]
+        return bool(graph.degrees[one_per_mask].sum() >= _LEAST_COVER * graph.size)
 
-    def _third(self, spans: Spans, group: Ints, unsure: Ints, sure: int) -> Bools:
-        """(B10) Under each of the group's own masks, IndBH(2) rejects `sure` vertices and some of `unsure`."""
-        if len(group) <= 1:
-            count = sure + sum(
-                self._second(self._plus(spans, own), unsure, exact=True)[0].sum()
-                for own in group[:, None]
-            )
-            return self._levels[group] <= 1 + count
+    def decide(self, k: int, mask: Mask, verdicts: Verdicts, support: Bools) -> None:
+        """Record IndBH(k)'s verdict on every open vertex. `support` holds IndBH(k - 1)."""
+        vertices = np.sort(verdicts.open_vertices)
+        centres = np.array(mask.centres, np.int64)[:, None]
+        ranges = RangeMasks(self._graph.starts[centres], self._graph.stops[centres])
+        if k == 2:
+            rejected = self._rejected_by_indbh2(ranges, vertices)
+        else:
+            rejected = self._have_certificates(ranges, vertices)
+        if k == 3:
+            rest = vertices[~rejected]
+            rejected[~rejected] = self._carried_by_indbh2(ranges, rest, 0, np.flatnonzero(support))
+        verdicts.record_each(vertices, rejected)
+
+    def _carried_by_indbh2(self, mask: RangeMasks, group: Ints, sure: int, unsure: Ints) -> Bools:
+        """(B10) Which of a group pass in IndBH(3) by IndBH(2)'s count under their own masks.
+
+        Args:
+            group: Sorted vertices.
+            sure: How many vertices IndBH(2) is known to reject under all of those masks.
+            unsure: The further vertices that it may reject under some of them.
+        """
+        if not len(group):
+            return np.zeros(0, bool)
+        levels = self._levels[group]
+        if len(group) == 1:
+            own_mask = self._with_neighbourhoods(mask, group)
+            count = sure + self._rejected_by_indbh2(own_mask, unsure).sum()
+            return levels <= 1 + count
+
         self._deadline.check()
-        starts, stops = self._graph.starts[group[[0, -1]]], self._graph.stops[group[[0, -1]]]
-        always = self._second(np.hstack([spans, [[starts[:1]], [stops[1:]]]]), unsure)[0]
-        sure, unsure = sure + int(always.sum()), unsure[~always]
-        if group[-1] < stops[0]:  # a clique
-            unsure = unsure[
-                self._second(np.hstack([spans, [[starts[1:]], [stops[:1]]]]), unsure)[1]
-            ]
-        rejected = self._levels[group] <= 1 + sure
-        for half in np.array_split(
-            np.flatnonzero(~rejected & (self._levels[group] <= 1 + sure + len(unsure))), 2
-        ):
-            rejected[half] = self._third(spans, group[half], unsure, sure)
+        starts, stops = self._graph.starts, self._graph.stops
+        first, last = group[:1], group[-1:]
+
+        # What is rejected with all their neighbourhoods masked is rejected for each of them.
+        widest_mask = mask.plus(starts[first], stops[last])
+        always_rejected = self._bounds_on_indbh2(widest_mask, unsure).proven
+        sure += int(always_rejected.sum())
+        unsure = unsure[~always_rejected]
+
+        # What fails with only the common part of a clique's neighbourhoods masked fails for each.
+        is_clique = group[-1] < stops[group[0]]
+        if is_clique:
+            common_mask = mask.plus(starts[last], stops[first])
+            unsure = unsure[self._bounds_on_indbh2(common_mask, unsure).possible]
+
+        passes = levels <= 1 + sure
+        may_pass = levels <= 1 + sure + len(unsure)
+        for half in np.array_split(np.flatnonzero(may_pass & ~passes), 2):
+            passes[half] = self._carried_by_indbh2(mask, group[half], sure, unsure)
+        return passes
+
+    def _bounds_on_indbh2(self, mask: RangeMasks, vertices: Ints) -> Bounds:
+        """Which of these vertices IndBH(2) surely rejects under the mask, and which it may."""
+        crossings = self._sizes.crossings(self._with_neighbourhoods(mask, vertices))
+        return self._bounds_from(crossings, mask, vertices)
+
+    def _rejected_by_indbh2(self, mask: RangeMasks, vertices: Ints) -> Bools:
+        """Which of these vertices IndBH(2) rejects under the mask."""
+        own_masks = self._with_neighbourhoods(mask, vertices)
+        crossings = self._sizes.crossings(own_masks)
+        rejected, possible = self._bounds_from(crossings, mask, vertices)
+        undecided = np.flatnonzero(possible & ~rejected)
+        if not len(undecided):
+            return rejected
+
+        # Under each one's own mask, try IndBH on the vertices whose levels lie between its bounds.
+        by_level, count_up_to = self._in_order_of_level
+        owners, places = expand_ranges(
+            count_up_to[crossings.sure[undecided]], count_up_to[crossings.possible[undecided]]
+        )
+        others = by_level[places]
+        masks = own_masks.at(undecided[owners])
+        is_counted = masks.leave(others) & self._have_certificates(masks, others)
+
+        further = np.bincount(owners[is_counted], minlength=len(undecided))
+        counts = crossings.sure_count[undecided] + further
+        rejected[undecided] = self._levels[vertices[undecided]] <= 1 + counts
         return rejected
 
-    def _second(self, spans: Spans, vertices: Ints, exact: bool = False) -> tuple[Bools, Bools]:
-        """Which vertices IndBH(2) surely rejects under one mask, and which it may."""
-        masks, levels, unmasked = (
-            self._plus(spans, vertices),
-            self._levels[vertices],
-            _outside(spans, vertices),
-        )
-        crossings, counts = self._crossings(masks)
-        sure, possible = unmasked & (levels <= np.maximum(1 + counts[:2], crossings[2]))
-        if exact and len(at := np.flatnonzero(possible & ~sure)):
-            order, ends = self._by_level
-            owners, others = expand_ranges(*ends[crossings[:2, at]])
-            masks, others = masks[:, :, at[owners]], order[others]
-            certified = self._levels[others] <= self._crossings(self._plus(masks, others))[0][2]
-            more = np.bincount(owners[certified & _outside(masks, others)], minlength=len(at))
-            sure[at] = levels[at] <= 1 + counts[0, at] + more
-        return sure, possible
+    def _bounds_from(self, crossings: Crossings, mask: RangeMasks, vertices: Ints) -> Bounds:
+        """(B9) Bounds on IndBH(2), from the crossings under each vertex's own mask."""
+        levels = self._levels[vertices]
+        unmasked = mask.leave(vertices)
+        floors = np.maximum(1 + crossings.sure_count, crossings.threshold)
+        ceilings = np.maximum(1 + crossings.possible_count, crossings.threshold)
+        return Bounds(unmasked & (levels <= floors), unmasked & (levels <= ceilings))
 
-    def _crossings(self, masks: Spans) -> tuple[Ints, Ints]:
-        """For s = -1, 0 and 1, the largest r with T + s ≥ r, or 1; and how many unmasked levels are at most that."""
-        starts, stops = np.sort(masks, axis=1)
-        lefts = np.vstack([np.zeros_like(stops[:1]), stops])
-        rights = np.maximum(np.vstack([starts, np.full_like(starts[:1], self._graph.size)]), lefts)
-        (crossings, counts), r = np.zeros((2, 3, masks.shape[2]), np.int64), self._ceiling
-        while not crossings.all():
-            layer = self._layer(r)
-            x, y = layer.before.take(lefts), layer.before.take(rights)
-            size = (
-                layer.depth.take(x)
-                - layer.depth.take(y)
-                + (layer.preorder.take(x) < layer.preorder.take(y))
-            ).sum(0)
-            reached = (crossings == 0) & ((size + np.arange(-1, 2)[:, None] >= r) | (r == 1))
-            crossings[reached], counts = r, np.where(reached, (y - x).sum(axis=0), counts)
-            r = min(r - 1, int(size.max()) + 1)
-        return crossings, counts
+    def _have_certificates(self, masks: RangeMasks, vertices: Ints) -> Bools:
+        """Which vertices pass in IndBH, under a single mask or each under one of its own."""
+        crossings = self._sizes.crossings(self._with_neighbourhoods(masks, vertices))
+        return self._levels[vertices] <= crossings.threshold
 
-    def _plus(self, spans: Spans, vertices: Ints) -> Spans:
-        own = np.stack([self._graph.starts[vertices], self._graph.stops[vertices]])[:, None]
-        return np.hstack([np.broadcast_to(spans, (2, spans.shape[1], len(vertices))), own])
+    def _with_neighbourhoods(self, masks: RangeMasks, vertices: Ints) -> RangeMasks:
+        """One mask for each vertex, with that vertex's neighbourhood added."""
+        return masks.plus(self._graph.starts[vertices], self._graph.stops[vertices])
 
     @cached_property
-    def _by_level(self) -> tuple[Ints, Ints]:
-        return np.argsort(self._levels), np.cumsum(
-            np.bincount(self._levels, minlength=self._ceiling + 1)
-        )
-
-    def _new_layer(self, level: int) -> _Layer:
-        self._deadline.check()
-        before = prefix_sums(members := self._levels <= level, np.int32)
-        parent = before[self._graph.stops[members]].tolist()
-        sizes, depth, preorder, offsets = (
-            [1] * (len(parent) + 1),
-            [0] * (len(parent) + 1),
-            [0] * (len(parent) + 1),
-            [],
-        )
-        for child, above in enumerate(parent):
-            offsets.append(sizes[above])
-            sizes[above] += sizes[child]
-        for child in reversed(range(len(parent))):
-            depth[child], preorder[child] = (
-                depth[parent[child]] + 1,
-                preorder[parent[child]] + offsets[child],
-            )
-        return _Layer(before, np.array(depth, np.int32), np.array(preorder, np.int32))
-
-
-def _outside(spans: Spans, vertices: Ints) -> Bools:
-    return ((vertices < spans[0]) | (vertices >= spans[1])).all(axis=0)
+    def _in_order_of_level(self) -> tuple[Ints, Ints]:
+        """All vertices in order of level, and for each r the number of levels up to r."""
+        at_each_level = np.bincount(self._levels, minlength=self._ceiling + 1)
+        return np.argsort(self._levels), np.cumsum(at_each_level)

@@ -18,34 +18,41 @@ from depgraph_fdr.runtime.arrays import Bools, Floats
 
 
 def calibrated(solver: Solver, k: int, scaled_p: Floats) -> Bools:
-    """`scaled_p` is p·m/alpha for each vertex."""
-    rejected = solver.indbh(k + 1)  # those whose u is at most the least value of β
-    # An isolated vertex of level 1 raises every other threshold by one.
+    """The rejections, as a flag for each vertex. `scaled_p` is u = p·m/alpha for each vertex."""
+    # These have a u of at most the least value of β.
+    rejected = solver.indbh(k + 1)
+
+    # An isolated vertex of level 1 raises every other threshold by one, as if levels fell by one.
     boosted = Solver(solver.components, np.maximum(solver.levels - 1, 1))
-    helped = boosted.indbh(k)
-    most = 1 + int(helped.sum()) - solver.graph.count_around(helped)
-    for vertex in np.flatnonzero(~rejected & (solver.levels <= most)).tolist():
-        at_one = 1 + boosted.count_without(k, vertex)
-        rejected[vertex] = solver.levels[vertex] <= at_one and _passes(
-            solver, k, vertex, scaled_p[vertex], at_one
-        )
+    boosted_rejections = boosted.indbh(k)
+    outside = int(boosted_rejections.sum()) - solver.graph.count_around(boosted_rejections)
+    may_pass = solver.levels <= 1 + outside  # (B5) bounds β(1)
+
+    for vertex in np.flatnonzero(may_pass & ~rejected).tolist():
+        beta_at_one = 1 + boosted.count_without(k, vertex)
+        if solver.levels[vertex] <= beta_at_one:
+            rejected[vertex] = _integral_passes(solver, k, vertex, scaled_p[vertex], beta_at_one)
     return rejected
 
 
-def _passes(solver: Solver, k: int, vertex: int, u: float, at_one: int) -> bool:
-    """Find β at ever more levels, until the sums above and below the integral agree on the answer."""
-    last = int(solver.levels[vertex])
-    beta = {1: at_one, last: 1 + solver.count_without(k, vertex)}
+def _integral_passes(solver: Solver, k: int, vertex: int, u: float, beta_at_one: int) -> bool:
+    """Find β at ever more levels, until the sums below and above the integral agree."""
+    own_level = int(solver.levels[vertex])
+    # IndBH(k + 1) does not reject the vertex, so at its own level it helps no other.
+    beta = {1: beta_at_one, own_level: 1 + solver.count_without(k, vertex)}
+    last_part = (u - own_level + 1) / beta[own_level]
     while True:
-        steps = list(itertools.pairwise(sorted(beta)))
-        known = math.fsum(1 / beta[low] for low, _ in steps) + (u - last + 1) / beta[last]
-        least = known + math.fsum((high - low - 1) / beta[low] for low, high in steps)
-        doubts = [(high - low - 1) * (1 / beta[high] - 1 / beta[low]) for low, high in steps]
-        if least > 1 + TOLERANCE or least + math.fsum(doubts) <= 1 + TOLERANCE:
-            return bool(least <= 1 + TOLERANCE)
-        middle = sum(steps[doubts.index(max(doubts))]) // 2
-        levels = solver.levels.copy()
-        levels[solver.graph.neighbourhood(vertex)] = solver.graph.size + 2
-        levels[vertex] = middle
-        chosen = Solver(solver.components, levels).indbh(k)
-        beta[middle] = int(chosen.sum()) + (not chosen[vertex])
+        # Between two levels at which β is known, it lies between their values.
+        gaps = list(itertools.pairwise(sorted(beta)))
+        least_parts = [(high - low) / beta[low] for low, high in gaps]
+        doubts = [(high - low - 1) * (1 / beta[high] - 1 / beta[low]) for low, high in gaps]
+
+        least = math.fsum(least_parts) + last_part
+        if least > 1 + TOLERANCE:
+            return False
+        if least + math.fsum(doubts) <= 1 + TOLERANCE:
+            return True
+
+        low, high = gaps[doubts.index(max(doubts))]
+        middle = (low + high) // 2
+        beta[middle] = 1 + solver.count_beside(k, vertex, middle)

@@ -1,30 +1,51 @@
 """Lower bounds that hold under every mask of a given size.
 
-A table has a row for each number of GRID that a mask takes from the base set, and a column for each number that it
-takes from the support. Its last row and column stand for all beyond them.
+A mask's size is two numbers: what it takes from the base set, and what it takes from the support.
+A table has a row for each value of GRID as the first, and a column for each value of the second.
+Its last row and column stand for all beyond them.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from depgraph_fdr.procedures.adapted.masks import Overlap
 from depgraph_fdr.runtime.arrays import Bools, Ints
 
-# Exact while small, then in steps of a quarter.
+# Every number up to 16, and then steps of a quarter, to beyond the size of any graph.
 GRID = np.concatenate([np.arange(16), np.ceil(16 * 1.25 ** np.arange(90)).astype(np.int64)])
-Shape = tuple[int, int]
+
+
+class Shape(NamedTuple):
+    rows: int
+    columns: int
 
 
 def row_of(base_lost: Ints | int) -> Ints:
-    """Rounded up, which only loosens a bound (B1)."""
+    """The row for a loss from the base set. It is rounded up, which only loosens a bound (B1)."""
     return GRID.searchsorted(np.asarray(base_lost))
 
 
+def base_losses(rows: int) -> Ints:
+    """The loss from the base set that each of the first rows stands for."""
+    return GRID[:rows]
+
+
+def shape_for(base_lost: int, support_lost: int) -> Shape:
+    """The smallest table that has an entry for a mask of this size."""
+    return Shape(int(row_of(base_lost)) + 1, support_lost + 1)
+
+
 def step_up_floors(at_most: Ints, losses: Ints) -> Ints:
-    """(B2) For each loss, the largest r with at_most[r] - loss ≥ r; or 0."""
-    slack_from_top = np.maximum.accumulate((at_most - np.arange(len(at_most)))[::-1])
-    return np.maximum(len(at_most) - 1 - slack_from_top.searchsorted(losses), 0)
+    """(B2) For each loss, the largest r with at_most[r] - loss ≥ r; or 0 if there is none.
+
+    `at_most[r]` is the number of levels up to r.
+    """
+    slack = at_most - np.arange(len(at_most))
+    best_slack_from_top = np.maximum.accumulate(slack[::-1])
+    steps_from_top = best_slack_from_top.searchsorted(losses)
+    return np.maximum(len(at_most) - 1 - steps_from_top, 0)
 
 
 class Floors:
@@ -38,77 +59,108 @@ class Floors:
         support: Overlap,
         tabulate: Callable[[Shape], Ints],
     ) -> None:
-        self._levels, self._base, self._support = levels, base, support
+        """The first four are the procedure's, as in `Procedure`.
+
+        `tabulate` makes a table of floors on a vertex's threshold, by the size of the mask once
+        that vertex's neighbourhood is added to it.
+        """
+        self._levels = levels
         self._candidates = np.flatnonzero(candidates)
-        self._tabulate = (
-            tabulate  # floors on the threshold, by the size of the mask with a vertex's own added
-        )
-        self._shape = (0, 0)
-        self._thresholds = self._counts = np.zeros((0, 0), np.int64)
-        self._at_risk = self._candidates  # those that a mask within `_shape` may cost
+        self._base = base
+        self._support = support
+        self._tabulate = tabulate
+
+        self._covered = Shape(0, 0)  # the sizes of mask that the tables serve so far
+        self._thresholds: Ints = np.zeros(self._covered, np.int64)
+        self._counts: Ints = np.zeros(self._covered, np.int64)
+        self._at_risk = self._candidates  # those that such a mask may cost
 
     def thresholds(self, vertices: Ints, base_lost: int, support_lost: Ints | int) -> Ints:
-        rows, columns = self._thresholds.shape
-        row, column = (
-            row_of(base_lost + self._base.own[vertices]),
-            support_lost + self._support.own[vertices],
-        )
-        return self._thresholds[np.minimum(row, rows - 1), np.minimum(column, columns - 1)]
+        """Floors on these vertices' thresholds, under a mask of a size that is covered."""
+        row_count, column_count = self._thresholds.shape
+        rows = row_of(base_lost + self._base.around[vertices])
+        columns = support_lost + self._support.around[vertices]
+        rows = np.minimum(rows, row_count - 1)
+        columns = np.minimum(columns, column_count - 1)
+        return self._thresholds[rows, columns]
 
     def unsure(self, base_lost: int, support_lost: int) -> Ints:
         """The candidates that a mask of this size may cost."""
-        self._cover((int(row_of(base_lost)) + 1, support_lost + 1))
-        return self._at_risk[
-            self._levels[self._at_risk] > self.thresholds(self._at_risk, base_lost, support_lost)
-        ]
+        self._cover(shape_for(base_lost, support_lost))
+        return self._above_floors(self._at_risk, base_lost, support_lost)
 
     def counts(self, shape: Shape) -> Ints:
-        """Floors on the number of rejections. A column must also cover what a mask takes from the candidates."""
-        self._cover(shape)
-        if self._counts.shape != self._shape:
-            self._counts = self.survivors(self._thresholds, self._at_risk, self._shape)
-        return self._counts[: shape[0], : shape[1]]
+        """A table of floors on the number of rejections.
 
-    def survivors(self, thresholds: Ints, at_risk: Ints, shape: Shape) -> Ints:
-        """(B3) How many candidates are rejected under any mask of each size. Only those at risk need checking."""
-        at_risk = at_risk[
-            np.argsort(self._base.own[at_risk] * (len(self._levels) + 3.0) - self._levels[at_risk])
-        ]
-        levels, support_own = (
-            self._levels[at_risk],
-            self._support.own[at_risk],
-        )  # in the order of the search below
-        base_own, repeats = np.unique(self._base.own[at_risk], return_counts=True)
-        (rows, columns), width = thresholds.shape, shape[1]
-        # Each row descends, so this key ascends through the whole table, and one search serves all rows.
+        Here a column must also cover what a mask takes from the candidates.
+        """
+        self._cover(shape)
+        if self._counts.shape != self._covered:
+            self._counts = self.sure_counts(self._thresholds, self._at_risk, self._covered)
+        return self._counts[: shape.rows, : shape.columns]
+
+    def sure_counts(self, thresholds: Ints, at_risk: Ints, shape: Shape) -> Ints:
+        """(B3) A table of how many candidates are rejected under any mask of each size.
+
+        Args:
+            thresholds: A table of floors on the threshold.
+            at_risk: The candidates that need checking. All others are taken to pass.
+            shape: That of the result.
+        """
+        # By loss from the base set and then by falling level, so that the searches below ascend.
+        level_range = len(self._levels) + 3.0
+        order = np.argsort(self._base.around[at_risk] * level_range - self._levels[at_risk])
+        at_risk = at_risk[order]
+        levels = self._levels[at_risk]
+        own_support = self._support.around[at_risk]
+        own_base, repeats = np.unique(self._base.around[at_risk], return_counts=True)
+
+        # Each row descends, so these keys ascend through the table, and one search serves all rows.
+        row_count, column_count = thresholds.shape
         stride = int(max(thresholds.max(), levels.max(initial=0))) + 1
-        keys = (np.arange(rows)[:, None] * stride - thresholds).ravel()
+        keys = (np.arange(row_count)[:, None] * stride - thresholds).ravel()
+
+        width = shape.columns
+        unmasked = len(self._candidates) - np.arange(width)
         counts = np.empty(shape, np.int64)
-        for index in range(shape[0]):
-            row = np.repeat(np.minimum(row_of(GRID[index] + base_own), rows - 1), repeats)
-            passing = keys.searchsorted(row * stride - levels, "right") - row * columns
-            lasts = np.where(passing == columns, width, np.clip(passing - support_own, 0, width))
-            fallen = np.cumsum(np.bincount(lasts, minlength=width + 1))[:width]
-            counts[index] = len(self._candidates) - fallen - np.arange(width)
+        for index, base_lost in enumerate(base_losses(shape.rows)):
+            distinct_rows = np.minimum(row_of(base_lost + own_base), row_count - 1)
+            rows = np.repeat(distinct_rows, repeats)
+            passing_columns = keys.searchsorted(rows * stride - levels, "right")
+            passing_columns -= rows * column_count
+
+            # The least loss from the support at which each vertex is no longer sure.
+            first_unsure = np.clip(passing_columns - own_support, 0, width)
+            first_unsure[passing_columns == column_count] = width
+            newly_unsure = np.bincount(first_unsure, minlength=width + 1)[:width]
+            counts[index] = unmasked - np.cumsum(newly_unsure)
         return np.maximum(counts, 0, out=counts)
 
+    def _above_floors(self, vertices: Ints, base_lost: int, support_lost: int) -> Ints:
+        floors = self.thresholds(vertices, base_lost, support_lost)
+        return vertices[self._levels[vertices] > floors]
+
     def _cover(self, shape: Shape) -> None:
-        if shape[0] <= self._shape[0] and shape[1] <= self._shape[1]:
+        """Make the tables serve masks up to this size."""
+        rows, columns = self._covered
+        if shape.rows <= rows and shape.columns <= columns:
             return
-        # Growing by doubling keeps the number of rebuilds small.
-        rows = max(shape[0], self._shape[0])
-        columns = (
-            self._shape[1] if shape[1] <= self._shape[1] else max(shape[1], 2 * self._shape[1])
-        )
-        most_base, most_support = (
-            min(
-                int(lost + overlap.own[self._candidates].max(initial=0)), int(overlap.members.sum())
-            )
-            for lost, overlap in ((GRID[rows - 1], self._base), (columns - 1, self._support))
-        )
-        self._thresholds = self._tabulate((int(row_of(most_base)) + 1, most_support + 1))
-        vertices = self._candidates[self._levels[self._candidates] > self._thresholds[-1, -1]]
-        self._at_risk = vertices[
-            self._levels[vertices] > self.thresholds(vertices, int(GRID[rows - 1]), columns - 1)
-        ]
-        self._shape = (rows, columns)
+        rows = max(shape.rows, rows)
+        if shape.columns > columns:
+            columns = max(shape.columns, 2 * columns)  # doubling keeps the rebuilds few
+        base_lost = int(GRID[rows - 1])
+        support_lost = columns - 1
+
+        most_base = self._with_a_neighbourhood(self._base, base_lost)
+        most_support = self._with_a_neighbourhood(self._support, support_lost)
+        self._thresholds = self._tabulate(shape_for(most_base, most_support))
+
+        lowest_floor = self._thresholds[-1, -1]
+        doubtful = self._candidates[self._levels[self._candidates] > lowest_floor]
+        self._at_risk = self._above_floors(doubtful, base_lost, support_lost)
+        self._covered = Shape(rows, columns)
+
+    def _with_a_neighbourhood(self, overlap: Overlap, lost: int) -> int:
+        """The most that a mask takes from a set, once a candidate's neighbourhood is added."""
+        largest = int(overlap.around[self._candidates].max(initial=0))
+        return min(lost + largest, overlap.member_count)

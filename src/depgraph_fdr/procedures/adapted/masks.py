@@ -10,31 +10,38 @@ from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each
 
 @dataclass(frozen=True)
 class Mask:
-    key: bytes = b""
-    parent: "Mask | None" = field(
-        default=None, compare=False
-    )  # a subset; what it loses, this loses too (B1)
-    centres: tuple[int, ...] = field(
-        default=(), compare=False
-    )  # the vertices around which it was made
+    """Masks with the same vertices are equal, however they were made."""
+
+    key: bytes = b""  # the sorted vertices, in a form that can be hashed
+    # A subset. What is ruled out under it is ruled out here too (B1).
+    parent: "Mask | None" = field(default=None, compare=False)
+    # The vertices around which it was made.
+    centres: tuple[int, ...] = field(default=(), compare=False)
 
     @property
     def vertices(self) -> Ints:
         return np.frombuffer(self.key, np.int32)
 
     def plus(self, centre: int, vertices: Ints) -> "Mask":
-        return Mask(merged(self.vertices, vertices).tobytes(), self, (*self.centres, centre))
+        """This mask with some more vertices, which are masked on account of `centre`."""
+        key = merged(self.vertices, vertices).tobytes()
+        return Mask(key, self, (*self.centres, centre))
 
     def around(self, graph: Graph, centre: int) -> "Mask":
+        """This mask with a vertex and its neighbours."""
         return self.plus(centre, graph.neighbourhood(centre))
 
     def among(self, chosen: Bools) -> Ints:
-        return self.vertices.compress(chosen.take(self.vertices))
+        """The masked vertices that are chosen, sorted. `chosen` has a flag for every vertex."""
+        vertices = self.vertices
+        return vertices.compress(chosen.take(vertices))
 
     def within(self, chosen: Bools) -> "Mask":
-        return Mask(
-            self.among(chosen).tobytes(), self.parent and self.parent.within(chosen), self.centres
-        )
+        """This mask trimmed to the chosen vertices (B6)."""
+        parent = None
+        if self.parent is not None:
+            parent = self.parent.within(chosen)
+        return Mask(self.among(chosen).tobytes(), parent, self.centres)
 
 
 NO_MASK = Mask()
@@ -42,10 +49,10 @@ NO_MASK = Mask()
 
 @dataclass(frozen=True)
 class Overlap:
-    """A set by which masks are measured."""
+    """A set of vertices, by whose overlap with a mask that mask is measured."""
 
     members: Bools
-    own: Ints  # how many of them each vertex's own neighbourhood takes
+    around: Ints  # for each vertex j, how many of the members are in N[j]
 
     @staticmethod
     def of(graph: Graph, members: Bools) -> "Overlap":
@@ -55,8 +62,13 @@ class Overlap:
     def empty(size: int) -> "Overlap":
         return Overlap(np.zeros(size, bool), np.zeros(size, np.int32))
 
+    @property
+    def member_count(self) -> int:
+        return int(np.count_nonzero(self.members))
+
 
 def merged(first: Ints, second: Ints) -> Ints:
-    """The union of two sorted arrays; the stable sort only has to interleave them."""
-    both = np.sort(np.concatenate([first, second], dtype=np.int32), kind="stable")
+    """The sorted union of two arrays. It is quickest if each is sorted already."""
+    both = np.concatenate([first, second], dtype=np.int32)
+    both.sort(kind="stable")
     return both[first_of_each(both)]

@@ -1,71 +1,30 @@
 """What all the procedures share: their rejections under any mask, found lazily.
 
-Floors and ceilings decide nearly every vertex. The few left open are judged one by one, and only until the
-question at hand, "are there at least n rejections?", has its answer.
+Floors and ceilings decide nearly every vertex. The few left open are judged one by one, and only
+until the question at hand, "are there at least n rejections?", has its answer.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from depgraph_fdr.graph.independent_sets.components import Components
-from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
 from depgraph_fdr.procedures.adapted.floors import Floors, Shape
 from depgraph_fdr.procedures.adapted.masks import NO_MASK, Mask, Overlap, merged
+from depgraph_fdr.procedures.adapted.verdicts import Budget, Verdicts
 from depgraph_fdr.runtime.arrays import Bools, Ints, is_among
 
+# With fewer open vertices, judging each is quicker than `judge_together`.
 MANY_OPEN = 16
+# With fewer open vertices in a block, it is not worth looking for the block to bisect it.
 _LEAST_BLOCK = 256
-_WORK_PER_MASK = 5e-4
+_WORK_PER_MASK = 5e-4  # in the units of Deadline.check
+
+# Verdicts are forgotten once they fill this much memory, as estimated with the two sizes below.
 _REMEMBERED_BYTES = 1 << 28
-
-
-@dataclass(frozen=True)
-class Budget:
-    """How far one pass may go before it answers "not known"."""
-
-    effort: Effort
-    depth: float = math.inf
-
-    def deeper(self) -> "Budget":
-        return Budget(self.effort, self.depth - 1)
-
-
-@dataclass
-class Verdicts:
-    """What is known of a procedure's candidates under one mask."""
-
-    proven: int
-    open: dict[int, None]  # in order: the likeliest to be rejected first
-    ruled_out: Ints  # masked, or known not to be rejected; sorted
-    tried: dict[int, Budget] = field(default_factory=dict)
-    tried_together: bool = False
-
-    @property
-    def possible(self) -> int:
-        return self.proven + len(self.open)
-
-    @property
-    def open_vertices(self) -> Ints:
-        return np.fromiter(self.open, np.int64, len(self.open))
-
-    def awaits(self, vertex: int, budget: Budget) -> bool:
-        """Whether it is open, and was not tried with as much."""
-        tried = self.tried.get(vertex)
-        return vertex in self.open and not (
-            tried and tried.effort >= budget.effort and tried.depth >= budget.depth
-        )
-
-    def record(self, vertices: Ints, rejected: bool) -> None:
-        for vertex in vertices.tolist():
-            del self.open[vertex]
-        if rejected:
-            self.proven += len(vertices)
-        else:
-            self.ruled_out = merged(self.ruled_out, vertices)
+_BYTES_PER_MASK = 1000
+_BYTES_PER_OPEN_VERTEX = 100
 
 
 class Procedure(ABC):
@@ -79,18 +38,25 @@ class Procedure(ABC):
         base: Overlap,
         support: Overlap,
     ) -> None:
-        self.components, self.graph, self.deadline = (
-            components,
-            components.graph,
-            components.deadline,
-        )
+        """
+        Args:
+            components: The graph.
+            levels: One for each vertex.
+            candidates: Flags for a set that holds the rejections under every mask.
+            base: The base set, one large independent set.
+            support: The vertices that may be counted towards a threshold, at any depth.
+        """
+        self.components = components
+        self.graph = components.graph
+        self.deadline = components.deadline
         self.levels = levels
-        self.candidates = candidates  # holds the rejections under every mask
+        self.candidates = candidates
         self.candidate_count = int(candidates.sum())
-        self.base, self.support = base, support
+        self.base = base
+        self.support = support
         self.floors = Floors(levels, candidates, base, support, self.threshold_floors)
         self.known: dict[Mask, Verdicts] = {}
-        self._remembered = 0
+        self._remembered_bytes = 0
 
     @abstractmethod
     def threshold_floors(self, shape: Shape) -> Ints:
@@ -105,119 +71,157 @@ class Procedure(ABC):
         """Is the vertex rejected? None where the budget can't tell."""
 
     def judge_together(self, mask: Mask, verdicts: Verdicts) -> None:
-        """Decide many open vertices at once, where there is a way."""
+        """Decide many open vertices at once, if the procedure has a way."""
         return
 
     def propagate(self, mask: Mask, verdicts: Verdicts) -> None:
-        """Draw what follows from the verdicts so far."""
+        """Record what follows from the verdicts so far, if anything does for this procedure."""
         return
 
     def verdicts(self, mask: Mask) -> Verdicts:
-        if mask not in self.known:
-            self.deadline.check(_WORK_PER_MASK)
-            if self._remembered > _REMEMBERED_BYTES:
-                self.known, self._remembered = {NO_MASK: self.known[NO_MASK]}, 0
-            self.known[mask] = verdicts = self._by_bounds(mask)
-            self._remembered += (
-                1000 + len(mask.key) + verdicts.ruled_out.nbytes + 100 * len(verdicts.open)
-            )
-            self.propagate(mask, verdicts)
-        return self.known[mask]
+        """What is known under a mask. At first that is what the bounds decide."""
+        verdicts = self.known.get(mask)
+        if verdicts is not None:
+            return verdicts
 
-    def proven(self, mask: Mask, vertices: Ints) -> Bools:
+        self.deadline.check(_WORK_PER_MASK)
+        if self._remembered_bytes > _REMEMBERED_BYTES:
+            self.known = {NO_MASK: self.known[NO_MASK]}
+            self._remembered_bytes = 0
+        verdicts = self._verdicts_by_bounds(mask)
+        self.known[mask] = verdicts
+        self._remembered_bytes += _BYTES_PER_MASK + len(mask.key) + verdicts.ruled_out.nbytes
+        self._remembered_bytes += _BYTES_PER_OPEN_VERTEX * len(verdicts.open)
+        self.propagate(mask, verdicts)
+        return verdicts
+
+    def are_proven(self, mask: Mask, vertices: Ints) -> Bools:
+        """Which of these vertices are known to be rejected under the mask."""
         verdicts = self.verdicts(mask)
         unproven = merged(verdicts.ruled_out, verdicts.open_vertices)
         return self.candidates[vertices] & ~is_among(vertices, unproven)
 
-    def at_least(self, mask: Mask, count: int, budget: Budget) -> bool | None:
+    def rejects_at_least(self, mask: Mask, count: int, budget: Budget) -> bool | None:
+        """Are there so many rejections under the mask? None where the budget can't tell."""
+
+        def is_answered(verdicts: Verdicts) -> bool:
+            return verdicts.reaches(count) is not None
+
         verdicts = self.verdicts(mask)
         if budget.depth > 0:
-            nearer_failure = count - verdicts.proven > verdicts.possible - count + 1
-            self.settle(
-                mask,
-                budget,
-                lambda now: not now.proven < count <= now.possible,
-                backwards=nearer_failure,
-            )
-        return None if verdicts.proven < count <= verdicts.possible else verdicts.proven >= count
+            passes_needed = count - verdicts.proven
+            failures_needed = verdicts.possible - count + 1
+            self.settle(mask, budget, is_answered, weakest_first=failures_needed < passes_needed)
+        return verdicts.reaches(count)
 
     def settle(
         self,
         mask: Mask,
         budget: Budget,
-        enough: Callable[[Verdicts], bool],
-        backwards: bool = False,
+        is_done: Callable[[Verdicts], bool],
+        weakest_first: bool = False,
         among: Bools | None = None,
     ) -> None:
-        """Judge the open vertices, as far as the budget goes, until enough is known."""
-        if not enough(verdicts := self.verdicts(mask)):
+        """Judge the open vertices under a mask, as far as the budget goes, until `is_done`.
+
+        Args:
+            weakest_first: Begin with the vertices that are likeliest to fail.
+            among: Flags for the only vertices that are worth judging one by one.
+        """
+        verdicts = self.verdicts(mask)
+        if not is_done(verdicts):
             self.propagate(mask, verdicts)
-        if len(verdicts.open) >= MANY_OPEN and not verdicts.tried_together and not enough(verdicts):
+        many_are_open = len(verdicts.open) >= MANY_OPEN
+        if many_are_open and not verdicts.tried_together and not is_done(verdicts):
             self.judge_together(mask, verdicts)
             verdicts.tried_together = True
-        if len(verdicts.open) >= _LEAST_BLOCK and not enough(verdicts):
+        if len(verdicts.open) >= _LEAST_BLOCK and not is_done(verdicts):
             for block in self.graph.blocks_among(verdicts.open_vertices, _LEAST_BLOCK):
-                self._bisect(
-                    mask, verdicts, block[np.argsort(self.levels[block], kind="stable")], budget
-                )
-        for vertex in list(verdicts.open)[:: -1 if backwards else 1]:
-            if enough(verdicts):
+                by_level = block[np.argsort(self.levels[block], kind="stable")]
+                self._bisect(mask, verdicts, by_level, budget)
+
+        vertices = list(verdicts.open)
+        if weakest_first:
+            vertices.reverse()
+        for vertex in vertices:
+            if is_done(verdicts):
                 return
-            if (among is not None and not among[vertex]) or not verdicts.awaits(vertex, budget):
+            is_wanted = among is None or among[vertex]
+            if not is_wanted or not verdicts.is_worth_trying(vertex, budget):
                 continue
             self.deadline.check()
-            if (verdict := self.judge(mask, vertex, budget)) is None:
+            is_rejected = self.judge(mask, vertex, budget)
+            if is_rejected is None:
                 verdicts.tried[vertex] = budget
             else:
-                verdicts.record(np.array([vertex]), verdict)
+                verdicts.record(np.array([vertex]), is_rejected)
                 self.propagate(mask, verdicts)
 
-    def ceilings_from(self, verdicts: Verdicts, overlap: Overlap, vertices: Ints) -> Ints:
-        """(B5) One more than the possible rejections outside each neighbourhood. `overlap` is with the candidates."""
-        return (
-            1
-            + verdicts.possible
-            - overlap.own[vertices]
-            + self.graph.count_among(vertices, verdicts.ruled_out)
-        )
+    def ceilings_from(self, verdicts: Verdicts, candidates: Overlap, vertices: Ints) -> Ints:
+        """(B5) For each vertex, one more than the possible rejections outside its neighbourhood.
+
+        `verdicts` and `candidates` are those of the procedure whose rejections are counted.
+        """
+        ruled_out_around = self.graph.count_among(vertices, verdicts.ruled_out)
+        possible_around = candidates.around[vertices] - ruled_out_around
+        return 1 + verdicts.possible - possible_around
 
     def _bisect(self, mask: Mask, verdicts: Verdicts, block: Ints, budget: Budget) -> None:
-        """(B13) Of vertices with one neighbourhood, here in order of level, the rejected ones come first."""
-        if not len(block := block[[verdicts.awaits(vertex, budget) for vertex in block.tolist()]]):
+        """(B13) Judge vertices with one neighbourhood, given in order of level."""
+        worth_trying = [verdicts.is_worth_trying(vertex, budget) for vertex in block.tolist()]
+        block = block[worth_trying]
+        if not len(block):
             return
+
         self.deadline.check()
         middle = len(block) // 2
-        if (verdict := self.judge(mask, int(block[middle]), budget)) is not None:
-            verdicts.record(block[: middle + 1] if verdict else block[middle:], verdict)
+        is_rejected = self.judge(mask, int(block[middle]), budget)
+        if is_rejected is not None:
+            decided = block[: middle + 1] if is_rejected else block[middle:]
+            verdicts.record(decided, is_rejected)
             self.propagate(mask, verdicts)
         elif len(block) < _LEAST_BLOCK:
+            # The others' levels are close to this one, so the budget would hardly decide them.
             verdicts.tried.update(dict.fromkeys(block.tolist(), budget))
         else:
             verdicts.tried[int(block[middle])] = budget
-        for half in (block[:middle], block[middle + 1 :]):
-            self._bisect(mask, verdicts, half, budget)
+        self._bisect(mask, verdicts, block[:middle], budget)
+        self._bisect(mask, verdicts, block[middle + 1 :], budget)
 
-    def _by_bounds(self, mask: Mask) -> Verdicts:
-        base_lost, removed = len(mask.among(self.base.members)), mask.among(self.support.members)
-        unsure = self.floors.unsure(base_lost, len(removed))
+    def _verdicts_by_bounds(self, mask: Mask) -> Verdicts:
+        """Prove the candidates within their floors, and rule out those above their ceilings."""
+        base_lost = len(mask.among(self.base.members))
+        masked_support = mask.among(self.support.members)
+        unsure = self.floors.unsure(base_lost, len(masked_support))
+
         ruled_out = mask.among(self.candidates)
         if mask.parent is not None:
             ruled_out = merged(ruled_out, self.verdicts(mask.parent).ruled_out)
         unsure = unsure[~is_among(unsure, ruled_out)]
-        # Neighbours that the mask has taken already were counted twice.
-        twice = np.minimum(self.graph.count_among(unsure, removed), self.support.own[unsure])
-        shortfall = self.levels[unsure] - self.floors.thresholds(
-            unsure, base_lost, len(removed) - twice
-        )
-        unsure, shortfall = unsure[shortfall > 0], shortfall[shortfall > 0]
+
+        # A neighbour that the mask has taken already was counted twice. Without it, floors rise.
+        masked_around = self.graph.count_among(unsure, masked_support)
+        counted_twice = np.minimum(masked_around, self.support.around[unsure])
+        floors = self.floors.thresholds(unsure, base_lost, len(masked_support) - counted_twice)
+        above_floor = self.levels[unsure] - floors
+        is_above = above_floor > 0
+        unsure, above_floor = unsure[is_above], above_floor[is_above]
         proven = self.candidate_count - len(ruled_out) - len(unsure)
+        if not len(unsure):
+            return Verdicts(proven, {}, ruled_out)
 
-        room = self.ceilings(mask, unsure) - self.levels[unsure] if len(unsure) else unsure
-        order = np.argsort(-(room + 0.5) / (np.abs(room) + shortfall), kind="stable")
-        still_open = dict.fromkeys(unsure[order[room[order] >= 0]].tolist())
-        return Verdicts(proven, still_open, merged(ruled_out, unsure[room < 0]))
+        below_ceiling = self.ceilings(mask, unsure) - self.levels[unsure]
+        is_open = below_ceiling >= 0
+        ruled_out = merged(ruled_out, unsure[~is_open])
+
+        # The threshold is taken to lie anywhere between the floor and the ceiling.
+        below_ceiling, above_floor = below_ceiling[is_open], above_floor[is_open]
+        chance = (below_ceiling + 0.5) / (below_ceiling + above_floor)
+        likeliest_first = unsure[is_open][np.argsort(-chance, kind="stable")]
+        return Verdicts(proven, dict.fromkeys(likeliest_first.tolist()), ruled_out)
 
 
-def candidates_by(inner: Overlap, levels: Ints) -> Bools:
-    """(B5) with no mask: who could pass, if the procedure within rejected all these candidates of its own."""
-    return levels <= 1 + int(inner.members.sum()) - inner.own
+def within_ceilings(inner_candidates: Overlap, levels: Ints) -> Bools:
+    """(B5) with no mask: who could pass, if the procedure within rejected all its candidates."""
+    outside = inner_candidates.member_count - inner_candidates.around
+    return levels <= 1 + outside

@@ -8,12 +8,18 @@ from depgraph_fdr.runtime.arrays import Bools, flags
 
 
 def su_pruned(solver: Solver, seed: int) -> Bools:
-    """The vertices must be BH's rejections. One uniform number is drawn for each, in order."""
-    graph = solver.graph
+    """The rejections, as a flag for each vertex. The vertices must be BH's rejections.
+
+    One uniform number is drawn for each vertex, in order. Each of U2's rejections gets a new level:
+    its draw times BH's count without its neighbours. BH on those levels is the answer.
+    """
+    size = solver.graph.size
     kept = np.flatnonzero(solver.upper_iterate(2))
-    draws = np.random.default_rng(seed).random(graph.size)[kept]
-    # BH's own count bounds each vertex's. Exact counts matter only above where that already passes.
-    scaled = np.ceil(draws * graph.size).astype(np.int64)
-    late = np.flatnonzero(scaled > step_up_count(scaled))
-    scaled[late] = np.ceil(draws[late] * solver.bh.counts_without_neighbours(kept[late]))
-    return flags(graph.size, kept[scaled <= step_up_count(scaled)])
+    draws = np.random.default_rng(seed).random(size)[kept]
+
+    # BH's own count bounds each vertex's. A vertex that passes with it needs no exact count.
+    new_levels = np.ceil(draws * size).astype(np.int64)
+    unsure = np.flatnonzero(new_levels > step_up_count(new_levels))
+    exact_counts = solver.bh_counts_without_neighbours(kept[unsure])
+    new_levels[unsure] = np.ceil(draws[unsure] * exact_counts)
+    return flags(size, kept[new_levels <= step_up_count(new_levels)])

@@ -1,178 +1,149 @@
-"""The graph-adapted procedures for one set of levels, which share their work."""
+"""The graph-adapted procedures for one set of levels: the one entrance to this package."""
 
-import itertools
 import operator
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.independent_sets.components import Components
-from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
-from depgraph_fdr.procedures.adapted.limits import SU, IndBHLimit
-from depgraph_fdr.procedures.adapted.masks import NO_MASK, Mask
-from depgraph_fdr.procedures.adapted.procedure import Budget, Procedure, Verdicts
-from depgraph_fdr.procedures.adapted.small import SMALL_PROBLEM, SmallProblem
-from depgraph_fdr.procedures.adapted.step_down import BH, UpperIterate
-from depgraph_fdr.procedures.adapted.step_up import IndBH, LowerIterate
-from depgraph_fdr.runtime.arrays import Bools, Ints, flags
-from depgraph_fdr.runtime.deadline import OutOfWork, Whereabouts
+from depgraph_fdr.procedures.adapted.blocks.partition import Partition, partition_of
+from depgraph_fdr.procedures.adapted.blocks.solver import BlockSolver
+from depgraph_fdr.procedures.adapted.general import GeneralSolver
+from depgraph_fdr.procedures.adapted.masks import NO_MASK
+from depgraph_fdr.procedures.adapted.nesting import STEP_DOWN_LIMIT, STEP_UP_LIMIT, Bounds, Enough
+from depgraph_fdr.procedures.adapted.step_up import IndBH
+from depgraph_fdr.runtime.arrays import Bools, Ints
+from depgraph_fdr.runtime.deadline import Whereabouts
 
-_TRIAL_WORK = 0.4
-Enough = Callable[[int, int], bool]  # given the numbers of proven and of possible rejections
-# The limits stand in the nesting of (B1) as if they were these iterates, which lie past any K that can be named.
-STEP_UP_LIMIT, STEP_DOWN_LIMIT = 10**10, 10**11
+__all__ = ["STEP_DOWN_LIMIT", "STEP_UP_LIMIT", "Solver"]
 
 
 class Solver:
-    """Vertices that BH doesn't reject may be in the graph; they get a level that nothing reaches."""
+    """The procedures share their work, so ask one solver about them all.
+
+    A graph of a few disjoint cliques is solved by counts per block. Any other graph, and any
+    question for which those counts would take too long, goes to the general solver.
+
+    In every method, `k` names IndBH(k). Where limits are allowed, it may also be STEP_UP_LIMIT for
+    IndBH(∞) or STEP_DOWN_LIMIT for SU.
+    """
 
     def __init__(self, components: Components, levels: Ints, above: "Solver | None" = None) -> None:
-        """`above` is a solver at a larger alpha, whose certificates are no smaller."""
-        self.components, self.graph, self.deadline = (
-            components,
-            components.graph,
-            components.deadline,
-        )
+        """
+        Args:
+            components: The graph. It may hold vertices that BH doesn't reject.
+            levels: One for each vertex.
+            above: A solver for the same p-values at a larger alpha, whose work gives a start.
+        """
+        self.components = components
+        self.graph = components.graph
+        self.deadline = components.deadline
+        # No threshold reaches this level, and tables need not go beyond it.
         self.levels = np.minimum(levels, self.graph.size + 2)
-        self._ceiling: int = min(above._ceiling, self.graph.size) if above else self.graph.size
-        self._lower: list[Procedure] = []
-        self._limits: dict[bool, Procedure] = {}
 
-    @cached_property
+        certificate_ceiling = self.graph.size
+        if above is not None:
+            certificate_ceiling = min(certificate_ceiling, above._general.certificate_ceiling)
+        self._general: GeneralSolver = GeneralSolver(components, self.levels, certificate_ceiling)
+
+        self._partition: Partition | None
+        if above is not None and above.graph is self.graph:
+            self._partition = above._partition
+        else:
+            self._partition = partition_of(self.graph)
+        self._by_blocks = None
+        if self._partition is not None:
+            self._by_blocks = BlockSolver(self._partition, self.levels, self.deadline)
+
+    @property
     def first(self) -> IndBH:
-        first = IndBH(self.components, self.levels, self._ceiling)
-        self._ceiling = first.certificates.ceiling
-        return first
-
-    @cached_property
-    def bh(self) -> BH:
-        return BH(self.components, self.levels)
+        return self._general.indbh
 
     def indbh(self, k: int, wanted: Bools | None = None) -> Bools:
-        """With `wanted`, the answer is exact only for those vertices."""
+        """The rejections of IndBH(k) or a limit. With `wanted`, exact only for those vertices."""
         self.settle(k, wanted=wanted)
-        return self.known(k)[0]
+        return self.known(k).proven
 
     def settle(self, k: int, enough: Enough = operator.eq, wanted: Bools | None = None) -> None:
-        """Work on IndBH(k), or on a limit, until enough is known. `known` has the result, also after a LimitError."""
-        # Each step of the recursion masks a vertex, so it has ended after as many steps as there are.
-        with self._noting(k), _without_recursion_error():
-            if k <= self.graph.size + 1:
-                self._pass_over(self.lower_iterate(k), NO_MASK, map(Budget, Effort), enough, wanted)
-            else:
-                self._settle_limit(k, enough)
+        """Work on IndBH(k) or a limit, until enough is known or the `wanted` vertices are decided.
 
-    def known(self, k: int) -> tuple[Bools, Bools]:
-        """What is proven so far and what is possible, by all the procedures that were begun (B1)."""
-        proven, possible = self.levels == 1, self.levels <= self.graph.size
-        limits = [
-            (STEP_UP_LIMIT if upwards else STEP_DOWN_LIMIT, each)
-            for upwards, each in self._limits.items()
-        ]
-        k = max(k, STEP_UP_LIMIT) if k > self.graph.size + 1 else k
-        for own, procedure in [*enumerate(self._lower, 1), *limits]:
-            if verdicts := procedure.known.get(NO_MASK):
-                left = procedure.candidates & ~flags(len(proven), verdicts.ruled_out)
-                proven |= left & ~flags(len(proven), verdicts.open_vertices) & (own <= k)
-                possible &= left | (own < k)
-        return proven, possible
+        `known` has the result, also after a LimitError.
+        """
+        with self._blaming_an_open_vertex(k), _without_recursion_error():
+            if self._by_blocks is None:
+                self._general.settle(k, enough, wanted, None)
+            elif not self._by_blocks.settle(k, enough):
+                self._general.settle(k, enough, wanted, self._by_blocks.known(k))
+
+    def known(self, k: int) -> Bounds:
+        """What the work so far proves of IndBH(k) or a limit, and what it leaves possible."""
+        proven, possible = self._general.known(k)
+        if self._by_blocks is not None:
+            by_blocks = self._by_blocks.known(k)
+            proven |= by_blocks.proven
+            possible &= by_blocks.possible
+        return Bounds(proven, possible)
 
     def upper_iterate(self, k: int) -> Bools:
         """The kth iterate from BH. It holds what any graph-adapted procedure rejects."""
-        procedure: Procedure = self.bh
-        for _ in range(k - 1):
-            procedure = UpperIterate(procedure)
-        verdicts = procedure.verdicts(NO_MASK)
-        with self._trial() if k > 2 else nullcontext():
-            self._pass_over(procedure, NO_MASK, [Budget(Effort.FREE)])
-        if verdicts.open:
-            return SmallProblem(self.first).upper_iterate(k, self._lower_start())
-        return procedure.candidates & ~flags(self.graph.size, verdicts.ruled_out)
+        if self._by_blocks is not None and k > 1:
+            return self.levels <= self._by_blocks.upper_thresholds(k)
+        return self._general.upper_iterate(k)
+
+    def bh_counts_without_neighbours(self, vertices: Ints) -> Ints:
+        """For some of U2's rejections, BH's count once each one's neighbours are masked."""
+        if self._by_blocks is not None:
+            return self._by_blocks.upper_thresholds(2)[vertices]
+        return self._general.bh.counts_without_neighbours(vertices)
 
     def count_without(self, k: int, vertex: int) -> int:
         """IndBH(k)'s number of rejections once a vertex and its neighbours are masked."""
-        procedure, mask = (
-            self.lower_iterate(min(k, self.graph.size + 1)),
-            NO_MASK.around(self.graph, vertex),
-        )
+        if self._by_blocks is not None:
+            count = self._by_blocks.count_without(k, vertex)
+            if count is not None:
+                return count
         with _without_recursion_error():
-            self._pass_over(procedure, mask, map(Budget, Effort))
-        return procedure.verdicts(mask).proven
+            return self._general.count_without(k, vertex)
 
-    def lower_iterate(self, k: int) -> Procedure:
-        self._lower = self._lower or [self.first]
-        while len(self._lower) < k:
-            self._pass_over(self._lower[-1], NO_MASK, [Budget(Effort.FREE)])
-            self._lower.append(LowerIterate(len(self._lower) + 1, self._lower[-1], self.first))
-        return self._lower[k - 1]
+    def count_beside(self, k: int, vertex: int, level: int) -> int:
+        """IndBH(k)'s other rejections if a vertex has this level and its neighbours are masked."""
+        if self._by_blocks is not None:
+            count = self._by_blocks.count_beside(k, vertex, level)
+            if count is not None:
+                return count
+        levels = self.levels.copy()
+        levels[self.graph.neighbourhood(vertex)] = self.graph.size + 2
+        levels[vertex] = level
+        rejected = Solver(self.components, levels).indbh(k)
+        return int(rejected.sum()) - int(rejected[vertex])
 
-    def _lower_start(self) -> Bools:
-        self._pass_over(self.lower_iterate(3), NO_MASK, [Budget(Effort.FREE)])
-        return self.known(min(3, self.graph.size + 1))[0]
+    def threshold(self, k: int, vertex: int) -> int:
+        """The highest level at which IndBH(k) would reject a vertex."""
+        by_count = 1
+        if k > 1:
+            by_count += self.count_without(k - 1, vertex)
+        if self._by_blocks is not None:
+            return max(by_count, self._by_blocks.certificate_threshold(vertex))
+        mask = NO_MASK.around(self.graph, vertex)
+        return self._general.indbh.certificates.threshold(mask, by_count)
 
-    def _settle_limit(self, k: int, enough: Enough) -> None:
-        if (upwards := k != STEP_DOWN_LIMIT) not in self._limits:
-            self._limits[upwards] = (IndBHLimit if upwards else SU)(self.first)
-        verdicts = (limit := self._limits[upwards]).verdicts(NO_MASK)
+    def certificate(self, vertex: int) -> Ints:
+        """A certificate that holds the vertex, sorted; empty if IndBH does not reject it."""
+        if self._by_blocks is not None:
+            return self._by_blocks.certificate(vertex)
+        return self._general.indbh.certificates.certificate(vertex)
 
-        def learn(proven: Bools, possible: Bools) -> None:
-            vertices = verdicts.open_vertices
-            verdicts.record(vertices[proven[vertices]], True)
-            verdicts.record(vertices[~possible[vertices]], False)
+    def _blaming_an_open_vertex(self, k: int) -> AbstractContextManager[None]:
+        """If time runs out, name the largest neighbourhood of a vertex that is still open."""
 
-        if verdicts.open:
-            self._lower_start()
-            learn(*self.known(k))
-        budgets = (
-            Budget(Effort(min(depth // 2, Effort.EXACT)), depth) for depth in itertools.count(1)
-        )
-        with self._trial():
-            self._pass_over(limit, NO_MASK, budgets, enough)
-        if not enough(verdicts.proven, verdicts.possible):
-            for bounds in SmallProblem(self.first).limit(*self.known(k), upwards=upwards):
-                learn(*bounds)
-                if enough(verdicts.proven, verdicts.possible):
-                    break
-
-    def _pass_over(
-        self,
-        procedure: Procedure,
-        mask: Mask,
-        budgets: Iterable[Budget],
-        enough: Enough = operator.eq,
-        wanted: Bools | None = None,
-    ) -> None:
-        """Cheap passes first: what they decide often makes the dear questions needless."""
-
-        def done(verdicts: Verdicts) -> bool:
-            return enough(verdicts.proven, verdicts.possible) or (
-                wanted is not None and not wanted[verdicts.open_vertices].any()
-            )
-
-        for budget in budgets:
-            if done(procedure.verdicts(mask)):
-                return
-            procedure.settle(mask, budget, done, among=wanted)
-
-    @contextmanager
-    def _trial(self) -> Iterator[None]:
-        """The floors settle most problems at once. A small one that they don't is left to bitsets."""
-        if self.graph.size > SMALL_PROBLEM:
-            yield
-            return
-        with suppress(OutOfWork), self.deadline.budget(_TRIAL_WORK):
-            yield
-
-    def _noting(self, k: int) -> AbstractContextManager[None]:
         def note(where: Whereabouts) -> None:
             proven, possible = self.known(k)
-            if where.vertices is None and (possible & ~proven).any():
-                where.vertices = self.graph.neighbourhood(
-                    int(np.argmax(self.graph.degrees * (possible & ~proven)))
-                )
+            is_open = possible & ~proven
+            if where.vertices is None and is_open.any():
+                busiest = int(np.argmax(self.graph.degrees * is_open))
+                where.vertices = self.graph.neighbourhood(busiest)
 
         return self.deadline.noting(note)
 
@@ -182,6 +153,5 @@ def _without_recursion_error() -> Iterator[None]:
     try:
         yield
     except RecursionError:
-        raise LimitError(
-            "the recursion is too deep for this graph. Use indbhK with a smaller K."
-        ) from None
+        message = "the recursion is too deep for this graph. Use indbhK with a smaller K."
+        raise LimitError(message) from None
