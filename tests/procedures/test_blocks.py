@@ -114,12 +114,14 @@ def test_tables_of_any_size_agree_with_the_general_solver(seed, largest_table, m
     monkeypatch.setattr(block_solver, "_LARGEST_TABLE", largest_table)
     monkeypatch.setattr(block_solver, "_TINY_TABLE", 0)
     monkeypatch.setattr(block_solver, "_BOUNDS_ARE_CHEAPER_BY", 2)
+    monkeypatch.setattr(block_solver, "_FEW_BLOCKS", 8 if largest_table else 0)
     rng = np.random.default_rng(seed)
     graph, levels = graph_of(rng.integers(8, size=50)), random_levels(rng, 50)
     solver, general = Solver(Components(graph, Deadline()), levels), general_solver(graph, levels)
     for k in (3, STEP_DOWN_LIMIT, STEP_UP_LIMIT):
         general.settle(k, operator.eq, None, None)
         assert chosen(solver.indbh(k)) == chosen(general.known(k).proven)
+    assert chosen(solver.upper_iterate(3)) == chosen(general.upper_iterate(3))
     assert solver.count_without(3, 0) == general.count_without(3, 0)
     assert solver.count_beside(3, 0, 52) == general.count_without(3, 0)
 

@@ -89,13 +89,17 @@ class Solver:
     def upper_iterate(self, k: int) -> Bools:
         """The kth iterate from BH. It holds what any graph-adapted procedure rejects."""
         if self._by_blocks is not None and k > 1:
-            return self.levels <= self._by_blocks.upper_thresholds(k)
+            thresholds = self._by_blocks.upper_thresholds(k)
+            if thresholds is not None:
+                return self.levels <= thresholds
         return self._general.upper_iterate(k)
 
     def bh_counts_without_neighbours(self, vertices: Ints) -> Ints:
         """For some of U2's rejections, BH's count once each one's neighbours are masked."""
         if self._by_blocks is not None:
-            return self._by_blocks.upper_thresholds(2)[vertices]
+            thresholds = self._by_blocks.upper_thresholds(2)
+            if thresholds is not None:
+                return thresholds[vertices]
         return self._general.bh.counts_without_neighbours(vertices)
 
     def count_without(self, k: int, vertex: int) -> int:

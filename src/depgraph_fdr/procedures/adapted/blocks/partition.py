@@ -49,14 +49,16 @@ class Block:
     def __init__(self, levels: Ints) -> None:
         self._levels = np.sort(levels.astype(np.int32))
         self.lowest = int(self._levels[0])
-        self.highest = int(self._levels[-1])
+        # Once searches have cost as much as the table would, the table is made.
+        self._searches_left = int(self._levels[-1]) // _ENTRIES_PER_SEARCH
 
     def __len__(self) -> int:
         return len(self._levels)
 
     def count_up_to(self, thresholds: Ints) -> Ints:
         """How many of the levels are at most each threshold. The shape is that of `thresholds`."""
-        if thresholds.size * _ENTRIES_PER_SEARCH < self.highest:
+        self._searches_left -= thresholds.size
+        if self._searches_left > 0:
             return self._levels.searchsorted(thresholds, "right")
         return self._counts.take(thresholds, mode="clip")
 

@@ -15,6 +15,9 @@ from depgraph_fdr.runtime.deadline import Deadline
 _LARGEST_TABLE = 1 << 28
 # With few vertices the general solver is quick too, so they are worth only a smaller table.
 _ENTRIES_PER_VERTEX = 1 << 15
+# Among more blocks than this each is a small share, and the general solver's floors do well.
+_FEW_BLOCKS = 32
+_ENTRIES_PER_VERTEX_AMONG_MANY = 1 << 6
 # A table that gives only bounds must be so many times smaller than the one that it may spare.
 _BOUNDS_ARE_CHEAPER_BY = 32
 # Up to this size, the time goes on numpy's calls and not on the entries.
@@ -22,14 +25,16 @@ _TINY_TABLE = 1 << 14
 
 
 class BlockSolver:
-    """As in `Solver`, k names IndBH(k) or a limit. None means that the table would be too large."""
+    """As in `Solver`, k names IndBH(k) or a limit. None leaves a question to `Solver`."""
 
     def __init__(self, partition: Partition, levels: Ints, deadline: Deadline) -> None:
         self._partition = partition
         self._levels = levels
         self._deadline = deadline
         self._blocks = [Block(levels[members]) for members in partition.members]
-        self._largest_table = min(_LARGEST_TABLE, _ENTRIES_PER_VERTEX * len(levels))
+        self._are_few = partition.block_count <= _FEW_BLOCKS
+        per_vertex = _ENTRIES_PER_VERTEX if self._are_few else _ENTRIES_PER_VERTEX_AMONG_MANY
+        self._largest_table = min(_LARGEST_TABLE, per_vertex * len(levels))
         # By k, bounds on each block's threshold.
         self._floors: dict[int, Ints] = {}
         self._ceilings: dict[int, Ints] = {}
@@ -66,10 +71,13 @@ class BlockSolver:
         possible = self._levels <= self._by_vertex(ceilings)
         return Bounds(proven, possible)
 
-    def upper_thresholds(self, k: int) -> Ints:
+    def upper_thresholds(self, k: int) -> Ints | None:
         """For each vertex, the highest level at which Uk would reject it, where k ≥ 2."""
         if not self._blocks:
             return np.ones_like(self._levels)
+        case_count = len(self._blocks) ** (k - 1)
+        if not self._are_few and case_count > len(self._levels):
+            return None
         return self._by_vertex(self._upper_iterates.thresholds(k))
 
     def count_without(self, k: int, vertex: int) -> int | None:
