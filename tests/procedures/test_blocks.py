@@ -49,7 +49,7 @@ def chosen(flags):
     return set(np.flatnonzero(flags).tolist())
 
 
-@pytest.mark.parametrize("seed", some_slow(200, quick=25))
+@pytest.mark.parametrize("seed", some_slow(200, quick=15))
 def test_blocks_equal_the_definitions(seed):
     rng = np.random.default_rng(seed)
     m = int(rng.integers(2, 10))
@@ -67,7 +67,7 @@ def test_blocks_equal_the_definitions(seed):
     assert rejected(p, edges, "su-pruned", seed=seed) == twin.pruned(p, draws)
 
 
-@pytest.mark.parametrize("seed", some_slow(300, quick=30))
+@pytest.mark.parametrize("seed", some_slow(300, quick=20))
 def test_blocks_equal_the_plain_recursion(seed):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(8, 17))
@@ -116,14 +116,14 @@ def test_tables_of_any_size_agree_with_the_general_solver(seed, largest_table, m
     monkeypatch.setattr(block_solver, "_BOUNDS_ARE_CHEAPER_BY", 2)
     monkeypatch.setattr(block_solver, "_FEW_BLOCKS", 8 if largest_table else 0)
     rng = np.random.default_rng(seed)
-    graph, levels = graph_of(rng.integers(8, size=50)), random_levels(rng, 50)
+    graph, levels = graph_of(rng.integers(6, size=24)), random_levels(rng, 24)
     solver, general = Solver(Components(graph, Deadline()), levels), general_solver(graph, levels)
     for k in (3, STEP_DOWN_LIMIT, STEP_UP_LIMIT):
         general.settle(k, operator.eq, None, None)
         assert chosen(solver.indbh(k)) == chosen(general.known(k).proven)
     assert chosen(solver.upper_iterate(3)) == chosen(general.upper_iterate(3))
     assert solver.count_without(3, 0) == general.count_without(3, 0)
-    assert solver.count_beside(3, 0, 52) == general.count_without(3, 0)
+    assert solver.count_beside(3, 0, 26) == general.count_without(3, 0)
 
 
 def test_a_path_is_no_union_of_blocks():

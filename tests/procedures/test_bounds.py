@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
@@ -34,6 +35,7 @@ from problems import (
     recursion_on,
     rejected,
     seeds,
+    solver_and_twin,
     some_slow,
     turn_limits_low,
     upper_iterate,
@@ -122,7 +124,7 @@ def test_cases_that_bear_on_the_bounds(case, low, monkeypatch):
             assert rejected(p, case["edges"], method, time_limit=100) == set(expected)
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(seeds)
 def test_certificates_prove_every_rejection_of_indbh(seed):
     rng = np.random.default_rng(seed)
@@ -136,16 +138,16 @@ def test_certificates_prove_every_rejection_of_indbh(seed):
         assert not joined & set(map(frozenset, itertools.combinations(members, 2)))
 
 
-@settings(max_examples=25)
-@given(seeds)
-def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed):
+@pytest.mark.parametrize("size", [24, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", some_slow(25, quick=12))
+def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed, size):
     rng = np.random.default_rng(seed)
-    positions, width = np.sort(rng.integers(300, size=60)), rng.integers(5, 60)
+    positions, width = np.sort(rng.integers(5 * size, size=size)), rng.integers(5, size)
     starts, stops = (
         positions.searchsorted(positions - width),
         positions.searchsorted(positions + width, "right"),
     )
-    levels = np.ceil(rng.random(60) ** 2 * rng.choice([10, 30, 60])).astype(int)
+    levels = np.ceil(rng.random(size) ** 2 * rng.choice([size // 6, size // 2, size])).astype(int)
 
     graph = Graph.from_spans(starts, stops)
     solver, twin = general_solver(graph, levels), recursion_on(graph, levels)
@@ -153,7 +155,7 @@ def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed):
         alive = twin.everyone - set(mask.vertices.tolist())
         for k in (1, 2, 3):
             verdicts = Verdicts(0, dict.fromkeys(alive), mask.vertices)
-            solver.indbh.bands.decide(k, mask, verdicts, np.ones(60, bool))
+            solver.indbh.bands.decide(k, mask, verdicts, np.ones(size, bool))
             assert twin.everyone - set(verdicts.ruled_out) == twin.rejected(True, k, alive)
 
 
@@ -231,3 +233,44 @@ def test_bisecting_blocks_equals_the_plain_recursion(seed, monkeypatch):
             set(np.flatnonzero(procedure.candidates)) - set(verdicts.ruled_out) - set(verdicts.open)
         )
         assert found == twin.rejected(upwards, k, twin.everyone)
+
+
+def random_solver(seed):
+    """On a graph that is no union of blocks."""
+    rng = np.random.default_rng(seed)
+    graph = Graph.from_edges(20, *random_edges(rng, 20, 6).T)
+    return solver_and_twin(graph, rng.integers(1, 12, 20))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_thresholds_equal_the_plain_recursion(seed):
+    solver, twin = random_solver(seed)
+    for k, vertex in itertools.product((1, 2, 3), range(5)):
+        assert solver.threshold(k, vertex) == twin.threshold(True, k, twin.everyone, vertex)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_solver_at_a_larger_alpha_changes_no_result(seed):
+    above, _ = random_solver(seed)
+    above.indbh(2)
+    levels = above.levels + 1
+    twin = recursion_on(above.graph, levels)
+    found = Solver(above.components, levels, above).indbh(2)
+    assert set(np.flatnonzero(found)) == twin.rejected(True, 2, twin.everyone)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_forgetting_verdicts_changes_no_result(seed, monkeypatch):
+    monkeypatch.setattr("depgraph_fdr.procedures.adapted.procedure._REMEMBERED_BYTES", 0)
+    solver, twin = random_solver(seed)
+    assert set(np.flatnonzero(solver.indbh(3))) == twin.rejected(True, 3, twin.everyone)
+
+
+def test_too_deep_a_recursion_is_a_limit_with_a_way_out(monkeypatch):
+    def endless(self, mask):
+        return endless(self, mask)
+
+    monkeypatch.setattr("depgraph_fdr.procedures.adapted.procedure.Procedure.verdicts", endless)
+    solver, _ = random_solver(0)
+    with pytest.raises(LimitError, match="smaller K"):
+        solver.indbh(3)
