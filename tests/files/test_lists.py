@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files.lists import read_list, read_listing
+from depgraph_fdr.files.lists import read_listing
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 
@@ -51,9 +51,8 @@ def listing_of(folder, text):
 
 @pytest.mark.parametrize("form", WITH_HEADER)
 def test_the_named_column_is_read(form, tmp_path):
-    path = str(save(tmp_path, WITH_HEADER[form]))
-    header, cells = read_list(path, Workers(1), Messages(), NAMES)
-    assert cells[:, header.index("snp")].to_list() == ["a", "b"]
+    listing = listing_of(tmp_path, WITH_HEADER[form])
+    assert listing.cells[:, listing.header.index("snp")].to_list() == ["a", "b"]
 
 
 @pytest.mark.parametrize("form", WITHOUT_HEADER)
@@ -82,9 +81,9 @@ def test_the_known_names_choose_between_readings(text, known, rows, tmp_path):
 
 def test_a_parquet_list(tmp_path):
     pl.DataFrame({"n": [1, 2], "SNP": ["a", "b"]}).write_parquet(tmp_path / "list")
-    header, cells = read_list(str(tmp_path / "list"), Workers(1), Messages(), NAMES)
-    assert header == ["n", "snp"]
-    assert cells.rows() == [("1", "a"), ("2", "b")]
+    listing = read_listing(str(tmp_path / "list"), Workers(1), Messages(), NAMES)
+    assert listing.header == ["n", "snp"]
+    assert listing.cells.rows() == [("1", "a"), ("2", "b")]
 
 
 @pytest.mark.parametrize("text", ["", "# none\n", "SNP\n", "SNP,P\n\n"])

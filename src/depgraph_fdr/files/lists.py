@@ -25,7 +25,7 @@ from depgraph_fdr.files.list_headers import (
 )
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import TextTable, open_table
-from depgraph_fdr.files.text import Block, text_blocks
+from depgraph_fdr.files.text import Block, count_newlines, text_blocks
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 
@@ -107,10 +107,10 @@ class _ListReader:
 
     def cells(self, layout: Layout) -> pl.DataFrame:
         """The list as a table with this layout."""
-        line_count = sum(block.data.count(b"\n") for block in self.blocks)
+        line_count = sum(count_newlines(block.data) for block in self.blocks)
         self._check_size(layout.width, line_count)
         table = TextTable(self.stream, iter(self.blocks), layout, self.workers)
-        return _text_cells(table).select(_bare(pl.all()))
+        return _bare(_text_cells(table))
 
     def listing_of_words(self, skipped: int) -> Listing:
         """The readings of the lines after the first `skipped`, where no header names columns."""
@@ -119,7 +119,7 @@ class _ListReader:
         if words.width == 1:
             return Listing(None, words)
 
-        whole_lines = lines.to_frame("0").select(_bare(pl.all()))
+        whole_lines = _bare(lines.to_frame("0"))
         separator = _commonest_separator(lines)
         widths = _cell_counts(lines, separator)
         width = int(widths.to_numpy().max())
@@ -173,10 +173,10 @@ def _text_cells(table: Table) -> pl.DataFrame:
     return cells
 
 
-def _bare(cells: pl.Expr) -> pl.Expr:
+def _bare(cells: pl.DataFrame) -> pl.DataFrame:
     """Cells without separators and quotes at their ends, and null if that is all they hold."""
-    bare = cells.str.strip_chars(" \t\xa0,;|\"'")
-    return pl.when(bare != "").then(bare).name.keep()
+    bare = cells.select(pl.all().str.strip_chars(" \t\xa0,;|\"'"))
+    return bare.select(pl.all().replace("", None))
 
 
 def _commonest_separator(lines: pl.Series) -> str:

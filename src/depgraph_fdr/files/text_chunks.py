@@ -84,7 +84,10 @@ class TextChunk(Chunk):
     ) -> pl.DataFrame:
         """These columns, named by their indices. Those without a number type are text."""
         schema = {str(index): number_types.get(index, pl.String()) for index in range(self._width)}
-        null_values = {str(index): "NA" for index in number_types}
+        null_values = {}
+        # Comparing each cell with NA takes a fifth longer, and one letter is found in no time.
+        if b"N" in self._rows.data:
+            null_values = {str(index): "NA" for index in number_types}
         frame = self._parse(schema, "\t", indices, null_values)
         if not self._rows.escaped:
             return frame
