@@ -86,7 +86,7 @@ def check_bounds(procedure, twin, name, mask):
     assert not verdicts.open
 
 
-@pytest.mark.parametrize("seed", some_slow(24, quick=4))
+@pytest.mark.parametrize("seed", some_slow(24, quick=2))
 def test_floors_and_ceilings_of_the_iterates(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     turn_limits_low(monkeypatch, searching=seed % 2)
@@ -100,7 +100,7 @@ def test_floors_and_ceilings_of_the_iterates(seed, monkeypatch):
         downwards = UpperIterate(downwards)
 
 
-@pytest.mark.parametrize("seed", some_slow(30, quick=6))
+@pytest.mark.parametrize("seed", some_slow(30, quick=4))
 def test_floors_and_ceilings_of_the_limits(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     turn_limits_low(monkeypatch)
@@ -139,7 +139,7 @@ def test_certificates_prove_every_rejection_of_indbh(seed):
 
 
 @pytest.mark.parametrize("size", [24, pytest.param(60, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("seed", some_slow(25, quick=12))
+@pytest.mark.parametrize("seed", some_slow(25, quick=8))
 def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed, size):
     rng = np.random.default_rng(seed)
     positions, width = np.sort(rng.integers(5 * size, size=size)), rng.integers(5, size)
@@ -159,7 +159,7 @@ def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed, size):
             assert twin.everyone - set(verdicts.ruled_out) == twin.rejected(True, k, alive)
 
 
-@pytest.mark.parametrize("seed", some_slow(60, quick=15))
+@pytest.mark.parametrize("seed", some_slow(60, quick=9))
 def test_bitsets_equal_the_plain_recursion(seed):
     rng = np.random.default_rng(seed)
     size = [20, 14, 16][seed % 3]
@@ -185,7 +185,7 @@ def test_bh_without_each_neighbourhood(seed):
     assert solver.bh.counts_without_neighbours(np.arange(60)).tolist() == expected
 
 
-@pytest.mark.parametrize("seed", some_slow(12, quick=2))
+@pytest.mark.parametrize("seed", some_slow(12, quick=1))
 def test_what_is_proven_holds_at_every_budget_and_share(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     turn_limits_low(monkeypatch, searching=seed % 2)
@@ -206,7 +206,7 @@ def test_what_is_proven_holds_at_every_budget_and_share(seed, monkeypatch):
         assert not len(answers[4].undecided)
 
 
-@pytest.mark.parametrize("seed", some_slow(40, quick=12))
+@pytest.mark.parametrize("seed", some_slow(40, quick=6))
 def test_bisecting_blocks_equals_the_plain_recursion(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     blocks, levels = (
@@ -274,3 +274,19 @@ def test_too_deep_a_recursion_is_a_limit_with_a_way_out(monkeypatch):
     solver, _ = random_solver(0)
     with pytest.raises(LimitError, match="smaller K"):
         solver.indbh(3)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_limits_of_a_large_problem_need_no_bitsets(seed, monkeypatch):
+    monkeypatch.setattr("depgraph_fdr.procedures.adapted.general.SMALL_PROBLEM", 0)
+    solver, twin = random_solver(seed)
+    assert set(np.flatnonzero(solver.indbh(1000))) == twin.rejected(True, math.inf, twin.everyone)
+
+
+def test_running_out_of_time_names_the_largest_open_neighbourhood():
+    graph = Graph.from_reach(np.array([2, 2, 5, 5, 5]))
+    solver = Solver(Components(graph, Deadline(0)), np.full(5, 2))
+    named = []
+    with solver.deadline.noting(named.append), pytest.raises(LimitError):
+        solver.indbh(3)
+    assert named[0].vertices.tolist() == [2, 3, 4]

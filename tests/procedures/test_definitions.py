@@ -22,12 +22,12 @@ from twins import Twin
 
 
 @pytest.mark.parametrize("in_bulk", [False, True])
-@pytest.mark.parametrize("part", some_slow(10, quick=1))
+@pytest.mark.parametrize("part", some_slow(20, quick=1))
 def test_known_answers(part, in_bulk, monkeypatch):
     if in_bulk:
         turn_limits_low(monkeypatch)
     lines = (Path(__file__).parent / "small_cases.jsonl").read_text().splitlines()
-    for line in lines[part::10]:
+    for line in lines[part::20]:
         case = json.loads(line)
         for method, expected in case["rejected"].items():
             if method.startswith("su-upper"):

@@ -98,8 +98,8 @@ class Solver:
         """For some of U2's rejections, BH's count once each one's neighbours are masked."""
         if self._by_blocks is not None:
             thresholds = self._by_blocks.upper_thresholds(2)
-            if thresholds is not None:
-                return thresholds[vertices]
+            assert thresholds is not None  # U2 has only one case for each block
+            return thresholds[vertices]
         return self._general.bh.counts_without_neighbours(vertices)
 
     def count_without(self, k: int, vertex: int) -> int:
