@@ -1,5 +1,4 @@
 import contextlib
-import contextvars
 import io
 import json
 import logging
@@ -16,7 +15,8 @@ import polars as pl
 import pytest
 
 from depgraph_fdr import analyze
-from depgraph_fdr.cli.main import _exit_code
+from depgraph_fdr.cli.main import run_command
+from depgraph_fdr.cli.process import Process
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "testdata"
@@ -68,9 +68,9 @@ def cli(*arguments, code=0, cwd=None, input=None, text=True):
         _file_holding(input or b"") as stdin,
         mock.patch.multiple(sys, argv=command, stdin=stdin, stdout=stdout, stderr=stderr),
         contextlib.chdir(cwd or "."),
-        _process_restored(),
+        mock.patch.object(logging.getLogger("depgraph_fdr"), "handlers", []),
     ):
-        returncode = contextvars.Context().run(_exit_code)
+        returncode = run_command(Process())
     printed = [stdout.buffer.getvalue(), stderr.buffer.getvalue()]
     if text:
         printed = [content.decode(errors="replace") for content in printed]
@@ -99,18 +99,6 @@ def _file_holding(content):
         file.buffer.write(content.encode() if isinstance(content, str) else content)
         file.seek(0)
         yield file
-
-
-@contextlib.contextmanager
-def _process_restored():
-    """A command sets variables, takes over the log and blocks matplotlib's import. Undo that."""
-    log = logging.getLogger("depgraph_fdr")
-    try:
-        with mock.patch.dict(os.environ), mock.patch.object(log, "handlers", []):
-            yield
-    finally:
-        if sys.modules.get("matplotlib") is None:
-            sys.modules.pop("matplotlib", None)
 
 
 def cli_json(*arguments):

@@ -2,27 +2,50 @@
 
 import numpy as np
 
-from depgraph_fdr.jobs.loading import Inputs, load
-from depgraph_fdr.options import GraphOptions, Options
+from depgraph_fdr.jobs.facilities import start_job
+from depgraph_fdr.jobs.input_files import find_input_files
+from depgraph_fdr.jobs.loading import load_study
+from depgraph_fdr.jobs.request import resolve
+from depgraph_fdr.jobs.storing import store_graph
+from depgraph_fdr.options.graph import ReferenceOptions
+from depgraph_fdr.options.keywords import group_of
+from depgraph_fdr.options.outputs import LimitOptions
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.stages import Stages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.opening import GraphInputs
+from depgraph_fdr.sources.opening import ReferenceFiles
+from depgraph_fdr.sources.reference import Demand
+
+
+def reference_of(**options):
+    files = ReferenceFiles(group_of(ReferenceOptions, options))
+    return files.open_alone(Workers(), Messages())
 
 
 def edges_of(**options):
     """All edges of a reference, as pairs of IDs."""
-    reference = GraphInputs(GraphOptions(**options)).reference(Workers(), Messages())
-    reference.load(None, None)
-    ids = reference.catalog.ids.to_list()
+    links = reference_of(**options).load(Demand())
+    ids = links.catalog.ids.to_list()
     edges = set()
-    for batch in reference.pairs(np.arange(len(ids))):
+    for batch in links.pairs(np.arange(len(ids))):
         for first, second in zip(batch.first.tolist(), batch.second.tolist(), strict=True):
             if first != second:
                 edges.add(frozenset((ids[first], ids[second])))
     return edges
 
 
+def loaded_of(sumstats, **options):
+    request = resolve(options)
+    return load_study(find_input_files(sumstats, request), request, start_job(request.limits))
+
+
 def study_of(sumstats, **options):
-    workers = Workers()
-    return load(Inputs(sumstats, Options(**options)), workers, Messages(), Stages(workers))[0]
+    return loaded_of(sumstats, **options).study
+
+
+def tags_of(sumstats, **options):
+    return loaded_of(sumstats, **options).lead_candidates.tested
+
+
+def store(path, **options):
+    """Store the graph of a reference."""
+    store_graph(group_of(ReferenceOptions, options), str(path), [], start_job(LimitOptions()))

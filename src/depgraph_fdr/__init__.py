@@ -10,7 +10,7 @@ from depgraph_fdr.errors import DataError, DepgraphError, LimitError, UsageError
 from depgraph_fdr.version import __version__
 
 if TYPE_CHECKING:
-    from depgraph_fdr.jobs.analysis import AnalysisResult, analyze
+    from depgraph_fdr.jobs.api import AnalysisResult, analyze
     from depgraph_fdr.jobs.in_memory import FdrResult, control_fdr
 
 __all__ = [
@@ -27,8 +27,8 @@ __all__ = [
 
 # Imported on first use, so that --help need not wait for numpy and polars.
 _HOMES = {
-    "AnalysisResult": "jobs.analysis",
-    "analyze": "jobs.analysis",
+    "AnalysisResult": "jobs.api",
+    "analyze": "jobs.api",
     "FdrResult": "jobs.in_memory",
     "control_fdr": "jobs.in_memory",
 }

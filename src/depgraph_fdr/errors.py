@@ -17,6 +17,10 @@ class UsageError(DepgraphError, ValueError):
     exit_code = 2
 
 
+class KeywordError(UsageError, TypeError):
+    """A keyword is misspelt or has the wrong type. Callers in Python expect a TypeError."""
+
+
 class LimitError(DepgraphError):
     """A limit was reached before the exact answer was."""
 
@@ -24,10 +28,15 @@ class LimitError(DepgraphError):
 
 
 def quoted(text: object, limit: int = 60) -> str:
-    """Users' text for a message: short, and with control characters escaped."""
-    whole = str(text)
-    return repr(whole if len(whole) <= limit else whole[:limit] + "...")
+    """Users' text for a message: at most `limit` characters, with control characters escaped."""
+    shown = str(text)
+    if len(shown) > limit:
+        shown = shown[:limit] + "..."
+    return repr(shown)
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    """A number with its noun, as in "1 row" and "2,000 rows". `plural` is for an irregular one."""
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number:,} {plural or noun + 's'}"

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import UsageError
-from depgraph_fdr.jobs.analysis import analyze
 
 import twins
 from helpers import (
@@ -28,7 +28,7 @@ from helpers import (
     write_bed,
     write_table,
 )
-from internals import study_of
+from internals import tags_of
 from workloads import graph_of, write_workload
 
 
@@ -151,7 +151,7 @@ def test_leads_among_tags(tmp_path, gwas, clean):
     options = {"bfile": PANEL, "lead_tag_r2": 0.3}
     result = analyze(GWAS, **options, output=tmp_path / "t.tsv")
     assert read_table(tmp_path / "t.tsv").equals(annotated(tmp_path, GWAS, bfile=PANEL))
-    is_tag = study_of(GWAS, **options).tags
+    is_tag = tags_of(GWAS, **options)
     edges, p = (
         listed_edges(LD),
         dict(gwas.filter(clean.tested).select("SNP", pl.col("P").cast(float)).rows()),
@@ -166,7 +166,7 @@ def test_leads_among_tags(tmp_path, gwas, clean):
     other = write_table(
         tmp_path / "in.tsv", gwas.filter(clean.tested).with_columns(pl.col("P").reverse()).reverse()
     )
-    assert (study_of(other, **options).tags[::-1] == is_tag[clean.tested]).all()
+    assert (tags_of(other, **options)[::-1] == is_tag[clean.tested]).all()
 
 
 def test_a_tag_can_be_a_lead_that_bh_on_all_variants_does_not_reject(tmp_path):

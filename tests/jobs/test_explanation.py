@@ -1,11 +1,13 @@
 import itertools
+from dataclasses import asdict
 
 import polars as pl
 import pytest
 
 from depgraph_fdr import analyze
 from depgraph_fdr.jobs.explanation import explain
-from depgraph_fdr.options import Options
+from depgraph_fdr.jobs.facilities import start_job
+from depgraph_fdr.jobs.request import resolve
 
 from helpers import GWAS, LD, PANEL, annotated, cli, cli_json, listed_edges, write_table
 
@@ -21,7 +23,8 @@ def table(tmp_path_factory):
 
 
 def explained(variant):
-    return explain(str(GWAS), variant, Options(bfile=PANEL))["rows"][0]
+    request = resolve({"bfile": PANEL})
+    return asdict(explain(str(GWAS), variant, request, start_job(request.limits)))["rows"][0]
 
 
 def test_certificates_hold_by_plinks_ld_and_the_files_p_values(table, clean):

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.jobs.advice import advise
-from depgraph_fdr.jobs.analysis import analyze
+from depgraph_fdr.jobs.advice import advising
+from depgraph_fdr.procedures.options import ProcedureOptions
 from depgraph_fdr.runtime.deadline import Whereabouts
 
 from helpers import GWAS, RUN, cli, cli_process, read_table, write_table
@@ -159,15 +160,16 @@ def test_a_time_out_at_another_level_says_so(hard, stalled_solver):
 
 @pytest.mark.parametrize(("possible", "offered"), [(1010, True), (1011, False)])
 def test_max_undecided_is_offered_first_where_it_would_do(possible, offered):
-    advise(study_of(GWAS, band=1), where := Whereabouts(method="indbh3", bounds=(1000, possible)))
+    advising(study_of(GWAS, band=1), ProcedureOptions())(
+        where := Whereabouts(method="indbh3", bounds=(1000, possible))
+    )
     assert ("ways out: give --max-undecided 0.01" in where.advice) == offered
 
 
 def test_a_region_that_is_joined_already_is_not_offered_for_joining():
     block = Graph.from_spans(np.array([0, 0, 0, 3]), np.array([3, 3, 3, 4]))
     assert block.is_clique(np.array([2, 0, 1])) and not block.is_clique(np.array([2, 3]))
-    advise(
-        study_of(GWAS, band=5),
+    advising(study_of(GWAS, band=5), ProcedureOptions())(
         where := Whereabouts(method="su", vertices=np.arange(3), is_clique=True),
     )
     assert "has 3 variants" in where.advice and "--clique-region" not in where.advice

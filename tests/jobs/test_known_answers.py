@@ -261,7 +261,10 @@ def test_weights_directions_genes_and_eqtl():
         analyze(HEIGHT, bfile=HEIGHT_PANEL, direction="+").summary["graph"]["thinned_edges"] == 1453
     )
     one_sided = pl.DataFrame(
-        {"SNP": read_table(HEIGHT)["SNP"], "P": study_of(HEIGHT, band=0, direction="+").p}
+        {
+            "SNP": read_table(HEIGHT)["SNP"],
+            "P": study_of(HEIGHT, band=0, direction="+").hypotheses.p,
+        }
     )
     assert figures(one_sided, bfile=HEIGHT_PANEL) == (15935, 8607, 937, 612, 861, 923)
     fastbat = {

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from depgraph_fdr.jobs.analysis import analyze
+from depgraph_fdr import analyze
 from depgraph_fdr.jobs.in_memory import control_fdr
 from depgraph_fdr.runtime.arrays import distinct
 from depgraph_fdr.runtime.messages import Messages
@@ -18,7 +18,7 @@ from depgraph_fdr.simulate.design import design_of
 from depgraph_fdr.simulate.paper import paper_scenarios
 from depgraph_fdr.simulate.real_ld import real_scenarios
 from depgraph_fdr.simulate.scenario import two_sided
-from depgraph_fdr.sources.opening import GraphInputs
+from depgraph_fdr.sources.opening import ReferenceFiles
 
 from manual.validate_loci import estimates, varying
 
@@ -59,9 +59,9 @@ def gaussian_of_both_signs():
 
 def extension_estimates(prefix):
     design = design_of("real-ld", {"bfile": (str(prefix),), "r2": (0.2,), "causal": 4})
-    inputs, rng = GraphInputs(design.panel), np.random.default_rng(0)
-    _, scenario = real_scenarios(design, inputs, Workers(), Messages())
-    panel = inputs.reference(Workers(), Messages())
+    panel = ReferenceFiles(design.panel).open_alone(Workers(), Messages())
+    rng = np.random.default_rng(0)
+    _, scenario = real_scenarios(design, panel, Messages())
     variants = panel.catalog.take(varying(panel))
 
     # Regions of 40 kb, each sharing half with the next. Their statistic is the sum of z².

@@ -4,10 +4,11 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.methods import Method
 from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.leads import clump
+from depgraph_fdr.procedures.methods import Method
 from depgraph_fdr.procedures.problem import Problem
+from depgraph_fdr.procedures.running import reject
 from depgraph_fdr.runtime.arrays import equal_ranges, first_of_each, flags
 from depgraph_fdr.runtime.deadline import Deadline
 from depgraph_fdr.runtime.messages import Messages
@@ -16,7 +17,7 @@ from depgraph_fdr.simulate.design import design_of
 from depgraph_fdr.simulate.paper import paper_scenarios
 from depgraph_fdr.simulate.real_ld import real_scenarios
 from depgraph_fdr.simulate.scenario import two_sided
-from depgraph_fdr.sources.opening import GraphInputs
+from depgraph_fdr.sources.opening import ReferenceFiles
 from depgraph_fdr.sources.tags import tags_among
 
 TAG_R2 = 0.9
@@ -34,10 +35,10 @@ def loci_by_rule(p, graph, tags, on_tags, alpha):
     problem, leads = problem_of(p, graph, alpha), Method.parse("leads")
     return {
         "clumped BH": clumps(problem.vertices),
-        "clumped IndBH(3)": clumps(problem.reject(Method.parse("indbh3"))),
+        "clumped IndBH(3)": clumps(reject(problem, Method.parse("indbh3"))),
         "clumped 5e-8": clumps(np.flatnonzero(p < 5e-8)),
-        "`leads`": problem.reject(leads),
-        "`leads`, tags": np.flatnonzero(tags)[problem_of(p[tags], on_tags, alpha).reject(leads)],
+        "`leads`": reject(problem, leads),
+        "`leads`, tags": np.flatnonzero(tags)[reject(problem_of(p[tags], on_tags, alpha), leads)],
     }
 
 
@@ -84,12 +85,14 @@ def varying(panel):
 
 def under_real_ld(prefix):
     design = design_of("real-ld", {"bfile": (str(prefix),), "r2": (0.2,), "causal": 4})
-    panel = GraphInputs(design.panel).reference(Workers(), Messages())
+    panel = ReferenceFiles(design.panel).open_alone(Workers(), Messages())
     varies = varying(panel)
     tags = tags_among(panel, varies, TAG_R2, Workers())
     for name, scenario in zip(
         ("null", "4 causal"),
-        real_scenarios(design, GraphInputs(design.panel), Workers(), Messages()),
+        real_scenarios(
+            design, ReferenceFiles(design.panel).open_alone(Workers(), Messages()), Messages()
+        ),
         strict=True,
     ):
 

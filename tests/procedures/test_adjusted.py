@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from depgraph_fdr.methods import Method
 from depgraph_fdr.procedures import adjusted, q_values
-from depgraph_fdr.procedures.thresholds import threshold
+from depgraph_fdr.procedures.methods import Method
+from depgraph_fdr.procedures.running import threshold
 
 from problems import ADAPTED, ALPHA, problem_of, problems, rejected
 from twins import Twin

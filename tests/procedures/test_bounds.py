@@ -13,9 +13,8 @@ from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
-from depgraph_fdr.methods import Method
-from depgraph_fdr.procedures import problem
 from depgraph_fdr.procedures.adapted.floors import shape_for
+from depgraph_fdr.procedures import running
 from depgraph_fdr.procedures.adapted.limits import SU, IndBHLimit
 from depgraph_fdr.procedures.adapted.masks import NO_MASK
 from depgraph_fdr.procedures.adapted.nesting import Bounds
@@ -25,6 +24,8 @@ from depgraph_fdr.procedures.adapted.small.upper import SmallUpperIterates
 from depgraph_fdr.procedures.adapted.solver import Solver
 from depgraph_fdr.procedures.adapted.step_down import UpperIterate
 from depgraph_fdr.procedures.adapted.verdicts import Budget, Verdicts
+from depgraph_fdr.procedures.methods import Method
+from depgraph_fdr.procedures.running import answer_within_share, answer_within_work
 from depgraph_fdr.runtime.deadline import Deadline
 
 from problems import (
@@ -189,17 +190,18 @@ def test_bh_without_each_neighbourhood(seed):
 def test_what_is_proven_holds_at_every_budget_and_share(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     turn_limits_low(monkeypatch, searching=seed % 2)
-    monkeypatch.setattr(problem, "MODEST_WORK", 0)
+    monkeypatch.setattr(running, "MODEST_WORK", 0)
     edges, p = random_edges(rng, 22, 8), rng.random(22) ** 2.5 * 0.05
     for method in map(
         Method.parse, ["indbh1", "indbh2", "indbh3", "indbh-inf", "su", "calibrated1"]
     ):
         exact = rejected(p, edges, method.name)
         answers = [
-            problem_of(p, edges).as_far_as(method, work) for work in (0, 1e-3, 1e-2, 0.1, math.inf)
+            answer_within_work(problem_of(p, edges), method, work)
+            for work in (0, 1e-3, 1e-2, 0.1, math.inf)
         ]
         for share in (0, 0.1, 0.5):
-            answers.append(answer := problem_of(p, edges).nearly(method, share))
+            answers.append(answer := answer_within_share(problem_of(p, edges), method, share))
             assert len(answer.undecided) <= share * len(answer.proven)
         for answer in answers:
             assert set(answer.proven) <= exact <= {*answer.proven, *answer.undecided}

@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from depgraph_fdr.graph.blocks import ANY_BLOCK
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.procedures.signals import comparisons, peaks, strongest
 from depgraph_fdr.procedures.signals.explanation import Reason, shadow_of
 from depgraph_fdr.procedures.signals.extents import find_extents
-from depgraph_fdr.procedures.signals.inputs import ANY_BLOCK, Candidates, PanelRule, ShadowRule
+from depgraph_fdr.procedures.signals.inputs import Candidates, PanelRule, ShadowRule
 from depgraph_fdr.procedures.signals.peaks import find_peaks
 from depgraph_fdr.procedures.signals.rejection import find_signals
 from depgraph_fdr.runtime.arrays import equal_ranges, ranks

@@ -1,6 +1,5 @@
 """The flags and Python names of the package that is imported, as plain values."""
 
-import dataclasses
 import inspect
 
 import depgraph_fdr
@@ -20,11 +19,6 @@ def names():
 def _keywords():
     """The keywords of `analyze`, with their defaults."""
     parameters = inspect.signature(depgraph_fdr.analyze).parameters.values()
-    if any(each.kind == each.VAR_KEYWORD for each in parameters) and len(parameters) == 3:
-        # analyze(sumstats, *, progress, **options) hides them in a class.
-        from depgraph_fdr.options import Options
-
-        return {field.name: field.default for field in dataclasses.fields(Options)}
     return {each.name: each.default for each in parameters if each.kind == each.KEYWORD_ONLY}
 
 

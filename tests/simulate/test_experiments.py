@@ -10,7 +10,7 @@ from depgraph_fdr.simulate.design import design_of
 from depgraph_fdr.simulate.experiment import estimate
 from depgraph_fdr.simulate.paper import paper_scenarios
 from depgraph_fdr.simulate.real_ld import real_scenarios
-from depgraph_fdr.sources.opening import GraphInputs
+from depgraph_fdr.sources.opening import ReferenceFiles
 
 from helpers import PANEL, cli, cli_process
 
@@ -67,7 +67,9 @@ def test_signals_are_tuned_to_bhs_power(preset):
 
 def test_real_ld_nulls_are_uniform_also_beside_signals():
     design = design_of("real-ld", {"bfile": (str(PANEL),)})
-    null, signals = real_scenarios(design, GraphInputs(design.panel), Workers(1), Messages())
+    null, signals = real_scenarios(
+        design, ReferenceFiles(design.panel).open_alone(Workers(), Messages()), Messages()
+    )
     rng = np.random.default_rng(0)
     assert (
         not null.draw(rng)[1].any() and null.graphs[0.05].edge_count > null.graphs[0.5].edge_count

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.jobs.analysis import analyze
 
 from helpers import LD, PANEL, cli, graph_edges, listed_edges, outcome, said, save, write_table
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.jobs.analysis import analyze
 
 from helpers import DATA, GWAS, PANEL, cli, degrees, graph_edges, outcome, said, save
 from internals import edges_of

@@ -4,15 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.jobs.analysis import analyze
-from depgraph_fdr.jobs.whole_graphs import store_graph
-from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
 
 from helpers import PLINK2, cli, degrees, linked_calls, needs_plink, plink, said, save, write_bed
-from internals import edges_of
+from internals import edges_of, store
 
 FAM = [f"f s{i} 0 0 {1 + i % 2} -9" for i in range(120)]
 
@@ -109,12 +105,6 @@ def test_a_graph_that_the_first_release_built_on_x_is_warned_of(
     from depgraph_fdr.sources.stored import file_format
 
     monkeypatch.setattr(file_format, "__version__", "0.1.0")
-    store_graph(
-        GraphOptions(bfile=small_panel(chromosome)),
-        str(tmp_path / "x.graph"),
-        [],
-        Workers(),
-        Messages(),
-    )
+    store(tmp_path / "x.graph", bfile=small_panel(chromosome))
     result = analyze(pl.DataFrame({"SNP": ["v0"], "P": 0.01}), graph=tmp_path / "x.graph")
     assert ("Rebuild" in said(result)) == (chromosome == "X")

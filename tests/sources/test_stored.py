@@ -7,18 +7,15 @@ import pyarrow.parquet as pq
 import pytest
 
 from depgraph_fdr import DataError, analyze
-from depgraph_fdr.jobs.whole_graphs import store_graph
-from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.stored import file_format
 
+import internals
 from helpers import DATA, GWAS, LD, PANEL, annotated, cli, cli_json, write_table
 from internals import edges_of
 
 
 def store(path, **options):
-    store_graph(GraphOptions(**options), str(path), [], Workers(), Messages())
+    internals.store(path, **options)
     return str(path)
 
 

@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 
-from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources import tags
-from depgraph_fdr.sources.opening import GraphInputs
 from depgraph_fdr.sources.panel import panel
 from depgraph_fdr.sources.tags import tags_among
 
@@ -17,6 +14,7 @@ from helpers import (
     linked_calls,
     write_bed,
 )
+from internals import reference_of
 
 
 @pytest.mark.parametrize(
@@ -45,7 +43,7 @@ def test_tags_equal_their_twin_from_a_panel_and_from_its_graph(
     cli("graph", "--bfile", prefix, "-o", tmp_path / "p.graph")
     for source in ({"bfile": prefix}, {"graph": tmp_path / "p.graph"}):
         found = tags_among(
-            GraphInputs(GraphOptions(**source)).reference(Workers(), Messages()),
+            reference_of(**source),
             np.arange(900),
             threshold,
             Workers(),

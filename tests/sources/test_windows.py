@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from depgraph_fdr.jobs.analysis import analyze
+from depgraph_fdr import analyze
 
 from helpers import (
     GWAS,

@@ -7,8 +7,8 @@ import sys
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
-from depgraph_fdr.jobs.analysis import analyze
 
 from helpers import GWAS, PANEL, RUN, cli, cli_json, outcome, read_table, said, save, write_table
 

@@ -1,15 +1,19 @@
 """Gene files, and the gene of each lead."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.gene_files import read_genes
-from depgraph_fdr.variants.genes import Genes
+from depgraph_fdr.variants.genes import GeneList, Genes
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import listing_of
 from depgraph_fdr.variants.table import Variants
 
 from helpers import HEIGHT, HEIGHT_PANEL, SHARED, needs_shared, write_table
@@ -69,7 +73,7 @@ def test_the_nearest_gene_equals_a_search_of_all():
     )
     table = table.with_columns(end=pl.col("start") + (rng.random(60) ** 5 * 200).astype(int))
     codes, positions = rng.integers(1, 5, 500), rng.integers(1, 1200, 500)
-    found = Genes("genes", table).nearest(Variants.of(500, None, codes, positions))
+    found = Genes(GeneList("genes", table), Genome()).nearest(variants_at(codes, positions))
     for code, at, (gene, distance) in zip(codes, positions, found.rows(), strict=True):
         distances = {
             name: max(start - at, at - end, 0) for name, c, start, end in table.rows() if c == code
@@ -110,10 +114,17 @@ def test_public_gene_files():
         ("gencode_human.gtf.gz", (1, 11868), 1),
         ("knownGene.hg18.chr21.short.bed", (21, 9928613), 1),
     ]:
-        variants = Variants.of(1, None, *np.array([site]).T)
+        variants = variants_at(*np.array([site]).T)
         assert (
-            read_genes(str(folder / name), Workers(), Messages()).nearest(variants).row(0)[1]
+            Genes(read_genes(str(folder / name), Workers(), Messages()), Genome())
+            .nearest(variants)
+            .row(0)[1]
             == expected
         )
         with pytest.raises(DataError, match="shares no chromosome"):
             analyze(HEIGHT, bfile=HEIGHT_PANEL, genes=folder / name)
+
+
+def variants_at(codes, positions):
+    listing = replace(listing_of(len(codes)), chromosomes=codes, positions=positions)
+    return Variants.under(Genome(), listing)

@@ -1,10 +1,12 @@
 """`run` and `explain`."""
 
+from dataclasses import asdict
 from typing import Any
 
 import click
 
 from depgraph_fdr.cli import console, shared
+from depgraph_fdr.cli.process import Process
 from depgraph_fdr.cli.sections import Sectioned, together
 from depgraph_fdr.cli.shared import FILE
 
@@ -51,6 +53,7 @@ Exit codes: 0 done, 1 bad data, 2 bad usage, 3 a limit was reached, 130 interrup
 )
 @together(
     shared.output("The table: .tsv, .csv, .gz, .zst or .parquet."),
+    shared.file("--signals", "The distinct signals: a row for each."),
     shared.file("--leads", "The loci with an FDR guarantee: a row for each lead."),
     shared.file("--report", "A self-contained page with plots.", "FILE.html"),
     shared.file("--summary", "Counts, inputs and warnings.", "FILE.json"),
@@ -64,23 +67,26 @@ Exit codes: 0 done, 1 bad data, 2 bad usage, 3 a limit was reached, 130 interrup
 )
 @shared.conduct
 @shared.time_limit
-def run(sumstats: tuple[str, ...], threads: int | None, quiet: bool, **options: Any) -> None:
+@click.pass_obj
+def run(process: Process, /, sumstats: tuple[str, ...], quiet: bool, **options: Any) -> None:
     """Test summary statistics and write the annotated table.
 
-    SUMSTATS is a path, or - for stdin. It repeats, and takes {chr} or a quoted glob. Give a graph source, unless
-    every method needs none.
+    SUMSTATS is a path, or - for stdin. It repeats, and takes {chr} or a quoted glob. With no
+    graph source, whole chromosomes are the blocks.
     """
-    threads = shared.prepare_process(threads, draws=bool(options["report"]))
+    options["threads"] = process.prepare(options["threads"], draws=bool(options["report"]))
     from depgraph_fdr.jobs.analysis import run_analysis
-    from depgraph_fdr.options import Options
+    from depgraph_fdr.jobs.facilities import start_job
+    from depgraph_fdr.jobs.request import resolve
     from depgraph_fdr.report.terminal import run_text
-    from depgraph_fdr.variants.species import one_species
 
-    with console.progress_bar(quiet) as progress, one_species(options["chr_set"]):
-        _, summary = run_analysis(sumstats, Options(threads=threads, **options), progress)
+    request = resolve(options)
+    with console.progress_bar(quiet) as progress:
+        facilities = start_job(request.limits, progress, process.unfinished)
+        analysis = run_analysis(sumstats, request, facilities)
     if not quiet:
-        console.say(run_text(summary))
-        console.warnings(summary["warnings"])
+        console.say(run_text(analysis.written.summary))
+        console.warnings(facilities.messages.warnings)
 
 
 @click.command(
@@ -98,26 +104,27 @@ def run(sumstats: tuple[str, ...], threads: int | None, quiet: bool, **options: 
 @shared.as_json
 @shared.time_limit
 @shared.conduct
+@click.pass_obj
 def explain(
+    process: Process, /,
     sumstats: tuple[str, ...],
     variant: str,
     as_json: bool,
-    threads: int | None,
     quiet: bool,
     **options: Any,
 ) -> None:
-    """Say why one variant was or was not rejected."""
-    threads = shared.prepare_process(threads)
+    """Say why one variant was or was not rejected, and whether it is a signal."""
+    options["threads"] = process.prepare(options["threads"])
     from depgraph_fdr.jobs import explanation
-    from depgraph_fdr.options import Options
+    from depgraph_fdr.jobs.facilities import start_job
+    from depgraph_fdr.jobs.request import resolve
     from depgraph_fdr.report import summary, terminal
 
+    request = resolve(options)
     with console.progress_bar(quiet) as progress:
-        explained = explanation.explain(
-            sumstats, variant, Options(threads=threads, **options), progress
-        )
-    console.say(
-        summary.as_json(explained).rstrip() if as_json else terminal.explanation_text(explained),
-        stderr=False,
-    )
-    console.warnings([] if quiet else explained["warnings"])
+        facilities = start_job(request.limits, progress)
+        explained = asdict(explanation.explain(sumstats, variant, request, facilities))
+    text = summary.as_json(explained).rstrip() if as_json else terminal.explanation_text(explained)
+    console.say(text, stderr=False)
+    if not quiet:
+        console.warnings(facilities.messages.warnings)

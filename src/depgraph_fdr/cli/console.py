@@ -10,6 +10,8 @@ from contextlib import contextmanager
 
 import click
 
+from depgraph_fdr.runtime.messages import Messages
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _STAGES = {
     "read": "Reading",
@@ -17,6 +19,8 @@ _STAGES = {
     "tags": "Choosing tags",
     "bh": "Running BH",
     "graph": "Building the graph",
+    "signals": "Finding signals",
+    "checks": "Checking the assumptions",
     "procedures": "Running the procedures",
     "write": "Writing",
     "report": "Drawing the report",
@@ -42,6 +46,12 @@ def error(text: str) -> None:
 def warnings(texts: Iterable[str]) -> None:
     for text in texts:
         say(text, label="Warning: ", colour="yellow")
+
+
+def notes_and_warnings(messages: Messages) -> None:
+    for note in messages.notes:
+        say(note)
+    warnings(messages.warnings)
 
 
 class _Notices(logging.Handler):

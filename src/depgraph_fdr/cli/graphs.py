@@ -1,5 +1,6 @@
 """`graph`, `info` and `bounds`."""
 
+import math
 import os
 import re
 from typing import Any
@@ -7,9 +8,12 @@ from typing import Any
 import click
 
 from depgraph_fdr.cli import console, shared
+from depgraph_fdr.cli.process import Process
 from depgraph_fdr.cli.shared import FILE
 from depgraph_fdr.errors import UsageError, counted
-from depgraph_fdr.options import GraphOptions, Options
+from depgraph_fdr.options.graph import ReferenceOptions
+from depgraph_fdr.options.keywords import group_of
+from depgraph_fdr.options.outputs import LimitOptions
 
 _GRAPH_EXAMPLES = """\b
 Examples:
@@ -34,7 +38,9 @@ Examples:
     help="With {chr}, a file for each chromosome.",
 )
 @shared.conduct
+@click.pass_obj
 def graph(
+    process: Process, /,
     source: str | None,
     chromosomes: tuple[str, ...],
     output: str,
@@ -46,48 +52,49 @@ def graph(
 
     Name the source with --bfile, --pfile, --vcf or --ld, or give it bare as SOURCE.
     """
-    threads = shared.prepare_process(threads)
-    from depgraph_fdr.jobs.whole_graphs import store_graph
-    from depgraph_fdr.runtime.messages import Messages
-    from depgraph_fdr.runtime.progress import Progress
-    from depgraph_fdr.runtime.workers import Workers
-    from depgraph_fdr.sources.opening import kind_of
+    limits = LimitOptions(threads=process.prepare(threads), time_limit=math.inf)
+    from depgraph_fdr.jobs.facilities import start_job
+    from depgraph_fdr.jobs.storing import store_graph
 
     if source:
-        is_ld = os.path.exists(source) or re.search(
-            r"\.(ld|vcor[12]?)(\.|$)", os.path.basename(source)
-        )
-        kind = kind_of(source) or ("ld" if is_ld else "bfile")
+        kind = _option_for(source)
         options[kind] = (*options.get(kind, ()), source)
-    chosen = GraphOptions(**options)
-    if not chosen.source:
+    reference = group_of(ReferenceOptions, options)
+    if not reference.kind:
         raise UsageError("graph needs a source. Give --bfile, --pfile, --vcf or --ld.")
+    names = [name for given in chromosomes for name in given.split(",")]
     with console.progress_bar(quiet) as progress:
-        workers, messages = Workers(threads, progress=Progress(progress)), Messages()
-        written = store_graph(
-            chosen,
-            output,
-            [name for given in chromosomes for name in given.split(",")],
-            workers,
-            messages,
-        )
-    if not quiet:
-        for path, facts in written.items():
-            console.say(
-                f"{path}: {counted(facts['variants'], 'variant')}, {counted(facts['edges'], 'edge')}"
-            )
-        for note in messages.notes:
-            console.say(note)
-        console.warnings(messages.warnings)
+        facilities = start_job(limits, progress, process.unfinished)
+        written = store_graph(reference, output, names, facilities)
+    if quiet:
+        return
+    for path, facts in written.items():
+        variants = counted(facts["variants"], "variant")
+        console.say(f"{path}: {variants}, {counted(facts['edges'], 'edge')}")
+    console.notes_and_warnings(facilities.messages)
+
+
+def _option_for(source: str) -> str:
+    """The option that a bare SOURCE is meant for."""
+    from depgraph_fdr.sources.opening import kind_of
+
+    kind = kind_of(source)
+    if kind is not None:
+        return kind
+    is_named_like_ld = re.search(r"\.(ld|vcor[12]?)(\.|$)", os.path.basename(source))
+    if os.path.exists(source) or is_named_like_ld:
+        return "ld"
+    return "bfile"
 
 
 @click.command(epilog="\b\nExample:\n  depgraph-fdr info chr22.graph")
 @click.argument("file", type=FILE)
 @shared.as_json
-def info(file: str, as_json: bool) -> None:
+@click.pass_obj
+def info(process: Process, /, file: str, as_json: bool) -> None:
     """Describe a stored graph, and check it for damage."""
-    shared.prepare_process(1)
-    from depgraph_fdr.jobs.whole_graphs import describe_graph
+    process.prepare(threads=1)
+    from depgraph_fdr.jobs.storing import describe_graph
     from depgraph_fdr.report import summary, terminal
 
     facts = describe_graph(file)
@@ -106,30 +113,25 @@ def info(file: str, as_json: bool) -> None:
 @shared.columns
 @shared.time_limit
 @shared.conduct
+@click.pass_obj
 def bounds(
-    sumstats: tuple[str, ...], as_json: bool, threads: int | None, quiet: bool, **options: Any
+    process: Process, /, sumstats: tuple[str, ...], as_json: bool, quiet: bool, **options: Any
 ) -> None:
     """Bound the worst FDR that plain BH can have under a graph.
 
     The vertices are the tested rows of SUMSTATS, or else all the variants of the source.
     """
-    threads = shared.prepare_process(threads)
-    from depgraph_fdr.jobs.whole_graphs import bound_bh
+    options["threads"] = process.prepare(options["threads"])
+    from depgraph_fdr.jobs.bounding import bound_bh
+    from depgraph_fdr.jobs.facilities import start_job
+    from depgraph_fdr.jobs.request import resolve
     from depgraph_fdr.report import summary, terminal
-    from depgraph_fdr.runtime.deadline import Deadline
-    from depgraph_fdr.runtime.messages import Messages
-    from depgraph_fdr.runtime.progress import Progress
-    from depgraph_fdr.runtime.workers import Workers
 
-    chosen = Options(method="bh", compare=(), **options)
+    request = resolve({**options, "method": "bh", "compare": ()})
     with console.progress_bar(quiet) as progress:
-        found = bound_bh(
-            sumstats,
-            chosen,
-            Workers(threads, Deadline(chosen.time_limit), Progress(progress)),
-            Messages(),
-        )
-    console.say(
-        summary.as_json(found).rstrip() if as_json else terminal.bounds_text(found), stderr=False
-    )
-    console.warnings([] if quiet else found["warnings"])
+        facilities = start_job(request.limits, progress)
+        found = bound_bh(sumstats, request, facilities)
+    text = summary.as_json(found).rstrip() if as_json else terminal.bounds_text(found)
+    console.say(text, stderr=False)
+    if not quiet:
+        console.warnings(facilities.messages.warnings)

@@ -9,7 +9,8 @@ from typing import NoReturn
 import click
 
 from depgraph_fdr.cli import analyses, console, graphs, simulation
-from depgraph_fdr.cli.signals import Signalled, stop_on_signals
+from depgraph_fdr.cli.interrupts import Signalled, stop_on_signals
+from depgraph_fdr.cli.process import Process
 from depgraph_fdr.errors import DepgraphError, LimitError
 from depgraph_fdr.version import __version__
 
@@ -43,9 +44,10 @@ def cli() -> None:
 
 
 def main() -> NoReturn:
-    stop_on_signals()
+    process = Process(is_ours=True)
+    stop_on_signals(process.unfinished)
     gc.set_threshold(100_000)  # imports and the solver make many objects, and hardly any cycles
-    code = _exit_code()
+    code = run_command(process)
     try:
         sys.stdout.flush()
     except OSError:
@@ -57,9 +59,10 @@ def main() -> NoReturn:
     os._exit(code)  # a solver may still be busy, and freeing everything takes a while
 
 
-def _exit_code() -> int:
+def run_command(process: Process) -> int:
+    """Run what sys.argv asks for, and return the exit code."""
     try:
-        return cli.main(prog_name="depgraph-fdr", standalone_mode=False) or 0
+        return cli.main(prog_name="depgraph-fdr", standalone_mode=False, obj=process) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -1,24 +1,15 @@
 """Options that several commands take, each declared once."""
 
-import contextlib
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 from depgraph_fdr.cli.sections import Command, together
-from depgraph_fdr.options import (
-    DEFAULT_R2,
-    DEFAULT_TIME_LIMIT,
-    DEFAULT_WINDOW_KB,
-    MATCHES,
-    SCALES,
-    UNMATCHED,
-)
-from depgraph_fdr.runtime.cpus import bound_thread_pools, granted_cpus
+from depgraph_fdr.options.graph import DEFAULT_R2, DEFAULT_WINDOW_KB, MATCHES, UNMATCHED
+from depgraph_fdr.options.outputs import DEFAULT_TIME_LIMIT
+from depgraph_fdr.options.study import SCALES
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 FILE = click.Path(allow_dash=True, readable=False)  # for completion; we word the errors ourselves
 
 
@@ -52,26 +43,6 @@ def number_list(
     return parse
 
 
-def prepare_process(threads: int | None, *, draws: bool = False) -> int:
-    """Call before anything heavy is imported. Returns the number of threads."""
-    threads = threads or granted_cpus()
-    bound_thread_pools(threads)
-    _reuse_memory()
-    if not draws:
-        sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]  # or igraph spends a second on it
-    return threads
-
-
-def _reuse_memory() -> None:
-    """glibc gives each large array back to the kernel, and faulting in the next costs more than filling it."""
-    import ctypes
-
-    with contextlib.suppress(AttributeError, OSError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 1 << 25)
-        mallopt(_M_TRIM_THRESHOLD, 1 << 27)
-
-
 panels = together(
     files(
         "--bfile",
@@ -81,6 +52,11 @@ panels = together(
     files("--pfile", "A PLINK 2 panel.", "PREFIX"),
     files("--vcf", "A VCF or BCF panel."),
     file("--keep", "The panel's samples to use: IID, or FID and IID."),
+    click.option(
+        "--keep-if",
+        metavar="'SuperPop==EUR'",
+        help="The panel's samples to use, by a column of its .psam.",
+    ),
     click.option(
         "--chr-set",
         type=int,
@@ -208,13 +184,30 @@ procedures = together(
         default="indbh3",
         show_default=True,
         metavar="NAME",
-        help="indbhK for any K, indbh-inf, su, su-pruned, calibrated, leads, bh, by, bonferroni, bh-stepdown, ebh "
+        help="indbhK for any K, indbh-inf, su, su-pruned, calibrated, signals, leads, bh, by, bonferroni, bh-stepdown, ebh "
         "or bygraph.",
     ),
     click.option(
         "--compare",
         metavar="NAMES",
         help="More methods to report, or none.  [default: bh,by,indbh1]",
+    ),
+    click.option(
+        "--inflation",
+        metavar="NUMBER|gc|FILE",
+        help="Divide each chi-square by this, by genomic control's lambda, or by an LDSC log's intercept.",
+    ),
+    click.option(
+        "--signal-kb",
+        type=float,
+        metavar="KB",
+        help="With a panel: how far a stronger variant shadows.  [default: 3000]",
+    ),
+    click.option(
+        "--signal-p",
+        type=float,
+        metavar="P",
+        help="With a panel: the p-value that must be left unexplained.  [default: 1e-4]",
     ),
     file("--weights", "Prior weights: an ID and a weight in each row."),
     click.option("--weight-col", metavar="NAME", help="Prior weights in a column."),
@@ -225,9 +218,9 @@ procedures = together(
     ),
     click.option(
         "--lead-kb",
-        default=0.0,
+        type=float,
         metavar="KB",
-        help="Leads are also more than KB apart.  [default: 0]",
+        help="Leads and signals are also more than KB apart.  [default: 0; 500 for signals with no panel]",
     ),
     click.option(
         "--lead-tag-r2",

@@ -1,11 +1,14 @@
 """`simulate`."""
 
+import math
 from typing import Any
 
 import click
 
 from depgraph_fdr.cli import console, shared
-from depgraph_fdr.simulate.design import PRESETS, SIGNALS
+from depgraph_fdr.cli.process import Process
+from depgraph_fdr.options.outputs import LimitOptions
+from depgraph_fdr.simulate.design import PRESETS, SIGNALS, design_of
 
 _EXAMPLES = """\b
 Examples:
@@ -69,8 +72,15 @@ Examples:
 @shared.file("--figure", "A .png, .pdf or .svg.")
 @shared.time_limit
 @shared.conduct
+@click.pass_obj
 def simulate(
-    preset: str, output: str, figure: str | None, threads: int | None, quiet: bool, **changes: Any
+    process: Process, /,
+    preset: str,
+    output: str,
+    figure: str | None,
+    threads: int | None,
+    quiet: bool,
+    **changes: Any,
 ) -> None:
     """Measure the FDR and power by simulation.
 
@@ -80,17 +90,13 @@ def simulate(
       adversarial, negative-gaussian    global nulls under which BH fails
       real-ld                           z-scores with the correlation of --bfile, --pfile or --vcf
     """
-    threads = shared.prepare_process(threads, draws=bool(figure))
-    from depgraph_fdr.runtime.messages import Messages
-    from depgraph_fdr.runtime.progress import Progress
-    from depgraph_fdr.runtime.workers import Workers
-    from depgraph_fdr.simulate.design import design_of
-    from depgraph_fdr.simulate.experiment import run_experiment
+    # --time-limit is for each replicate, and so belongs to the design.
+    limits = LimitOptions(threads=process.prepare(threads, draws=bool(figure)), time_limit=math.inf)
+    from depgraph_fdr.jobs.experiments import run_experiment
+    from depgraph_fdr.jobs.facilities import start_job
 
     with console.progress_bar(quiet) as progress:
-        workers, messages = Workers(threads, progress=Progress(progress)), Messages()
-        run_experiment(design_of(preset, changes), output, figure, workers, messages)
+        facilities = start_job(limits, progress, process.unfinished)
+        run_experiment(design_of(preset, changes), output, figure, facilities)
     if not quiet:
-        for note in messages.notes:
-            console.say(note)
-        console.warnings(messages.warnings)
+        console.notes_and_warnings(facilities.messages)

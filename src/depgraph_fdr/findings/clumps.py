@@ -1,29 +1,25 @@
-"""--loci: the rejected variants, clumped afterwards. The number of clumps has no FDR guarantee."""
+"""--loci: the rejected rows, clumped afterwards. The number of clumps has no FDR guarantee."""
 
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.findings.loci import locus_table
+from depgraph_fdr.findings.loci import Members, locus_table
 from depgraph_fdr.findings.study import Study
 from depgraph_fdr.procedures.leads import clump, taken_by
-from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.runtime.arrays import Ints
+from depgraph_fdr.sources.edges import RowGraph
 
 
-def clumps_of(study: Study, problem: Problem, rejected: Ints) -> pl.DataFrame:
-    """The strongest variant left leads a clump and takes its neighbours. Ties go to the first in the genome."""
-    problem = problem.for_leads if study.options.chosen.family == "leads" else problem
-    chosen = np.flatnonzero(np.isin(problem.vertices, rejected))
-    rows = problem.vertices[chosen]
-    ranked = chosen[np.lexsort((study.variants.loci(rows), -study.values.strength(rows)))]
-    leads = clump(ranked, problem.graph)
-    rows, locus = problem.vertices[ranked], taken_by(leads, problem.graph)[ranked]
-    names = (
-        pl.DataFrame({"locus": locus, "name": study.names(rows)})
-        .group_by("locus")
-        .agg("name")
-        .sort("locus")
-    )
-    return locus_table(study, problem.vertices[leads], rows, locus).with_columns(
-        variants=names["name"].list.join(",")
-    )
+def clumps_of(study: Study, whole: RowGraph, rejected: Ints) -> pl.DataFrame:
+    """The strongest row left leads a clump and takes its neighbours. Ties go by genome order."""
+    vertices = np.flatnonzero(np.isin(whole.rows, rejected))
+    rows = whole.rows[vertices]
+    strengths = study.hypotheses.values.strength(rows)
+    ranked = vertices[np.lexsort((study.variants.genome_order_keys(rows), -strengths))]
+
+    leads = clump(ranked, whole.graph)
+    members = Members(whole.rows[ranked], taken_by(leads, whole.graph)[ranked])
+    names = pl.DataFrame({"locus": members.loci, "name": study.names(members.rows)})
+    names_by_locus = names.group_by("locus").agg("name").sort("locus")["name"]
+    table = locus_table(study, whole.rows[leads], members)
+    return table.with_columns(variants=names_by_locus.list.join(","))

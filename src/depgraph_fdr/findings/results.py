@@ -6,82 +6,124 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.findings.clumps import clumps_of
+from depgraph_fdr.findings.assumptions import Assumptions
+from depgraph_fdr.findings.leads import Leads
 from depgraph_fdr.findings.loci import Loci
+from depgraph_fdr.findings.regional_ld import RegionalLd
+from depgraph_fdr.findings.signals import Signals
 from depgraph_fdr.findings.study import Study
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.labelled import LabelledGraph
-from depgraph_fdr.methods import Guarantee, Method
 from depgraph_fdr.procedures.adjusted import AdjustedBH
 from depgraph_fdr.procedures.classical import by
+from depgraph_fdr.procedures.methods import Guarantee, Method
+from depgraph_fdr.procedures.options import ProcedureOptions
 from depgraph_fdr.procedures.problem import Answer
 from depgraph_fdr.procedures.q_values import QValues
 from depgraph_fdr.runtime.arrays import Ints
 
+Answers = dict[str, Answer]  # by the method's name, the chosen one first
+
 
 @dataclass(frozen=True)
-class Findings:
-    """Rejections are row numbers."""
+class Rejections:
+    """What the procedures found, as rows.
 
-    study: Study
-    vertices: Ints  # BH's rejections, in the order of the graph
+    Attributes:
+        vertices: BH's rejections, in the order of `graph`, which has no edges if there is no graph.
+        thinned_graph: For one-sided tests, the edges that the graph-adapted procedures needed.
+        answers: At the run's own alpha.
+        grid: At each alpha of --alpha-grid.
+    """
+
+    options: ProcedureOptions
+    vertices: Ints
     graph: Graph
-    answers: dict[str, Answer]
-    grid: dict[float, dict[str, Answer]]
+    thinned_graph: Graph | None
+    answers: Answers
+    grid: dict[float, Answers]
     adjusted: AdjustedBH
     q_values: QValues | None
     upper_bound: int | None
-    loci: Loci | None
-    opposed: Graph | None  # for one-sided tests
 
     @property
     def rejected(self) -> Ints:
-        return self.answers[self.study.options.chosen.name].proven
+        """By the chosen method. What it leaves open, it does not reject."""
+        return self.answers[self.options.chosen.name].proven
 
     def guarantee(self, method: Method) -> Guarantee:
-        """A proven subset has no bound of its own, unless a share was fixed in advance for what it leaves."""
-        unsettled = method != self.study.options.chosen and len(self.answers[method.name].undecided)
-        return Guarantee.NONE if unsettled else method.guarantee
+        """A proven subset has no bound, unless a share was fixed beforehand for what it leaves."""
+        is_unsettled = len(self.answers[method.name].undecided) > 0
+        if is_unsettled and method != self.options.chosen:
+            return Guarantee.NONE
+        return method.guarantee
 
     @cached_property
     def component_sizes(self) -> Ints:
         return np.bincount(self.graph.components)
 
+    @property
+    def verdict_columns(self) -> Answers:
+        """The answers by the names of their columns."""
+        chosen = Answer(self.rejected)
+        columns = {"rejected": chosen}
+        for method in self.options.compared:
+            is_chosen = method == self.options.chosen
+            columns[f"rejected_{method.name}"] = chosen if is_chosen else self.answers[method.name]
+        return columns
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The rejections, grouped into loci. Each is None where the run has none, or did not ask.
+
+    Attributes:
+        why_no_signals: Completes "there are no signals, since ...", if there can be none.
+        shown: The loci that the report plots: the signals, or else the leads.
+        regions: The r² around the strongest of those, if there is a report.
+    """
+
+    leads: Leads | None = None
+    signals: Signals | None = None
+    why_no_signals: str | None = None
+    clumps: pl.DataFrame | None = None
+    shown: Loci | None = None
+    regions: tuple[RegionalLd, ...] = ()
+
+
+@dataclass(frozen=True)
+class GraphSource:
+    """Where the graph came from. `sources` are names of options, or "chromosomes"."""
+
+    sources: list[str]
+    description: str
+    paths: list[str]
+    match: str
+    unmatched: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    study: Study
+    graph_source: GraphSource | None
+    rejections: Rejections
+    groups: Groups
+    assumptions: Assumptions
+
     @cached_property
     def by_count(self) -> int:
-        return len(by(self.study.p[self.vertices], self.study.m, self.study.options.alpha))
+        """BY's number of rejections, whether or not it was compared."""
+        hypotheses = self.study.hypotheses
+        p = hypotheses.p[self.rejections.vertices]
+        return len(by(p, hypotheses.m, self.rejections.options.alpha))
 
-    @cached_property
-    def clumps(self) -> pl.DataFrame | None:
-        wanted = self.study.options.loci or self.study.options.report
-        return (
-            clumps_of(self.study, self.loci.problem, self.rejected)
-            if self.loci and wanted
-            else None
-        )
-
-    @property
-    def verdict_columns(self) -> dict[str, Answer]:
-        """What the main method leaves open, it does not reject."""
-        options, main = self.study.options, Answer(self.rejected)
-        compared = {
-            each.name: main if each == options.chosen else self.answers[each.name]
-            for each in options.compared
-        }
-        return {"rejected": main} | {
-            f"rejected_{name}": answer for name, answer in compared.items()
-        }
-
-    @property
     def labelled_graph(self) -> LabelledGraph:
-        rows = self.vertices
-        verdicts = {
-            name: pl.Series(np.isin(rows, answer.proven)).scatter(
-                np.flatnonzero(np.isin(rows, answer.undecided)), None
-            )
-            for name, answer in self.verdict_columns.items()
-        }
-        attributes = self.study.describe(rows).with_columns(
-            id=self.study.names(rows), row=rows + 1, **verdicts
-        )
-        return LabelledGraph(self.graph, attributes.rename({"id": "name"}))
+        """The graph among BH's rejections, with what the table says of each."""
+        rows = self.rejections.vertices
+        attributes = self.study.describe(rows).rename({"id": "name"})
+        attributes = attributes.with_columns(name=self.study.names(rows), row=rows + 1)
+        for name, answer in self.rejections.verdict_columns.items():
+            verdicts = pl.Series(name, np.isin(rows, answer.proven))
+            undecided = np.flatnonzero(np.isin(rows, answer.undecided))
+            attributes = attributes.with_columns(verdicts.scatter(undecided, None))
+        return LabelledGraph(self.rejections.graph, attributes)

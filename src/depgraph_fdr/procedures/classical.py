@@ -1,4 +1,8 @@
-"""Procedures that use no graph. Each returns indices into p, where NaN marks what was not tested."""
+"""Procedures that use no graph.
+
+Each takes p-values, with NaN for what was not tested, the number m of all tests, and alpha.
+It returns its rejections as sorted indices into the p-values.
+"""
 
 import math
 
@@ -8,14 +12,9 @@ from depgraph_fdr.procedures.levels import TOLERANCE, harmonic, step_up_count, t
 from depgraph_fdr.runtime.arrays import Floats, Ints
 
 
-def _within_reach(p: Floats, m: int, alpha: float) -> tuple[Ints, Ints]:
-    small = np.flatnonzero(p <= alpha * (1 + 2 * TOLERANCE))
-    return small, to_levels(p[small], m, alpha)
-
-
 def bh(p: Floats, m: int, alpha: float) -> Ints:
-    small, levels = _within_reach(p, m, alpha)
-    return small[levels <= step_up_count(levels)]
+    rows, levels = _levels_up_to_alpha(p, m, alpha)
+    return rows[levels <= step_up_count(levels)]
 
 
 def by(p: Floats, m: int, alpha: float) -> Ints:
@@ -23,14 +22,16 @@ def by(p: Floats, m: int, alpha: float) -> Ints:
 
 
 def bonferroni(p: Floats, m: int, alpha: float) -> Ints:
-    small, levels = _within_reach(p, m, alpha)
-    return small[levels == 1]
+    rows, levels = _levels_up_to_alpha(p, m, alpha)
+    return rows[levels == 1]
 
 
 def bh_stepdown(p: Floats, m: int, alpha: float) -> Ints:
-    small, levels = _within_reach(p, m, alpha)
+    """BH's thresholds, but it stops at the first p-value that fails its own."""
+    rows, levels = _levels_up_to_alpha(p, m, alpha)
     failing = np.flatnonzero(np.sort(levels) > np.arange(1, len(levels) + 1))
-    return small[levels <= (failing[0] if len(failing) else len(levels))]
+    count = failing[0] if len(failing) else len(levels)
+    return rows[levels <= count]
 
 
 def ebh(p: Floats, m: int, alpha: float) -> Ints:
@@ -38,4 +39,7 @@ def ebh(p: Floats, m: int, alpha: float) -> Ints:
     return bh(2 * np.sqrt(p), m, math.sqrt(2 * alpha))
 
 
-CLASSICAL = {"bh": bh, "by": by, "bonferroni": bonferroni, "bh-stepdown": bh_stepdown, "ebh": ebh}
+def _levels_up_to_alpha(p: Floats, m: int, alpha: float) -> tuple[Ints, Ints]:
+    """The rows with p up to alpha, which alone can be rejected, and their levels."""
+    rows = np.flatnonzero(p <= alpha * (1 + 2 * TOLERANCE))
+    return rows, to_levels(p[rows], m, alpha)

@@ -1,65 +1,99 @@
-"""The largest p-value at which a method would reject one hypothesis, all others being as they are."""
+"""The largest p-value at which a method would reject one row, all others being as they are.
 
+Each takes a problem, the method's k and the row. The problem's graph must hold all that BH
+rejects once that row's p is 0.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from depgraph_fdr.methods import Method
 from depgraph_fdr.procedures.adapted.masks import NO_MASK
 from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.leads import clump, joined_to
 from depgraph_fdr.procedures.levels import harmonic
 from depgraph_fdr.procedures.problem import Problem
+from depgraph_fdr.runtime.arrays import Ints
 
-_HALVINGS = 24
+Threshold = Callable[[Problem, int, int], float | None]
+
+_HALVINGS = 24  # about seven digits
 
 
-def threshold(problem: Problem, method: Method, row: int) -> float | None:
-    """The problem's graph must hold all that BH rejects once the row's p is 0. None for a random method."""
-    alpha, m = problem.alpha, problem.m
+def no_threshold(_problem: Problem, _k: int, _row: int) -> None:
+    """For a method that is random, or whose rejections don't end at one p-value."""
+    return None
+
+
+def bonferroni_threshold(problem: Problem, _k: int, _row: int) -> float:
+    return problem.alpha / problem.m
+
+
+def bh_threshold(problem: Problem, _k: int, row: int) -> float:
+    return _step_up_threshold(problem, row, problem.alpha)
+
+
+def by_threshold(problem: Problem, _k: int, row: int) -> float:
+    return _step_up_threshold(problem, row, problem.alpha / harmonic(problem.m))
+
+
+def bygraph_threshold(problem: Problem, _k: int, row: int) -> float:
+    assert problem.shape is not None
+    return _step_up_threshold(problem, row, problem.shape.bygraph_alpha(problem.alpha))
+
+
+def indbh_threshold(problem: Problem, k: int, row: int) -> float:
+    solver = problem.solver
+    vertex = int(np.flatnonzero(problem.vertices == row)[0])
+    carried_level = 1
+    if k > 1:
+        carried_level += solver.count_without(k - 1, vertex)
+    mask = NO_MASK.around(solver.graph, vertex)
+    level = solver.first.certificates.threshold(mask, carried_level)
+    return problem.alpha * level / problem.m
+
+
+def lead_threshold(problem: Problem, _k: int, row: int) -> float:
+    """A lead must pass BH among the leads, and come before every lead that it is joined to."""
+    clumping = problem.clumping
+    assert clumping is not None
+    if np.isnan(clumping.p[row]):  # it is no tag
+        return 0.0
+    graph = clumping.graph
+    spacing = clumping.spacing
+    p_by_vertex = clumping.p[clumping.rows]
+    vertex = np.flatnonzero(clumping.rows == row)
+    others = clumping.ranked[clumping.ranked != vertex]
+
+    leads_if_first = clump(np.append(vertex, others), graph, spacing)
+    p_if_first = np.append(0, p_by_vertex[leads_if_first[1:]])
+    count = len(bh(p_if_first, clumping.m, problem.alpha))
+    passing = problem.alpha * count / clumping.m
+
+    leads_without_it = clump(others, graph, spacing)
+    _, joined = joined_to(vertex, graph, spacing)
+    rivals = np.intersect1d(leads_without_it, joined)
+    return float(p_by_vertex[rivals].min(initial=passing))
+
+
+def threshold_by_bisection(problem: Problem, row: int, reject: Callable[[Problem], Ints]) -> float:
+    """For any monotone procedure `reject` that rejects no more than BH."""
+    p = problem.p.copy()
+    passing = 0.0
+    failing = _step_up_threshold(problem, row, problem.alpha)
+    for _ in range(_HALVINGS):
+        middle = (passing + failing) / 2
+        p[row] = middle
+        if row in reject(replace(problem, p=p).narrowed()):
+            passing = middle
+        else:
+            failing = middle
+    return failing
+
+
+def _step_up_threshold(problem: Problem, row: int, alpha: float) -> float:
+    """BH's threshold at this alpha, once the row's p is 0."""
     p = problem.p.copy()
     p[row] = 0
-
-    def step_up(level: float) -> float:
-        return level * len(bh(p, m, level)) / m
-
-    match method.family:
-        case "su-pruned":
-            return None
-        case "leads":
-            return _lead_threshold(problem.for_leads, row)
-        case "bonferroni":
-            return alpha / m
-        case "bh":
-            return step_up(alpha)
-        case "by":
-            return step_up(alpha / harmonic(m))
-        case "bygraph":
-            assert problem.shape is not None
-            return step_up(problem.shape.bygraph_alpha(alpha))
-        case "indbh":
-            solver, vertex = problem.solver, int(np.flatnonzero(problem.vertices == row)[0])
-            level = 1 + solver.count_without(method.k - 1, vertex) if method.k > 1 else 1
-            mask = NO_MASK.around(solver.graph, vertex)
-            return alpha * solver.first.certificates.threshold(mask, level) / m
-    low, high = 0.0, step_up(alpha)
-    for _ in range(_HALVINGS):
-        p[row] = (low + high) / 2
-        low, high = (
-            (p[row], high)
-            if row in replace(problem, p=p).narrowed().reject(method)
-            else (low, p[row])
-        )
-    return float(high)
-
-
-def _lead_threshold(problem: Problem, row: int) -> float:
-    """A lead must pass BH among the leads, and come before every lead that it is joined to. 0 if it is no tag."""
-    if np.isnan(problem.p[row]):
-        return 0.0
-    graph, spacing, vertex = problem.graph, problem.spacing, np.flatnonzero(problem.vertices == row)
-    others = problem.ranked[problem.ranked != vertex]
-    beside = problem.p[problem.vertices[clump(np.append(vertex, others), graph, spacing)[1:]]]
-    passing = problem.alpha * len(bh(np.append(0, beside), problem.m, problem.alpha)) / problem.m
-    rivals = np.intersect1d(clump(others, graph, spacing), joined_to(vertex, graph, spacing)[1])
-    return float(problem.p[problem.vertices[rivals]].min(initial=passing))
+    return alpha * len(bh(p, problem.m, alpha)) / problem.m

@@ -9,7 +9,6 @@ from depgraph_fdr.findings.results import Findings
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.report.drawing import REJECTED, Picture
 from depgraph_fdr.runtime.arrays import Floats, Ints
-from depgraph_fdr.variants.chromosomes import name_of
 
 _REGIONS = 3
 _PIXELS = 400
@@ -17,7 +16,7 @@ _LEAST_SHOWN = 60  # variants; a small component is shown with its surroundings
 
 
 def dependency_matrices(findings: Findings) -> Picture:
-    graph = findings.graph
+    graph = findings.rejections.graph
     spans: list[tuple[int, int]] = []
     edges = np.bincount(graph.components, graph.degrees)
     for label in np.argsort(-edges, kind="stable")[:50].tolist():
@@ -42,7 +41,7 @@ def dependency_matrices(findings: Findings) -> Picture:
             vmax=1,
             extent=(0.5, size + 0.5, size + 0.5, 0.5),
         )
-        names.append(_region_name(findings, findings.vertices[start:stop]))
+        names.append(_region_name(findings, findings.rejections.vertices[start:stop]))
         axes.set(
             title=names[-1],
             xlabel=f"{size:,} of BH's rejections, in order",
@@ -55,7 +54,7 @@ def dependency_matrices(findings: Findings) -> Picture:
 
 
 def component_sizes(findings: Findings) -> Picture:
-    sizes = findings.component_sizes
+    sizes = findings.rejections.component_sizes
     counts = np.bincount(np.ceil(np.log2(sizes)).astype(np.int64))
     names = [
         f"{2**power}" if power < 2 else f"{2 ** (power - 1) + 1:,}–{2**power:,}"
@@ -78,8 +77,8 @@ def component_sizes(findings: Findings) -> Picture:
 
 def _widened(findings: Findings, start: int, stop: int) -> tuple[int, int]:
     margin = max(_LEAST_SHOWN - (stop - start), 0) // 2
-    around = np.arange(max(start - margin, 0), min(stop + margin, findings.graph.size))
-    chromosomes = findings.study.variants.chromosomes[findings.vertices[around]]
+    around = np.arange(max(start - margin, 0), min(stop + margin, findings.rejections.graph.size))
+    chromosomes = findings.study.variants.chromosomes[findings.rejections.vertices[around]]
     alike = around[chromosomes == chromosomes[start - around[0]]]
     return int(alike[0]), max(int(alike[-1]) + 1, stop)
 
@@ -99,5 +98,7 @@ def _region_name(findings: Findings, rows: Ints) -> str:
     part = findings.study.variants.take(rows)
     if part.placed.all() and part.chromosomes.min() == part.chromosomes.max():
         low, high = part.positions.min() / 1e6, part.positions.max() / 1e6
-        return f"Chromosome {name_of(int(part.chromosomes[0]))[:12]}, {low:.2f}–{high:.2f} Mb"
+        return (
+            f"Chromosome {part.chromosome_name(part.chromosomes[0])[:12]}, {low:.2f}–{high:.2f} Mb"
+        )
     return f"Rows {rows.min() + 1:,}–{rows.max() + 1:,}"

@@ -1,6 +1,7 @@
 """Regional plots: one locus each, with the lead's neighbours and the genes below."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -9,8 +10,9 @@ from matplotlib.figure import Figure
 
 from depgraph_fdr.errors import counted
 from depgraph_fdr.files.numbers import MAX_POSITION
-from depgraph_fdr.findings.loci import REGIONAL_PLOTS, Loci
-from depgraph_fdr.findings.study import Status
+from depgraph_fdr.findings.loci import Loci
+from depgraph_fdr.findings.regional_ld import REGIONAL_PLOTS, RegionalLd
+from depgraph_fdr.hypotheses.core import Status
 from depgraph_fdr.report.drawing import GENOME_WIDE, GREYS, REJECTED, Picture
 from depgraph_fdr.runtime.arrays import Bools, Ints, join
 
@@ -26,12 +28,14 @@ _R2_BINS = (
 )
 
 
-def regional_plots(loci: Loci) -> list[Picture]:
+def regional_plots(loci: Loci, regions: Sequence[RegionalLd]) -> list[Picture]:
     placed = loci.study.variants.take(loci.rows[:REGIONAL_PLOTS]).placed
-    return [_regional_plot(loci, locus) for locus in np.flatnonzero(placed).tolist()]
+    return [
+        _regional_plot(loci, locus, regions[locus]) for locus in np.flatnonzero(placed).tolist()
+    ]
 
 
-def _regional_plot(loci: Loci, locus: int) -> Picture:
+def _regional_plot(loci: Loci, locus: int, ld: RegionalLd) -> Picture:
     study, lead, facts = loci.study, loci.rows[locus], loci.table.row(locus, named=True)
     chromosomes, positions = study.variants.chromosomes, study.variants.positions
     low = max(min(facts["start"] - 20_000, facts["pos"] - _LEAST_FLANK), 1)
@@ -41,8 +45,8 @@ def _regional_plot(loci: Loci, locus: int) -> Picture:
         & (study.variants.last_positions >= low)
         & (positions <= high)
     )
-    rows = rows[study.status[rows] == Status.TESTED]
-    strength = study.own_values.strength(rows)
+    rows = rows[study.hypotheses.status[rows] == Status.TESTED]
+    strength = study.hypotheses.own_values.strength(rows)
     top = (
         1.05 * strength[np.isfinite(strength)].max(initial=8)
         if np.isinf(strength).any()
@@ -56,11 +60,11 @@ def _regional_plot(loci: Loci, locus: int) -> Picture:
     panels = figure.subplots(
         len(heights), sharex=True, squeeze=False, height_ratios=heights, gridspec_kw=grid
     )[:, 0]
-    axes, joined = panels[0], np.isin(rows, loci.neighbours(locus)) & (rows != lead)
+    axes, joined = panels[0], np.isin(rows, ld.rows) & (rows != lead)
     others = np.flatnonzero(~joined)
     others = others[np.argsort(-y[others], kind="stable")[:_MOST_POINTS]]
     axes.plot(x[others], y[others], "o", color=GREYS[1], ms=2.5, mew=0)
-    for chosen, colour, name in reversed(_coloured(loci, lead, rows, joined)):
+    for chosen, colour, name in reversed(_coloured(ld, rows, joined)):
         axes.plot(x[chosen], y[chosen], "o", color=colour, ms=3.8, mew=0, label=name)
     axes.plot(x[rows == lead], y[rows == lead], "D", color="black", ms=5.5, mew=0, label="Lead")
     if study.unit == "variant":
@@ -94,17 +98,16 @@ def _regional_plot(loci: Loci, locus: int) -> Picture:
     )
 
 
-def _coloured(loci: Loci, lead: int, rows: Ints, joined: Bools) -> list[tuple[Bools, str, str]]:
+def _coloured(ld: RegionalLd, rows: Ints, joined: Bools) -> list[tuple[Bools, str, str]]:
     r2, groups = np.full(len(rows), np.nan), []
-    if loci.r2:
-        pairs = loci.r2.where((loci.r2.first == lead) | (loci.r2.second == lead))
-        found, at = join(pairs.first + pairs.second - lead, rows)
-        np.fmax.at(r2, at, pairs.values[found])
+    if ld.r2 is not None:
+        found, at = join(ld.rows, rows)
+        r2[at] = ld.r2[found]
     for least, colour, name in _R2_BINS:
         groups.append((joined & (r2 >= least), colour, name))
         joined = joined & ~groups[-1][0]
     return [
-        *(groups if loci.r2 else []),
+        *(groups if ld.r2 is not None else []),
         *([(joined, REJECTED, "Joined to the lead")] if joined.any() else []),
     ]
 

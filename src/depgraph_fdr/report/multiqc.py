@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 
 from depgraph_fdr.findings.study import Study
-from depgraph_fdr.methods import Guarantee, Method
+from depgraph_fdr.procedures.methods import Guarantee, Method
 
 
-def trait_name(study: Study, path: str) -> str:
+def trait_name(study: Study, given: str | None, path: str) -> str:
     """Files of different traits often have one name, in different folders. So a default name also has a fingerprint."""
-    fingerprint = zlib.crc32(np.ascontiguousarray(study.p).data)
-    name = (
-        study.options.name
-        or re.sub(r"(_mqc)?\.json$", "", os.path.basename(path)) + f" {fingerprint:08x}"
-    )
+    fingerprint = zlib.crc32(np.ascontiguousarray(study.hypotheses.p).data)
+    name = given or re.sub(r"(_mqc)?\.json$", "", os.path.basename(path)) + f" {fingerprint:08x}"
     # MultiQC cuts a name off at what looks like a file's extension, such as the ".fa" in "body.fat".
     return re.sub(r"\.(?=[A-Za-z])|_(?=counts)", "-", name)
 

@@ -15,7 +15,6 @@ from depgraph_fdr.procedures.levels import harmonic
 from depgraph_fdr.report.drawing import BH_ONLY, GENOME_WIDE, GREYS, REJECTED, Picture
 from depgraph_fdr.runtime.arrays import Floats, Ints, first_of_each, flags
 from depgraph_fdr.sumstats.scales import PValues
-from depgraph_fdr.variants.chromosomes import name_of
 
 _CELLS = (1500, 300)  # points that are not rejected are thinned to one in each cell of this grid
 _ROWS_AT_ONCE = 1 << 20
@@ -25,15 +24,17 @@ _LABELLED = 20
 class _Strengths:
     """An axis of -log10 p, linear up to a knee and logarithmic above, so that 1e-1600 flattens nothing."""
 
-    def __init__(self, study: Study, values: PValues) -> None:
+    def __init__(self, study: Study, values: PValues, alpha: float) -> None:
         self._values = values
-        tiny = self._values.tiny[study.status[self._values.tiny] == 0]
-        self._bonferroni = -math.log10(study.options.alpha / study.m)
+        tiny = self._values.tiny[study.hypotheses.status[self._values.tiny] == 0]
+        self._bonferroni = -math.log10(alpha / study.hypotheses.m)
         highest_line = max(
-            self._bonferroni + math.log10(harmonic(study.m)), -math.log10(GENOME_WIDE)
+            self._bonferroni + math.log10(harmonic(study.hypotheses.m)), -math.log10(GENOME_WIDE)
         )
         known = self._values.strength(tiny)
-        smallest = np.min(values.p, where=(values.p > 0) & (study.status == 0), initial=1)
+        smallest = np.min(
+            values.p, where=(values.p > 0) & (study.hypotheses.status == 0), initial=1
+        )
         self.top = max(
             float(known[np.isfinite(known)].max(initial=0)), -math.log10(smallest), highest_line
         )
@@ -78,7 +79,7 @@ class _Genome:
 
     def __init__(self, study: Study) -> None:
         self._variants = variants = study.variants
-        self.placed = variants.placed & (study.status == 0)
+        self.placed = variants.placed & (study.hypotheses.status == 0)
         self.by_position = bool(self.placed.any())
         self.width = float(len(variants))
         if not self.by_position:
@@ -90,7 +91,9 @@ class _Genome:
         np.minimum.at(self._lows, run_code, np.minimum.reduceat(positions, runs))
         np.maximum.at(highs, run_code, np.maximum.reduceat(positions, runs))
         self._lengths = highs - self._lows + 1
-        if self.placed.sum() < study.tested_count:  # a strip at the end takes the unplaced
+        if (
+            self.placed.sum() < study.hypotheses.tested_count
+        ):  # a strip at the end takes the unplaced
             self.codes = np.append(self.codes, np.iinfo(np.int32).max)
             self._lows, self._lengths = (
                 np.append(self._lows, 0),
@@ -123,14 +126,18 @@ class _Genome:
             ticks = axes.xaxis.get_major_locator().tick_values(low, low + self.width)
             ticks = [tick for tick in ticks if low <= tick <= low + self.width]
             axes.set_xticks([tick - low for tick in ticks], [f"{tick / 1e6:.9g}" for tick in ticks])
-            axes.set_xlabel(f"Position on chromosome {name_of(int(self.codes[0]))[:30]} (Mb)")
+            axes.set_xlabel(
+                f"Position on chromosome {self._variants.chromosome_name(int(self.codes[0]))[:30]} (Mb)"
+            )
         else:
             centres, shown = self._starts + self._lengths / 2, [0]
             for index in range(1, len(centres)):
                 if centres[index] - centres[shown[-1]] > self.width / 50:
                     shown.append(index)
             names = [
-                "none" if code == np.iinfo(np.int32).max else name_of(code)[:8]
+                "none"
+                if code == np.iinfo(np.int32).max
+                else self._variants.chromosome_name(code)[:8]
                 for code in self.codes[shown].tolist()
             ]
             axes.set_xticks(centres[shown], names)
@@ -139,20 +146,23 @@ class _Genome:
 
 def manhattan(findings: Findings) -> tuple[Picture, bool]:
     """Also returns whether some p-values of exactly 0 were drawn at the top."""
-    study, label = findings.study, findings.study.options.chosen.label
-    genome, strengths = _Genome(study), _Strengths(study, study.values)
+    study, label = findings.study, findings.rejections.options.chosen.label
+    genome, strengths = (
+        _Genome(study),
+        _Strengths(study, study.hypotheses.values, findings.rejections.options.alpha),
+    )
     figure = Figure((10, 4.4), layout="constrained")
     axes = figure.subplots()
-    strengths.label(axes, "−log₁₀ p" if study.weights is None else "−log₁₀ (p / weight)")
+    strengths.label(axes, "−log₁₀ p" if study.hypotheses.weights is None else "−log₁₀ (p / weight)")
     genome.label(axes)
     x, y, part = _thinned(
         study,
         genome,
         strengths,
         axes.get_ylim()[1],
-        np.append(findings.vertices, findings.rejected),
+        np.append(findings.rejections.vertices, findings.rejections.rejected),
     )
-    size = 2.5 if study.m > 2000 else 4.5
+    size = 2.5 if study.hypotheses.m > 2000 else 4.5
     dots: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0, "markersize": size}
     for shade, grey in enumerate(GREYS):
         axes.plot(
@@ -163,21 +173,23 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
             label="" if shade else "Not rejected",
             **dots,
         )
-    bh_only = findings.vertices[~np.isin(findings.vertices, findings.rejected)]
+    bh_only = findings.rejections.vertices[
+        ~np.isin(findings.rejections.vertices, findings.rejections.rejected)
+    ]
     layers = [
-        (findings.rejected, REJECTED, "o", 0.5, f"Rejected by {label}"),
+        (findings.rejections.rejected, REJECTED, "o", 0.5, f"Rejected by {label}"),
         (bh_only, BH_ONLY, "D", 0, "By BH alone"),
     ]
     for rows, colour, marker, extra, name in layers[
-        : 1 if study.options.chosen.family == "bh" else 2
+        : 1 if findings.rejections.options.chosen.name == "bh" else 2
     ]:
         look: dict[str, Any] = dots | {
             "markersize": size + extra,
             "label": f"{name} ({len(rows):,})",
         }
         axes.plot(genome.locate(rows)[0], strengths.of(rows), marker=marker, color=colour, **look)
-    if findings.loci and len(findings.loci.rows):
-        _mark_leads(axes, findings.loci, genome, strengths)
+    if findings.groups.leads and len(findings.groups.leads.rows):
+        _mark_leads(axes, findings.groups.leads, genome, strengths)
     for (name, value), dashes in zip(
         thresholds(findings).items(), ("-", "--", ":", "-."), strict=False
     ):
@@ -190,7 +202,7 @@ def manhattan(findings: Findings) -> tuple[Picture, bool]:
         loc="outside upper center", ncols=4, markerscale=1.6, columnspacing=1.2, handletextpad=0.4
     )
     alt = (
-        f"Manhattan plot of {study.tested_count:,} p-values. {len(findings.rejected):,} {study.unit}s are rejected by "
+        f"Manhattan plot of {study.hypotheses.tested_count:,} p-values. {len(findings.rejections.rejected):,} {study.unit}s are rejected by "
         f"{label}, and {len(bh_only):,} by BH alone."
     )
     return Picture.of(figure, alt), strengths.has_zeros
@@ -223,10 +235,10 @@ def _mark_leads(axes: Axes, loci: Loci, genome: _Genome, strengths: _Strengths) 
 
 def thresholds(findings: Findings) -> dict[str, float]:
     study = findings.study
-    step = study.options.alpha / study.m
+    step = findings.rejections.options.alpha / study.hypotheses.m
     return {
-        "BH": step * max(len(findings.vertices), 1),
-        "BY": step * max(findings.by_count, 1) / harmonic(study.m),
+        "BH": step * max(len(findings.rejections.vertices), 1),
+        "BY": step * max(findings.by_count, 1) / harmonic(study.hypotheses.m),
         "Bonferroni": step,
         **({"Genome-wide": GENOME_WIDE} if study.unit == "variant" else {}),
     }
@@ -235,7 +247,7 @@ def thresholds(findings: Findings) -> dict[str, float]:
 def _thinned(
     study: Study, genome: _Genome, strengths: _Strengths, top: float, apart: Ints
 ) -> tuple[Floats, Floats, Ints]:
-    plain = (study.status == 0) & ~flags(len(study.p), apart)
+    plain = (study.hypotheses.status == 0) & ~flags(len(study.hypotheses.p), apart)
     kept = np.full((_CELLS[0] + 1) * (_CELLS[1] + 1), -1)
     for start in range(0, len(plain), _ROWS_AT_ONCE):
         rows = start + np.flatnonzero(plain[start : start + _ROWS_AT_ONCE])
@@ -248,9 +260,9 @@ def _thinned(
     return x, strengths.of(rows), part
 
 
-def qq_plot(study: Study) -> tuple[Picture, float | None]:
+def qq_plot(study: Study, alpha: float) -> tuple[Picture, float | None]:
     """Also returns the genomic inflation factor: the median chi-squared over its value under the null."""
-    ordered = np.sort((values := study.own_values).p[study.status == 0])
+    ordered = np.sort((values := study.hypotheses.own_values).p[study.hypotheses.status == 0])
     count = len(ordered)
     median = float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
     inflation = (
@@ -261,9 +273,9 @@ def qq_plot(study: Study) -> tuple[Picture, float | None]:
     ranks = np.unique(
         np.append(np.arange(min(count, 3000)), np.geomspace(1, count, 3000).astype(np.int64) - 1)
     )
-    strengths = _Strengths(study, values)
+    strengths = _Strengths(study, values, alpha)
     observed = -np.log10(np.maximum(ordered[ranks], 1e-300))
-    tiny = values.tiny[study.status[values.tiny] == 0]
+    tiny = values.tiny[study.hypotheses.status[values.tiny] == 0]
     strongest = -np.sort(-values.strength(tiny))
     observed[ranks < len(tiny)] = strongest[ranks[ranks < len(tiny)]]
     expected = -np.log10((ranks + 0.5) / count)

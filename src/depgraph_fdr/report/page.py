@@ -11,7 +11,7 @@ from matplotlib import rc_context
 
 from depgraph_fdr.errors import counted
 from depgraph_fdr.findings.results import Findings
-from depgraph_fdr.methods import Guarantee
+from depgraph_fdr.procedures.methods import Guarantee
 from depgraph_fdr.report import graph_plots, p_plots
 from depgraph_fdr.report.drawing import STYLE
 from depgraph_fdr.report.frames import with_p_as_text
@@ -24,31 +24,37 @@ _SMALL_GAP = 0.9
 _LIBRARIES = ("numpy", "scipy", "polars", "igraph", "pgenlib")
 
 
-def render_page(findings: Findings, summary: dict[str, Any]) -> str:
-    study, options = findings.study, findings.study.options
+def render_page(findings: Findings, summary: dict[str, Any], name: str | None) -> str:
+    study, options = findings.study, findings.rejections.options
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("depgraph_fdr.report", "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {"n": _number, "percent": _percent, "counted": counted}
-    bh_count = len(findings.vertices)
+    bh_count = len(findings.rejections.vertices)
     counts = {"bh": bh_count, "by": findings.by_count} | summary["rejections"]
     return environment.get_template("report.html").render(
         summary=summary,
-        name=options.name or os.path.basename(study.sumstats.table.name),
+        name=name or os.path.basename(study.sumstats.table.name),
         options=options,
+        has_genes=bool(findings.groups.leads and findings.groups.leads.genes),
+        n_tests=study.hypotheses.n_tests,
         method=options.chosen,
-        adapted=options.chosen.guarantee is Guarantee.GRAPH and options.chosen.family != "leads",
+        adapted=options.chosen.guarantee is Guarantee.GRAPH and options.chosen.name != "leads",
         on_graph=Guarantee.GRAPH.value,
         counts=counts,
-        guarantees={method.name: findings.guarantee(method) for method in options.methods},
-        small_gap=len(findings.rejected) >= _SMALL_GAP * bh_count,
-        partial=study.partial,
+        guarantees={
+            method.name: findings.rejections.guarantee(method) for method in options.methods
+        },
+        small_gap=len(findings.rejections.rejected) >= _SMALL_GAP * bh_count,
+        partial=study.hypotheses.lacks_rows,
         unit=study.unit,
         reasons=REASONS,
-        joined=_without_folders(study.graph_description or "", study.graph_files),
-        loci=findings.loci and with_p_as_text(findings.loci.table.head(MOST_LOCI)).to_dicts(),
+        joined=findings.graph_source
+        and _without_folders(findings.graph_source.description, findings.graph_source.paths),
+        loci=findings.groups.leads
+        and with_p_as_text(findings.groups.leads.table.head(MOST_LOCI)).to_dicts(),
         chromosomes=list(summary["rows_by_chromosome"].items())[:_MOST_CHROMOSOMES],
         versions={"Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
@@ -64,13 +70,15 @@ def _pictures(findings: Findings) -> dict[str, Any]:
     pictures["regions"] = []
     with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a contig may be named in any script
-        if study.tested_count:
+        if study.hypotheses.tested_count:
             pictures["manhattan"], pictures["has_zeros"] = p_plots.manhattan(findings)
-            if not study.partial:
-                pictures["qq"], pictures["inflation"] = p_plots.qq_plot(study)
-        if findings.loci:
-            pictures["regions"] = regional_plots(findings.loci)
-        if findings.graph.edge_count:
+            if not study.hypotheses.lacks_rows:
+                pictures["qq"], pictures["inflation"] = p_plots.qq_plot(
+                    study, findings.rejections.options.alpha
+                )
+        if findings.groups.shown:
+            pictures["regions"] = regional_plots(findings.groups.shown, findings.groups.regions)
+        if findings.rejections.graph.edge_count:
             pictures["matrices"] = graph_plots.dependency_matrices(findings)
             pictures["sizes"] = graph_plots.component_sizes(findings)
     return pictures

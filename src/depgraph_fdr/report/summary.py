@@ -1,72 +1,89 @@
 """The summary: one JSON object, whose keys are promised to users."""
 
 import json
+import math
 import os
 import resource
 import sys
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from depgraph_fdr.findings.loci import Loci
-from depgraph_fdr.findings.results import Findings
-from depgraph_fdr.findings.study import Status, Study
+from depgraph_fdr.findings.leads import Leads
+from depgraph_fdr.findings.results import Findings, GraphSource
+from depgraph_fdr.findings.signals import Signals
+from depgraph_fdr.findings.study import Study
+from depgraph_fdr.hypotheses.core import Status
+from depgraph_fdr.options.study import HypothesisOptions
 from depgraph_fdr.procedures.q_values import GRID_DESCRIPTION
 from depgraph_fdr.runtime.arrays import first_of_each
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.stages import Stages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.variants.chromosomes import name_of
 from depgraph_fdr.version import __version__
 
 SCHEMA_VERSION = 1
 
 
 def summarise(
-    findings: Findings, command: str, workers: Workers, messages: Messages, stages: Stages
+    findings: Findings,
+    hypothesis_options: HypothesisOptions,
+    command: str,
+    workers: Workers,
+    messages: Messages,
+    stages: Stages,
 ) -> dict[str, Any]:
-    study, options = findings.study, findings.study.options
+    study, options = findings.study, findings.rejections.options
     return {
         "schema_version": SCHEMA_VERSION,
         "version": __version__,
         "command": command,
-        "inputs": _inputs(study),
+        "inputs": _inputs(study, findings.graph_source),
         "alpha": options.alpha,
         "method": options.chosen.name,
-        "m": study.m,
-        "rows": study.status_counts,
-        "rows_by_chromosome": _rows_by_chromosome(study),
-        "rejections": {name: len(answer.proven) for name, answer in findings.answers.items()},
-        "guarantees": {
-            method.name: findings.guarantee(method).name.lower() for method in options.methods
+        "m": study.hypotheses.m,
+        "rows": study.hypotheses.status_counts,
+        "rows_by_chromosome": _rows_by_chromosome(study, findings.graph_source is not None),
+        "rejections": {
+            name: len(answer.proven) for name, answer in findings.rejections.answers.items()
         },
-        "graph": _graph(findings) if options.source else None,
-        "loci": None if findings.clumps is None else len(findings.clumps),
-        "leads": findings.loci and _leads(findings.loci),
-        "upper_bound": findings.upper_bound,
+        "guarantees": {
+            method.name: findings.rejections.guarantee(method).name.lower()
+            for method in options.methods
+        },
+        "graph": _graph(findings) if findings.graph_source else None,
+        "loci": None if findings.groups.clumps is None else len(findings.groups.clumps),
+        "leads": findings.groups.leads and _leads(findings.groups.leads),
+        "upper_bound": findings.rejections.upper_bound,
         "alpha_grid": {
             f"{alpha:.12g}": {name: len(answer.proven) for name, answer in answers.items()}
-            for alpha, answers in findings.grid.items()
+            for alpha, answers in findings.rejections.grid.items()
         },
-        "q_values": findings.q_values
-        and ("exact" if findings.q_values.exact else f"rounded up to {GRID_DESCRIPTION}"),
-        "seed": options.seed
-        if any(method.family == "su-pruned" for method in options.methods)
-        else None,
+        "q_values": findings.rejections.q_values
+        and (
+            "exact" if findings.rejections.q_values.exact else f"rounded up to {GRID_DESCRIPTION}"
+        ),
+        "seed": options.seed if options.is_random else None,
         "warnings": messages.warnings,
         "notes": messages.notes,
         "threads": workers.threads,
-        "undecided": {name: len(answer.undecided) for name, answer in findings.answers.items()},
+        "undecided": {
+            name: len(answer.undecided) for name, answer in findings.rejections.answers.items()
+        },
         "alpha_grid_undecided": {
             f"{alpha:.12g}": {name: len(answer.undecided) for name, answer in answers.items()}
-            for alpha, answers in findings.grid.items()
+            for alpha, answers in findings.rejections.grid.items()
         },
         "max_undecided": options.max_undecided,
         "fdr_level": float(f"{options.alpha * options.fdr_factor:.12g}"),
         "unit": study.unit,
-        "filtered": study.filter_counts,
-        "direction": options.direction,
-        "weights": options.weight_col or (options.weights and os.fspath(options.weights)),
+        "filtered": study.hypotheses.filter_counts,
+        "direction": hypothesis_options.direction,
+        "weights": hypothesis_options.weight_col or hypothesis_options.weights,
+        "signals": findings.groups.signals and _signals(findings.groups.signals),
+        "inflation": {"lambda_gc": study.inflation.lambda_gc, "applied": study.inflation.applied},
+        "panel_fit": findings.assumptions.panel_fit and asdict(findings.assumptions.panel_fit),
     } | resources(stages)
 
 
@@ -93,8 +110,8 @@ def _peak_memory_mb() -> float:
     return round(kilobytes / 1024, 1)
 
 
-def _inputs(study: Study) -> dict[str, Any]:
-    sumstats, options = study.sumstats, study.options
+def _inputs(study: Study, source: GraphSource | None) -> dict[str, Any]:
+    sumstats = study.sumstats
     inputs: dict[str, Any] = {
         "sumstats": {
             **_file(sumstats.table.name),
@@ -105,14 +122,14 @@ def _inputs(study: Study) -> dict[str, Any]:
         },
         "graph": None,
     }
-    if options.source:
+    if source:
         inputs["graph"] = {
-            "source": options.source,
-            "description": study.graph_description,
-            "files": [_file(path) for path in study.graph_files],
-            "match": options.match,
-            "unmatched": options.unmatched,
-            "sources": options.sources,
+            "source": source.sources[0],
+            "description": source.description,
+            "files": [_file(path) for path in source.paths],
+            "match": source.match,
+            "unmatched": source.unmatched,
+            "sources": source.sources,
         }
     return inputs
 
@@ -121,46 +138,62 @@ def _file(path: str) -> dict[str, Any]:
     return {"path": path, "bytes": os.path.getsize(path) if os.path.isfile(path) else None}
 
 
-def _leads(loci: Loci) -> dict[str, Any]:
-    options = loci.study.options
+def _signals(signals: Signals) -> dict[str, Any]:
+    rule = signals.shadowing.rule
+    kb = "inf" if rule.kb == math.inf else rule.kb
+    return {
+        "count": len(signals.rows),
+        "m": signals.m,
+        "rule": rule.name,
+        "kb": kb,
+        "p": rule.p,
+        "lead_kb": rule.lead_kb,
+    }
+
+
+def _leads(loci: Leads) -> dict[str, Any]:
     return {
         "count": len(loci.rows),
         "m": loci.m,
         "threshold": loci.threshold,
-        "kb": options.lead_kb,
-        "tag_r2": options.lead_tag_r2,
+        "kb": loci.spacing_kb,
+        "tag_r2": loci.tag_r2,
     }
 
 
 def _graph(findings: Findings) -> dict[str, int]:
     thinned = (
-        {"thinned_edges": (findings.opposed or findings.graph).edge_count}
+        {
+            "thinned_edges": (
+                findings.rejections.thinned_graph or findings.rejections.graph
+            ).edge_count
+        }
         if findings.study.directions
         else {}
     )
     return {
-        "vertices": findings.graph.size,
-        "edges": findings.graph.edge_count,
-        "components": len(findings.component_sizes),
-        "largest_component": int(findings.component_sizes.max(initial=0)),
+        "vertices": findings.rejections.graph.size,
+        "edges": findings.rejections.graph.edge_count,
+        "components": len(findings.rejections.component_sizes),
+        "largest_component": int(findings.rejections.component_sizes.max(initial=0)),
         **thinned,
     }
 
 
-def _rows_by_chromosome(study: Study) -> dict[str, dict[str, Any]]:
+def _rows_by_chromosome(study: Study, has_graph: bool) -> dict[str, dict[str, Any]]:
     codes = study.variants.chromosomes
     starts = np.flatnonzero(first_of_each(codes))
     known, run_code = np.unique(codes[starts], return_inverse=True)
-    aside = np.flatnonzero(study.status)
+    aside = np.flatnonzero(study.hypotheses.status)
     counts = np.zeros((len(known), len(Status)), np.int64)
-    np.add.at(counts, (known.searchsorted(codes[aside]), study.status[aside]), 1)
+    np.add.at(counts, (known.searchsorted(codes[aside]), study.hypotheses.status[aside]), 1)
     totals = np.bincount(run_code, np.diff(starts, append=len(codes)), len(known))
     counts[:, Status.TESTED] = totals - counts.sum(axis=1)
     table = {}
     for code, row in zip(known.tolist(), counts.tolist(), strict=True):
         testable = row[Status.TESTED] + row[Status.NOT_IN_LD]
-        rate = row[Status.TESTED] / testable if testable and study.options.source else None
-        table[name_of(code)] = {
+        rate = row[Status.TESTED] / testable if testable and has_graph else None
+        table[study.variants.chromosome_name(code)] = {
             **{status.label: row[status] for status in Status},
             "match_rate": rate,
         }

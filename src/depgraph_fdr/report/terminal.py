@@ -3,7 +3,7 @@
 from typing import Any
 
 from depgraph_fdr.errors import counted
-from depgraph_fdr.methods import Guarantee, Method
+from depgraph_fdr.procedures.methods import Guarantee, Method
 from depgraph_fdr.report.frames import p_text
 
 REASONS = {

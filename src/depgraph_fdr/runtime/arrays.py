@@ -21,31 +21,38 @@ def concatenate_ranges(starts: Ints, stops: Ints) -> Ints:
     """range(starts[0], stops[0]), then range(starts[1], stops[1]), and so on."""
     lengths = stops - starts
     offsets = prefix_sums(lengths)
-    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+    # Within one range, each number exceeds its place in the result by the same amount.
+    excess = np.repeat(starts - offsets[:-1], lengths)
+    return excess + np.arange(offsets[-1])
 
 
 def expand_ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Every pair of an index i and a number in range(starts[i], stops[i])."""
-    return np.repeat(np.arange(len(starts)), stops - starts), concatenate_ranges(starts, stops)
+    """Every pair of an index i and a number in range(starts[i], stops[i]), as two arrays."""
+    indices = np.repeat(np.arange(len(starts)), stops - starts)
+    return indices, concatenate_ranges(starts, stops)
 
 
 def equal_ranges(ordered: Ints, values: Ints) -> tuple[Ints, Ints]:
-    """Where each value starts and stops in a sorted array."""
-    return np.searchsorted(ordered, values, "left"), np.searchsorted(ordered, values, "right")
+    """Where the copies of each of `values` start and stop in the sorted array `ordered`."""
+    starts = np.searchsorted(ordered, values, "left")
+    stops = np.searchsorted(ordered, values, "right")
+    return starts, stops
 
 
 def is_among(values: Ints, ordered: Ints) -> Bools:
-    """np.isin for a sorted second array."""
+    """Whether each of `values` is in the sorted array `ordered`."""
     if not len(ordered):
         return np.zeros(len(values), bool)
-    return ordered.take(ordered.searchsorted(values), mode="clip") == values
+    nearest = ordered.take(ordered.searchsorted(values), mode="clip")
+    return nearest == values
 
 
 def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """All index pairs (i, j) with left[i] == right[j]."""
+    """All index pairs (i, j) with left[i] == right[j], as two arrays."""
     order = np.argsort(right, kind="stable")
-    indices, places = expand_ranges(*equal_ranges(right[order], left))
-    return indices, order[places]
+    starts, stops = equal_ranges(right[order], left)
+    left_indices, sorted_places = expand_ranges(starts, stops)
+    return left_indices, order[sorted_places]
 
 
 def distinct(values: Ints) -> Ints:
@@ -62,13 +69,21 @@ def first_of_each(values: NDArray[Any]) -> Bools:
 
 
 def flags(size: int, indices: Ints) -> Bools:
+    """An array of this size that is true at these indices."""
     chosen = np.zeros(size, bool)
     chosen[indices] = True
     return chosen
 
 
 def ranks(values: Ints) -> Ints:
-    """Each value's place in sorted order; equal ones keep theirs."""
+    """Each value's place in sorted order; equal ones keep their order."""
+    order = np.argsort(values, kind="stable")
     places = np.empty(len(values), np.int64)
-    places[np.argsort(values, kind="stable")] = np.arange(len(values))
+    places[order] = np.arange(len(values))
     return places
+
+
+def indices_in(members: Ints, values: Ints) -> Ints:
+    """Where each of `values` stands in `members`, which holds it once and need not be sorted."""
+    order = np.argsort(members)
+    return order[members.searchsorted(values, sorter=order)]

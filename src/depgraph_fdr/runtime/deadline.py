@@ -10,53 +10,59 @@ from dataclasses import dataclass
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.runtime.arrays import Ints
 
-PATIENCE = (
-    30.0  # seconds before the first word of a hard region; each later one waits three times as long
-)
+PATIENCE = 30.0  # seconds before the first word of a hard region
+_WAIT_FACTOR = 3  # each later word comes after this many times as long, so that a log stays short
 
 
 @dataclass
 class Whereabouts:
-    """What is being worked on. Each layer adds what it knows."""
+    """What is being worked on when time runs short. Each layer adds what it knows."""
 
     stage: str | None = None
     method: str | None = None
     alpha: float | None = None  # where that is not the run's own
     bounds: tuple[int, int] | None = None  # on that method's number of rejections
     vertices: Ints | None = None  # the part of the graph at fault
-    is_clique: bool = False  # that part
+    is_clique: bool = False  # whether that part is one
     advice: str = "Raise --time-limit."
 
     def __str__(self) -> str:
-        text = (
-            f" in {self.method}"
-            if self.method
-            else f" in the stage {self.stage!r}"
-            if self.stage
-            else ""
-        )
-        text += f" at alpha = {self.alpha:.3g}" if self.alpha else ""
+        """The end of a sentence such as "the time limit was reached", and the advice."""
+        text = ""
+        if self.method:
+            text = f" in {self.method}"
+        elif self.stage:
+            text = f" in the stage {self.stage!r}"
+        if self.alpha:
+            text += f" at alpha = {self.alpha:.3g}"
         if self.bounds:
-            text += f", whose number of rejections{' there' * bool(self.alpha)} lies between "
-            text += f"{self.bounds[0]:,} and {self.bounds[1]:,}"
+            least, most = self.bounds
+            there = " there" if self.alpha else ""
+            text += f", whose number of rejections{there} lies between {least:,} and {most:,}"
         return f"{text}. {self.advice}"
 
 
+Note = Callable[[Whereabouts], None]  # adds what one layer knows
+
+
 class OutOfTime(LimitError):
-    pass
+    """The time limit has passed."""
 
 
 class OutOfWork(LimitError):
-    pass
+    """A budget of work is spent. Whoever set the budget catches this."""
 
 
 class Deadline:
+    """A limit of `seconds` from now."""
+
     def __init__(self, seconds: float = math.inf) -> None:
         self.seconds = seconds
         self.work_left = math.inf
-        self._end = self._next_look = time.monotonic() + seconds
-        self._began = 0.0
-        self._notes: list[Callable[[Whereabouts], None]] = []
+        self._end = time.monotonic() + seconds
+        self._next_look = self._end  # when `check` next has something to say
+        self._hard_work_began = 0.0
+        self._notes: list[Note] = []
 
     @property
     def remaining(self) -> float:
@@ -68,25 +74,29 @@ class Deadline:
         self._next_look = math.inf
 
     def check(self, work: float = 0) -> None:
-        """`work` is about to be done. Its unit is about a second, but it is counted and never timed."""
+        """Raise if the time or the budget is spent.
+
+        `work` is about to be done. Its unit is about a second, but it is counted and never timed,
+        so that the same input gives the same answer on any machine.
+        """
         if work:
             self.work_left -= work
             if self.work_left < 0:
                 raise OutOfWork
-        if (now := time.monotonic()) >= self._next_look:
-            where = Whereabouts()
-            for note in reversed(self._notes):
-                note(where)
-            if now >= self._end:
-                raise OutOfTime(f"the time limit of {self.seconds:g} s was reached{where}")
-            self._next_look = min(self._began + 3 * (now - self._began), self._end)
-            logging.getLogger("depgraph_fdr").warning(
-                f"After {now - self._began:.0f} s the run is still{where}"
-            )
+        now = time.monotonic()
+        if now < self._next_look:
+            return
+        whereabouts = self._whereabouts()
+        if now >= self._end:
+            raise OutOfTime(f"the time limit of {self.seconds:g} s was reached{whereabouts}")
+        elapsed = now - self._hard_work_began
+        self._next_look = min(self._hard_work_began + _WAIT_FACTOR * elapsed, self._end)
+        logger = logging.getLogger("depgraph_fdr")
+        logger.warning(f"After {elapsed:.0f} s the run is still{whereabouts}")
 
     @contextmanager
-    def noting(self, note: Callable[[Whereabouts], None]) -> Iterator[None]:
-        """The inner notes are taken first."""
+    def noting(self, note: Note) -> Iterator[None]:
+        """Within this, `note` adds to the whereabouts. Inner notes are taken first."""
         self._notes.append(note)
         try:
             yield
@@ -94,9 +104,10 @@ class Deadline:
             self._notes.pop()
 
     @contextmanager
-    def speaking_up(self) -> Iterator[None]:
-        self._began = time.monotonic()
-        self._next_look = min(self._began + PATIENCE, self._end)
+    def logging_delays(self) -> Iterator[None]:
+        """Within this, work that outlasts PATIENCE is logged with its whereabouts."""
+        self._hard_work_began = time.monotonic()
+        self._next_look = min(self._hard_work_began + PATIENCE, self._end)
         try:
             yield
         finally:
@@ -104,12 +115,25 @@ class Deadline:
 
     @contextmanager
     def budget(self, work: float) -> Iterator[None]:
-        before, self.work_left = self.work_left, work
+        """Within this, `check` raises OutOfWork once this much work has been counted."""
+        outer_budget = self.work_left
+        self.work_left = work
         try:
             yield
         finally:
-            self.work_left = before
+            self.work_left = outer_budget
+
+    def _whereabouts(self) -> Whereabouts:
+        whereabouts = Whereabouts()
+        for note in reversed(self._notes):
+            note(whereabouts)
+        return whereabouts
 
 
-def blame(vertices: Ints) -> Callable[[Whereabouts], None]:
-    return lambda where: setattr(where, "vertices", vertices)
+def blame(vertices: Ints) -> Note:
+    """A note that names these vertices as the part of the graph at fault."""
+
+    def note(whereabouts: Whereabouts) -> None:
+        whereabouts.vertices = vertices
+
+    return note

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
 from typing import TypeVar
 
 from depgraph_fdr.runtime.cpus import granted_cpus
@@ -48,7 +47,7 @@ class Workers:
         if self.threads == 1:
             return work
         pool = ThreadPoolExecutor(1)
-        future = pool.submit(copy_context().run, work)
+        future = pool.submit(work)
         pool.shutdown(wait=False)
         return future.result
 
@@ -62,7 +61,7 @@ class Workers:
         pending: deque[Future[Outcome]] = deque()
         try:
             for item in items:
-                pending.append(pool.submit(copy_context().run, work, item))
+                pending.append(pool.submit(work, item))
                 if len(pending) > self.threads:
                     yield pending.popleft().result()
             while pending:

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from depgraph_fdr.errors import UsageError
-from depgraph_fdr.methods import Method, check_alpha
-from depgraph_fdr.options import DEFAULT_TIME_LIMIT, PANELS, GraphOptions, flag
+from depgraph_fdr.options.checks import check_alpha, flag
+from depgraph_fdr.options.graph import PANELS, ReferenceOptions
+from depgraph_fdr.options.outputs import DEFAULT_TIME_LIMIT
+
+if TYPE_CHECKING:
+    from depgraph_fdr.procedures.methods import Method
 
 SIGNALS = ("fixed", "random")
 
@@ -17,7 +21,7 @@ _PARAMETERS = {
     "band": _GAUSSIAN | {"cluster_size", "cluster_spread"},
     "adversarial": {"m", "block_size"},
     "negative": {"m", "block_size", "rho"},
-    "real": {*PANELS, "keep", "chr_set", "ld_window_kb", "r2", "causal", "effect"},
+    "real": {*PANELS, "keep", "keep_if", "chr_set", "ld_window_kb", "r2", "causal", "effect"},
 }
 _COMMON = {"methods", "replicates", "alpha", "seed", "time_limit"}
 
@@ -54,6 +58,7 @@ class Design:
     pfile: tuple[str, ...] = ()
     vcf: tuple[str, ...] = ()
     keep: str | None = None
+    keep_if: str | None = None
     chr_set: int | None = None
     ld_window_kb: float | None = None
     r2: tuple[float, ...] = (0.05, 0.1, 0.2, 0.5)
@@ -61,20 +66,26 @@ class Design:
     effect: float = 5
 
     @property
-    def procedures(self) -> list[Method]:
+    def procedures(self) -> "list[Method]":
         """BH is always among them, since the ratios are to it."""
+        # Imported here, since --help lists the presets and need not wait for numpy.
+        from depgraph_fdr.procedures.methods import Counts, Method
+
         names = ["bh", *self.methods.split(",")]
         methods = [Method.parse(name) for name in names]
+        if any(method.family.counts is Counts.SIGNALS for method in methods):
+            raise UsageError("simulate does not measure signals. Leave them out of --methods.")
         return list(dict.fromkeys(methods))
 
     @property
-    def panel(self) -> GraphOptions:
+    def panel(self) -> ReferenceOptions:
         """How to read the panel: at the loosest cut-off, from which the others are taken."""
-        return GraphOptions(
+        return ReferenceOptions(
             bfile=self.bfile,
             pfile=self.pfile,
             vcf=self.vcf,
             keep=self.keep,
+            keep_if=self.keep_if,
             chr_set=self.chr_set,
             ld_window_kb=self.ld_window_kb,
             r2=min(self.r2),

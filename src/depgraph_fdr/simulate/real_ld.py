@@ -11,13 +11,11 @@ from depgraph_fdr.errors import DataError, LimitError
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.stages import Stages
-from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import Design
 from depgraph_fdr.simulate.scenario import Scenario, two_sided
-from depgraph_fdr.sources.opening import GraphInputs
+from depgraph_fdr.sources.pairs import Pairs, passes
 from depgraph_fdr.sources.panel.panel import Panel
-from depgraph_fdr.sources.reference import Pairs, passes
+from depgraph_fdr.sources.reference import Demand, Reference
 
 TAG_R2 = 0.05
 MOST_CALLS = 200_000_000
@@ -71,26 +69,23 @@ class RealLd(Scenario):
         return noise + mean, mean, tagging
 
 
-def real_scenarios(
-    design: Design, inputs: GraphInputs, workers: Workers, messages: Messages
-) -> list[Scenario]:
-    with Stages(workers).stage("graph"):
-        panel = Panel(inputs.panels, design.panel, workers, messages)
-        catalog = panel.catalog
-        if len(catalog) * (panel.founder_count or 0) > MOST_CALLS:
-            raise LimitError(
-                f"{panel.name} has more than {MOST_CALLS:,} calls, too many to hold. Give one chromosome of it."
-            )
-        panel.prefetch(np.arange(len(catalog)))
-        units, kept = [], []
-        for code in np.unique(catalog.chromosomes):
-            members = catalog.in_genome_order(np.flatnonzero(catalog.chromosomes == code))
-            unit, varies = _standardised(panel.calls(members))
-            units.append(unit)
-            kept.append(members[varies])
-        if not sum(map(len, kept)):
-            raise DataError(f"no variant of {panel.name} varies. Give another panel.")
-        graphs = _graphs(panel, np.concatenate(kept), design.r2)
+def real_scenarios(design: Design, panel: Reference, messages: Messages) -> list[Scenario]:
+    assert isinstance(panel, Panel)
+    catalog = panel.catalog
+    if len(catalog) * (panel.founder_count or 0) > MOST_CALLS:
+        raise LimitError(
+            f"{panel.name} has more than {MOST_CALLS:,} calls, too many to hold. Give one chromosome of it."
+        )
+    panel.load(Demand(catalog, np.arange(len(catalog))))
+    units, kept = [], []
+    for code in np.unique(catalog.chromosomes):
+        members = catalog.in_genome_order(np.flatnonzero(catalog.chromosomes == code))
+        unit, varies = _standardised(panel.calls(members))
+        units.append(unit)
+        kept.append(members[varies])
+    if not sum(map(len, kept)):
+        raise DataError(f"no variant of {panel.name} varies. Give another panel.")
+    graphs = _graphs(panel, np.concatenate(kept), design.r2)
     m = sum(map(len, kept))
     causal = min(design.causal or max(m // 500, 1), m)
     messages.note(

@@ -8,6 +8,7 @@ import numpy as np
 
 from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.problem import Problem
+from depgraph_fdr.procedures.running import reject
 from depgraph_fdr.procedures.worst_case import GraphShape
 from depgraph_fdr.runtime.arrays import Ints, flags
 from depgraph_fdr.runtime.deadline import Deadline
@@ -22,7 +23,7 @@ Batch = tuple[int, range]
 class _Runner:
     def __init__(self, design: Design, scenarios: list[Scenario]) -> None:
         self._design, self._scenarios, self._methods = design, scenarios, design.procedures
-        shaped = any(method.family == "bygraph" for method in self._methods)
+        shaped = any(method.needs_whole_graph for method in self._methods)
         self._shapes = [
             [
                 GraphShape().add(graph, Deadline()) if shaped else None
@@ -52,7 +53,7 @@ class _Runner:
                 seed,
                 shape,
             )
-            rejections = map(problem.reject, self._methods)
+            rejections = [reject(problem, method) for method in self._methods]
             counts.append(
                 [(len(rows), int(non_null[rows].sum()), int(non_null.sum())) for rows in rejections]
             )

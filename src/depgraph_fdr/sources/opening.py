@@ -1,95 +1,165 @@
-"""From the options to the files that they name, and on to a reference."""
+"""From the options to the files that they name, and on to what those hold."""
 
 import glob
 import os
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 
 from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.files.patterns import expand
 from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.options import PANELS, GraphOptions, flag
+from depgraph_fdr.options.checks import flag
+from depgraph_fdr.options.graph import REFERENCES, GraphOptions, ReferenceOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.edge_lists import EdgeLists
+from depgraph_fdr.sources.edge_lists import open_edge_lists
 from depgraph_fdr.sources.ld_files.detection import ld_file_groups, open_ld_files
-from depgraph_fdr.sources.panel.panel import Panel
+from depgraph_fdr.sources.panel.panel import open_panel
 from depgraph_fdr.sources.panel.plink_files import fileset_paths
-from depgraph_fdr.sources.reference import Reference
-from depgraph_fdr.variants.regions import Region
+from depgraph_fdr.sources.reference import OpenedReference, Reference
+from depgraph_fdr.variants.genome import settle_genome
+from depgraph_fdr.variants.regions import Intervals, Region, read_regions
+from depgraph_fdr.variants.species import SpeciesEvidence, stated
+
+_GENOTYPE_ENDINGS = {"bfile": ".bed", "pfile": ".pgen"}
+_PLINK_MAGIC = b"\x6c\x1b"
 
 
-class GraphInputs:
-    """Patterns are expanded here, once. What is missing or misspelt fails early."""
+class ReferenceFiles:
+    """The files of a reference. Patterns are expanded here, once, and what is missing fails early."""
+
+    def __init__(self, options: ReferenceOptions) -> None:
+        for name in REFERENCES:
+            _check_flag(name, getattr(options, name))
+        self.options = options
+        self._ld_groups = ld_file_groups(options)
+        self._ld_variants = expand(options.ld_variants)
+        self._graphs = expand(options.graph)
+        self._edges = expand(options.edges)
+        self._panels = expand(options.vcf)
+        self.paths = list(self._panels)
+        if options.kind in _GENOTYPE_ENDINGS:
+            prefixes = [_prefix(given) for given in options.bfile or options.pfile]
+            self._panels = expand(prefixes, _GENOTYPE_ENDINGS[options.kind])
+            for genotypes in self._panels:
+                self.paths += fileset_paths(genotypes)
+        for group in self._ld_groups:
+            self.paths += group
+        self.paths += [*self._ld_variants, *self._graphs, *self._edges]
+        if options.keep:
+            self.paths.append(options.keep)
+        _check_present(self.paths)
+
+    def open(self, workers: Workers, messages: Messages) -> OpenedReference | None:
+        options = self.options
+        if self._panels:
+            return open_panel(self._panels, options, workers, messages)
+        if self._ld_groups:
+            return open_ld_files(self._ld_groups, self._ld_variants, options, workers, messages)
+        if self._graphs:
+            # Imported here, since pyarrow is slow to import.
+            from depgraph_fdr.sources.stored.graphs import open_stored_graphs
+
+            return open_stored_graphs(self._graphs, options, workers, messages)
+        if self._edges:
+            return open_edge_lists(self._edges, workers, messages)
+        return None
+
+    def open_alone(self, workers: Workers, messages: Messages) -> Reference:
+        """The reference under its own genome, for a job that reads no other file."""
+        opened = self.open(workers, messages)
+        assert opened is not None
+        genome = settle_genome([stated(self.options.chr_set, "--chr-set"), *opened.evidence])
+        return opened.under(genome)
+
+
+@dataclass(frozen=True)
+class GraphContents:
+    """What the files of all graph sources hold, before the genome is settled."""
+
+    options: GraphOptions
+    reference: OpenedReference | None
+    blocks: Intervals | None
+    block_paths: list[str]
+    clique_regions: list[Region]
+
+    def species_evidence(self) -> list[SpeciesEvidence]:
+        evidence = []
+        if self.reference is not None:
+            evidence += self.reference.evidence
+        if self.blocks is not None:
+            evidence.append(self.blocks.species_evidence())
+        return evidence
+
+
+class GraphFiles:
+    """The files of all graph sources."""
 
     def __init__(self, options: GraphOptions) -> None:
-        self.options = options
-        self.regions = [Region.parse(text, "--clique-region") for text in options.clique_region]
-        for name in ("ld", *PANELS, "graph", "edges", "blocks"):
-            for given in getattr(options, name):
-                if (kind := kind_of(given)) not in (None, name) and not _has_panel(given, name):
-                    raise UsageError(
-                        f"{given} is for {flag(str(kind))}, not for {flag(name)}. Give it to that flag."
-                    )
-        filesets = expand(
-            [_prefix(given) for given in options.bfile or options.pfile],
-            ".bed" if options.bfile else ".pgen",
-        )
-        self.panels, self.ld = filesets or expand(options.vcf), ld_file_groups(options)
-        self.blocks, self.ld_variants, self.graphs, self.edges = map(
-            expand, (options.blocks, options.ld_variants, options.graph, options.edges)
-        )
-        panels = [list(fileset_paths(path)) for path in filesets] or [self.panels]
-        groups = [self.blocks, *panels, *self.ld, self.ld_variants, self.graphs, self.edges]
-        self.paths = [path for group in groups for path in group] + (
-            [os.fspath(options.keep)] if options.keep else []
-        )
-        if absent := [path for path in self.paths if path != "-" and not os.path.exists(path)]:
-            raise DataError(f"cannot read {absent[0]}: No such file or directory. Check the path.")
+        self._options = options
+        self._regions = [Region.parse(text, "--clique-region") for text in options.clique_region]
+        _check_flag("blocks", options.blocks)
+        self._reference = ReferenceFiles(options.reference)
+        self._block_paths = expand(options.blocks)
+        _check_present(self._block_paths)
+        self.paths = [*self._block_paths, *self._reference.paths]
 
-    def reference(self, workers: Workers, messages: Messages) -> Reference:
-        if self.ld:
-            return open_ld_files(self.ld, self.ld_variants, self.options, workers, messages)
-        if self.graphs:
-            from depgraph_fdr.sources.stored.graphs import StoredGraphs  # pyarrow is slow to import
-
-            return StoredGraphs(self.graphs, self.options, workers, messages)
-        return (
-            EdgeLists(self.edges, workers, messages)
-            if self.edges
-            else Panel(self.panels, self.options, workers, messages)
-        )
+    def read(self, workers: Workers, messages: Messages) -> GraphContents:
+        reference = self._reference.open(workers, messages)
+        blocks = None
+        if self._block_paths:
+            parts = [read_regions(path, workers, messages) for path in self._block_paths]
+            blocks = Intervals.concatenate(parts)
+        return GraphContents(self._options, reference, blocks, self._block_paths, self._regions)
 
 
 def kind_of(given: str) -> str | None:
     """The option that a file or prefix is for, where its first bytes or its name leave no doubt."""
-    path = (
-        next(iter(glob.glob(given.replace("{chr}", "*"))), given)
-        if not os.path.exists(given)
-        else given
-    )
+    path = given
+    if not os.path.exists(given):
+        matches = glob.glob(given.replace("{chr}", "*"))
+        path = matches[0] if matches else given
     head = b""
     if os.path.isfile(path):
         with suppress(DataError):
             head = Stream(path).head
-    if head.startswith(b"\x6c\x1b") or extension(path) in (".bim", ".fam", ".pvar", ".psam"):
-        return "pfile" if extension(path).startswith(".p") else "bfile"
+    ending = extension(path)
+    if head.startswith(_PLINK_MAGIC) or ending in (".bim", ".fam", ".pvar", ".psam"):
+        return "pfile" if ending.startswith(".p") else "bfile"
     if head.startswith((b"##fileformat=VCF", b"BCF\x02")):
         return "vcf"
     if head.startswith(b"PAR1") and path.endswith(".graph"):
         return "graph"
-    return (
-        None
-        if os.path.exists(path)
-        else next((name for name in ("bfile", "pfile") if _has_panel(given, name)), None)
-    )
+    if os.path.exists(path):
+        return None
+    for name in _GENOTYPE_ENDINGS:
+        if _is_prefix_for(given, name):
+            return name
+    return None
 
 
-def _has_panel(given: str, name: str) -> bool:
-    if name not in ("bfile", "pfile"):
+def _check_flag(name: str, values: tuple[str, ...]) -> None:
+    """Refuse a file that was given to the option `name`, but is plainly for another."""
+    for given in values:
+        kind = kind_of(given)
+        if kind is not None and kind != name and not _is_prefix_for(given, name):
+            raise UsageError(
+                f"{given} is for {flag(kind)}, not for {flag(name)}. Give it to that flag."
+            )
+
+
+def _check_present(paths: list[str]) -> None:
+    for path in paths:
+        if path != "-" and not os.path.exists(path):
+            raise DataError(f"cannot read {path}: No such file or directory. Check the path.")
+
+
+def _is_prefix_for(given: str, name: str) -> bool:
+    if name not in _GENOTYPE_ENDINGS:
         return False
-    path = _prefix(given) + (".bed" if name == "bfile" else ".pgen")
+    path = _prefix(given) + _GENOTYPE_ENDINGS[name]
     return os.path.exists(path) or bool(glob.glob(path.replace("{chr}", "*")))
 
 

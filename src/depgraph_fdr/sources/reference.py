@@ -1,72 +1,29 @@
-"""A list of variants, and the pairs of them that are joined."""
+"""A reference is a list of variants in which rows are looked up, and the links among them.
+
+It passes through three values, each finished when it is made:
+
+1. `OpenedReference`: its files are open, and have told what they know of the species.
+2. `Reference`: its variants under the run's genome, ready for rows to be matched to them.
+3. `Links`: the pairs among the variants that a run asked for.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    distinct,
-    expand_ranges,
-    is_among,
-    prefix_sums,
-)
+from depgraph_fdr.options.graph import ReferenceOptions
+from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, distinct, expand_ranges, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.variants.table import Variants, window
+from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.species import SpeciesEvidence
+from depgraph_fdr.variants.table import Variants
 
-# An r² that equals the threshold on paper must pass, however it was rounded.
-R2_TOLERANCE = 1e-12
-
-
-@dataclass(frozen=True)
-class Pairs:
-    first: Ints
-    second: Ints
-    r2: Floats | None = None  # NaN where it is undefined
-
-    @property
-    def values(self) -> Floats:
-        """The r² of pairs that were asked for with it."""
-        assert self.r2 is not None
-        return self.r2
-
-    @staticmethod
-    def concatenate(parts: "Iterable[Pairs]") -> "Pairs":
-        parts = list(parts) or [Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
-        first, second = (
-            np.concatenate([getattr(part, end) for part in parts]) for end in ("first", "second")
-        )
-        return Pairs(
-            first,
-            second,
-            None if parts[0].r2 is None else np.concatenate([part.values for part in parts]),
-        )
-
-    def where(self, chosen: Bools | Ints) -> "Pairs":
-        return Pairs(
-            self.first[chosen], self.second[chosen], None if self.r2 is None else self.r2[chosen]
-        )
-
-    def spread(self, starts: Ints, stops: Ints) -> "Pairs":
-        """Each end v becomes, in turn, every number in range(starts[v], stops[v])."""
-        repeats, first = expand_ranges(starts[self.first], stops[self.first])
-        again, second = expand_ranges(starts[self.second[repeats]], stops[self.second[repeats]])
-        return Pairs(first[again], second, None if self.r2 is None else self.r2[repeats[again]])
-
-    def among(self, members: Ints) -> "Pairs":
-        """The pairs of these sorted variants, as indices into them."""
-        pairs = self.where(is_among(self.first, members))
-        pairs = pairs.where(is_among(pairs.second, members))
-        return Pairs(
-            members.searchsorted(pairs.first), members.searchsorted(pairs.second), pairs.r2
-        )
+Joined = Callable[[Ints, Ints], Bools]  # tells which of these pairs the graph has
 
 
 class KeptSamples(Protocol):
@@ -74,81 +31,129 @@ class KeptSamples(Protocol):
     found: int
 
 
-Joined = Callable[[Ints, Ints], Bools]  # tells which pairs the graph has
+class Correlations(Protocol):
+    """Any correlation among some variants, however weak. Only genotypes have that."""
+
+    @property
+    def sample_counts(self) -> Ints:
+        """For each of the variants, the number of samples that its r is taken from."""
+
+    def between(self, first: Ints, second: Ints) -> Floats:
+        """|r| with the shape (len(first), len(second)), for indices into the variants.
+
+        It is 0 where undefined, and between chromosomes. Several threads may call this at once.
+        """
 
 
-class Reference(ABC):
-    name: str
-    description: str
+@dataclass(frozen=True)
+class Demand:
+    """What a run will ask a reference about.
+
+    Attributes:
+        wanted: The variants whose pairs are needed, or None for all. If the reference is
+            complete these are from its catalog, and else they are the study's own rows.
+        members: Their sorted indices in the catalog, if the reference is complete.
+        tested: Gives all the tested variants, for checks that no LD is missing, or None if there
+            is no study. That takes a while on a genome, so it is left to those who check.
+    """
+
+    wanted: Variants | None = None
+    members: Ints | None = None
+    tested: Callable[[], Variants | None] = lambda: None  # noqa: E731
+
+
+class Links(ABC):
+    """The pairs among the variants that were demanded. `members` are sorted catalog indices."""
+
+    # For a reference that is not complete, this has the variants that its pairs have named.
     catalog: Variants
-    complete = True  # the catalog lists the variants that have no partners too
-    needs_loading = False
-    is_ld = True
-    from_genotypes = False
-    founder_count: int | None = None  # behind each r², if that is known
-    kept: KeptSamples | None = None
-    threshold: float  # on r²
-    window_kb: float | None = None  # within which all pairs were looked at, if that is known
-
-    def load(self, wanted: Variants | None, tested: Variants | None) -> None:
-        """Read what `pairs` needs for the wanted variants (None is all), and check it against the tested."""
-        return
+    joins_chromosomes = False  # some pair of tested variants lies on two
 
     @abstractmethod
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
-        """The edges among these sorted variants of the catalog, as indices into `members`."""
+        """The edges among the members, as indices into them."""
 
-    def prefetch(self, members: Ints) -> None:
-        """These variants will be asked about, a part at a time."""
-        return
+    def signed_pairs(self, members: Ints) -> Iterator[Pairs] | None:
+        """`pairs`, whose r² has the sign of the second alleles' correlation, if signs are known.
+
+        It is NaN for a pair that has no one sign.
+        """
+        return None
+
+    def correlations(self, members: Ints) -> Correlations | None:
+        """The members' correlations, if genotypes are at hand."""
+        return None
 
     def check_window(self, members: Ints, joined: Joined) -> None:
-        """Warn if LD among these variants, which `pairs` was just asked about, seems to go on past the window."""
+        """Warn if LD among the members seems to go on past the window."""
         return
 
     def joined_groups(self, members: Ints, starts: Ints, stops: Ints) -> Pairs:
-        """The pairs of groups with an edge between them. Group i is members[starts[i]:stops[i]], in order of site."""
-        cuts, order = distinct(np.append(starts, stops)), np.argsort(members)
-        part = (
-            cuts.searchsorted(order, "right") - 1
-        )  # variants between two cuts are in the same groups
-        keys = [
-            distinct(part[pairs.first] * len(cuts) + part[pairs.second])
-            for pairs in self.pairs(members[order])
-        ]
+        """The pairs of groups that have an edge between them.
+
+        Here `members` are in order of site, and group i is members[starts[i]:stops[i]].
+        """
+        # The members between two cuts form a part, and all belong to the same groups.
+        cuts = distinct(np.append(starts, stops))
+        catalog_order = np.argsort(members)
+        part_of = cuts.searchsorted(catalog_order, "right") - 1
+
+        keys = [np.empty(0, np.int64)]
+        for pairs in self.pairs(members[catalog_order]):
+            keys.append(distinct(part_of[pairs.first] * len(cuts) + part_of[pairs.second]))
+        first_parts, second_parts = np.divmod(distinct(np.concatenate(keys)), len(cuts))
+
         groups, parts = expand_ranges(cuts.searchsorted(starts), cuts.searchsorted(stops))
-        groups, bounds = (
-            groups[np.argsort(parts, kind="stable")],
-            prefix_sums(np.bincount(parts, minlength=len(cuts))),
-        )
-        pairs = Pairs(*np.divmod(distinct(np.concatenate([starts[:0], *keys])), len(cuts))).spread(
-            bounds[:-1], bounds[1:]
-        )
-        return Pairs(groups[pairs.first], groups[pairs.second])
+        groups_by_part = groups[np.argsort(parts, kind="stable")]
+        bounds = prefix_sums(np.bincount(parts, minlength=len(cuts)))
+        joined = Pairs(first_parts, second_parts).spread(bounds[:-1], bounds[1:])
+        return joined.renamed(groups_by_part)
+
+
+class Reference(ABC):
+    """A panel, LD files, stored graphs or lists of edges."""
+
+    name: str
+    description: str  # completes "the graph joins ..."
+    catalog: Variants
+    threshold: float  # on r²
+    complete = True  # the catalog lists all variants, also those that have no partners
+    is_ld = True
+    from_genotypes = False  # its r² came from a panel, now or when it was stored
+    has_correlations = False  # its links have `correlations`
+    founder_count: int | None = None  # behind each r², if that is known
+    kept: KeptSamples | None = None
+    window_kb: float | None = None  # within which all pairs were looked at, if that is known
+
+    @abstractmethod
+    def load(self, demand: Demand) -> Links:
+        """Read the pairs that are wanted, and check that none of the tested variants' is missing."""
 
     def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
-        """The pairs whose r² is known to reach the threshold, at most `apart` members apart in the genome.
+        """The pairs whose r² is known to reach `threshold`, at most `apart` members apart.
 
         Of a variant with r² = 1 to an earlier one, one such pair is enough.
         """
         raise NotImplementedError  # the options allow tags only from references that have this
 
-
-def window_pairs(variants: Variants, centres: Ints, kb: float) -> Pairs:
-    """Where a variant's LD is not known: it and every variant within the window. With no position, it and all."""
-    sites = variants.sites()
-    order = np.argsort(sites, kind="stable")
-    starts, stops = window(sites[order], sites[centres], kb)
-    indices, places = expand_ranges(starts, np.where(sites[centres] < 0, len(sites), stops))
-    return Pairs(centres[indices], order[places], np.full(len(places), np.nan))
-
-
-def passes(r2: Floats, threshold: float) -> Bools:
-    """An undefined r² passes: we know nothing of that pair."""
-    return ~(r2 < threshold * (1 - R2_TOLERANCE))
+    def unknown_ld_kb(self, options: ReferenceOptions) -> float:
+        """A row whose LD is not known is joined to all within this distance."""
+        if options.ld_window_kb is not None or self.window_kb is None:
+            return options.window_kb
+        if self.from_genotypes:
+            return self.window_kb
+        return max(self.window_kb, options.window_kb)
 
 
-def refuse_unless_trusted(text: str, options: GraphOptions, messages: Messages) -> None:
+@dataclass(frozen=True)
+class OpenedReference:
+    """`under` gives the reference, once the genome is settled with the help of this `evidence`."""
+
+    evidence: list[SpeciesEvidence]
+    under: Callable[[Genome], Reference]
+
+
+def refuse_unless_trusted(text: str, options: ReferenceOptions, messages: Messages) -> None:
     """For a fault that is inferred, and so may not be one."""
     if not options.trust_ld:
         raise DataError(f"{text}\nIf you are sure that the LD is complete, add --trust-ld.")

@@ -8,47 +8,88 @@ import polars as pl
 
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
-from depgraph_fdr.sources.reference import Joined, Pairs
-from depgraph_fdr.variants.table import NEEDS_SITES, Variants
+from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.sources.reference import Correlations, Joined
+from depgraph_fdr.variants.listing import NEEDS_SITES
+from depgraph_fdr.variants.table import Variants
 
 
 class RowDirections(Protocol):
-    expected: Floats  # the sign that each row's effect allele is tested for
+    """The directions of one-sided tests."""
+
+    @property
+    def expected(self) -> Floats:
+        """For each row, the sign that its effect allele is tested for."""
 
     def alleles(self, rows: Ints) -> pl.DataFrame:
         """The effect allele as "a1", and the other as "a2"."""
 
 
-class Source(ABC):
-    def __init__(self, variants: Variants, description: str) -> None:
-        self.variants = variants  # with any positions that the source could add
-        self.description = description
-        self.found: Bools = np.ones(len(variants), bool)  # the rows whose edges it knows
-        self.crosses_chromosomes = False
+class RowEdges(ABC):
+    """One source's edges among the rows that it was loaded for.
 
-    def prepare(self, rows: Ints) -> None:
-        """Called once, with all the rows that `graph` will be asked about."""
-        return
-
-    def order(self, rows: Ints) -> Ints:
-        """The order in which `graph` wants its rows; neighbours come close together in it."""
-        return self.variants.in_genome_order(rows)
+    Each method takes some of those rows, in the source's order. Vertex i is rows[i].
+    """
 
     @abstractmethod
-    def graph(self, rows: Ints) -> Graph:
-        """Vertex i is rows[i]."""
+    def graph(self, rows: Ints) -> Graph: ...
 
-    def opposed(self, rows: Ints, directions: RowDirections) -> Graph | None:
-        """`graph` without the edges that are known to be positive correlations, if the source has signs."""
+    def joins_chromosomes(self, tested: Bools) -> bool:
+        """Whether the source says that tested rows on two chromosomes depend on each other."""
+        return False
+
+    def thinned_graph(self, rows: Ints, directions: RowDirections) -> Graph | None:
+        """`graph` without the edges known to be positive correlations, if the source has signs."""
         return None
 
     def check_window(self, rows: Ints, joined: Joined) -> None:
-        """Warn if LD among these rows goes on past the window. `joined` tells the pairs of them that the graph has."""
+        """Warn if LD goes on past the window. `joined` tells the pairs that the whole graph has."""
         return
 
     def r2(self, rows: Ints) -> Pairs | None:
-        """The edges among these rows with their r², as indices into them, if the source has that."""
+        """The edges with their r², if the source has that."""
         return None
+
+    def correlations(self, rows: Ints) -> Correlations | None:
+        """All their correlations, if the source has genotypes. Here `rows` may be any."""
+        return None
+
+
+class Source(ABC):
+    """A source of edges, matched to the study's rows.
+
+    Attributes:
+        variants: The rows, with any positions that the source could add.
+        description: Completes "the graph joins ...".
+        found: The rows whose edges it knows. By default, all.
+        splits_by_chromosome: No edge joins rows whose chromosome codes differ, so that the whole
+            graph can be built a chromosome at a time.
+    """
+
+    def __init__(
+        self,
+        variants: Variants,
+        description: str,
+        found: Bools | None = None,
+        *,
+        splits_by_chromosome: bool = True,
+    ) -> None:
+        self.variants = variants
+        self.description = description
+        self.found = np.ones(len(variants), bool) if found is None else found
+        self.splits_by_chromosome = splits_by_chromosome
+
+    @abstractmethod
+    def load(self, rows: Ints) -> RowEdges:
+        """The edges among these found rows."""
+
+    def order(self, rows: Ints) -> Ints:
+        """These rows in the order that its graph wants, in which neighbours come close together."""
+        return self.variants.in_genome_order(rows)
+
+    def tags(self, threshold: float) -> Bools:
+        """Which rows are left when near-copies, at this r², are thinned out."""
+        raise NotImplementedError  # the options allow tags only from sources that have them
 
     def remark(self, rows: Ints) -> str:
         """What else to know of rows that were not found, where that is no error."""
@@ -57,3 +98,10 @@ class Source(ABC):
     def mismatch(self, rows: Ints) -> str:
         """Why these rows may not have been found, and what to do."""
         return f"They lack a chromosome or a position. {NEEDS_SITES}"
+
+
+class PositionalSource(Source, RowEdges):
+    """One whose edges follow from the rows themselves, so that it has nothing to load."""
+
+    def load(self, rows: Ints) -> RowEdges:
+        return self

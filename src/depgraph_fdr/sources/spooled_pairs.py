@@ -1,8 +1,8 @@
 """References that list their pairs. They are read once, and only the pairs that may be asked for are kept."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 import polars as pl
@@ -11,29 +11,35 @@ from depgraph_fdr.files.spool import Spool
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, distinct, equal_ranges, is_among
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.reference import Pairs, Reference
-from depgraph_fdr.variants.table import Variants, id_hashes, spelled_ids
+from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.sources.reference import Links, Reference
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.ids import id_hashes, spelled_ids
+from depgraph_fdr.variants.listing import AnyListing, listing_of
+from depgraph_fdr.variants.table import Variants
 
 _PAIR = np.dtype([("first", np.int64), ("second", np.int64), ("r2", np.float64)])
 _PAIRS_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
-class Batch:
+class Batch(Generic[AnyListing]):
     """Some lines of a list: the variants that they name, and their pairs as indices into those."""
 
-    variants: Variants
+    variants: AnyListing
     first: Ints
     second: Ints
     r2: Floats
 
+    def under(self, genome: Genome) -> "Batch[Variants]":
+        return Batch(Variants.under(genome, self.variants), self.first, self.second, self.r2)
 
-class ListedPairs(Reference):
-    needs_loading = True
 
+class ListedPairs(Reference, Links):
     def __init__(
         self,
         catalog: Variants | None,
+        genome: Genome,
         workers: Workers,
         messages: Messages,
         *,
@@ -41,14 +47,10 @@ class ListedPairs(Reference):
         by_site: bool,
     ) -> None:
         self.complete = catalog is not None
-        self.catalog = Variants.of(0) if catalog is None else catalog
+        self.catalog = Variants.under(genome, listing_of(0)) if catalog is None else catalog
         self.workers, self.messages = workers, messages
         self._by_id, self._by_site = by_id, by_site
         self._spool = Spool("the list of pairs")
-
-    @abstractmethod
-    def load(self, wanted: Variants | None, tested: Variants | None) -> None:
-        """Pass every batch through `tidied`, `selector` and `keep`; then set the catalog, if it is not complete."""
 
     def keys(self, variants: Variants) -> Ints:
         """A hash of what names a variant in this list. A collision, at odds of 1e-19 a pair, adds edges."""
@@ -59,7 +61,7 @@ class ListedPairs(Reference):
             keys ^= pl.Series(variants.sites()).hash(1).to_numpy().view(np.int64)
         return keys
 
-    def tidied(self, batch: Batch) -> tuple[Batch, Ints]:
+    def tidied(self, batch: Batch[Variants]) -> tuple[Batch[Variants], Ints]:
         """With each variant once, and their keys."""
         keys, firsts, number = np.unique(
             self.keys(batch.variants), return_index=True, return_inverse=True

@@ -4,7 +4,8 @@ import numpy as np
 
 from depgraph_fdr.runtime.arrays import Bools, Ints, flags, ranks
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.reference import Pairs, Reference
+from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.sources.reference import Reference
 from depgraph_fdr.variants.chromosomes import codes_in
 
 TAG_WINDOW = 200  # tested variants
@@ -22,7 +23,7 @@ def tags_among(
     a near-copy of a tag there.
     """
     chromosomes = reference.catalog.chromosomes[members]
-    reference.prefetch(members)
+
     is_tag, done = np.empty(len(members), bool), 0
     for code in codes_in(chromosomes):
         own = np.flatnonzero(chromosomes == code)

@@ -6,8 +6,8 @@ import numpy as np
 
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.sources.reference import Pairs
-from depgraph_fdr.variants.table import Variants
+from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.variants.listing import Listing
 
 LOOKED_AT = 3000  # variants; of more, a sample
 _WORTH_A_WARNING = 0.01  # as a share of the edges
@@ -49,7 +49,7 @@ def report_lost_edges(
 class Distances:
     """How far apart the listed pairs lie. A list can't show what is past its window, only that pairs crowd its end."""
 
-    def __init__(self, variants: Variants, founders: int | None) -> None:
+    def __init__(self, variants: Listing, founders: int | None) -> None:
         self._positions, self._founders = variants.positions, founders
         self._stride, self._known = (
             len(variants) // (3 * LOOKED_AT) + 1,

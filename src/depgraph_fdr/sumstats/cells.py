@@ -13,8 +13,7 @@ from depgraph_fdr.files.numbers import decimals, positions
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.scales import TINY, PValues, read_p_values
-from depgraph_fdr.variants.chromosomes import codes_of
-from depgraph_fdr.variants.table import Variants
+from depgraph_fdr.variants.listing import Listing, listing_of
 
 
 class Cells:
@@ -79,12 +78,12 @@ class Cells:
             cells, columns.scale, columns.header.quote(columns.p), self.chunk.where
         )
 
-    def variants(self, need_sites: bool) -> Variants:
+    def listing(self, need_sites: bool) -> Listing:
         columns = self._columns
-        variants = Variants.of(
+        variants = listing_of(
             self.chunk.height,
             None if columns.id is None else self[columns.id],
-            None if columns.chromosome is None else codes_of(self[columns.chromosome]),
+            None if columns.chromosome is None else self[columns.chromosome],
             None if columns.position is None else self._positions(columns.position, need_sites),
         )
         if columns.end is None:

@@ -8,15 +8,15 @@ import polars as pl
 
 from depgraph_fdr.errors import DataError, counted, quoted
 from depgraph_fdr.files.concatenation import Concatenation
-from depgraph_fdr.options import SumstatsOptions
+from depgraph_fdr.options.study import ColumnOptions
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, first_of_each
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sumstats.columns import RATIO
 from depgraph_fdr.sumstats.reader import Sumstats
 from depgraph_fdr.sumstats.scales import SCALE_REMEDY, TINY, PValues
 from depgraph_fdr.variants.chromosomes import codes_in
-from depgraph_fdr.variants.species import species
-from depgraph_fdr.variants.table import Variants, id_hashes
+from depgraph_fdr.variants.ids import id_hashes
+from depgraph_fdr.variants.table import Variants
 
 TOP_HITS_FROM = 100  # p-values; among this many, one above 0.5 is all but certain
 _SUSPECT_FROM = 20
@@ -30,7 +30,7 @@ _DERIVED = {
 }
 
 
-def check_scale(sumstats: Sumstats, options: SumstatsOptions, messages: Messages) -> None:
+def check_scale(sumstats: Sumstats, options: ColumnOptions, messages: Messages) -> None:
     name, values, columns = sumstats.table.name, sumstats.values, sumstats.columns
     column, scale = quoted(sumstats.chosen_columns()["p"]), columns.scale
     count = len(values.p) - int(np.count_nonzero(np.isnan(values.p)))
@@ -105,6 +105,31 @@ def _fixed_decimals(p: Floats) -> int | None:
     return places if len(large) and whole(large, places - 1).mean() < 0.5 else None
 
 
+def seems_top_hits(p: Floats) -> bool:
+    """Half of all null p-values are above 0.5, and hardly any of these is."""
+    return bool(np.count_nonzero(p > 0.5) <= 0.02 * np.count_nonzero(~np.isnan(p)))
+
+
+def check_file_order(sumstats: Sumstats, messages: Messages) -> None:
+    """For rows that are counted in the order of the file."""
+    p = sumstats.values.p[:10_000]
+    steps = np.diff(p[~np.isnan(p)])
+    if len(steps) >= 20 and steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+        messages.warn(
+            "The rows are sorted by p-value, so their order says nothing of their dependence and the guarantee is "
+            "void. Put them in genome order, or name their positions with --chr-col and --pos-col."
+        )
+    elif (sumstats.columns.chromosome is None) != (sumstats.columns.position is None):
+        messages.warn(
+            "Rows were counted in file order, since only one of chromosome and position was found. "
+            "For genome order, name both with --chr-col and --pos-col; for genes or regions, give --flank-kb 0."
+        )
+    elif sumstats.listing.with_sites_from_ids().placed.any():
+        messages.warn(
+            "Rows were counted in file order, since few IDs hold a position. Check that it is the genome's."
+        )
+
+
 def check_count(name: str, p: Floats, n_tests: int | None, messages: Messages) -> None:
     """`p` is NaN in the rows that are set aside."""
     count, large = len(p) - int(np.count_nonzero(np.isnan(p))), np.count_nonzero(p > 0.5)
@@ -127,7 +152,7 @@ def check_count(name: str, p: Floats, n_tests: int | None, messages: Messages) -
 def check_repeats(
     sumstats: Sumstats, variants: Variants, testable: Bools, messages: Messages
 ) -> None:
-    keys, placed = variants.loci(), variants.placed
+    keys, placed = variants.own_sites(), variants.placed
     if not placed.all():
         keys = np.where(placed, keys, id_hashes(variants.ids))
         testable = testable & (placed | variants.ids.is_not_null().to_numpy())
@@ -163,7 +188,7 @@ def check_chromosomes(
     """Split results should have every autosome up to their last, and every one that the reference has."""
 
     def autosomes(codes: Ints) -> set[int]:
-        return {code for code in codes_in(codes) if 0 < code <= (species().autosomes or 99)}
+        return {code for code in codes_in(codes) if 0 < code <= (variants.genome.autosomes or 99)}
 
     if len(sumstats.paths) > 1 and (present := autosomes(variants.chromosomes)):
         expected = set(range(1 if len(present) > 10 else min(present), max(present)))

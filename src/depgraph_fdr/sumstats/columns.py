@@ -7,7 +7,7 @@ from functools import cached_property
 
 from depgraph_fdr.errors import DataError, UsageError, quoted
 from depgraph_fdr.files.layout import is_number, simplified
-from depgraph_fdr.options import SumstatsOptions
+from depgraph_fdr.options.study import ColumnOptions
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.formats import Format
 
@@ -102,7 +102,7 @@ class Columns:
     def has_bounds(self) -> bool:
         return None not in (self.header.pick(formats.STARTS), self.header.pick(formats.ENDS))
 
-    def as_intervals(self, options: SumstatsOptions) -> "Columns":
+    def as_intervals(self, options: ColumnOptions) -> "Columns":
         start = self.header.pick(formats.STARTS, options.start_col, "--start-col")
         end = self.header.pick(formats.ENDS, options.end_col, "--end-col")
         start = self.position if start is None and options.end_col else start
@@ -114,7 +114,7 @@ class Columns:
         return replace(self, id=name, position=start, end=end, alleles=None)
 
     def independent_column(
-        self, wanted: str, flag: str, options: SumstatsOptions, remedy: str
+        self, wanted: str, flag: str, options: ColumnOptions, remedy: str
     ) -> int:
         """A column that may choose, weigh or direct the tests: one that does not hold their result."""
         header = self.header
@@ -138,7 +138,7 @@ class Columns:
         return index
 
 
-def is_header(cells: list[str], options: SumstatsOptions) -> bool:
+def is_header(cells: list[str], options: ColumnOptions) -> bool:
     header = Header("", cells)
     if header.format.packed:
         return True
@@ -152,7 +152,7 @@ def is_header(cells: list[str], options: SumstatsOptions) -> bool:
     )
 
 
-def choose_columns(header: Header, options: SumstatsOptions) -> Columns:
+def choose_columns(header: Header, options: ColumnOptions) -> Columns:
     known, names = header.format, header.names
     keys, se = names.index(known.packed[0]) if known.packed else None, None
     if options.p_col is not None and not (

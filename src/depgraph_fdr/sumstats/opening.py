@@ -14,7 +14,8 @@ from depgraph_fdr.files.layout import is_number
 from depgraph_fdr.files.numbers import MISSING
 from depgraph_fdr.files.patterns import expand_each_once
 from depgraph_fdr.files.tables import open_table
-from depgraph_fdr.options import PathLike, SumstatsOptions
+from depgraph_fdr.options.keywords import PathLike
+from depgraph_fdr.options.study import ColumnOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sumstats.columns import is_header
@@ -39,7 +40,7 @@ class SumstatsInput:
         if self._frame is None and not self.paths:
             raise UsageError("no summary statistics were given. Name at least one file.")
 
-    def open(self, options: SumstatsOptions, workers: Workers, messages: Messages) -> Table:
+    def open(self, options: ColumnOptions, workers: Workers, messages: Messages) -> Table:
         if self._frame is not None:
             from depgraph_fdr.files.parquet import frame_table  # pyarrow is slow to import
 
@@ -62,7 +63,7 @@ class SumstatsInput:
         )
 
 
-def _open(path: str, options: SumstatsOptions, workers: Workers, messages: Messages) -> Table:
+def _open(path: str, options: ColumnOptions, workers: Workers, messages: Messages) -> Table:
     table = open_table(path, workers, messages, lambda cells: is_header(cells, options))
     if any(map(is_number, table.header)) and not is_header(
         [cell.strip() for cell in table.header], options
@@ -75,7 +76,7 @@ def _open(path: str, options: SumstatsOptions, workers: Workers, messages: Messa
 
 
 def _open_headerless(
-    path: str, options: SumstatsOptions, workers: Workers, messages: Messages
+    path: str, options: ColumnOptions, workers: Workers, messages: Messages
 ) -> Table:
     names = options.columns
 

@@ -13,9 +13,11 @@ from depgraph_fdr.runtime.arrays import Bools
 from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.scales import PValues
-from depgraph_fdr.variants.chromosomes import MT, observe_species, unify_x
-from depgraph_fdr.variants.species import HUMAN, species
-from depgraph_fdr.variants.table import Variants, alleles_in
+from depgraph_fdr.variants.allele_fetchers import alleles_in
+from depgraph_fdr.variants.chromosomes import MT
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import Listing, concatenated
+from depgraph_fdr.variants.table import Variants
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Sumstats:
     table: Table
     paths: list[str]
     columns: Columns
-    variants: Variants
+    listing: Listing
     values: PValues
     other_test: Bools
     extras: dict[str, pl.Series]  # by the names that they were asked for under
@@ -52,17 +54,36 @@ class Sumstats:
     def with_columns(self, columns: Columns) -> "Sumstats":
         """The same rows, named and placed by other columns."""
         parts = self.table.rescan(
-            lambda chunk, _: Cells(chunk, columns, ()).variants(need_sites=True)
+            lambda chunk, _: Cells(chunk, columns, ()).listing(need_sites=True)
         )
-        return replace(self, columns=columns, variants=Variants.concatenate(list(parts)))
+        return replace(self, columns=columns, listing=concatenated(list(parts)))
 
-    def settled_variants(self) -> Variants:
-        """With one code for each chromosome. Call it once all files have had their say on the species."""
-        observe_species(self.variants.chromosomes, self.variants.positions)
-        codes, mitochondrion = unify_x(self.variants.chromosomes), self.columns.format.mitochondrion
-        if mitochondrion and species().autosomes == HUMAN:
+    def variants_under(self, genome: Genome) -> Variants:
+        """The rows, with one code for each chromosome."""
+        codes = genome.with_one_x(self.listing.chromosomes)
+        mitochondrion = self.columns.format.mitochondrion
+        if mitochondrion and genome.is_human:
             codes = np.where(codes == mitochondrion, MT, codes)
-        return replace(self.variants, chromosomes=codes)
+        return Variants.under(genome, replace(self.listing, chromosomes=codes))
+
+    @property
+    def unit(self) -> str:
+        """What a row is: a variant, a gene or a region."""
+        if self.columns.format.genes:
+            return "gene"
+        if self.listing.ends is None:
+            return "variant"
+        if any("gene" in name for name in self.columns.header.names):
+            return "gene"
+        return "region"
+
+    def why_not_one_degree_of_freedom(self) -> str | None:
+        """Why the p-values are not those of two-sided tests on one, if there is a reason."""
+        if self.unit != "variant":
+            return f"these rows are {self.unit}s"
+        if self.columns.scale == "z_upper":
+            return "these p-values are one-sided"
+        return None
 
 
 def read_sumstats(
@@ -88,7 +109,7 @@ def read_sumstats(
             )
     tests: set[str] = set()
 
-    def read(chunk: Chunk) -> tuple[Variants, PValues, Bools, list[pl.Series]]:
+    def read(chunk: Chunk) -> tuple[Listing, PValues, Bools, list[pl.Series]]:
         cells = Cells(
             chunk, columns, [index for extra in extras.values() for index in extra.columns]
         )
@@ -106,16 +127,15 @@ def read_sumstats(
                 .to_numpy()
             )
         more = [pl.Series(extra.read(cells)) for extra in extras.values()]
-        return cells.variants(need_sites), cells.p_values(other), other, more
+        return cells.listing(need_sites), cells.p_values(other), other, more
 
     parts, values, other, more = map(list, zip(*table.scan(read, keep=True), strict=True))
-    variants, other_test = Variants.concatenate(parts), np.concatenate(other)
+    variants, other_test = concatenated(parts), np.concatenate(other)
     if len(variants) and other_test.all():
         found = ", ".join(map(quoted, sorted(tests)[:10]))
         raise DataError(
             f"{table.name} has no rows with TEST = {test or 'ADD'}. Give --test one of: {found}."
         )
-    observe_species(variants.chromosomes, variants.positions)
     variants = replace(
         variants, fetch_alleles=alleles_in(table, *columns.alleles) if columns.alleles else None
     )

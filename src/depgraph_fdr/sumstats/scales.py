@@ -50,6 +50,16 @@ class PValues:
         strength[tiny] = self.tiny_strength[self.tiny.searchsorted(rows[tiny])]
         return strength
 
+    def z(self, rows: Ints) -> Floats:
+        """The |z| of these two-sided p-values, which is infinite only where the file says 0."""
+        from scipy.special import ndtri
+
+        p = self.p[rows]
+        z = 0 - ndtri(p / 2)
+        is_tiny = p < TINY
+        z[is_tiny] = z_of_strength(self.strength(rows[is_tiny]))
+        return z
+
     def divided(self, divisors: Floats, instead: Floats | float = 1.0) -> "PValues":
         tiny = np.flatnonzero((p := divided(self.p, divisors, instead)) < TINY)
         return PValues(p, tiny, self.strength(tiny) + np.log10(divisors[tiny]))
@@ -61,10 +71,28 @@ def divided(p: Floats, divisors: Floats, instead: Floats | float = 1.0) -> Float
         return np.where((divisors > 0) | np.isnan(p), np.minimum(p / divisors, 1), instead)
 
 
+def z_of_strength(strengths: Floats) -> Floats:
+    """The |z| of two-sided p-values that are given as -log10 p."""
+    from scipy.special import ndtri_exp
+
+    return 0 - ndtri_exp(-strengths * math.log(10) - math.log(2))
+
+
+def p_values_of_z(z: Floats, sides: int = 2) -> PValues:
+    """For two sides, `z` must be |z|."""
+    from scipy.special import log_ndtr, ndtr
+
+    p = sides * ndtr(-z)
+    tiny = np.flatnonzero(p < TINY)
+    with np.errstate(over="ignore"):
+        strength = -(log_ndtr(-z[tiny]) + math.log(sides)) / math.log(10)
+    return PValues(p, tiny, strength)
+
+
 def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PValues:
     remedy = "Write NA for a missing value, or choose another column with --p-col."
     cells = _at_their_bounds(cells, scale)
-    values = decimals(cells, where, f"column {column}", remedy)
+    values = decimals(cells, where, f"column {column}", remedy, mostly_small=True)
     least, most, rule = _RANGES.get(scale, (-math.inf, math.inf, ""))
     if len(bad := np.flatnonzero((values < least) | (values > most))):
         raise DataError(
@@ -76,8 +104,6 @@ def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PV
         return PValues(values, tiny, _strength_of_text(cells.gather(tiny)), True)
     with np.errstate(over="ignore"):
         if scale not in _TO_NEGLOG10:
-            from scipy.special import log_ndtr, ndtr
-
             sides = 1 if scale == "z_upper" else 2
             z = (
                 values
@@ -86,9 +112,8 @@ def read_p_values(cells: pl.Series, scale: str, column: str, where: Where) -> PV
                 if scale == "chisq"
                 else np.abs(values)
             )
-            p = sides * ndtr(-z)
-            tiny = np.flatnonzero(p < TINY)
-            strength = -(log_ndtr(-z[tiny]) + math.log(sides)) / math.log(10)
+            derived = p_values_of_z(z, sides)
+            p, tiny, strength = derived.p, derived.tiny, derived.tiny_strength
         else:
             strengths = np.maximum(values * _TO_NEGLOG10[scale], 0)
             p = np.exp(np.minimum(values, 0)) if scale == "ln" else 10.0**-strengths

@@ -19,7 +19,7 @@ from depgraph_fdr.files.text import Block, text_blocks
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.chromosomes import codes_of
-from depgraph_fdr.variants.genes import GENE_COLUMNS, Genes
+from depgraph_fdr.variants.genes import GENE_COLUMNS, GeneList
 from depgraph_fdr.variants.interval_files import interval_columns, is_interval, read_intervals
 
 _FEATURE_LINE = re.compile(
@@ -42,7 +42,7 @@ _SHAPE = "Each row needs a chromosome, a start and an end that is no smaller."
 _KINDS = "BED, GTF, GFF3, PLINK's glist or MAGMA's gene.loc"
 
 
-def read_genes(path: str, workers: Workers, messages: Messages) -> Genes:
+def read_genes(path: str, workers: Workers, messages: Messages) -> GeneList:
     stream = Stream(path)
     blocks = text_blocks(stream, workers, messages)
     head = list(itertools.islice(blocks, 1))
@@ -64,7 +64,7 @@ def read_genes(path: str, workers: Workers, messages: Messages) -> Genes:
     names = table["chr"].str.replace(r"^NC_0000(\d\d)\.\d+$", "$1")
     site = pl.format("{}:{}-{}", "chr", "start", "end")
     table = table.with_columns(pl.coalesce("name", site)).with_columns(chr=codes_of(names))
-    return Genes(
+    return GeneList(
         stream.name, table.select(list(GENE_COLUMNS)).cast(pl.Schema(GENE_COLUMNS)).unique()
     )
 

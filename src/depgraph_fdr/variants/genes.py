@@ -1,21 +1,36 @@
 """Genes as intervals, and the one that holds or is nearest to a variant."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.variants.chromosomes import comparable, observe_species
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.species import SpeciesEvidence, observed
 from depgraph_fdr.variants.table import Variants
 
 GENE_COLUMNS = {"name": pl.String(), "chr": pl.Int32(), "start": pl.Int64(), "end": pl.Int64()}
 
 
+@dataclass(frozen=True)
+class GeneList:
+    """The genes of a file. `table` has GENE_COLUMNS, with codes for chromosomes.
+
+    Positions count from 1, and both ends are included.
+    """
+
+    name: str
+    table: pl.DataFrame
+
+    def species_evidence(self) -> SpeciesEvidence:
+        return observed(self.table["chr"].to_numpy(), self.table["start"].to_numpy(), {})
+
+
 class Genes:
-    def __init__(self, name: str, table: pl.DataFrame) -> None:
-        """`table` has GENE_COLUMNS, with codes for chromosomes. Positions count from 1, and both ends are included."""
-        self.name = name
-        self._table = table.sort("chr", "start", "end", "name")
-        observe_species(table["chr"].to_numpy(), table["start"].to_numpy())
-        chromosomes = comparable(self._table["chr"].to_numpy()).astype(np.int64) << 32
+    def __init__(self, genes: GeneList, genome: Genome) -> None:
+        self.name = genes.name
+        self._table = genes.table.sort("chr", "start", "end", "name")
+        chromosomes = genome.comparable(self._table["chr"].to_numpy()).astype(np.int64) << 32
         starts, ends = (chromosomes | self._table[bound].to_numpy() for bound in ("start", "end"))
         order = np.argsort(starts, kind="stable")
         self._table, self._starts, self._ends = self._table[order], starts[order], ends[order]

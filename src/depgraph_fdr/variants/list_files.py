@@ -13,9 +13,9 @@ from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.variants.chromosomes import codes_of, observe_species
-from depgraph_fdr.variants.species import species
-from depgraph_fdr.variants.table import Variants, alleles_in
+from depgraph_fdr.variants.allele_fetchers import alleles_in
+from depgraph_fdr.variants.listing import Listing, concatenated, listing_of
+from depgraph_fdr.variants.species import SpeciesEvidence, stated_in_header
 
 # ID, chromosome, position, then the alleles: REF and ALT.
 _NAMES = (
@@ -29,7 +29,14 @@ _BIM: dict[int, list[int | None]] = {6: [1, 0, 3, 5, 4], 5: [1, 0, 2, 4, 3]}
 _ID_LIST: list[int | None] = [0, None, None, None, None]
 
 
-def read_variant_list(path: str, workers: Workers, messages: Messages) -> Variants:
+def stated_species(path: str) -> SpeciesEvidence:
+    """What the header of a .pvar says. A pipe can be read only once, and so is not asked."""
+    if not os.path.isfile(path):
+        return SpeciesEvidence()
+    return stated_in_header(Stream(path).read(1 << 20).decode(errors="replace"), path)
+
+
+def read_variant_list(path: str, workers: Workers, messages: Messages) -> Listing:
     from_panel = extension(path) in (".bim", ".pvar")
 
     def is_row(cells: list[str]) -> bool:
@@ -39,8 +46,6 @@ def read_variant_list(path: str, workers: Workers, messages: Messages) -> Varian
         bare = " " not in cells[0] and not _is_header(cells) and all(map(is_number, cells[1:]))
         return not from_panel and len(cells) <= 2 and bare
 
-    if os.path.isfile(path):
-        state_species_from_header(Stream(path).read(1 << 20).decode(errors="replace"), path)
     table = open_table(path, workers, messages, _is_header, is_row)
     if table.has_header and not _is_header(table.header):
         raise DataError(
@@ -50,30 +55,21 @@ def read_variant_list(path: str, workers: Workers, messages: Messages) -> Varian
         _named(table.header) if table.has_header else _BIM.get(len(table.header), _ID_LIST)
     )
 
-    def read(chunk: Chunk) -> Variants:
+    def read(chunk: Chunk) -> Listing:
         cells = chunk.cells((ids, names, sites), whole=sites)
-        return Variants.of(
+        return listing_of(
             chunk.height,
             None if ids is None else cells[ids],
-            None if names is None else codes_of(cells[names]),
+            None if names is None else cells[names],
             None
             if sites is None
             else positions(cells[sites], chunk.where, "Write the file again with PLINK."),
         )
 
-    variants = Variants.concatenate(list(table.scan(read, keep=True)))
+    variants = concatenated(list(table.scan(read, keep=True)))
     if ref is not None and alt is not None:
         variants = replace(variants, fetch_alleles=alleles_in(table, ref, alt))
-    observe_species(variants.chromosomes, variants.positions)
     return variants if sites is not None else variants.with_sites_from_ids()
-
-
-def state_species_from_header(text: str, path: str) -> None:
-    """PLINK 2 writes this line into a .pvar or a VCF."""
-    if stated := re.search(
-        r"^##chrSet=<.*?(?:autosomePairCt|haploidAutosomeCt)=([1-9]\d?)\b", text, re.MULTILINE
-    ):
-        species().state(int(stated[1]), path)
 
 
 def _named(cells: list[str]) -> list[int | None]:

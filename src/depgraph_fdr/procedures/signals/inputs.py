@@ -9,8 +9,6 @@ import numpy as np
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.runtime.arrays import Floats, Ints
 
-# The block of a variant that may lie on any chromosome, such as one on an unplaced contig.
-ANY_BLOCK = -1
 # A site is its chromosome's code times this, plus its position.
 SITES_PER_CHROMOSOME = 1 << 32
 

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from depgraph_fdr.graph.blocks import joined_by_block
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.procedures.signals import comparisons
 from depgraph_fdr.procedures.signals.comparisons import BatchMap
-from depgraph_fdr.procedures.signals.inputs import ANY_BLOCK, Candidates, PanelRule, ShadowRule
+from depgraph_fdr.procedures.signals.inputs import Candidates, PanelRule, ShadowRule
 from depgraph_fdr.procedures.signals.strongest import Layout, strongest_neighbours
-from depgraph_fdr.runtime.arrays import Ints, equal_ranges, prefix_sums
+from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.runtime.deadline import Deadline
 
 # A shadowed vertex is mostly shadowed by one of the strongest few, so those are tried first.
@@ -106,23 +107,4 @@ def _explained_in_batch(
 def _joined_by_block(candidates: Candidates, vertices: Ints) -> Peaks:
     by_block = np.lexsort((vertices, candidates.blocks[vertices]))
     ordered = vertices[by_block]
-    return Peaks(ordered, candidates.ranks[ordered], _block_graph(candidates.blocks[ordered]))
-
-
-def _block_graph(blocks: Ints) -> Graph:
-    """The graph of these sorted block numbers, among which `ANY_BLOCK` comes first."""
-    anywhere = blocks == ANY_BLOCK
-    anywhere_count = int(anywhere.sum())
-    block_starts, block_stops = equal_ranges(blocks, blocks)
-    block_stops[anywhere] = len(blocks)
-    # Runs that touch must be one run, as the first block's and that of `ANY_BLOCK` do.
-    block_starts[block_starts == anywhere_count] = 0
-
-    has_two_runs = (block_starts > 0) & (anywhere_count > 0)
-    offsets = prefix_sums(1 + has_two_runs)
-    starts = np.zeros(offsets[-1], np.int32)
-    stops = np.full(offsets[-1], anywhere_count, np.int32)
-    last_runs = offsets[1:] - 1
-    starts[last_runs] = block_starts
-    stops[last_runs] = block_stops
-    return Graph(offsets, starts, stops)
+    return Peaks(ordered, candidates.ranks[ordered], joined_by_block(candidates.blocks[ordered]))

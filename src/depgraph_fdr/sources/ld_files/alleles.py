@@ -4,14 +4,14 @@ import numpy as np
 
 from depgraph_fdr.errors import counted
 from depgraph_fdr.files.outputs import extension
-from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.sources.reference import Pairs, window_pairs
+from depgraph_fdr.sources.pairs import Pairs, window_pairs
 from depgraph_fdr.variants.table import Variants
 
 
 def multiallelic_pairs(
-    variants: Variants, name: str, options: GraphOptions, messages: Messages
+    variants: Variants, name: str, options: ReferenceOptions, messages: Messages
 ) -> Pairs:
     """Each such variant with all in its window."""
     centres = np.empty(0, np.int64)
@@ -27,4 +27,4 @@ def multiallelic_pairs(
         f"{name} has the LD of only one allele of {counted(len(centres), 'variant')} with several, such as "
         f"{variants.describe(centres[0])}. Each was joined to its whole window, which costs power. --pfile would tell."
     )
-    return window_pairs(variants, centres, options.window_kb)
+    return window_pairs(variants.spans(), centres, options.window_kb)

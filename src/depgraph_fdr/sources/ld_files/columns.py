@@ -13,8 +13,7 @@ from depgraph_fdr.files.text import Block
 from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.sources.ld_files.fixed_width import parse_padded
 from depgraph_fdr.sources.spooled_pairs import Batch
-from depgraph_fdr.variants.chromosomes import codes_of
-from depgraph_fdr.variants.table import Variants
+from depgraph_fdr.variants.listing import Listing, concatenated, listing_of
 
 _SIDE_NAMES = (("chr", "chrom"), ("bp", "pos"), ("snp", "id"))
 _SQUARED = ("r2", "unphasedr2", "phasedr2")
@@ -66,7 +65,7 @@ class PairColumns:
         return all(side[0] is not None and side[1] is not None for side in self.sides)
 
 
-def parse_pairs(table: TextTable, columns: PairColumns, block: Block) -> Batch:
+def parse_pairs(table: TextTable, columns: PairColumns, block: Block) -> Batch[Listing]:
     padded = (
         _parse_padded(block.data, columns, len(table.header))
         if table.layout.separator == BLANKS
@@ -75,16 +74,16 @@ def parse_pairs(table: TextTable, columns: PairColumns, block: Block) -> Batch:
     return padded or _parse_any(table, columns, block)
 
 
-def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch:
+def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch[Listing]:
     chunk = table.chunk(block)
     cells = chunk.cells(
         [*columns.sides[0], *columns.sides[1], columns.statistic], decimal=columns.statistic
     )
     sides = [
-        Variants.of(
+        listing_of(
             chunk.height,
             None if ids is None else cells[ids],
-            None if names is None else codes_of(cells[names]),
+            None if names is None else cells[names],
             None if sites is None else positions(cells[sites], chunk.where, _REWRITE),
         )
         for names, sites, ids in columns.sides
@@ -98,12 +97,10 @@ def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch:
             "Write it again: plink --bfile PANEL --r2 --ld-window 999999 --out NEW"
         )
     rows = np.arange(chunk.height)
-    return Batch(
-        Variants.concatenate(sides), rows, rows + chunk.height, _squared(values, columns.signed)
-    )
+    return Batch(concatenated(sides), rows, rows + chunk.height, _squared(values, columns.signed))
 
 
-def _parse_padded(data: bytes, columns: PairColumns, width: int) -> Batch | None:
+def _parse_padded(data: bytes, columns: PairColumns, width: int) -> Batch[Listing] | None:
     a, b = (side[0] for side in columns.sides)
     if a is None or b is None or columns.sides != ((a, a + 1, a + 2), (b, b + 1, b + 2)):
         return None

@@ -13,15 +13,18 @@ from depgraph_fdr.files.patterns import expand
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import open_text_table
 from depgraph_fdr.files.text import Block, text_blocks
-from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files import matrices
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog, remedy
 from depgraph_fdr.sources.ld_files.columns import PairColumns
 from depgraph_fdr.sources.ld_files.pair_lists import PairFile, PairLists
-from depgraph_fdr.sources.reference import Reference
-from depgraph_fdr.variants.list_files import read_variant_list
+from depgraph_fdr.sources.reference import OpenedReference, Reference
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.list_files import read_variant_list, stated_species
+from depgraph_fdr.variants.listing import Listing, concatenated, listing_of
+from depgraph_fdr.variants.species import stated
 from depgraph_fdr.variants.table import Variants
 
 _PIECE = re.compile(r"(.*\.(?:ld|vcor[12]?)(?:\.bin)?\.)([1-9]\d*)((?:\.(?:gz|zst))?)", re.DOTALL)
@@ -33,7 +36,7 @@ _OTHER_HEADER = re.compile(
 )
 
 
-def ld_file_groups(options: GraphOptions) -> list[list[str]]:
+def ld_file_groups(options: ReferenceOptions) -> list[list[str]]:
     """Each file, with its later pieces. Naming any piece of a run brings in the others."""
     groups: dict[str, list[str]] = {}
     for path in expand(options.ld):
@@ -45,31 +48,41 @@ def ld_file_groups(options: GraphOptions) -> list[list[str]]:
 def open_ld_files(
     groups: list[list[str]],
     list_paths: list[str],
-    options: GraphOptions,
+    options: ReferenceOptions,
     workers: Workers,
     messages: Messages,
-) -> Reference:
+) -> OpenedReference:
     lists = [read_variant_list(path, workers, messages) for path in list_paths]
     own_lists = lists if len(lists) == len(groups) else [None] * len(groups)
     opened = [
         _open(group, own, options, workers, messages)
         for group, own in zip(groups, own_lists, strict=True)
     ]
-    if len(pair_files := [file for file in opened if isinstance(file, PairFile)]) == len(opened):
-        return PairLists(
-            pair_files, Variants.concatenate(lists) if lists else None, options, workers, messages
-        )
-    if pair_files:
+    pair_files = [file for file in opened if isinstance(file, PairFile)]
+    matrix_files = [file for file in opened if isinstance(file, matrices.Matrix)]
+    if pair_files and matrix_files:
         raise UsageError("--ld names both pair lists and matrices. Give one kind.")
-    return matrices.Matrices(
-        [file for file in opened if isinstance(file, matrices.Matrix)], options, workers, messages
-    )
+    evidence = [stated_species(path) for path in list_paths]
+    for listing in [matrix.variants for matrix in matrix_files] or lists:
+        evidence += listing.species_evidence()
+    logs = [file.log for file in pair_files] + [
+        PlinkLog.beside(matrix.path) for matrix in matrix_files
+    ]
+    evidence += [stated(log.autosomes, log.path) for log in logs if log]
+
+    def under(genome: Genome) -> Reference:
+        if matrix_files:
+            return matrices.Matrices(matrix_files, genome, options, workers, messages)
+        catalog = Variants.under(genome, concatenated(lists)) if lists else None
+        return PairLists(pair_files, catalog, genome, options, workers, messages)
+
+    return OpenedReference(evidence, under)
 
 
 def _open(
     paths: list[str],
-    listed: Variants | None,
-    options: GraphOptions,
+    listed: Listing | None,
+    options: ReferenceOptions,
     workers: Workers,
     messages: Messages,
 ) -> PairFile | matrices.Matrix:
@@ -115,7 +128,7 @@ def _open(
 def _text_matrix(
     path: str,
     lines: Iterator[tuple[str, list[str]]],
-    listed: Variants | None,
+    listed: Listing | None,
     workers: Workers,
     messages: Messages,
 ) -> matrices.Matrix | None:
@@ -132,7 +145,7 @@ def _text_matrix(
         width = len(cells) - labelled
         labels = above[-width:] if width > 1 and len(above) in (width, width + labelled) else None
         if labels:
-            variants = Variants.of(width, pl.Series(labels)).with_sites_from_ids()
+            variants = listing_of(width, pl.Series(labels)).with_sites_from_ids()
         elif numbers is not None and (abs(numbers) > 1.001).sum() > 1:
             return None
         else:
@@ -144,8 +157,8 @@ def _text_matrix(
 
 
 def _matrix_variants(
-    path: str, listed: Variants | None, workers: Workers, messages: Messages
-) -> Variants:
+    path: str, listed: Listing | None, workers: Workers, messages: Messages
+) -> Listing:
     if listed is not None:
         return listed
     if os.path.exists(beside := re.sub(r"(\.\d+)?(\.zst|\.gz)?$", "", path) + ".vars"):
@@ -164,7 +177,7 @@ def _has_pair_header(head: list[Block]) -> bool:
     return bool(head and _PAIR_HEADER.search(head[0].data[: 1 << 16]))
 
 
-def _pieces_with(path: str, options: GraphOptions) -> list[str]:
+def _pieces_with(path: str, options: ReferenceOptions) -> list[str]:
     if not (name := _PIECE.fullmatch(path)) or not os.path.isfile(path):
         return [path]
     siblings = (_PIECE.fullmatch(other) for other in glob.glob(glob.escape(name[1]) + "*"))

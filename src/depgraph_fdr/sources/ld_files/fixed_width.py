@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.sources.spooled_pairs import Batch
-from depgraph_fdr.variants.chromosomes import code_of
-from depgraph_fdr.variants.table import Variants
+from depgraph_fdr.variants.chromosomes import code_of, contigs_among
+from depgraph_fdr.variants.ids import cleaned_ids
+from depgraph_fdr.variants.listing import Listing
 
 Words = NDArray[np.uint64]  # eight bytes of each line
 Text = NDArray[np.uint8]  # lines by bytes
@@ -30,7 +31,9 @@ _DIGIT_STEPS = (
 )
 
 
-def parse_padded(data: bytes, width: int, sides: tuple[int, int], statistic: int) -> Batch | None:
+def parse_padded(
+    data: bytes, width: int, sides: tuple[int, int], statistic: int
+) -> Batch[Listing] | None:
     """`sides` are the first of three columns each: chromosome, position and ID. The statistic is left as it is."""
     length = data.find(b"\n") + 1
     stops = [cell.end() for cell in re.finditer(rb"\S+", data[:length])]
@@ -108,7 +111,7 @@ def _distinct(words: list[Words]) -> tuple[Ints, Ints]:
     return models, own.take(model)
 
 
-def _variants(cells: Text) -> Variants | None:
+def _variants(cells: Text) -> Listing | None:
     if cells.max() >= 128 or cells.min() < _SPACE:
         return None
     marks = np.tile(np.array([_SPACE, 0, _SPACE], np.uint8), (len(cells), 1))
@@ -120,7 +123,12 @@ def _variants(cells: Text) -> Variants | None:
     if positions.null_count() or not all(name[0].isalnum() for name in codes):
         return None
     chromosomes = np.fromiter(map(codes.__getitem__, tokens[::4]), np.int32, len(cells))
-    return Variants.of(len(cells), pl.Series(tokens[2::4]), chromosomes, positions.to_numpy())
+    return Listing(
+        cleaned_ids(pl.Series(tokens[2::4])),
+        chromosomes,
+        positions.to_numpy(),
+        contigs=contigs_among(sorted(codes)),
+    )
 
 
 def _numbers(last: Words, cells: Text) -> Floats | None:

@@ -10,15 +10,17 @@ import numpy as np
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.layout import is_blank, is_comment
 from depgraph_fdr.files.text import Block
-from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files.alleles import multiallelic_pairs
 from depgraph_fdr.sources.ld_files.checks.limits import Audit
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog
-from depgraph_fdr.sources.reference import Pairs, Reference, passes
-from depgraph_fdr.variants.chromosomes import apart
+from depgraph_fdr.sources.pairs import Pairs, passes
+from depgraph_fdr.sources.reference import Demand, Links, Reference
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import Listing, concatenated
 from depgraph_fdr.variants.table import Variants
 
 _ROUNDING = 5e-7  # of six digits, and of single precision
@@ -33,7 +35,7 @@ Rows = Iterator[tuple[str, Floats]]  # each with its place in the file
 @dataclass(frozen=True)
 class Matrix:
     path: str
-    variants: Variants
+    variants: Listing
     rows: Rows
 
 
@@ -103,14 +105,21 @@ def _bytes_of(path: str) -> Iterator[bytes]:
         yield from iter(lambda: file.read(1 << 16), b"")
 
 
-class Matrices(Reference):
+class Matrices(Reference, Links):
     def __init__(
-        self, matrices: list[Matrix], options: GraphOptions, workers: Workers, messages: Messages
+        self,
+        matrices: list[Matrix],
+        genome: Genome,
+        options: ReferenceOptions,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
         self.name = matrices[0].path if len(matrices) == 1 else f"{len(matrices)} LD matrices"
         self.description = f"variants with r² ≥ {options.min_r2:g} in {self.name}"
         self.threshold = options.min_r2
-        self.catalog = Variants.concatenate([matrix.variants for matrix in matrices])
+        self.catalog = Variants.under(
+            genome, concatenated([matrix.variants for matrix in matrices])
+        )
         self._options, self._workers, self._messages = options, workers, messages
         for matrix in matrices:
             log = PlinkLog.beside(matrix.path)
@@ -124,7 +133,7 @@ class Matrices(Reference):
             )
         starts = np.cumsum([0] + [len(matrix.variants) for matrix in matrices])
         self._pairs = [
-            _read(matrix, int(start), options.min_r2, workers, messages)
+            _read(matrix, genome, int(start), options.min_r2, workers, messages)
             for matrix, start in zip(matrices, starts, strict=False)
         ]
         homes = [
@@ -136,6 +145,9 @@ class Matrices(Reference):
                 "Check that the regions are far apart."
             )
 
+    def load(self, demand: Demand) -> Links:
+        return self
+
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         yield from (pairs.among(members) for pairs in self._pairs)
         yield multiallelic_pairs(
@@ -144,7 +156,12 @@ class Matrices(Reference):
 
 
 def _read(
-    matrix: Matrix, start: int, threshold: float, workers: Workers, messages: Messages
+    matrix: Matrix,
+    genome: Genome,
+    start: int,
+    threshold: float,
+    workers: Workers,
+    messages: Messages,
 ) -> Pairs:
     size, chromosomes = len(matrix.variants), matrix.variants.chromosomes
     firsts, seconds, sizes = [np.empty(0, np.int32)], [np.empty(0, np.int32)], [np.empty(0)]
@@ -165,7 +182,7 @@ def _read(
         # Both halves are read, since either may have been written as zeros.
         others = np.flatnonzero(passes(np.abs(values) + _ROUNDING, threshold)).astype(np.int32)
         others = others[
-            (others != index) & ~apart(chromosomes[others], chromosomes[index : index + 1])
+            (others != index) & ~genome.differ(chromosomes[others], chromosomes[index : index + 1])
         ]
         firsts.append(np.minimum(others, index))
         seconds.append(np.maximum(others, index))

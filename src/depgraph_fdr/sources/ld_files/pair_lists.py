@@ -13,7 +13,7 @@ from depgraph_fdr.files.layout import BLANKS
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import TextTable
 from depgraph_fdr.files.text import Block, text_blocks
-from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
@@ -27,10 +27,12 @@ from depgraph_fdr.sources.ld_files.checks.variant_list import (
     check_same_variants,
 )
 from depgraph_fdr.sources.ld_files.columns import PairColumns, parse_pairs
-from depgraph_fdr.sources.reference import Joined, Pairs, passes
+from depgraph_fdr.sources.pairs import Pairs, passes
+from depgraph_fdr.sources.reference import Demand, Joined, Links
 from depgraph_fdr.sources.spooled_pairs import ListedPairs
 from depgraph_fdr.sources.windows import Distances
-from depgraph_fdr.variants.chromosomes import apart
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import listing_of
 from depgraph_fdr.variants.table import Variants, site_finder
 
 
@@ -47,7 +49,8 @@ class PairLists(ListedPairs):
         self,
         files: list[PairFile],
         catalog: Variants | None,
-        options: GraphOptions,
+        genome: Genome,
+        options: ReferenceOptions,
         workers: Workers,
         messages: Messages,
     ) -> None:
@@ -62,7 +65,7 @@ class PairLists(ListedPairs):
             and not catalog.ids.has_nulls()
         ):
             by_site = False  # a list of IDs, of which only some may hold positions
-        super().__init__(catalog, workers, messages, by_id=by_id, by_site=by_site)
+        super().__init__(catalog, genome, workers, messages, by_id=by_id, by_site=by_site)
         self.name = files[0].table.name if len(files) == 1 else f"{len(files)} LD files"
         if not (by_id or by_site):
             raise DataError(
@@ -79,7 +82,7 @@ class PairLists(ListedPairs):
             for file in files
         ]
         self._logs = [file.log for file in files]
-        self._distances = Distances(Variants.of(0), None)
+        self._distances = Distances(listing_of(0), None)
         self._locate: Callable[[Variants], Variants] = lambda variants: variants
         for audit in self._audits:
             audit.check_log()
@@ -87,7 +90,8 @@ class PairLists(ListedPairs):
         if all(file.log for file in files):
             self.window_kb = min(file.log.window_kb for file in files if file.log)
 
-    def load(self, wanted: Variants | None, tested: Variants | None) -> None:
+    def load(self, demand: Demand) -> Links:
+        wanted, tested = demand.wanted, demand.tested()
         known = (
             self.catalog
             if self.complete
@@ -118,6 +122,7 @@ class PairLists(ListedPairs):
         self.catalog = self.catalog if self.complete else whole.variants
         if tested is not None:
             self._check_coverage(whole, tested, audit)
+        return self
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         variants = self.catalog.take(members)
@@ -137,12 +142,14 @@ class PairLists(ListedPairs):
         select = self.selector(wanted)
 
         def work(item: tuple[TextTable, Block]) -> tuple[PairStatistics, tuple[Ints, Ints, Floats]]:
-            batch = parse_pairs(item[0], file.columns, item[1])
+            batch = parse_pairs(item[0], file.columns, item[1]).under(self.catalog.genome)
             batch, keys = self.tidied(batch)
             chromosomes = batch.variants.chromosomes
             within = np.ones(len(batch.r2), bool)
             if len(chromosomes) and chromosomes.min() < chromosomes.max():
-                within = ~apart(chromosomes[batch.first], chromosomes[batch.second])
+                within = ~batch.variants.genome.differ(
+                    chromosomes[batch.first], chromosomes[batch.second]
+                )
             if (
                 not self._by_site
             ):  # these positions serve the matching and the checks, and drop no pair

@@ -17,8 +17,8 @@ from depgraph_fdr.runtime.arrays import (
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.alleles import alleles_agree, alleles_may_agree
-from depgraph_fdr.variants.chromosomes import apart, name_of
-from depgraph_fdr.variants.table import Variants, spelled_ids
+from depgraph_fdr.variants.ids import spelled_ids
+from depgraph_fdr.variants.table import Variants
 
 _SLICE = 1 << 19
 _FAR = 1_000_000  # base pairs between an ID's place and its row's, past which their neighbours are not the same
@@ -155,14 +155,14 @@ class Matcher:
         named, positions = tested[span] & (twins >= 0), self._catalog.positions.take(twins)
         both, elsewhere = (
             (ours.positions > 0) & (positions > 0),
-            apart(ours.chromosomes, self._catalog.chromosomes.take(twins)),
+            self._variants.genome.differ(ours.chromosomes, self._catalog.chromosomes.take(twins)),
         )
         moved = named & (elsewhere | (both & (ours.positions != positions)))
         return int(np.count_nonzero(named & (both | elsewhere))), span.start + np.flatnonzero(moved)
 
     def _example(self, row: int) -> str:
         twin = self.twin[row]
-        site = f"{name_of(int(self._catalog.chromosomes[twin]))}:{self._catalog.positions[twin]}"
+        site = f"{self._catalog.chromosome_name(self._catalog.chromosomes[twin])}:{self._catalog.positions[twin]}"
         return f"{self._variants.describe(row)} is at {site} in the LD"
 
     def _match_sites(self, tested: Bools) -> None:
@@ -202,7 +202,7 @@ class Matcher:
     def _warn_of_conflicts(self, rows: Ints, homeless: Ints) -> None:
         ours, theirs = self._variants.take(homeless), self._catalog.take(self.twin[homeless])
         self.doubtful = homeless[
-            apart(ours.chromosomes, theirs.chromosomes)
+            self._variants.genome.differ(ours.chromosomes, theirs.chromosomes)
             | (abs(ours.positions - theirs.positions) > _FAR)
         ]
         if len(rows):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, first_of_each, flags
-from depgraph_fdr.sources.reference import Pairs, passes
+from depgraph_fdr.sources.pairs import Pairs, passes
 
 _ROWS_AT_ONCE = 128
 _CALLS_IN_CACHE = 1 << 18

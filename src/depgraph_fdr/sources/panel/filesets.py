@@ -10,7 +10,9 @@ from depgraph_fdr.files.lists import read_list
 from depgraph_fdr.runtime.arrays import Bools, Ints
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.variants.table import Variants
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import Listing
+from depgraph_fdr.variants.species import SpeciesEvidence
 
 MISSING_CALL = -9
 _SAMPLE_NAMES = ("iid", "sample", "sampleid", "samplename", "individualid", "id")
@@ -19,7 +21,8 @@ SAMPLED = 200  # variants, where a few tell of all
 
 class Fileset(ABC):
     path: str
-    variants: Variants
+    variants: Listing
+    stated: SpeciesEvidence
     founder_count: int
     allele_counts: Ints | None = None  # only where some variant has more than two
     may_be_haploid = True
@@ -27,6 +30,10 @@ class Fileset(ABC):
     @abstractmethod
     def calls(self, indices: Ints, alleles: Ints, chromosome: int) -> tuple[Ints, Ints]:
         """Variants by founders: the copies of the given allele, and of the chromosome. X may have one."""
+
+    def check(self, indices: Ints, genome: Genome) -> None:
+        """Warn of what would spoil these variants' r²."""
+        return
 
     def prefetch(self, indices: Ints) -> None:
         """`calls` will be asked for these."""

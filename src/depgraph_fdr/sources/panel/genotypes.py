@@ -19,15 +19,9 @@ from depgraph_fdr.runtime.arrays import (
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.filesets import Fileset
-from depgraph_fdr.variants.chromosomes import (
-    X,
-    codes_in,
-    meaning_of,
-    name_of,
-    observe_species,
-    unify_x,
-)
-from depgraph_fdr.variants.species import species
+from depgraph_fdr.variants.chromosomes import X, codes_in, name_of
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import concatenated
 from depgraph_fdr.variants.table import Variants
 
 _CALLS_AT_ONCE = 1 << 22
@@ -65,19 +59,26 @@ class Plan:
 
 
 class Genotypes:
-    def __init__(self, filesets: Sequence[Fileset], workers: Workers, messages: Messages) -> None:
+    def __init__(
+        self, filesets: Sequence[Fileset], genome: Genome, workers: Workers, messages: Messages
+    ) -> None:
         self.name = filesets[0].path if len(filesets) == 1 else f"{len(filesets)} panels"
         self._filesets, self._workers, self._messages = filesets, workers, messages
         self.most_founders = max(fileset.founder_count for fileset in filesets)
         self._starts = prefix_sums(np.array([len(fileset.variants) for fileset in filesets]))
-        whole = Variants.concatenate(
-            [fileset.variants for fileset in filesets]
+        whole = Variants.under(
+            genome, concatenated([fileset.variants for fileset in filesets])
         ).with_sites_from_ids()
-        observe_species(whole.chromosomes, whole.positions)
-        whole = replace(whole, chromosomes=unify_x(whole.chromosomes))
+        whole = replace(whole, chromosomes=genome.with_one_x(whole.chromosomes))
+        self._genome = genome
         self._check_chromosomes(whole.chromosomes)
         self._usable = self._with_known_window(whole)
         self.catalog = whole if self._usable is None else whole.take(self._usable)
+
+    def check(self, members: Ints) -> None:
+        fileset, index = self._locate(members)
+        for number, each in enumerate(self._filesets):
+            each.check(index[fileset == number], self._genome)
 
     def prefetch(self, members: Ints) -> None:
         fileset, index = self._locate(members)
@@ -86,7 +87,7 @@ class Genotypes:
 
     def plan(self, members: Ints) -> Plan:
         self.prefetch(members)
-        loci = self.catalog.loci(members)
+        loci = self.catalog.own_sites(members)
         order = np.argsort(loci, kind="stable").astype(np.int32)
         fileset, index = self._locate(members[order])
         counts = np.full(len(order), 2)
@@ -118,7 +119,7 @@ class Genotypes:
 
     def _by_minor_allele(self, plan: Plan) -> Plan:
         """On X, r² depends on the allele. PLINK 1.9 counts the minor one; at a tie we count both."""
-        on_x = np.isin(plan.loci >> 32, [X, (species().autosomes or X - 1) + 1])
+        on_x = np.isin(plan.loci >> 32, [X, (self._genome.autosomes or X - 1) + 1])
         if not len(
             entries := np.flatnonzero(
                 on_x & np.array([f.may_be_haploid for f in self._filesets])[plan.fileset]
@@ -133,7 +134,7 @@ class Genotypes:
         return replace(plan.take(twice), flipped=plan.flipped[twice] | ~first_of_each(twice))
 
     def _read(self, plan: Plan, span: slice) -> tuple[Ints, Ints]:
-        chromosome = meaning_of(int(plan.loci[span.start] >> 32))
+        chromosome = self._genome.meaning_of(int(plan.loci[span.start] >> 32))
         return self._filesets[plan.fileset[span.start]].calls(
             plan.index[span], plan.allele[span], chromosome
         )
@@ -151,7 +152,7 @@ class Genotypes:
             for code in codes_in(codes):
                 if home.setdefault(code, fileset.path) != fileset.path and code:
                     raise DataError(
-                        f"{home[code]} and {fileset.path} both hold chromosome {name_of(code)}, so LD between them "
+                        f"{home[code]} and {fileset.path} both hold chromosome {name_of(code, self._genome.contigs)}, so LD between them "
                         "would be lost. Merge them with PLINK, or give only one."
                     )
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 
@@ -10,19 +9,28 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from depgraph_fdr.errors import counted
-from depgraph_fdr.options import GraphOptions
-from depgraph_fdr.runtime.arrays import Ints, distinct, first_of_each
+from depgraph_fdr.options.graph import ReferenceOptions
+from depgraph_fdr.runtime.arrays import Floats, Ints, distinct, first_of_each
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.panel.correlation import Tile, correlated, near_copies
-from depgraph_fdr.sources.panel.filesets import SampleList
+from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.sources.panel.correlation import Tile, _r2_with_gaps, correlated, near_copies
+from depgraph_fdr.sources.panel.filesets import Fileset, SampleList
 from depgraph_fdr.sources.panel.genotypes import Genotypes, Plan
 from depgraph_fdr.sources.panel.plink_files import PlinkFileset
 from depgraph_fdr.sources.panel.vcf_files import VcfFileset
-from depgraph_fdr.sources.reference import Joined, Pairs, Reference
+from depgraph_fdr.sources.reference import (
+    Correlations,
+    Demand,
+    Joined,
+    Links,
+    OpenedReference,
+    Reference,
+)
 from depgraph_fdr.sources.windows import LOOKED_AT, beyond_chance, check_noise, report_lost_edges
-from depgraph_fdr.variants.chromosomes import comparable
-from depgraph_fdr.variants.table import window
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import concatenated
+from depgraph_fdr.variants.sites import window
 
 CALLS_PER_TILE = 1 << 21
 _FEW_FOUNDERS = 50
@@ -33,24 +41,55 @@ _CALLS_LOOKED_AT = 6_000_000  # past the window
 _FEW_COPIES = 10  # of a rarer allele, even r² = 1 may be chance
 
 
-class Panel(Reference):
+def open_panel(
+    paths: Sequence[str], options: ReferenceOptions, workers: Workers, messages: Messages
+) -> OpenedReference:
+    kept = None if options.keep is None else SampleList(options.keep, workers, messages)
+    filesets = [
+        (VcfFileset if options.vcf else PlinkFileset)(path, kept, workers, messages)
+        for path in paths
+    ]
+    evidence = [fileset.stated for fileset in filesets]
+    evidence += concatenated([fileset.variants for fileset in filesets]).species_evidence()
+    return OpenedReference(
+        evidence, lambda genome: Panel(filesets, kept, genome, options, workers, messages)
+    )
+
+
+class _Correlations:
+    def __init__(self, genotypes: Genotypes, members: Ints, founders: int) -> None:
+        self._genotypes, self._members = genotypes, members
+        self.sample_counts = np.full(len(members), founders)
+
+    def between(self, first: Ints, second: Ints) -> Floats:
+        r = np.zeros((len(first), len(second)))
+        left, right = (self._genotypes.plan(self._members[each]) for each in (first, second))
+        for a, b in itertools.product(left.spans(1 << 30), right.spans(1 << 30)):
+            if left.loci[a.start] >> 32 == right.loci[b.start] >> 32:
+                r2 = _r2_with_gaps(
+                    Tile(self._genotypes.calls(left, a)).powers,
+                    Tile(self._genotypes.calls(right, b)).powers,
+                )
+                np.fmax.at(r, (left.members[a, None], right.members[None, b]), np.sqrt(np.abs(r2)))
+        return r
+
+
+class Panel(Reference, Links):
     from_genotypes = True
+    has_correlations = True
 
     def __init__(
-        self, paths: Sequence[str], options: GraphOptions, workers: Workers, messages: Messages
+        self,
+        filesets: Sequence[Fileset],
+        kept: SampleList | None,
+        genome: Genome,
+        options: ReferenceOptions,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
-        self.kept = (
-            None if options.keep is None else SampleList(os.fspath(options.keep), workers, messages)
-        )
-        filesets = [
-            (VcfFileset if options.vcf else PlinkFileset)(path, self.kept, workers, messages)
-            for path in paths
-        ]
-        self._genotypes, self._workers, self._messages = (
-            Genotypes(filesets, workers, messages),
-            workers,
-            messages,
-        )
+        self.kept = kept
+        self._genotypes = Genotypes(filesets, genome, workers, messages)
+        self._workers, self._messages = workers, messages
         self.name, self.catalog, self.threshold = (
             self._genotypes.name,
             self._genotypes.catalog,
@@ -76,8 +115,14 @@ class Panel(Reference):
             )
         check_noise(self.name, self._founders, self.threshold, messages)
 
-    def prefetch(self, members: Ints) -> None:
+    def load(self, demand: Demand) -> Links:
+        members = np.arange(len(self.catalog)) if demand.members is None else demand.members
+        self._genotypes.check(members)
         self._genotypes.prefetch(members)
+        return self
+
+    def correlations(self, members: Ints) -> Correlations:
+        return _Correlations(self._genotypes, members, self._founders)
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         plan = self._genotypes.plan(members)
@@ -144,7 +189,7 @@ class Panel(Reference):
         """Two groups are compared from their near ends outwards, until their first edge."""
         plan = self._genotypes.plan(members)
         if (np.diff(plan.members) < 0).any() or len(distinct(plan.loci >> 32)) > len(
-            distinct(comparable(plan.loci >> 32))
+            distinct(self.catalog.genome.comparable(plan.loci >> 32))
         ):
             return super().joined_groups(members, starts, stops)  # a group may lie on both X and XY
         reach, starts, stops = (

@@ -23,9 +23,9 @@ from depgraph_fdr.sources.panel.filesets import (
     evenly,
     warn_of_dosages,
 )
-from depgraph_fdr.variants.chromosomes import X, Y, codes_in, meaning_of, name_of
-from depgraph_fdr.variants.list_files import read_variant_list
-from depgraph_fdr.variants.species import species
+from depgraph_fdr.variants.chromosomes import X, Y, codes_in
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.list_files import read_variant_list, stated_species
 
 _HETEROZYGOUS = 0.25  # of the males who carry an allele on X or Y: more than errors explain
 _BED_MAGIC = b"\x6c\x1b\x01"
@@ -49,6 +49,7 @@ class PlinkFileset(Fileset):
             workers,
             messages,
         )
+        self.stated = stated_species(self._variants_path)
         founders, males = _read_samples(samples_path, keep, workers, messages)
         self._sample_count, self._variant_count = len(founders), len(self.variants)
         self._founders = np.flatnonzero(founders).astype(np.uint32)
@@ -78,11 +79,10 @@ class PlinkFileset(Fileset):
             calls[:, ~haploid] = MISSING_CALL
         return calls, 2 - haploid.astype(np.int8)
 
-    def prefetch(self, indices: Ints) -> None:
-        """Nothing needs reading ahead, but these are the variants to check."""
+    def check(self, indices: Ints, genome: Genome) -> None:
         for code in codes_in(self.variants.chromosomes[indices]):
-            if meaning_of(code) in (X, Y):
-                self._check_males(code)
+            if genome.meaning_of(code) in (X, Y):
+                self._check_males(code, genome)
         if self.path.endswith(".pgen"):
             some = evenly(
                 indices if self.allele_counts is None else indices[self.allele_counts[indices] == 2]
@@ -94,11 +94,11 @@ class PlinkFileset(Fileset):
             if (dosages != np.rint(dosages)).any():
                 warn_of_dosages(self.path, self._messages)
 
-    def _check_males(self, code: int) -> None:
+    def _check_males(self, code: int, genome: Genome) -> None:
         some = evenly(np.flatnonzero(self.variants.chromosomes == code))
         calls = self._copies(some, np.ones(len(some), np.int64))
         calls = (
-            calls[:, self._males] if self.may_be_haploid or meaning_of(code) == X else calls
+            calls[:, self._males] if self.may_be_haploid or genome.meaning_of(code) == X else calls
         )  # Y with no sexes
         # Among the carriers of each rarer allele, since most variants may be rare.
         carriers = np.minimum(
@@ -106,8 +106,8 @@ class PlinkFileset(Fileset):
         ).sum()
         if (calls == 1).sum() <= max(_HETEROZYGOUS * carriers, 10):
             return
-        text = f"{self.path} has many heterozygous calls on chromosome {name_of(code)}, where males have one copy."
-        if code < X and not species().stated_by:
+        text = f"{self.path} has many heterozygous calls on chromosome {self.variants.chromosome_name(code)}, where males have one copy."
+        if code < X and not genome.stated_by:
             raise DataError(
                 f"{text} If that is an autosome, give the species' number of autosomes with --chr-set; for human data "
                 "with the pseudo-autosomal regions in X, give --chr-set 22."

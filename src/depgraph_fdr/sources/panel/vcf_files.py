@@ -25,9 +25,9 @@ from depgraph_fdr.sources.panel.filesets import (
     allele_counts,
     warn_of_dosages,
 )
-from depgraph_fdr.variants.chromosomes import X, Y, codes_of, observe_species
-from depgraph_fdr.variants.list_files import state_species_from_header
-from depgraph_fdr.variants.table import Variants
+from depgraph_fdr.variants.chromosomes import X, Y
+from depgraph_fdr.variants.listing import listing_of
+from depgraph_fdr.variants.species import stated_in_header
 
 _SITES_AT_ONCE = 1 << 16
 _WORTH_A_SEEK = 200  # records
@@ -42,7 +42,7 @@ class VcfFileset(Fileset):
         self.path, self._workers, self._messages = path, workers, messages
         check_ending(path)
         header = self._open(None)
-        state_species_from_header(header.raw_header, path)
+        self.stated = stated_in_header(header.raw_header, path)
         if not (names := header.samples):
             raise DataError(f"{path} has no samples. Give --vcf a panel with genotypes.")
         self._samples = (
@@ -113,8 +113,7 @@ class VcfFileset(Fileset):
         sites_read = positions(
             table["pos"], lambda row: f"{self.path}, record {row + 1}", "Split that chromosome."
         )
-        variants = Variants.of(len(table), table["id"], codes_of(table["chr"]), sites_read)
-        observe_species(variants.chromosomes, variants.positions)
+        variants = listing_of(len(table), table["id"], table["chr"], sites_read)
         self.variants = replace(variants, fetch_alleles=lambda rows: alleles[rows])
         self.allele_counts = allele_counts(alleles["a2"])
 

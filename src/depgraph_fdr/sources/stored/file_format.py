@@ -5,6 +5,7 @@ import math
 import os
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -16,10 +17,9 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.parquet import reading_parquet
 from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.sources.reference import Pairs, Reference
-from depgraph_fdr.variants.chromosomes import codes_of, name_of, names_of
-from depgraph_fdr.variants.species import species
-from depgraph_fdr.variants.table import Variants
+from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.sources.reference import Links, Reference
+from depgraph_fdr.variants.listing import Listing, listing_of
 from depgraph_fdr.version import __version__
 
 FORMAT_VERSION = 1
@@ -38,12 +38,17 @@ _SCHEMA = pa.schema(
 
 
 def write_graph(
-    file: BinaryIO, reference: Reference, members: Ints, sources: list[str], warnings: list[str]
+    file: BinaryIO,
+    reference: Reference,
+    links: Links,
+    members: Ints,
+    sources: list[str],
+    warnings: list[str],
 ) -> dict[str, Any]:
     """Write these variants of a reference and all edges among them. Returns the metadata."""
-    variants = reference.catalog.take(members)
+    variants = links.catalog.take(members)
     codes = np.unique(variants.chromosomes).tolist()
-    names = names_of(variants.chromosomes).fill_null("0")
+    names = variants.chromosome_names().fill_null("0")
     listed = variants.alleles(np.arange(len(members))).with_columns(
         id=variants.ids, chr=names, pos=variants.positions
     )
@@ -68,7 +73,7 @@ def write_graph(
 
         for part in listed.iter_slices(_GROUP_ROWS):
             write(part)
-        for edges in _edge_groups(reference.pairs(members, with_r2=True)):
+        for edges in _edge_groups(links.pairs(members, with_r2=True)):
             write(edges)
             groups.append([len(edges), *edges["first"].to_numpy()[[0, -1]].tolist()])
         window = reference.window_kb
@@ -82,10 +87,10 @@ def write_graph(
             "founders": reference.founder_count,
             "keep": reference.kept
             and {"file": os.path.basename(reference.kept.path), "samples": reference.kept.found},
-            "chr_set": species().autosomes if species().stated_by else None,
+            "chr_set": variants.genome.autosomes if variants.genome.stated_by else None,
             "source": sources,
             "warnings": warnings,
-            "chromosomes": [name_of(code) for code in codes],
+            "chromosomes": [variants.chromosome_name(code) for code in codes],
             "variants": len(members),
             "edges": sum(group[0] for group in groups),
             "edge_groups": groups,
@@ -162,17 +167,10 @@ class GraphFile:
             )
         return warnings
 
-    def variants(self) -> Variants:
+    def listing(self) -> Listing:
         frame = self._listed(["id", "chr", "pos"])
-        listed = Variants.of(
-            len(frame), frame["id"], codes_of(frame["chr"]), frame["pos"].to_numpy()
-        )
-        return Variants(
-            listed.ids,
-            listed.chromosomes,
-            listed.positions,
-            lambda rows: self._listed(["a1", "a2"])[rows],
-        )
+        listed = listing_of(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())
+        return replace(listed, fetch_alleles=lambda rows: self._listed(["a1", "a2"])[rows])
 
     def edges(self, members: Ints | None = None) -> Iterator[Pairs]:
         """Only the row groups that may hold an edge of these sorted variants are read."""

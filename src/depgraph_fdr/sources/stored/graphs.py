@@ -5,24 +5,51 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from depgraph_fdr.errors import DataError, counted
-from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.arrays import Ints, ranks
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files.checks.gaps import bare_chromosomes
-from depgraph_fdr.sources.reference import Joined, Pairs, Reference, passes, refuse_unless_trusted
+from depgraph_fdr.sources.pairs import Pairs, passes
+from depgraph_fdr.sources.reference import (
+    Demand,
+    Joined,
+    Links,
+    OpenedReference,
+    Reference,
+    refuse_unless_trusted,
+)
 from depgraph_fdr.sources.stored.file_format import GraphFile
 from depgraph_fdr.sources.windows import Distances
-from depgraph_fdr.variants.chromosomes import observe_species
-from depgraph_fdr.variants.species import species
+from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.variants.listing import Listing, concatenated, listing_of
+from depgraph_fdr.variants.species import stated
 from depgraph_fdr.variants.table import Variants
 
 
-class StoredGraphs(Reference):
+def open_stored_graphs(
+    paths: Sequence[str], options: ReferenceOptions, workers: Workers, messages: Messages
+) -> OpenedReference:
+    files = [GraphFile(path) for path in paths]
+    lists = [file.listing() for file in files]
+    evidence = [stated(file.metadata.get("chr_set"), file.path) for file in files]
+    evidence += concatenated(lists).species_evidence()
+    return OpenedReference(
+        evidence, lambda genome: StoredGraphs(files, lists, genome, options, workers, messages)
+    )
+
+
+class StoredGraphs(Reference, Links):
     def __init__(
-        self, paths: Sequence[str], options: GraphOptions, workers: Workers, messages: Messages
+        self,
+        files: list[GraphFile],
+        lists: list[Listing],
+        genome: Genome,
+        options: ReferenceOptions,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
-        self._files = [GraphFile(path) for path in paths]
+        self._files, paths = files, [file.path for file in files]
         self._options = options
         self._workers, self._messages = workers, messages
         self.name = paths[0] if len(paths) == 1 else f"{len(paths)} stored graphs"
@@ -31,12 +58,10 @@ class StoredGraphs(Reference):
             max(file.metadata["r2"] for file in self._files) if options.r2 is None else options.r2
         )
         self._check_files()
-        lists = [file.variants() for file in self._files]
         self._starts = np.cumsum([0, *map(len, lists)])
-        self.catalog = Variants.concatenate(lists)
-        observe_species(self.catalog.chromosomes, self.catalog.positions)
+        self.catalog = Variants.under(genome, concatenated(lists))
         self.founder_count = min(file.metadata.get("founders") or 0 for file in self._files) or None
-        self._distances = Distances(Variants.of(0), None)
+        self._distances = Distances(listing_of(0), None)
         self.complete = self._files[0].metadata["lists_isolated"]
         windows = {file.window_kb for file in self._files}
         self.from_genotypes = all(file.metadata["from_genotypes"] for file in self._files)
@@ -51,10 +76,12 @@ class StoredGraphs(Reference):
         within = "" if self.window_kb in (None, np.inf) else f" within {self.window_kb:g} kb"
         self.description = f"variants with r² ≥ {self.threshold:g}{within} in {self.name}"
 
-    def load(self, wanted: Variants | None, tested: Variants | None) -> None:
+    def load(self, demand: Demand) -> Links:
+        tested = None if self.complete else demand.tested()
         if tested is not None and (fault := bare_chromosomes(self.catalog, tested)):
             text = f"{self.name} {fault}. Edges would be lost. Give the graphs of all chromosomes."
             refuse_unless_trusted(text, self._options, self._messages)
+        return self
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         undefined, self._distances = 0, Distances(self.catalog.take(members), self.founder_count)
@@ -77,7 +104,7 @@ class StoredGraphs(Reference):
             raise DataError(
                 f"{self.name} has only pairs with r² ≥ {least:g}. Give --lead-tag-r2 at least that."
             )
-        rank = ranks(self.catalog.take(members).loci())
+        rank = ranks(self.catalog.take(members).genome_order_keys())
         for pairs in self._passing(members, threshold):
             yield pairs.where(
                 (np.abs(rank[pairs.first] - rank[pairs.second]) <= apart) & ~np.isnan(pairs.values)
@@ -125,7 +152,5 @@ class StoredGraphs(Reference):
                         f"{home[chromosome]} and {file.path} both hold chromosome {chromosome}, so LD between them "
                         "would be lost. Give one graph for each chromosome."
                     )
-            if autosomes := file.metadata.get("chr_set"):
-                species().state(autosomes, file.path)
             for warning in file.warnings:
                 self._messages.warn(warning)

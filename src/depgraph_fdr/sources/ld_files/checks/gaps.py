@@ -13,7 +13,6 @@ from depgraph_fdr.runtime.arrays import (
     is_among,
     prefix_sums,
 )
-from depgraph_fdr.variants.chromosomes import name_of
 from depgraph_fdr.variants.table import Variants
 
 MANY = 100  # tested variants
@@ -38,7 +37,7 @@ def bare_chromosomes(listed: Variants, tested: Variants) -> str | None:
         if count >= MANY and (
             count * rate >= _SURPRISING if rate else np.median(np.diff(sites[start:stop])) <= _CLOSE
         ):
-            bare.append((name_of(code), count))
+            bare.append((tested.chromosome_name(code), count))
     if not bare:
         return None
     names = ", ".join(name for name, _ in bare[:30])
@@ -63,7 +62,7 @@ def bare_ends(listed: Variants, tested: Variants) -> list[tuple[int, str]]:
             found.append(
                 (
                     code,
-                    f"has no pair past {name_of(code)}:{last}, where {beyond:,} more variants are tested",
+                    f"has no pair past {tested.chromosome_name(code)}:{last}, where {beyond:,} more variants are tested",
                 )
             )
     return found
@@ -90,7 +89,9 @@ def gaps(leads: Variants, tested: Variants) -> Iterator[tuple[str, bool]]:
         (lengths * rate >= GAP_FROM) & (-lengths * np.log1p(-rate) >= _GAP_ODDS)
     )[:3].tolist():
         first, last = sites[[starts[at], stops[at] - 1]].tolist()
-        region = f"{name_of(first >> 32)}:{first & MAX_POSITION}-{last & MAX_POSITION}"
+        region = (
+            f"{tested.chromosome_name(first >> 32)}:{first & MAX_POSITION}-{last & MAX_POSITION}"
+        )
         inside = bool(firsts[at] < starts[at] and stops[at] < lasts[at])
         yield (
             f"has a gap: no pair begins in {region}, where {lengths[at]:,} variants are tested",

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from depgraph_fdr.errors import DataError, counted
-from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.arrays import Ints, distinct
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.ld_files.checks.pair_statistics import SMALLEST_KEPT, PairStatistics
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog, remedy
 from depgraph_fdr.sources.reference import refuse_unless_trusted
 from depgraph_fdr.sources.windows import check_noise
-from depgraph_fdr.variants.species import species
-from depgraph_fdr.variants.table import Variants, window
+from depgraph_fdr.variants.sites import window
+from depgraph_fdr.variants.table import Variants
 
 DEFAULT_WINDOW = 10
 
@@ -28,7 +28,7 @@ class Audit:
     name: str
     log: PlinkLog | None
     is_plink2: bool
-    options: GraphOptions
+    options: ReferenceOptions
     messages: Messages
 
     def refuse(self, fault: str) -> None:
@@ -42,8 +42,6 @@ class Audit:
             return
         if not log.finished:
             self.refuse(f"is truncated: {log.path} shows that PLINK did not finish")
-        if log.autosomes:
-            species().state(log.autosomes, log.path)
         if log.founder_count:
             check_noise(self.name, log.founder_count, self.options.min_r2, self.messages)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, flags
 from depgraph_fdr.sources.spooled_pairs import Batch
+from depgraph_fdr.variants.listing import concatenated
 from depgraph_fdr.variants.table import Variants
 
 SMALLEST_KEPT = 20
@@ -28,7 +29,7 @@ class PairStatistics:
     smallest_r2: Floats  # the few smallest distinct values
 
     @staticmethod
-    def of(batch: Batch, keys: Ints, within: Bools) -> "PairStatistics":
+    def of(batch: Batch[Variants], keys: Ints, within: Bools) -> "PairStatistics":
         """`within` marks the lines on one chromosome."""
         size, positions = len(batch.variants), batch.variants.positions
         first, second, r2 = batch.first, batch.second, batch.r2
@@ -62,10 +63,12 @@ class PairStatistics:
         def joined(field: str) -> NDArray[Any]:
             return np.concatenate([getattr(part, field) for part in parts])
 
-        variants = Variants.concatenate([part.variants for part in parts])
+        variants = concatenated([part.variants for part in parts])
         fields = {field: joined(field) for field in ("keys", "leads", "pairs_with_itself", "reach")}
         each = (
-            pl.DataFrame(fields | {"locus": variants.loci(), "record": np.arange(len(variants))})
+            pl.DataFrame(
+                fields | {"locus": variants.genome_order_keys(), "record": np.arange(len(variants))}
+            )
             .group_by("keys")
             .agg(
                 pl.col("leads", "pairs_with_itself", "reach", "locus").max(),

@@ -6,7 +6,7 @@ import re
 import shlex
 from dataclasses import dataclass
 
-from depgraph_fdr.options import GraphOptions
+from depgraph_fdr.options.graph import ReferenceOptions
 
 _ENDINGS = r"(\.(un)?phased)?\.(ld|vcor[12]?)(\.bin)?(\.\d+)?(\.(gz|bgz|zst|bz2|xz))?$"
 _COMPRESSION = r"\.(gz|bgz|zst|bz2|xz)$"
@@ -152,7 +152,7 @@ class PlinkLog:
             return default
 
 
-def remedy(options: GraphOptions, log: PlinkLog | None, *, plink2: bool = False) -> str:
+def remedy(options: ReferenceOptions, log: PlinkLog | None, *, plink2: bool = False) -> str:
     """The command that writes all the LD asked for."""
     typed = {
         flag: value for flag, value in (log.flags if log else {}).items() if flag in _INPUT_FLAGS

@@ -7,7 +7,6 @@ from depgraph_fdr.runtime.arrays import Bools, Ints, distinct
 from depgraph_fdr.sources.ld_files.checks.limits import Audit
 from depgraph_fdr.sources.ld_files.checks.pair_statistics import PairStatistics
 from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog
-from depgraph_fdr.variants.chromosomes import comparable
 from depgraph_fdr.variants.table import Variants
 
 
@@ -88,5 +87,5 @@ def check_logged_variants(
 
 def _on_chromosomes_of(variants: Variants, others: Variants) -> Bools:
     """An unknown chromosome, on either side, may be any."""
-    ours, theirs = comparable(variants.chromosomes), comparable(others.chromosomes)
+    ours, theirs = variants.comparable_chromosomes, others.comparable_chromosomes
     return np.isin(ours, distinct(theirs)) | (ours == 0) | (theirs == 0).any()

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
-from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.jobs.in_memory import control_fdr
 
 from helpers import PANEL, cli, said, save, write_table
-from internals import study_of
+from internals import tags_of
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def test_a_weighted_run_is_a_run_on_p_over_w(method, rows, clean, tmp_path):
 
 def test_weights_are_scaled_again_over_the_tags(rows):
     options = {"bfile": PANEL, "lead_tag_r2": 0.3}
-    expected = analyze(over_weight(rows, study_of(rows, **options).tags), bfile=PANEL).leads
+    expected = analyze(over_weight(rows, tags_of(rows, **options)), bfile=PANEL).leads
     leads = analyze(rows, weight_col="W", **options).leads
     assert leads["lead"].equals(expected["lead"]) and leads["q"].to_list() == pytest.approx(
         expected["q"].to_list()

@@ -4,7 +4,7 @@ import itertools
 import operator
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,8 @@ from depgraph_fdr.files.lists import read_list
 from depgraph_fdr.files.numbers import is_missing
 from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.files.patterns import expand
-from depgraph_fdr.options import SumstatsOptions
+from depgraph_fdr.hypotheses.core import Hypotheses, Status
+from depgraph_fdr.options.study import ColumnOptions, FilterOptions
 from depgraph_fdr.runtime.arrays import Bools
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
@@ -24,10 +25,12 @@ from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.reader import Sumstats
-from depgraph_fdr.variants.chromosomes import code_of, codes_of, comparable
+from depgraph_fdr.variants.chromosomes import code_of
+from depgraph_fdr.variants.ids import spelled_ids
 from depgraph_fdr.variants.list_files import read_variant_list
-from depgraph_fdr.variants.regions import Region, Regions, read_regions
-from depgraph_fdr.variants.table import Variants, placed_variants, spelled_ids
+from depgraph_fdr.variants.regions import Intervals, Region, Regions, read_regions
+from depgraph_fdr.variants.species import SpeciesEvidence
+from depgraph_fdr.variants.table import Variants
 
 _COMPARISONS = {
     "<=": operator.le, ">=": operator.ge, "!=": operator.ne, "==": operator.eq,
@@ -54,15 +57,15 @@ class Condition:
             )
         return Condition(text, parts[1].strip(" '\""), parts[2], parts[3].strip(" '\""))
 
-    def holds(self, cells: Cells, index: int, is_chromosome: bool) -> pl.Series:
+    def holds_for_chromosomes(self, variants: Variants) -> pl.Series:
+        """Null where a row has none."""
+        wanted = int(variants.genome.comparable(np.array([code_of(self.value)]))[0])
+        codes = pl.Series(variants.comparable_chromosomes).replace(0, None)
+        return _COMPARISONS[self.comparison](codes, wanted)
+
+    def holds(self, cells: Cells, index: int) -> pl.Series:
         """Null where a row lacks the value."""
         compare, text = _COMPARISONS[self.comparison], cells[index].cast(pl.String)
-        if is_chromosome:
-            codes = comparable(codes_of(text))
-            return compare(
-                pl.Series(codes).replace(0, None),
-                int(comparable(np.array([code_of(self.value)]))[0]),
-            )
         if not is_number(self.value):
             same = text.str.to_lowercase() == self.value.lower()
             return compare(same.set((is_missing(text) & ~same).fill_null(True), None), True)
@@ -70,8 +73,20 @@ class Condition:
         return compare(pl.Series(numbers, nan_to_null=True), float(self.value.replace(",", ".")))
 
 
-class Filters:
-    def __init__(self, options: SumstatsOptions) -> None:
+@dataclass(frozen=True)
+class FilterContents:
+    """The filters, with what their files hold. `lists` are by flag, then by path."""
+
+    conditions: list[Condition]
+    lists: dict[str, dict[str, pl.Series]]
+    regions: Intervals | None
+
+    def species_evidence(self) -> list[SpeciesEvidence]:
+        return [] if self.regions is None else [self.regions.species_evidence()]
+
+
+class FilterFiles:
+    def __init__(self, options: FilterOptions) -> None:
         self._options = options
         self._conditions = [Condition.parse(text) for text in options.filter]
         self._regions = [
@@ -84,66 +99,44 @@ class Filters:
             *(each for each in self._regions if isinstance(each, str)),
         ]
 
-    def extras(self, columns: Columns) -> dict[str, Extra]:
-        """Who passes each filter on a column. Their names begin with their flags."""
-        extras = (
-            {}
-            if self._options.min_maf is None
-            else {"--min-maf": self._frequency(columns, self._options.min_maf)}
-        )
+    def extras(self, columns: Columns, options: ColumnOptions) -> dict[str, Extra]:
+        """Who passes each filter on a column but the chromosome's, by the filter's flag and text."""
+        extras = {}
+        if self._options.min_maf is not None:
+            extras["--min-maf"] = self._frequency(columns, options, self._options.min_maf)
         for condition in self._conditions:
-            index = columns.independent_column(
-                condition.column, "--filter", self._options, _INSTEAD
-            )
-            holds = partial(condition.holds, index=index, is_chromosome=index == columns.chromosome)
-            extras[f"--filter {condition.text}"] = Extra((index,), holds)
+            index = columns.independent_column(condition.column, "--filter", options, _INSTEAD)
+            if index != columns.chromosome:
+                extras[f"--filter {condition.text}"] = Extra(
+                    (index,), partial(condition.holds, index=index)
+                )
         return extras
 
-    def apply(
-        self, sumstats: Sumstats, variants: Variants, workers: Workers, messages: Messages
-    ) -> tuple[Bools, dict[str, int]]:
-        """The rows that fail, and how many by each reason. A row counts under the first that it fails."""
-        failing = {
-            flag: _listed(paths, flag, variants, workers, messages)
+    def read(self, workers: Workers, messages: Messages) -> FilterContents:
+        """BED counts from 0. In any other file of regions both ends are included."""
+        lists = {
+            flag: {path: _read_ids(path, workers, messages) for path in paths}
             for flag, paths in self._lists.items()
             if paths
         }
-        if "--extract" in failing:
-            failing["--extract"] = ~failing["--extract"]
-        if self._regions:
-            failing["--exclude-region"] = self._in_regions(variants, workers, messages)
-        for name, passes in sumstats.extras.items():
-            if name.startswith("--"):
-                failing[name] = ~passes.fill_null(False).to_numpy()
-                if lacking := passes.null_count():
-                    messages.note(
-                        f"{counted(lacking, 'row')} had no value for {name}, and so failed it."
-                    )
-        filtered, counts = np.zeros(len(variants), bool), {}
-        for reason, rows in failing.items():
-            counts[reason] = int(np.count_nonzero(rows := rows & ~filtered & ~sumstats.other_test))
-            filtered |= rows
-        if filtered.any() and np.isnan(sumstats.values.p[~filtered]).all():
-            reasons = ", ".join(f"{count:,} by {reason}" for reason, count in counts.items())
-            raise DataError(
-                f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them."
-            )
-        if failing and self._options.n_tests:
-            messages.note(
-                "m is --n-tests, unchanged by the filters. It must count every test that would pass them."
-            )
-        return filtered, counts
+        regions = [
+            each.intervals
+            if isinstance(each, Region)
+            else read_regions(each, workers, messages).shifted(extension(each) == ".bed", 1)
+            for each in self._regions
+        ]
+        return FilterContents(
+            self._conditions, lists, Intervals.concatenate(regions) if regions else None
+        )
 
-    def _frequency(self, columns: Columns, least: float) -> Extra:
-        packed = columns.keys is not None and self._options.freq_col is None
-        if self._options.freq_col:
-            columns.independent_column(
-                self._options.freq_col, "--freq-col", self._options, _INSTEAD
-            )
+    def _frequency(self, columns: Columns, options: ColumnOptions, least: float) -> Extra:
+        packed = columns.keys is not None and options.freq_col is None
+        if options.freq_col:
+            columns.independent_column(options.freq_col, "--freq-col", options, _INSTEAD)
         index = (
             columns.p
             if packed
-            else columns.header.pick(formats.FREQUENCIES, self._options.freq_col, "--freq-col")
+            else columns.header.pick(formats.FREQUENCIES, options.freq_col, "--freq-col")
         )
         remedy = "Name a column of allele frequencies with --freq-col."
         if index is None:
@@ -163,21 +156,59 @@ class Filters:
 
         return Extra((index,), common)
 
-    def _in_regions(self, variants: Variants, workers: Workers, messages: Messages) -> Bools:
-        """BED counts from 0. In any other file both ends are included."""
-        rows = [
-            each.row
-            if isinstance(each, Region)
-            else read_regions(each, workers, messages) + np.array([0, extension(each) == ".bed", 1])
-            for each in self._regions
-        ]
-        variants = placed_variants(variants, "--exclude-region")
-        inside = Regions(np.concatenate(rows)).touch(*variants.spans())
-        if not inside.any():
-            messages.warn(
-                "--exclude-region holds no row. Check its chromosomes and its genome build."
-            )
-        return inside | ~variants.placed
+
+def filtered(
+    hypotheses: Hypotheses,
+    filters: FilterContents,
+    sumstats: Sumstats,
+    variants: Variants,
+    messages: Messages,
+) -> Hypotheses:
+    """Without the rows that fail a filter. A row counts under the first that it fails."""
+    failing = {
+        flag: _listed(lists, flag, variants, messages) for flag, lists in filters.lists.items()
+    }
+    if "--extract" in failing:
+        failing["--extract"] = ~failing["--extract"]
+    if filters.regions is not None:
+        failing["--exclude-region"] = _in_regions(filters.regions, variants, messages)
+    verdicts = {"--min-maf": sumstats.extras["--min-maf"]} if "--min-maf" in sumstats.extras else {}
+    for condition in filters.conditions:
+        name = f"--filter {condition.text}"
+        verdicts[name] = (
+            sumstats.extras[name]
+            if name in sumstats.extras
+            else condition.holds_for_chromosomes(variants)
+        )
+    for name, passes in verdicts.items():
+        failing[name] = ~passes.fill_null(False).to_numpy()
+        if lacking := passes.null_count():
+            messages.note(f"{counted(lacking, 'row')} had no value for {name}, and so failed it.")
+    if not failing:
+        return hypotheses
+    fails, counts = np.zeros(len(variants), bool), {}
+    for reason, rows in failing.items():
+        counts[reason] = int(np.count_nonzero(rows := rows & ~fails & ~sumstats.other_test))
+        fails |= rows
+    if fails.any() and np.isnan(sumstats.values.p[~fails]).all():
+        reasons = ", ".join(f"{count:,} by {reason}" for reason, count in counts.items())
+        raise DataError(
+            f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them."
+        )
+    if hypotheses.n_tests:
+        messages.note(
+            "m is --n-tests, unchanged by the filters. It must count every test that would pass them."
+        )
+    status = np.where(fails, np.int8(Status.FILTERED), hypotheses.status)
+    return replace(hypotheses, status=status, filter_counts=counts)
+
+
+def _in_regions(regions: Intervals, variants: Variants, messages: Messages) -> Bools:
+    variants = variants.require_sites("--exclude-region")
+    inside = Regions(regions, variants.genome).touch(variants.spans())
+    if not inside.any():
+        messages.warn("--exclude-region holds no row. Check its chromosomes and its genome build.")
+    return inside | ~variants.placed
 
 
 def _is_path(text: str) -> bool:
@@ -185,11 +216,10 @@ def _is_path(text: str) -> bool:
 
 
 def _listed(
-    paths: list[str], flag: str, variants: Variants, workers: Workers, messages: Messages
+    lists: dict[str, pl.Series], flag: str, variants: Variants, messages: Messages
 ) -> Bools:
     spelled, listed = spelled_ids(variants.ids), np.zeros(len(variants), bool)
-    for path in paths:
-        ids = _read_ids(path, workers, messages)
+    for path, ids in lists.items():
         found = spelled.filter(pl.col("id").is_in(ids.implode()))
         rows = found["index"].to_numpy()
         messages.note(

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 from scipy import special
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.jobs.analysis import analyze
 from depgraph_fdr.jobs.in_memory import control_fdr
-from depgraph_fdr.methods import Method
+from depgraph_fdr.procedures.methods import Method
 
 from helpers import linked_calls, said, save, write_bed
 from internals import study_of

@@ -1,6 +1,6 @@
 """Prior weights, from a column or a file."""
 
-import os
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,46 +10,50 @@ from depgraph_fdr.files.chunks import Chunk
 from depgraph_fdr.files.layout import is_number
 from depgraph_fdr.files.numbers import decimals
 from depgraph_fdr.files.tables import open_table
-from depgraph_fdr.options import SumstatsOptions
-from depgraph_fdr.runtime.arrays import Bools, Floats
+from depgraph_fdr.hypotheses.core import Hypotheses
+from depgraph_fdr.options.study import ColumnOptions, HypothesisOptions
+from depgraph_fdr.runtime.arrays import Floats
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Extra
 from depgraph_fdr.sumstats.columns import Columns, Header
 from depgraph_fdr.sumstats.reader import Sumstats
-from depgraph_fdr.variants.table import Variants, spelled_ids
+from depgraph_fdr.variants.ids import spelled_ids
+from depgraph_fdr.variants.listing import Listing
 
 _INSTEAD = "Weights must come from other data, such as an annotation or an earlier study."
 _SUSPECT_FROM, _TOO_ALIKE = 50, 0.8  # rows, and their rank correlation
 _REMEDY = "Give every tested row a finite weight of 0 or more."
 
 
-def weight_extras(columns: Columns, options: SumstatsOptions) -> dict[str, Extra]:
+def weight_extras(
+    columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
+) -> dict[str, Extra]:
     if options.weight_col is None:
         return {}
-    index = columns.independent_column(options.weight_col, "--weight-col", options, _INSTEAD)
+    index = columns.independent_column(options.weight_col, "--weight-col", column_options, _INSTEAD)
     return {"weight": Extra((index,), lambda cells: cells.numbers(index, _REMEDY))}
 
 
-def weights_of(
+def weighted(
+    hypotheses: Hypotheses,
     sumstats: Sumstats,
-    tested: Bools,
-    options: SumstatsOptions,
+    path: str | None,
     workers: Workers,
     messages: Messages,
-) -> Floats:
-    """As given; NaN where not tested."""
-    path = None if options.weights is None else os.fspath(options.weights)
+) -> Hypotheses:
+    """These hypotheses with the weights of a file, or if `path` is None, of --weight-col."""
+    tested = hypotheses.tested
     given = (
         sumstats.extras["weight"].to_numpy()
         if path is None
-        else _from_file(path, sumstats.variants, workers, messages)
+        else _from_file(path, sumstats.listing, workers, messages)
     )
     if len(bad := np.flatnonzero(tested & ~((given >= 0) & (given < np.inf)))):
         fault = "no weight" if np.isnan(given[bad[0]]) else f"the weight {given[bad[0]]:g}"
         raise DataError(
-            f"{sumstats.table.where(bad[0])}: {sumstats.variants.describe(bad[0])} has {fault}"
+            f"{sumstats.table.where(bad[0])}: {sumstats.listing.describe(bad[0])} has {fault}"
             f"{f' in {path}' if path else ''} ({counted(len(bad), 'such row')}). {_REMEDY}"
         )
     if tested.any() and not given[tested].any():
@@ -65,10 +69,10 @@ def weights_of(
         messages.warn(
             f"The weights rank the rows almost as the p-values do, which voids the guarantee. {_INSTEAD}"
         )
-    return np.where(tested, given, np.nan)
+    return replace(hypotheses, weights=given)
 
 
-def _from_file(path: str, variants: Variants, workers: Workers, messages: Messages) -> Floats:
+def _from_file(path: str, variants: Listing, workers: Workers, messages: Messages) -> Floats:
     names = (*formats.IDS, *formats.GENE_IDS)
     table = open_table(
         path,

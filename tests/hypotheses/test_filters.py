@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
-from depgraph_fdr.jobs.analysis import analyze
 
 from helpers import GENES, PANEL, annotated, read_table, said, save, write_table
 

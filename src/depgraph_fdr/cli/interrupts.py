@@ -7,7 +7,7 @@ import time
 from types import FrameType
 from typing import NoReturn
 
-from depgraph_fdr.files.outputs import remove_unfinished
+from depgraph_fdr.files.outputs import UnfinishedFiles
 
 _GRACE = 1.0  # seconds
 
@@ -16,14 +16,14 @@ class Signalled(BaseException):
     """Unwinds the stack. Its argument is the exit code."""
 
 
-def stop_on_signals() -> None:
+def stop_on_signals(unfinished: UnfinishedFiles) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _unwind)
     heard, told = os.pipe()
     os.set_blocking(told, False)
     signal.set_wakeup_fd(told, warn_on_full_buffer=False)
-    threading.Thread(target=_enforce, args=(heard,), daemon=True).start()
+    threading.Thread(target=_enforce, args=(heard, unfinished), daemon=True).start()
 
 
 def _unwind(number: int, _: FrameType | None) -> NoReturn:
@@ -31,9 +31,9 @@ def _unwind(number: int, _: FrameType | None) -> NoReturn:
     raise Signalled(128 + number)
 
 
-def _enforce(heard: int) -> NoReturn:
+def _enforce(heard: int, unfinished: UnfinishedFiles) -> NoReturn:
     """Python runs no handler during a long native call, and polars makes blocked reads resume after Ctrl-C."""
     number = os.read(heard, 1)[0]
     time.sleep(_GRACE)
-    remove_unfinished()
+    unfinished.remove_all()
     os._exit(128 + number)

@@ -1,0 +1,201 @@
+"""The variants of a file as it lists them, before the species is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.errors import DataError
+from depgraph_fdr.files.numbers import MAX_POSITION
+from depgraph_fdr.runtime.arrays import Bools, Ints, prefix_sums
+from depgraph_fdr.variants.allele_fetchers import (
+    AlleleFetcher,
+    fetched,
+    fetcher_among,
+    joined_fetcher,
+)
+from depgraph_fdr.variants.chromosomes import (
+    UNPLACED,
+    ContigNames,
+    codes_and_contigs,
+    codes_of,
+    merged_contigs,
+    name_of,
+)
+from depgraph_fdr.variants.ids import cleaned_ids, may_hold_sites, parsed_ids
+from depgraph_fdr.variants.species import SpeciesEvidence, observed
+
+NEEDS_SITES = "Name the columns with --chr-col and --pos-col."
+_UNKNOWN_ALLELES = (".", "0", "NA")
+_LONGEST_SHOWN_ID = 60
+_ID_PAST_THE_AUTOSOMES = r"(?i)^(chr)?(2[3-9]|[3-9]\d|X)[:_-]\d"
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """One entry for each variant. Sites can't be compared yet: that takes `Variants`."""
+
+    ids: pl.Series  # null where a variant has none
+    chromosomes: Ints  # codes; 0 where unknown
+    positions: Ints  # 0 or less where unknown
+    fetch_alleles: AlleleFetcher | None = None
+    ends: Ints | None = None  # of rows that are genes or regions; their starts are the positions
+    contigs: ContigNames = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def has_ids(self) -> bool:
+        return self.ids.null_count() < len(self)
+
+    @property
+    def placed(self) -> Bools:
+        """Which have both a chromosome and a position."""
+        return (self.chromosomes != UNPLACED) & (self.positions > 0)
+
+    @property
+    def last_positions(self) -> Ints:
+        return self.positions if self.ends is None else self.ends
+
+    def take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            ids=self.ids.gather(rows),
+            chromosomes=self.chromosomes[rows],
+            positions=self.positions[rows],
+            fetch_alleles=fetcher_among(self.fetch_alleles, rows),
+            ends=None if self.ends is None else self.ends[rows],
+        )
+
+    def part(self, span: slice) -> Self:
+        """The IDs and sites of consecutive variants, without a copy."""
+        return replace(
+            self,
+            ids=self.ids[span],
+            chromosomes=self.chromosomes[span],
+            positions=self.positions[span],
+            fetch_alleles=None,
+            ends=None,
+        )
+
+    def alleles(self, rows: Ints) -> pl.DataFrame:
+        """The columns a1 and a2, in upper case: the file's, else those in the ID, else null."""
+        upper_case = pl.all().str.to_uppercase()
+        given = fetched(self.fetch_alleles, rows)
+        given = given.select(upper_case.replace(list(_UNKNOWN_ALLELES), None))
+        if not given["a1"].null_count():
+            return given
+        in_ids = parsed_ids(self.ids.gather(rows)).select("a1", "a2").select(upper_case)
+        return given.select(
+            pl.col("a1").fill_null(in_ids["a1"]), pl.col("a2").fill_null(in_ids["a2"])
+        )
+
+    def with_sites(self, rows: Ints, chromosomes: Ints, positions: Ints) -> Self:
+        """A copy in which these rows have these sites, where both parts of one are known."""
+        known = (chromosomes != UNPLACED) & (positions > 0)
+        all_chromosomes = self.chromosomes.copy()
+        all_positions = self.positions.copy()
+        all_chromosomes[rows[known]] = chromosomes[known]
+        all_positions[rows[known]] = positions[known]
+        return replace(self, chromosomes=all_chromosomes, positions=all_positions)
+
+    def with_sites_from_ids(self, *, strict: bool = False) -> Self:
+        """A copy in which unplaced variants with IDs such as chr22:123:A:G have those sites.
+
+        If `strict`, a position too large to hold is an error; else that variant stays unplaced.
+        """
+        rows = np.flatnonzero(~self.placed)
+        ids = self.ids.gather(rows)
+        if not may_hold_sites(ids):
+            return self
+        parts = parsed_ids(ids)
+        positions = parts["pos"].cast(pl.Int32, strict=False)
+        too_large = (positions.is_null() & parts["pos"].is_not_null()).arg_true()
+        if strict and len(too_large):
+            raise DataError(
+                f"the position in the ID {self.describe(rows[too_large[0]])} is past the limit of "
+                f"{MAX_POSITION:,}. Split that chromosome where there is no LD, or join variants "
+                "with --edges or --block-column."
+            )
+        return self.with_sites(rows, codes_of(parts["chr"]), positions.fill_null(0).to_numpy())
+
+    def require_sites(self, needed_by: str) -> Self:
+        """`with_sites_from_ids`, and an error that names the flag `needed_by` if none is placed."""
+        located = self.with_sites_from_ids(strict=True)
+        if len(located) and not located.placed.any():
+            raise DataError(
+                f"{needed_by} needs chromosomes and positions, and no row has both. {NEEDS_SITES}"
+            )
+        return located
+
+    def species_evidence(self) -> list[SpeciesEvidence]:
+        """What the chromosomes tell, and the sites in the IDs of unplaced variants."""
+        evidence = [observed(self.chromosomes, self.positions, self.contigs)]
+        unplaced = self.take(np.flatnonzero(~self.placed))
+        telling = unplaced.ids.str.contains(_ID_PAST_THE_AUTOSOMES).arg_true().to_numpy()
+        named = unplaced.take(telling.astype(np.int64)).with_sites_from_ids()
+        evidence.append(observed(named.chromosomes, named.positions, {}))
+        return evidence
+
+    def chromosome_name(self, code: int) -> str:
+        return name_of(int(code), self.contigs)
+
+    def chromosome_names(self) -> pl.Series:
+        """The name of each variant's chromosome; null where that is unknown."""
+        codes = np.unique(self.chromosomes)
+        names = [self.chromosome_name(code) if code else None for code in codes.tolist()]
+        return pl.Series(names, dtype=pl.String).gather(codes.searchsorted(self.chromosomes))
+
+    def describe(self, row: int) -> str:
+        """For messages: the ID and the site, as far as they are known."""
+        name = (self.ids[int(row)] or "")[:_LONGEST_SHOWN_ID]
+        chromosome = self.chromosomes[row]
+        position = self.positions[row]
+        if chromosome == UNPLACED or position <= 0:
+            return name or f"row {row + 1}"
+        site = f"{self.chromosome_name(chromosome)}:{position}"
+        return f"{name} ({site})" if name else site
+
+
+AnyListing = TypeVar("AnyListing", bound=Listing)
+
+
+def listing_of(
+    size: int,
+    ids: pl.Series | None = None,
+    chromosomes: pl.Series | None = None,
+    positions: Ints | None = None,
+) -> Listing:
+    """A listing of `size` variants from whichever columns a file has."""
+    if ids is None:
+        ids = pl.repeat(None, size, dtype=pl.String, eager=True)
+    unknown = np.zeros(size, np.int32)
+    codes: Ints = unknown
+    contigs: ContigNames = {}
+    if chromosomes is not None:
+        codes, contigs = codes_and_contigs(chromosomes)
+    if positions is None:
+        positions = unknown
+    return Listing(cleaned_ids(ids), codes, positions, contigs=contigs)
+
+
+def concatenated(parts: Sequence[AnyListing]) -> AnyListing:
+    """One or more listings of one kind, end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    starts = prefix_sums(np.array([len(part) for part in parts]))
+    ends = None
+    if parts[0].ends is not None:
+        ends = np.concatenate([part.last_positions for part in parts])
+    return replace(
+        parts[0],
+        ids=pl.concat([part.ids for part in parts], rechunk=False),
+        chromosomes=np.concatenate([part.chromosomes for part in parts]),
+        positions=np.concatenate([part.positions for part in parts]),
+        fetch_alleles=joined_fetcher([part.fetch_alleles for part in parts], starts),
+        ends=ends,
+        contigs=merged_contigs(part.contigs for part in parts),
+    )
