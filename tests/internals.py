@@ -35,7 +35,9 @@ def edges_of(**options):
 
 def loaded_of(sumstats, **options):
     request = resolve(options)
-    return load_study(find_input_files(sumstats, request), request, start_job(request.limits))
+    facilities = start_job(request.limits)
+    files = find_input_files(sumstats, request, facilities.messages)
+    return load_study(files, request, facilities)
 
 
 def study_of(sumstats, **options):

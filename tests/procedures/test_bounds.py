@@ -13,8 +13,8 @@ from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.independent_sets.components import Components
 from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
-from depgraph_fdr.procedures.adapted.floors import shape_for
 from depgraph_fdr.procedures import running
+from depgraph_fdr.procedures.adapted.floors import shape_for
 from depgraph_fdr.procedures.adapted.limits import SU, IndBHLimit
 from depgraph_fdr.procedures.adapted.masks import NO_MASK
 from depgraph_fdr.procedures.adapted.nesting import Bounds

@@ -27,10 +27,12 @@ def test_files_are_one_table_in_natural_order(split):
     for given in ([split / "chr{chr}.tsv"], [split / "chr*.tsv"], sorted(split.glob("chr*"))):
         assert cli("run", *given, "--bfile", PANEL, "--leads", split / "leads.csv").stdout == whole
     assert (split / "leads.csv").read_text() == (split / "whole.csv").read_text()
-    for command in (["bounds"], ["explain", "--variant", "rs1155"]):
-        assert cli_json(*command, *given, "--bfile", PANEL) == cli_json(
-            *command, GWAS, "--bfile", PANEL
-        )
+    assert cli_json("bounds", *given, "--bfile", PANEL) == cli_json("bounds", *RUN[1:])
+    (from_parts,) = cli_json("explain", "--variant", "rs1155", *given, "--bfile", PANEL)["rows"]
+    (from_whole,) = cli_json("explain", "--variant", "rs1155", *RUN[1:])["rows"]
+    assert from_parts.pop("source") == f"{split / 'chr1.tsv'}, line 157"
+    assert from_whole.pop("source") == f"{GWAS}, line 157"
+    assert from_parts == from_whole
 
 
 def test_parquet_among_text(split, gwas, clean):

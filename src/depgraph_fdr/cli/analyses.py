@@ -106,7 +106,8 @@ def run(process: Process, /, sumstats: tuple[str, ...], quiet: bool, **options: 
 @shared.conduct
 @click.pass_obj
 def explain(
-    process: Process, /,
+    process: Process,
+    /,
     sumstats: tuple[str, ...],
     variant: str,
     as_json: bool,

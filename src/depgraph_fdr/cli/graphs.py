@@ -40,7 +40,8 @@ Examples:
 @shared.conduct
 @click.pass_obj
 def graph(
-    process: Process, /,
+    process: Process,
+    /,
     source: str | None,
     chromosomes: tuple[str, ...],
     output: str,

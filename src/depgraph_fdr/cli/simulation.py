@@ -74,7 +74,8 @@ Examples:
 @shared.conduct
 @click.pass_obj
 def simulate(
-    process: Process, /,
+    process: Process,
+    /,
     preset: str,
     output: str,
     figure: str | None,

@@ -81,8 +81,7 @@ def clumping_of(study: Study, candidates: Hypotheses, whole: RowGraph, kb: float
 
 def leads_of(study: Study, problem: Problem, options: LocusOptions, genes: Genes | None) -> Leads:
     """The leads that are rejected at the problem's alpha."""
-    clumping = problem.clumping
-    assert clumping is not None
+    clumping = problem.lead_clumping
     by_bh_on_candidates = bh(clumping.p[clumping.rows], clumping.m, problem.alpha)
     is_by_bh = np.isin(clumping.rows, problem.vertices)
     is_by_bh |= flags(len(clumping.rows), by_bh_on_candidates)

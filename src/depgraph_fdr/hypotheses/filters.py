@@ -86,14 +86,17 @@ class FilterContents:
 
 
 class FilterFiles:
-    def __init__(self, options: FilterOptions) -> None:
+    def __init__(self, options: FilterOptions, messages: Messages) -> None:
         self._options = options
         self._conditions = [Condition.parse(text) for text in options.filter]
         self._regions = [
             text if _is_path(text) else Region.parse(text, "--exclude-region")
             for text in options.exclude_region
         ]
-        self._lists = {"--extract": expand(options.extract), "--exclude": expand(options.exclude)}
+        self._lists = {
+            "--extract": expand(options.extract, messages=messages),
+            "--exclude": expand(options.exclude, messages=messages),
+        }
         self.paths = [
             *itertools.chain(*self._lists.values()),
             *(each for each in self._regions if isinstance(each, str)),

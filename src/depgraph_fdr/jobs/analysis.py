@@ -36,7 +36,7 @@ def run_analysis(sumstats: Given, request: Request, facilities: Facilities) -> A
     stages = facilities.stages
 
     # Resolve: whatever can be refused without reading a table is refused here.
-    files = find_input_files(sumstats, request)
+    files = find_input_files(sumstats, request, messages)
     outputs = Outputs(request.outputs.paths, files.paths, facilities.unfinished)
 
     # Read, match and choose.

@@ -63,7 +63,9 @@ def bound_bh(sumstats: Sequence[str], request: Request, facilities: Facilities) 
 def _dependence_of_study(
     sumstats: Sequence[str], request: Request, facilities: Facilities
 ) -> Dependence:
-    loaded = load_study(find_input_files(sumstats, request), request, facilities)
+    loaded = load_study(
+        find_input_files(sumstats, request, facilities.messages), request, facilities
+    )
     if loaded.study.hypotheses.lacks_rows:
         raise DataError(
             "the bounds need the whole graph, but by --n-tests the file lacks rows. "
@@ -77,7 +79,9 @@ def _dependence_of_source(request: Request, facilities: Facilities) -> Dependenc
     options = request.graph
     n_tests = request.hypotheses.n_tests
     with facilities.stages.stage("read"):
-        contents = GraphFiles(options).read(facilities.workers, facilities.messages)
+        contents = GraphFiles(options, facilities.messages).read(
+            facilities.workers, facilities.messages
+        )
         chr_set = stated(options.reference.chr_set, "--chr-set")
         genome = settle_genome([chr_set, *contents.species_evidence()])
         reference = None if contents.reference is None else contents.reference.under(genome)

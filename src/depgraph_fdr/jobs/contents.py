@@ -36,7 +36,7 @@ def read_contents(
     if request.loci.genes:
         gene_list = read_genes(request.loci.genes, workers, messages)
     filters = files.filters.read(workers, messages)
-    graph = files.graph.read(workers, messages)
+    graph = files.graph.read(workers, messages, sumstats.listing)
 
     evidence = [stated(request.graph.reference.chr_set, "--chr-set")]
     evidence += sumstats.listing.species_evidence()

@@ -17,7 +17,7 @@ def run_experiment(design: Design, output: str, figure: str | None, facilities: 
         raise UsageError(f"--figure must end in one of {', '.join(_FIGURE_ENDINGS)}.")
     workers = facilities.workers
     messages = facilities.messages
-    panel_files = ReferenceFiles(design.panel)
+    panel_files = ReferenceFiles(design.panel, messages)
     with Outputs([output, figure], panel_files.paths, facilities.unfinished) as outputs:
         scenarios = []
         if design.panel.is_panel:

@@ -119,7 +119,7 @@ class Explainer:
         members: Ints = np.empty(0, np.int64)
         work = math.inf if k == 1 else MODEST_WORK
         with self.wide.deadline.budget(work), suppress(OutOfWork):
-            members = self.wide.vertices[solver.first.certificates.certificate(vertex)]
+            members = self.wide.vertices[solver.certificate(vertex)]
         if len(members):
             largest_p = self.actual.alpha * len(members) / self.actual.m
             certificate = Certificate(len(members), largest_p, self._facts(members))

@@ -28,7 +28,9 @@ _EXAMPLES_SHOWN = 3
 def explain(sumstats: Given, variant: str, request: Request, facilities: Facilities) -> Explanation:
     """Explain each row that has the ID `variant`, or lies at that CHR:POS."""
     options = request.procedures
-    loaded = load_study(find_input_files(sumstats, request), request, facilities)
+    loaded = load_study(
+        find_input_files(sumstats, request, facilities.messages), request, facilities
+    )
     study = loaded.study
     rows = _rows_named(study, variant)
     # A threshold is the largest p that would pass, so the graph must reach as far as p = 0 would.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from depgraph_fdr.hypotheses.filters import FilterFiles
 from depgraph_fdr.hypotheses.inflation import InflationRequest, inflation_request
 from depgraph_fdr.jobs.request import Request
+from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.opening import GraphFiles
 from depgraph_fdr.sumstats.opening import Given, SumstatsInput
 
@@ -18,10 +19,10 @@ class InputFiles:
     paths: list[str | None]  # all of them, so that no output overwrites one
 
 
-def find_input_files(sumstats: Given, request: Request) -> InputFiles:
-    tables = SumstatsInput(sumstats)
-    graph = GraphFiles(request.graph)
-    filters = FilterFiles(request.filters)
+def find_input_files(sumstats: Given, request: Request, messages: Messages) -> InputFiles:
+    tables = SumstatsInput(sumstats, messages)
+    graph = GraphFiles(request.graph, messages)
+    filters = FilterFiles(request.filters, messages)
     paths: list[str | None] = [*tables.paths, *graph.paths, *filters.paths]
     paths += [request.hypotheses.weights, request.loci.genes]
     inflation = None

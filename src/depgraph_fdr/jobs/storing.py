@@ -24,7 +24,7 @@ def store_graph(
 
     With `chromosomes`, only those are stored. Returns each file's metadata by its path.
     """
-    files = ReferenceFiles(options)
+    files = ReferenceFiles(options, facilities.messages)
     # A folder that can't be written should fail now, and not after an hour.
     Outputs([output.replace("{chr}", "chr")], files.paths)
 

@@ -7,8 +7,8 @@ from enum import Enum, auto
 
 from depgraph_fdr.errors import UsageError, quoted
 from depgraph_fdr.procedures import classical, rules, thresholds
-from depgraph_fdr.procedures.adapted.solver import STEP_DOWN_LIMIT, STEP_UP_LIMIT
-from depgraph_fdr.procedures.problem import Bounds, Problem
+from depgraph_fdr.procedures.adapted.nesting import STEP_DOWN_LIMIT, STEP_UP_LIMIT, Bounds
+from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.signals.rejection import SIGNAL_ITERATE
 
 

@@ -27,13 +27,6 @@ class Answer:
     undecided: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
 
-class Bounds(NamedTuple):
-    """For each vertex, whether it is surely rejected, and whether it may be."""
-
-    proven: Bools
-    possible: Bools
-
-
 class _WarmStart(NamedTuple):
     """Work that was done at a larger alpha, and still holds."""
 
@@ -127,11 +120,15 @@ class Problem:
         return replace(self, thinned_graph=None)
 
     @cached_property
+    def lead_clumping(self) -> Clumping:
+        if self.clumping is not None:
+            return self.clumping
+        return Clumping.by_p(self.p, self.m, self.vertices, self.graph)
+
+    @cached_property
     def of_leads(self) -> "Problem":
         """The problem among the leads, strongest first. No two of them are joined."""
-        clumping = self.clumping
-        if clumping is None:
-            clumping = Clumping.by_p(self.p, self.m, self.vertices, self.graph)
+        clumping = self.lead_clumping
         rows = clumping.rows[clumping.leads]
         return Problem(
             clumping.p, clumping.m, self.alpha, rows, Graph.edgeless(len(rows)), self.deadline

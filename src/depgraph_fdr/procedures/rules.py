@@ -8,9 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from depgraph_fdr.procedures.adapted.calibrated import calibrated
+from depgraph_fdr.procedures.adapted.nesting import Bounds
 from depgraph_fdr.procedures.adapted.pruned import su_pruned
 from depgraph_fdr.procedures.classical import bh
-from depgraph_fdr.procedures.problem import Bounds, Problem
+from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.runtime.arrays import Floats, Ints
 
 Rule = Callable[[Problem, int], Ints]
@@ -55,7 +56,7 @@ def no_bounds(problem: Problem, _k: int) -> Bounds:
 
 
 def solver_bounds(problem: Problem, k: int) -> Bounds:
-    return Bounds(*problem.solver.known(k))
+    return problem.solver.known(k)
 
 
 def calibration_bounds(problem: Problem, k: int) -> Bounds:

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from depgraph_fdr.procedures.adapted.masks import NO_MASK
 from depgraph_fdr.procedures.classical import bh
 from depgraph_fdr.procedures.leads import clump, joined_to
 from depgraph_fdr.procedures.levels import harmonic
@@ -44,20 +43,13 @@ def bygraph_threshold(problem: Problem, _k: int, row: int) -> float:
 
 
 def indbh_threshold(problem: Problem, k: int, row: int) -> float:
-    solver = problem.solver
     vertex = int(np.flatnonzero(problem.vertices == row)[0])
-    carried_level = 1
-    if k > 1:
-        carried_level += solver.count_without(k - 1, vertex)
-    mask = NO_MASK.around(solver.graph, vertex)
-    level = solver.first.certificates.threshold(mask, carried_level)
-    return problem.alpha * level / problem.m
+    return problem.alpha * problem.solver.threshold(k, vertex) / problem.m
 
 
 def lead_threshold(problem: Problem, _k: int, row: int) -> float:
     """A lead must pass BH among the leads, and come before every lead that it is joined to."""
-    clumping = problem.clumping
-    assert clumping is not None
+    clumping = problem.lead_clumping
     if np.isnan(clumping.p[row]):  # it is no tag
         return 0.0
     graph = clumping.graph

@@ -129,8 +129,7 @@ def design_of(preset: str, changes: dict[str, Any]) -> Design:
 def _check(design: Design) -> None:
     """Raise a UsageError for the first parameter that is out of range."""
     check_alpha(design.alpha)
-    for name in design.methods.split(","):
-        Method.parse(name)  # which refuses an unknown one
+    assert design.procedures  # listing them refuses an unknown one
     if not all(1 <= m <= _MOST_TESTS for m in design.m):
         raise UsageError(f"--m must be from 1 to {_MOST_TESTS:,}.")
     if not 0 <= design.pi0 <= 1:

@@ -16,8 +16,8 @@ from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.edge_lists import open_edge_lists
 from depgraph_fdr.sources.ld_files.detection import ld_file_groups, open_ld_files
-from depgraph_fdr.sources.panel.panel import open_panel
-from depgraph_fdr.sources.panel.plink_files import fileset_paths
+from depgraph_fdr.sources.panel.locating import FilesetPaths, fileset_paths
+from depgraph_fdr.sources.panel.opening import open_panel
 from depgraph_fdr.sources.reference import OpenedReference, Reference
 from depgraph_fdr.variants.genome import settle_genome
 from depgraph_fdr.variants.regions import Intervals, Region, read_regions
@@ -30,21 +30,22 @@ _PLINK_MAGIC = b"\x6c\x1b"
 class ReferenceFiles:
     """The files of a reference. Patterns are expanded here, once, and what is missing fails early."""
 
-    def __init__(self, options: ReferenceOptions) -> None:
+    def __init__(self, options: ReferenceOptions, messages: Messages | None = None) -> None:
         for name in REFERENCES:
             _check_flag(name, getattr(options, name))
         self.options = options
-        self._ld_groups = ld_file_groups(options)
-        self._ld_variants = expand(options.ld_variants)
-        self._graphs = expand(options.graph)
-        self._edges = expand(options.edges)
-        self._panels = expand(options.vcf)
-        self.paths = list(self._panels)
+        self._ld_groups = ld_file_groups(options, messages)
+        self._ld_variants = expand(options.ld_variants, messages=messages)
+        self._graphs = expand(options.graph, messages=messages)
+        self._edges = expand(options.edges, messages=messages)
+        self.paths = expand(options.vcf, messages=messages)
+        self._panels: list[FilesetPaths | str] = list(self.paths)
         if options.kind in _GENOTYPE_ENDINGS:
             prefixes = [_prefix(given) for given in options.bfile or options.pfile]
-            self._panels = expand(prefixes, _GENOTYPE_ENDINGS[options.kind])
-            for genotypes in self._panels:
-                self.paths += fileset_paths(genotypes)
+            for genotypes in expand(prefixes, _GENOTYPE_ENDINGS[options.kind], messages=messages):
+                fileset = fileset_paths(genotypes)
+                self._panels.append(fileset)
+                self.paths += fileset
         for group in self._ld_groups:
             self.paths += group
         self.paths += [*self._ld_variants, *self._graphs, *self._edges]
@@ -52,10 +53,13 @@ class ReferenceFiles:
             self.paths.append(options.keep)
         _check_present(self.paths)
 
-    def open(self, workers: Workers, messages: Messages) -> OpenedReference | None:
+    def open(
+        self, workers: Workers, messages: Messages, study: Listing | None = None
+    ) -> OpenedReference | None:
+        """With a `study`, a panel may leave out the variants that none of its rows could be."""
         options = self.options
         if self._panels:
-            return open_panel(self._panels, options, workers, messages)
+            return open_panel(self._panels, options, study, workers, messages)
         if self._ld_groups:
             return open_ld_files(self._ld_groups, self._ld_variants, options, workers, messages)
         if self._graphs:
@@ -97,17 +101,19 @@ class GraphContents:
 class GraphFiles:
     """The files of all graph sources."""
 
-    def __init__(self, options: GraphOptions) -> None:
+    def __init__(self, options: GraphOptions, messages: Messages) -> None:
         self._options = options
         self._regions = [Region.parse(text, "--clique-region") for text in options.clique_region]
         _check_flag("blocks", options.blocks)
-        self._reference = ReferenceFiles(options.reference)
-        self._block_paths = expand(options.blocks)
+        self._reference = ReferenceFiles(options.reference, messages)
+        self._block_paths = expand(options.blocks, messages=messages)
         _check_present(self._block_paths)
         self.paths = [*self._block_paths, *self._reference.paths]
 
-    def read(self, workers: Workers, messages: Messages) -> GraphContents:
-        reference = self._reference.open(workers, messages)
+    def read(
+        self, workers: Workers, messages: Messages, study: Listing | None = None
+    ) -> GraphContents:
+        reference = self._reference.open(workers, messages, study)
         blocks = None
         if self._block_paths:
             parts = [read_regions(path, workers, messages) for path in self._block_paths]

@@ -59,7 +59,7 @@ class Demand:
 
     wanted: Variants | None = None
     members: Ints | None = None
-    tested: Callable[[], Variants | None] = lambda: None  # noqa: E731
+    tested: Callable[[], Variants | None] = lambda: None
 
 
 class Links(ABC):

@@ -27,7 +27,7 @@ Given: TypeAlias = "PathLike | Sequence[PathLike] | pl.DataFrame | pl.LazyFrame 
 
 
 class SumstatsInput:
-    def __init__(self, given: Given) -> None:
+    def __init__(self, given: Given, messages: Messages) -> None:
         self._frame = given if isinstance(given, pl.LazyFrame) or hasattr(given, "dtypes") else None
         patterns: Any = (
             []
@@ -36,7 +36,7 @@ class SumstatsInput:
             if isinstance(given, str | os.PathLike)
             else given
         )
-        self.paths = expand_each_once(list(map(os.fspath, patterns)))
+        self.paths = expand_each_once(list(map(os.fspath, patterns)), messages=messages)
         if self._frame is None and not self.paths:
             raise UsageError("no summary statistics were given. Name at least one file.")
 

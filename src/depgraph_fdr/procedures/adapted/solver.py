@@ -13,7 +13,6 @@ from depgraph_fdr.procedures.adapted.blocks.solver import BlockSolver
 from depgraph_fdr.procedures.adapted.general import GeneralSolver
 from depgraph_fdr.procedures.adapted.masks import NO_MASK
 from depgraph_fdr.procedures.adapted.nesting import STEP_DOWN_LIMIT, STEP_UP_LIMIT, Bounds, Enough
-from depgraph_fdr.procedures.adapted.step_up import IndBH
 from depgraph_fdr.runtime.arrays import Bools, Ints
 from depgraph_fdr.runtime.deadline import Whereabouts
 
@@ -56,10 +55,6 @@ class Solver:
         self._by_blocks = None
         if self._partition is not None:
             self._by_blocks = BlockSolver(self._partition, self.levels, self.deadline)
-
-    @property
-    def first(self) -> IndBH:
-        return self._general.indbh
 
     def indbh(self, k: int, wanted: Bools | None = None) -> Bools:
         """The rejections of IndBH(k) or a limit. With `wanted`, exact only for those vertices."""

@@ -36,10 +36,10 @@ _OTHER_HEADER = re.compile(
 )
 
 
-def ld_file_groups(options: ReferenceOptions) -> list[list[str]]:
+def ld_file_groups(options: ReferenceOptions, messages: Messages | None) -> list[list[str]]:
     """Each file, with its later pieces. Naming any piece of a run brings in the others."""
     groups: dict[str, list[str]] = {}
-    for path in expand(options.ld):
+    for path in expand(options.ld, messages=messages):
         pieces = _pieces_with(path, options)
         groups.setdefault(pieces[0], pieces)
     return list(groups.values())

@@ -15,21 +15,18 @@ from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.pairs import Pairs
 from depgraph_fdr.sources.panel.correlation import Tile, _r2_with_gaps, correlated, near_copies
-from depgraph_fdr.sources.panel.filesets import Fileset, SampleList
+from depgraph_fdr.sources.panel.filesets import Fileset
 from depgraph_fdr.sources.panel.genotypes import Genotypes, Plan
-from depgraph_fdr.sources.panel.plink_files import PlinkFileset
-from depgraph_fdr.sources.panel.vcf_files import VcfFileset
+from depgraph_fdr.sources.panel.samples import SampleList
 from depgraph_fdr.sources.reference import (
     Correlations,
     Demand,
     Joined,
     Links,
-    OpenedReference,
     Reference,
 )
 from depgraph_fdr.sources.windows import LOOKED_AT, beyond_chance, check_noise, report_lost_edges
 from depgraph_fdr.variants.genome import Genome
-from depgraph_fdr.variants.listing import concatenated
 from depgraph_fdr.variants.sites import window
 
 CALLS_PER_TILE = 1 << 21
@@ -39,21 +36,6 @@ _NEAR_COPY_TILES = 3  # at once, since their window is short
 _GROUP_TILE = 256  # variants; small, since the first edge between two groups ends their comparison
 _CALLS_LOOKED_AT = 6_000_000  # past the window
 _FEW_COPIES = 10  # of a rarer allele, even r² = 1 may be chance
-
-
-def open_panel(
-    paths: Sequence[str], options: ReferenceOptions, workers: Workers, messages: Messages
-) -> OpenedReference:
-    kept = None if options.keep is None else SampleList(options.keep, workers, messages)
-    filesets = [
-        (VcfFileset if options.vcf else PlinkFileset)(path, kept, workers, messages)
-        for path in paths
-    ]
-    evidence = [fileset.stated for fileset in filesets]
-    evidence += concatenated([fileset.variants for fileset in filesets]).species_evidence()
-    return OpenedReference(
-        evidence, lambda genome: Panel(filesets, kept, genome, options, workers, messages)
-    )
 
 
 class _Correlations:

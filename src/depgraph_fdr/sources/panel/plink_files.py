@@ -7,22 +7,21 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import cannot_read
-from depgraph_fdr.files.tables import open_table
-from depgraph_fdr.runtime.arrays import Bools, Ints, prefix_sums
+from depgraph_fdr.runtime.arrays import Ints, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.filesets import (
     MISSING_CALL,
     Fileset,
-    SampleList,
     allele_counts,
     evenly,
     warn_of_dosages,
 )
+from depgraph_fdr.sources.panel.locating import FilesetPaths
+from depgraph_fdr.sources.panel.samples import SampleList, read_samples
 from depgraph_fdr.variants.chromosomes import X, Y, codes_in
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.list_files import read_variant_list, stated_species
@@ -31,26 +30,18 @@ _HETEROZYGOUS = 0.25  # of the males who carry an allele on X or Y: more than er
 _BED_MAGIC = b"\x6c\x1b\x01"
 
 
-def fileset_paths(genotypes: str) -> tuple[str, str, str]:
-    """The genotypes, the variant list and the sample list."""
-    prefix, kind = os.path.splitext(genotypes)
-    variants, samples = (".bim", ".fam") if kind == ".bed" else (".pvar", ".psam")
-    spellings = [prefix + variants + ending for ending in ("", ".zst", ".gz")]
-    return genotypes, next(filter(os.path.exists, spellings), spellings[0]), prefix + samples
-
-
 class PlinkFileset(Fileset):
     def __init__(
-        self, genotypes: str, keep: SampleList | None, workers: Workers, messages: Messages
+        self, paths: FilesetPaths, keep: SampleList | None, workers: Workers, messages: Messages
     ) -> None:
-        self.path, self._variants_path, samples_path = fileset_paths(genotypes)
+        self.path, self._variants_path, samples_path = paths
         self.variants, self._workers, self._messages = (
             read_variant_list(self._variants_path, workers, messages),
             workers,
             messages,
         )
         self.stated = stated_species(self._variants_path)
-        founders, males = _read_samples(samples_path, keep, workers, messages)
+        founders, males = read_samples(samples_path, keep, workers, messages)
         self._sample_count, self._variant_count = len(founders), len(self.variants)
         self._founders = np.flatnonzero(founders).astype(np.uint32)
         self.may_be_haploid = bool(males[founders].any())
@@ -179,42 +170,3 @@ class PlinkFileset(Fileset):
         return DataError(
             f"{self.path} is damaged, or not of this fileset ({reason}). Write it again with PLINK."
         )
-
-
-def _read_samples(
-    path: str, keep: SampleList | None, workers: Workers, messages: Messages
-) -> tuple[Bools, Bools]:
-    """Who is a founder and is kept, and who is male."""
-    table = open_table(
-        path,
-        workers,
-        messages,
-        lambda cells: cells[:1] in (["#FID"], ["#IID"]),
-        lambda cells: len(cells) >= 5,
-    )
-    names = (
-        [name.strip().lstrip("#") for name in table.header]
-        if table.has_header
-        else ["FID", "IID", "PAT", "MAT", "SEX"]
-    )
-    if "IID" not in names:
-        raise DataError(f"{path} is no .fam or .psam. Write it again with PLINK.")
-    used = {
-        name: names.index(name) for name in ("FID", "IID", "PAT", "MAT", "SEX") if name in names
-    }
-    frames = table.scan(
-        lambda chunk: pl.DataFrame(dict(zip(used, chunk.columns(list(used.values())), strict=True)))
-    )
-    samples = pl.concat(frames).cast(pl.String).fill_null("0")
-    founders = np.ones(len(samples), bool)
-    if keep:
-        families = samples["FID"].to_list() if "FID" in used else ["0"] * len(samples)
-        founders = keep.choose(path, families, samples["IID"].to_list())
-    for parent in {"PAT", "MAT"} & used.keys():
-        founders &= (samples[parent] == "0").to_numpy()
-    males = (
-        samples["SEX"].is_in(["1", "M", "m"]).to_numpy()
-        if "SEX" in used
-        else np.zeros(len(samples), bool)
-    )
-    return founders, males

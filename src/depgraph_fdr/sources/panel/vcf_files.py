@@ -21,10 +21,10 @@ from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.filesets import (
     MISSING_CALL,
     Fileset,
-    SampleList,
     allele_counts,
     warn_of_dosages,
 )
+from depgraph_fdr.sources.panel.samples import SampleList
 from depgraph_fdr.variants.chromosomes import X, Y
 from depgraph_fdr.variants.listing import listing_of
 from depgraph_fdr.variants.species import stated_in_header
