@@ -123,6 +123,18 @@ _ONCE_BUILT = {
         {"block_size": 2},
         has_sites=False,
     ),
+    "stored_tags_undefined_allele": Case(
+        _TWO,
+        Reference(
+            "vcf",
+            (
+                Variant("rs1", "1", 10_000, "0/0 0/0 0/1 0/1 0/2", ("A", "G", "T")),
+                Variant("rs2", "1", 20_000, "0/0 0/0 0/1 0/1 ./."),
+            ),
+            stored=Stored(),
+        ),
+        _TAGS,
+    ),
     "signals": Case(
         _rows("1e-30", "1e-9", "0.001", "1e-20"),
         _panel(CALLS, CALLS, ALSO_UNLINKED, UNLINKED, copies=25),

@@ -13,6 +13,7 @@ _NOT_YET = {
     "explain_tag_weights",  # the threshold of a lead is on the scale of the weight beside it
     "unseen_alleles",  # an allele that nobody carries changes no r²
     "untested_rows_placed_by_id",  # they keep their place in a band, with sites from the panel
+    "stored_tags_undefined_allele",  # one allele's undefined r² hides no other's from the tags
     # Features
     "signals",
     "no_source",  # whole chromosomes are the blocks

@@ -402,6 +402,10 @@ def _without_pending(case):
     has_window = reference and reference.stored and reference.has_genotypes
     if "stored_window_connect" in PENDING and has_window:
         options["ld_window_kb"] = case.option("ld_window_kb")
+    if "stored_tags_undefined_allele" in PENDING and has_window:
+        most_alleles = max(len(variant.alleles) for variant in reference.variants)
+        if most_alleles > 2:
+            options.pop("lead_tag_r2", None)
     if "unseen_alleles" in PENDING and reference:
         variants = [_without_unseen_alleles(reference, each) for each in reference.variants]
         reference = replace(reference, variants=tuple(variants))
