@@ -20,6 +20,7 @@ from depgraph_fdr.sources.panel.locating import FilesetPaths, fileset_paths
 from depgraph_fdr.sources.panel.opening import open_panel
 from depgraph_fdr.sources.reference import OpenedReference, Reference
 from depgraph_fdr.variants.genome import settle_genome
+from depgraph_fdr.variants.listing import Listing
 from depgraph_fdr.variants.regions import Intervals, Region, read_regions
 from depgraph_fdr.variants.species import SpeciesEvidence, stated
 

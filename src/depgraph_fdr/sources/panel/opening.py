@@ -13,7 +13,7 @@ from depgraph_fdr.sources.panel.samples import chosen_samples
 from depgraph_fdr.sources.panel.vcf_files import VcfFileset
 from depgraph_fdr.sources.reference import OpenedReference, Reference
 from depgraph_fdr.variants.genome import Genome
-from depgraph_fdr.variants.listing import concatenated
+from depgraph_fdr.variants.listing import Listing, concatenated
 
 
 def open_panel(
