@@ -1,6 +1,7 @@
 """Does LD go on past the window? And is the threshold within a panel's noise?"""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -44,6 +45,32 @@ def report_lost_edges(
         messages.note(
             f"{text} They may be chance, or too few to matter; --ld-window-kb inf would keep them."
         )
+
+
+def check_crowding(
+    batches: Iterable[Pairs],
+    variants: Listing,
+    messages: Messages,
+    *,
+    name: str,
+    founders: int | None,
+    window_kb: float | None,
+    remedy: str,
+) -> None:
+    """A list of pairs can't show what lies past its window, only that pairs crowd the end of it.
+
+    Args:
+        batches: The list's pairs among `variants`, as indices into those, with r².
+        variants: BH's rejections.
+        name: Of the list.
+        founders: The number of samples behind each r², if that is known.
+        window_kb: The list's window, if that is known.
+        remedy: A sentence that says how to make the list with a wider window.
+    """
+    distances = Distances(variants, founders)
+    for pairs in batches:
+        distances.add(pairs)
+    distances.check(name, window_kb, remedy, messages)
 
 
 class Distances:

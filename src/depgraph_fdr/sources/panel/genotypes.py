@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ from depgraph_fdr.variants.listing import concatenated
 from depgraph_fdr.variants.table import Variants
 
 _CALLS_AT_ONCE = 1 << 22
+
+
+class AlleleTally(NamedTuple):
+    """Each array has a count of chromosomes for each variant."""
+
+    second: Ints  # those with the catalog's second allele; where that lists several, the first
+    called: Ints
+    missing: Ints
 
 
 @dataclass(frozen=True)
@@ -116,6 +125,24 @@ class Genotypes:
 
         spans = plan.spans(_CALLS_AT_ONCE // self.most_founders + 1)
         return np.hstack([np.empty((2, 0), np.int64), *self._workers.map(count, spans)])
+
+    def allele_tally(self, variants: Ints, samples: Ints | None) -> AlleleTally:
+        self.prefetch(variants)
+        fileset, index = self._locate(variants)
+        chromosomes = self.catalog.chromosomes[variants]
+        columns = slice(None) if samples is None else samples
+        counts = np.zeros((3, len(variants)), np.int64)
+        for code in np.unique(chromosomes).tolist():
+            own = np.flatnonzero(chromosomes == code)
+            calls, ploidy = self._filesets[fileset[own[0]]].calls(
+                index[own], np.ones(len(own), np.int64), self._genome.meaning_of(code)
+            )
+            ploidy = np.broadcast_to(ploidy, calls.shape)[:, columns]
+            calls = calls[:, columns]
+            counts[0, own] = calls.sum(axis=1, where=calls >= 0)
+            counts[1, own] = ploidy.sum(axis=1, where=calls >= 0)
+            counts[2, own] = ploidy.sum(axis=1, where=calls < 0)
+        return AlleleTally(*counts)
 
     def _by_minor_allele(self, plan: Plan) -> Plan:
         """On X, r² depends on the allele. PLINK 1.9 counts the minor one; at a tie we count both."""

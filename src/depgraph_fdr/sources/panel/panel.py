@@ -16,7 +16,7 @@ from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.pairs import Pairs
 from depgraph_fdr.sources.panel.correlation import Tile, _r2_with_gaps, correlated, near_copies
 from depgraph_fdr.sources.panel.filesets import Fileset
-from depgraph_fdr.sources.panel.genotypes import Genotypes, Plan
+from depgraph_fdr.sources.panel.genotypes import AlleleTally, Genotypes, Plan
 from depgraph_fdr.sources.panel.samples import SampleList
 from depgraph_fdr.sources.reference import (
     Correlations,
@@ -102,6 +102,14 @@ class Panel(Reference, Links):
         self._genotypes.check(members)
         self._genotypes.prefetch(members)
         return self
+
+    def allele_tally(self, variants: Ints, samples: Ints | None = None) -> AlleleTally:
+        """Count the alleles of these catalog variants, in any order.
+
+        Args:
+            samples: Sorted indices into the founders that r² is taken from. By default, all.
+        """
+        return self._genotypes.allele_tally(variants, samples)
 
     def correlations(self, members: Ints) -> Correlations:
         return _Correlations(self._genotypes, members, self._founders)
