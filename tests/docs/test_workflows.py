@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import os
 import re
 import shlex
 import shutil
@@ -36,9 +35,21 @@ def run(command, folder, **variables):
     return done
 
 
+@pytest.fixture(scope="module", params=[False, True], ids=["panel", "stored graphs"])
+def stored(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def direct():
-    return cli("run", GWAS, "--bfile", PANEL, "--leads", os.devnull, text=False).stdout
+def direct(stored, tmp_path_factory):
+    """The table of one plain run, whose columns also tell which rows are signals."""
+    folder = tmp_path_factory.mktemp("direct")
+    source = ["--bfile", PANEL]
+    if stored:
+        cli("graph", *source, "-o", folder / "whole.graph")
+        source = ["--graph", folder / "whole.graph"]
+    outputs = ["--leads", folder / "leads.tsv", "--signals", folder / "signals.tsv"]
+    return cli("run", GWAS, *source, *outputs, text=False).stdout
 
 
 @pytest.fixture
@@ -52,7 +63,7 @@ def folder(tmp_path):
 
 @needs("snakemake", "multiqc")
 @pytest.mark.slow
-def test_snakemake_then_multiqc(folder, direct, clean, gwas):
+def test_snakemake_then_multiqc(folder, stored, direct, clean, gwas):
     for chromosome in "123":
         save(folder, gwas.filter(CHR=chromosome).write_csv(), TRAIT.replace("1", chromosome))
     example = (WORKFLOWS / "snakemake" / "config.yaml").read_text()
@@ -64,6 +75,7 @@ def test_snakemake_then_multiqc(folder, direct, clean, gwas):
     config = re.sub(r"testdata/\S+", lambda path: json.dumps(names[path[0]]), example).replace(
         ": results", ": our results"
     )
+    config = config.replace("stored_graphs: false", f"stored_graphs: {stored}")
     # UK Biobank's traits are numbers.
     (folder / "config.yaml").write_text(config.replace("second:", "50:"))
     run(
@@ -81,6 +93,9 @@ def test_snakemake_then_multiqc(folder, direct, clean, gwas):
     results = folder / "our results"
     assert gzip.decompress((results / "traits" / "first.fdr.tsv.gz").read_bytes()) == direct
     assert read_table(results / "traits" / "first.leads.tsv")["lead"].equals(clean.leads["lead"])
+    assert (results / "graphs").exists() == stored
+    signals = read_table(results / "traits" / "first.signals.tsv")
+    assert read_table(results / "traits.tsv")["signals"][0] == str(len(signals))
     across = dict(read_table(results / "traits.tsv").select("trait", "rejected").rows())
     assert across["first"] == str(clean.rejected.sum()) and list(across) == ["first", "50"]
 
@@ -90,16 +105,17 @@ def test_snakemake_then_multiqc(folder, direct, clean, gwas):
 
 
 @pytest.mark.slow
-def test_the_sbatch_scripts(folder, direct):
+def test_the_sbatch_scripts(folder, stored, direct):
     for task in "123":
         run(
             ["bash", WORKFLOWS / "slurm" / "graphs.sbatch", PREFIX, "the graphs"],
             folder,
             SLURM_ARRAY_TASK_ID=task,
         )
+    ld = "the graphs" if stored else PREFIX
     (folder / "list").write_text(f"{OTHER}\n{TRAIT}\n")
     run(
-        ["bash", WORKFLOWS / "slurm" / "traits.sbatch", "list", "the graphs", "out"],
+        ["bash", WORKFLOWS / "slurm" / "traits.sbatch", "list", ld, "out"],
         folder,
         SLURM_ARRAY_TASK_ID="2",
     )
@@ -108,19 +124,17 @@ def test_the_sbatch_scripts(folder, direct):
 
 @pytest.mark.parametrize("block", ["script", "stub"])
 @pytest.mark.slow
-def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, direct, gwas):
+def test_the_command_lines_of_the_nextflow_modules(block, tmp_path, stored, direct, gwas):
     """Nextflow itself is not run: the variables of its config and modules are filled in here."""
-    settings = dict(
-        re.findall(
-            r"withName: DEPGRAPHFDR_(\w+) {\s+ext.args\s+= '(.*)'",
-            (WORKFLOWS / "nextflow" / "nextflow.config").read_text(),
-        )
-    )
+    ld_settings = "--r2 0.2 --ld-window-kb 1000"
+    settings = {"GRAPH": ld_settings, "RUN": "--alpha 0.05 --method indbh3"}
+    ld = "--graph 'graphs/*.graph'" if stored else f"--bfile panel {ld_settings}"
 
     def process(name, **values):
         module = (WORKFLOWS / "nextflow" / "modules" / "depgraphfdr" / name / "main.nf").read_text()
         values = {key: shlex.quote(value) for key, value in values.items()} | {
             "task.cpus": "1",
+            "ld": ld,
             "args": settings[name.upper()],
         }
         script = module.split(f"{block}:")[1].split('"""')[1].replace("\\\\", "\\")

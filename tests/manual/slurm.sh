@@ -56,13 +56,17 @@ done
 [ "$(sinfo -h -o %t)" = idle ] || { tail ./*.log; exit 1; }
 
 ln -s "$root/testdata" testdata
-depgraph-fdr run testdata/gwas.tsv.gz --bfile testdata/panel --quiet -o direct.tsv --leads direct.leads.tsv
+depgraph-fdr run testdata/gwas.tsv.gz --bfile testdata/panel --quiet -o direct.tsv \
+  --leads direct.leads.tsv --signals direct.signals.tsv
+depgraph-fdr graph --bfile testdata/panel -o whole.graph
+depgraph-fdr run testdata/gwas.tsv.gz --graph whole.graph --quiet -o stored.tsv \
+  --leads stored.leads.tsv --signals stored.signals.tsv
 
 examples=$root/docs/workflows
 ls testdata/gwas.tsv.gz testdata/gwas2.tsv.gz >list
 graphs=$(sbatch --parsable --array=1-3 "$examples/slurm/graphs.sbatch" testdata/panel "the graphs")
 timeout 600 sbatch --wait --array=1-2 --dependency="afterok:$graphs" "$examples/slurm/traits.sbatch" list "the graphs" arrays
-zcat arrays/*.gwas.tsv.gz.fdr.tsv.gz | cmp - direct.tsv
+zcat arrays/*.gwas.tsv.gz.fdr.tsv.gz | cmp - stored.tsv
 echo "The sbatch arrays gave the table of a direct run."
 
 # This Slurm has no accounting database, so jobs are followed with squeue.

@@ -19,11 +19,18 @@ workflow {
     def traits = channel.fromList(filesByTrait.collect { name, paths -> [[id: name], paths] })
 
     def panel = ['bed', 'bim', 'fam'].collect { kind -> file("${params.panel}.${kind}", checkIfExists: true) }
-    def chromosomes = channel
-        .fromList(chromosomeNames)
-        .map { chromosome -> [[id: "chr${chromosome}"], chromosome] + panel }
 
-    DEPGRAPHFDR_GRAPH(chromosomes)
-    // Each trait gets the graphs of all chromosomes: the procedure is genome-wide.
-    DEPGRAPHFDR_RUN(traits, DEPGRAPHFDR_GRAPH.out.graph.map { _meta, graph -> graph }.collect())
+    // A flag from the command line may come as text.
+    if (params.stored_graphs.toString() == 'true') {
+        def chromosomes = channel
+            .fromList(chromosomeNames)
+            .map { chromosome -> [[id: "chr${chromosome}"], chromosome] + panel }
+        DEPGRAPHFDR_GRAPH(chromosomes)
+        // Each trait gets the graphs of all chromosomes: the procedure is genome-wide.
+        def graphs = DEPGRAPHFDR_GRAPH.out.graph.map { _meta, graph -> graph }.collect()
+        DEPGRAPHFDR_RUN(traits, graphs, [[], [], []])
+    }
+    else {
+        DEPGRAPHFDR_RUN(traits, [], panel)
+    }
 }

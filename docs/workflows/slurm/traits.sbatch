@@ -1,15 +1,23 @@
 #!/usr/bin/env bash
 # One task for each line of LIST, a path to summary statistics. Each task tests the whole genome.
+#   sbatch --array=1-N traits.sbatch LIST PANEL_PREFIX RESULT_FOLDER
+# A folder of stored graphs can stand in for the panel. It gives fewer signals.
 #   sbatch --array=1-N --dependency=afterok:GRAPH_JOB traits.sbatch LIST GRAPH_FOLDER RESULT_FOLDER
 #SBATCH --job-name=depgraph-run
 #SBATCH --cpus-per-task=2
 #SBATCH --mem=3G
 #SBATCH --time=90
 set -euo pipefail
-list=$1 graphs=$2 results=$3
+list=$1 ld=$2 results=$3
 sumstats=$(sed -n "${SLURM_ARRAY_TASK_ID}p" "$list")
 prefix=$results/$SLURM_ARRAY_TASK_ID.$(basename -- "$sumstats")
 
+if [ -d "$ld" ] && [ ! -e "$ld.bed" ]; then
+  ld_option=--graph=$ld/chr{chr}.graph
+else
+  ld_option=--bfile=$ld
+fi
+
 mkdir -p -- "$results"
-depgraph-fdr run --graph "$graphs/chr{chr}.graph" -o "$prefix.fdr.tsv.gz" --leads "$prefix.leads.tsv" \
-  --summary "$prefix.json" -- "$sumstats"
+depgraph-fdr run "$ld_option" -o "$prefix.fdr.tsv.gz" --signals "$prefix.signals.tsv" \
+  --leads "$prefix.leads.tsv" --summary "$prefix.json" -- "$sumstats"

@@ -4,6 +4,7 @@ chromosomes: [1, 2, 3]
 traits: # each a file, a list of files, or a pattern with {chr}. Quote a name such as "050" or "1.10"
   first: testdata/gwas.tsv.gz
   second: testdata/gwas2.tsv.gz
+stored_graphs: false # true computes the LD once for all traits, and gives fewer signals
 r2: 0.2
 window_kb: 1000
 alpha: 0.05

@@ -9,7 +9,10 @@ tools:
 input:
   - - meta: { type: map, description: "For example [id: 'height']" }
     - sumstats: { type: file, description: "Summary statistics, in one file or several" }
-  - graphs: { type: file, description: The stored graphs of all chromosomes }
+  - graphs: { type: file, description: "The stored graphs of all chromosomes, or [] with a panel" }
+  - - bed: { type: file, description: "PLINK 1 genotypes, or [] with stored graphs" }
+    - bim: { type: file, description: Their variants }
+    - fam: { type: file, description: Their samples }
 output:
   table:
     - - meta: { type: map, description: The input's meta map }
@@ -29,6 +32,9 @@ output:
   multiqc:
     - - meta: { type: map, description: The input's meta map }
       - "*_mqc.json": { type: file, description: A row for MultiQC }
+  signals:
+    - - meta: { type: map, description: The input's meta map }
+      - "*.signals.tsv": { type: file, description: "The distinct signals, strongest first" }
 topics:
   versions:
     - - process: { type: string, description: The process }
