@@ -104,6 +104,7 @@ class Reference:
     variants: tuple = ()
     males: frozenset = frozenset()  # by their place among the calls
     left_out: frozenset = frozenset()  # by --keep in a VCF, and as no founders in a .fam
+    by_keep_if: bool = False  # a "bfile" is written for --pfile, and --keep-if leaves those out
     copies: int = 1  # of each sample, which makes a panel large and leaves r as it is
     lists_variants: bool = True  # whether --ld comes with --ld-variants
     id_pairs: tuple = ()  # of --edges

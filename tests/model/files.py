@@ -127,7 +127,21 @@ def _write_bfile(reference, folder):
         for start in range(0, len(codes), 4):  # four samples to a byte, the first lowest
             bed.append(sum(code * 4**at for at, code in enumerate(codes[start : start + 4])))
     (folder / "panel.bed").write_bytes(bed)
+    if reference.by_keep_if:
+        return _as_pfile(reference, folder)
     return {"bfile": str(folder / "panel")}
+
+
+def _as_pfile(reference, folder):
+    """A .bed is also a valid .pgen, and a .bim a valid .pvar."""
+    (folder / "panel.bed").replace(folder / "panel.pgen")
+    (folder / "panel.bim").replace(folder / "panel.pvar")
+    lines = [["#IID", "SEX", "SuperPop"]]
+    for name, place in _samples(reference).items():
+        sex = 1 if place in reference.males else 2
+        lines.append([name, sex, "AFR" if place in reference.left_out else "EUR"])
+    _write(folder / "panel.psam", lines)
+    return {"pfile": str(folder / "panel"), "keep_if": "SuperPop==EUR"}
 
 
 def _bed_code(call):

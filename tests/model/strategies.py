@@ -96,7 +96,9 @@ def _panels(draw, kind):
             variant = replace(variant, id=variants[-1].id)
         variants.append(draw(_called(variant, haplotypes, males, is_vcf=kind == "vcf")))
     left_out = frozenset(draw(mostly((), (SAMPLES - 1,), times=4)))
-    return Reference(kind, tuple(variants), males, left_out, copies=draw(one_of(1, 25)))
+    by_keep_if = kind == "bfile" and draw(one_in(3))
+    copies = draw(one_of(1, 25))
+    return Reference(kind, tuple(variants), males, left_out, by_keep_if, copies)
 
 
 @st.composite

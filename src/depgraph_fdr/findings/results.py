@@ -100,6 +100,7 @@ class GraphSource:
     paths: list[str]
     match: str
     unmatched: str
+    keep_if: str | None = None
 
 
 @dataclass(frozen=True)

@@ -78,4 +78,5 @@ def _graph_source(loaded: Loaded, files: InputFiles, request: Request) -> GraphS
         paths=files.graph.paths,
         match=options.match,
         unmatched=options.unmatched,
+        keep_if=options.reference.keep_if,
     )

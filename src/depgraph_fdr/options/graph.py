@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from depgraph_fdr.errors import UsageError
 from depgraph_fdr.options.checks import flag, require, require_choice
+from depgraph_fdr.options.sample_conditions import parse_condition
 
 MATCHES = ("auto", "id", "position")
 UNMATCHED = ("drop", "connect", "error")
@@ -46,6 +47,8 @@ class ReferenceOptions:
                     f"{flag(name)} chooses the samples of a panel. "
                     "Give --bfile, --pfile or --vcf, or leave it out."
                 )
+        if self.keep_if is not None:
+            self._check_keep_if(self.keep_if)
         if self.ld_variants and not self.ld:
             raise UsageError(
                 "--ld-variants describes an --ld file. Give --ld too, or leave it out."
@@ -54,6 +57,14 @@ class ReferenceOptions:
             require(1 <= self.chr_set <= _MOST_AUTOSOMES, "chr_set", self.chr_set, "from 1 to 95")
         require(0 <= self.min_r2 <= 1, "r2", self.r2, "from 0 to 1")
         require(self.window_kb >= 0, "ld_window_kb", self.ld_window_kb, "0 or more, or inf")
+
+    def _check_keep_if(self, text: str) -> None:
+        parse_condition(text)
+        if self.vcf:
+            raise UsageError(
+                "--keep-if goes by the columns of a .psam, and a VCF has no such columns. "
+                "List the samples in a file and give it to --keep, or give a panel to --pfile."
+            )
 
     @property
     def kind(self) -> str | None:

@@ -130,6 +130,7 @@ def _inputs(study: Study, source: GraphSource | None) -> dict[str, Any]:
             "match": source.match,
             "unmatched": source.unmatched,
             "sources": source.sources,
+            "keep_if": source.keep_if,
         }
     return inputs
 

@@ -265,6 +265,11 @@ def graph_text(facts: dict[str, Any]) -> str:
                 if (keep := facts.get("keep"))
                 else []
             ),
+            *(
+                [("Samples", f"{keep_if['samples']:,} kept by {keep_if['condition']}")]
+                if (keep_if := facts.get("keep_if"))
+                else []
+            ),
             ("Threshold", f"r² ≥ {facts['r2']:g}"),
             ("Window", window),
             ("Chromosomes", ", ".join(facts["chromosomes"])),

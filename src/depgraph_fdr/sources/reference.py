@@ -26,9 +26,9 @@ from depgraph_fdr.variants.table import Variants
 Joined = Callable[[Ints, Ints], Bools]  # tells which of these pairs the graph has
 
 
-class KeptSamples(Protocol):
-    path: str
-    found: int
+class ChosenSamples(Protocol):
+    def choice_record(self) -> dict[str, dict[str, str | int] | None]:
+        """What --keep and --keep-if chose, as a stored graph records it."""
 
 
 class Correlations(Protocol):
@@ -122,7 +122,7 @@ class Reference(ABC):
     from_genotypes = False  # its r² came from a panel, now or when it was stored
     has_correlations = False  # its links have `correlations`
     founder_count: int | None = None  # behind each r², if that is known
-    kept: KeptSamples | None = None
+    samples: ChosenSamples | None = None  # only a panel has them
     window_kb: float | None = None  # within which all pairs were looked at, if that is known
 
     @abstractmethod

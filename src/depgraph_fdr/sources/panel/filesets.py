@@ -7,6 +7,7 @@ import polars as pl
 
 from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.sources.panel.samples import Samples
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.listing import Listing
 from depgraph_fdr.variants.species import SpeciesEvidence
@@ -19,6 +20,7 @@ class Fileset(ABC):
     path: str
     variants: Listing
     stated: SpeciesEvidence
+    samples: Samples
     founder_count: int
     allele_counts: Ints | None = None  # only where some variant has more than two
     may_be_haploid = True

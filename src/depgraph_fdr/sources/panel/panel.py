@@ -17,7 +17,7 @@ from depgraph_fdr.sources.pairs import Pairs
 from depgraph_fdr.sources.panel.correlation import Tile, _r2_with_gaps, correlated, near_copies
 from depgraph_fdr.sources.panel.filesets import Fileset
 from depgraph_fdr.sources.panel.genotypes import AlleleTally, Genotypes, Plan
-from depgraph_fdr.sources.panel.samples import SampleList
+from depgraph_fdr.sources.panel.samples import Samples
 from depgraph_fdr.sources.reference import (
     Correlations,
     Demand,
@@ -63,13 +63,13 @@ class Panel(Reference, Links):
     def __init__(
         self,
         filesets: Sequence[Fileset],
-        kept: SampleList | None,
         genome: Genome,
         options: ReferenceOptions,
         workers: Workers,
         messages: Messages,
     ) -> None:
-        self.kept = kept
+        smallest = min(filesets, key=lambda fileset: fileset.founder_count)
+        self.samples: Samples = smallest.samples
         self._genotypes = Genotypes(filesets, genome, workers, messages)
         self._workers, self._messages = workers, messages
         self.name, self.catalog, self.threshold = (
@@ -85,7 +85,7 @@ class Panel(Reference, Links):
             if np.isfinite(options.window_kb)
             else "on one chromosome"
         )
-        self.description = f"variants with r² ≥ {options.min_r2:g} {within} in {self.name} ({self._founders:,} founders)"
+        self.description = f"variants with r² ≥ {options.min_r2:g} {within} in {self.name} ({self.samples.description})"
         if options.window_kb < _NARROW_KB:
             messages.warn(
                 f"--ld-window-kb {options.window_kb:g} is so narrow that most LD is left out. 1 Mb is 1000."

@@ -21,7 +21,7 @@ from depgraph_fdr.sources.panel.filesets import (
     warn_of_dosages,
 )
 from depgraph_fdr.sources.panel.locating import FilesetPaths
-from depgraph_fdr.sources.panel.samples import SampleList, read_samples
+from depgraph_fdr.sources.panel.samples import SampleChoice, plink_samples
 from depgraph_fdr.variants.chromosomes import X, Y, codes_in
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.list_files import read_variant_list, stated_species
@@ -32,7 +32,7 @@ _BED_MAGIC = b"\x6c\x1b\x01"
 
 class PlinkFileset(Fileset):
     def __init__(
-        self, paths: FilesetPaths, keep: SampleList | None, workers: Workers, messages: Messages
+        self, paths: FilesetPaths, choice: SampleChoice, workers: Workers, messages: Messages
     ) -> None:
         self.path, self._variants_path, samples_path = paths
         self.variants, self._workers, self._messages = (
@@ -41,17 +41,13 @@ class PlinkFileset(Fileset):
             messages,
         )
         self.stated = stated_species(self._variants_path)
-        founders, males = read_samples(samples_path, keep, workers, messages)
+        self.samples = plink_samples(samples_path, choice, workers, messages)
+        founders, males = self.samples.is_used, self.samples.is_male
         self._sample_count, self._variant_count = len(founders), len(self.variants)
         self._founders = np.flatnonzero(founders).astype(np.uint32)
         self.may_be_haploid = bool(males[founders].any())
         self._males = males[founders]
         self.founder_count = len(self._founders)
-        if self.founder_count < 2:
-            raise DataError(
-                f"{samples_path} has fewer than 2 founders{' in --keep' * bool(keep)}, too few for r². See PLINK's "
-                "--make-founders."
-            )
         self._allele_offsets: Any = None
         self._local = threading.local()
         if self.path.endswith(".bed"):

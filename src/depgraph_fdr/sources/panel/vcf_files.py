@@ -24,7 +24,7 @@ from depgraph_fdr.sources.panel.filesets import (
     allele_counts,
     warn_of_dosages,
 )
-from depgraph_fdr.sources.panel.samples import SampleList
+from depgraph_fdr.sources.panel.samples import SampleChoice, vcf_samples
 from depgraph_fdr.variants.chromosomes import X, Y
 from depgraph_fdr.variants.listing import listing_of
 from depgraph_fdr.variants.species import stated_in_header
@@ -37,24 +37,21 @@ _ONE_COPY = -2  # htslib's mark in place of a second allele
 
 class VcfFileset(Fileset):
     def __init__(
-        self, path: str, keep: SampleList | None, workers: Workers, messages: Messages
+        self,
+        path: str,
+        choice: SampleChoice,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
         self.path, self._workers, self._messages = path, workers, messages
         check_ending(path)
         header = self._open(None)
         self.stated = stated_in_header(header.raw_header, path)
-        if not (names := header.samples):
-            raise DataError(f"{path} has no samples. Give --vcf a panel with genotypes.")
-        self._samples = (
-            list(itertools.compress(names, keep.choose(path, ["0"] * len(names), names)))
-            if keep
-            else None
-        )
-        self.founder_count = len(self._samples or names)
-        if self.founder_count < 2:
-            raise DataError(
-                f"{path} gives fewer than 2 samples, too few for r². Use a larger panel."
-            )
+        self.samples = vcf_samples(path, header.samples, choice, messages)
+        self._samples = None
+        if choice.is_made:
+            self._samples = list(itertools.compress(header.samples, self.samples.is_used))
+        self.founder_count = self.samples.founder_count
         if "##FORMAT=<ID=DS," in header.raw_header:
             warn_of_dosages(path, messages)
         if os.path.getsize(path) > _LARGE_BYTES:

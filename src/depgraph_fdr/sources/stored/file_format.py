@@ -85,8 +85,7 @@ def write_graph(
             "from_genotypes": reference.from_genotypes,
             "lists_isolated": reference.complete,
             "founders": reference.founder_count,
-            "keep": reference.kept
-            and {"file": os.path.basename(reference.kept.path), "samples": reference.kept.found},
+            **(reference.samples.choice_record() if reference.samples else {"keep": None}),
             "chr_set": variants.genome.autosomes if variants.genome.stated_by else None,
             "source": sources,
             "warnings": warnings,
