@@ -46,6 +46,12 @@ class Pairs:
         """Each end v becomes names[v]."""
         return Pairs(names.take(self.first), names.take(self.second), self.r2)
 
+    def oriented(self) -> "Pairs":
+        """Each pair with its smaller end first. Those whose ends are the same are left out."""
+        smaller = np.minimum(self.first, self.second)
+        larger = np.maximum(self.first, self.second)
+        return Pairs(smaller, larger, self.r2).where(smaller < larger)
+
     def spread(self, starts: Ints, stops: Ints) -> "Pairs":
         """Each end v becomes, in turn, every number in range(starts[v], stops[v])."""
         origins, first = expand_ranges(starts[self.first], stops[self.first])

@@ -1,4 +1,11 @@
-"""Tags: the variants that are left when near-copies are thinned out. No p-value enters."""
+"""Tags: the variants that are left when near-copies are thinned out. No p-value enters.
+
+The variants of a chromosome are taken in genome order, and each looks back over `TAG_WINDOW`:
+
+- A perfect copy (r² = 1) of any variant there is no tag.
+- A near-copy of a tag there is no tag.
+- Every other variant is a tag.
+"""
 
 import numpy as np
 
@@ -8,47 +15,61 @@ from depgraph_fdr.sources.pairs import Pairs
 from depgraph_fdr.sources.reference import Reference
 from depgraph_fdr.variants.chromosomes import codes_in
 
-TAG_WINDOW = 200  # tested variants
+TAG_WINDOW = 200  # tested variants; near-copies lie close together, and a genome has millions
 
 
-def tags_among(
-    reference: Reference,
-    members: Ints,
-    threshold: float,
-    workers: Workers,
-) -> Bools:
-    """Which of these sorted variants are tags.
+def tags_among(reference: Reference, members: Ints, threshold: float, workers: Workers) -> Bools:
+    """For each member, whether it is a tag.
 
-    A perfect copy of a variant in the window before it is none. Each other, in genome order, is a tag unless it is
-    a near-copy of a tag there.
+    Args:
+        members: The tested variants, as sorted indices into the reference's catalog.
+        threshold: The r² from which two variants are near-copies.
     """
     chromosomes = reference.catalog.chromosomes[members]
-
-    is_tag, done = np.empty(len(members), bool), 0
+    is_tag = np.empty(len(members), bool)
+    share_done = 0.0
     for code in codes_in(chromosomes):
-        own = np.flatnonzero(chromosomes == code)
-        with workers.progress.part(done / len(members), len(own) / len(members)):
-            pairs = Pairs.concatenate(reference.near_copies(members[own], threshold, TAG_WINDOW))
-        rank = ranks(reference.catalog.positions[members[own]])
-        first, second = rank[pairs.first], rank[pairs.second]
-        is_tag[own] = _thinned(
-            len(own), np.minimum(first, second), np.maximum(first, second), pairs.values == 1
-        )[rank]
-        done += len(own)
+        on_chromosome = np.flatnonzero(chromosomes == code)
+        share = len(on_chromosome) / len(members)
+        with workers.progress.part(share_done, share):
+            is_tag[on_chromosome] = _tags_of_chromosome(
+                reference, members[on_chromosome], threshold
+            )
+        share_done += share
     return is_tag
 
 
-def _thinned(size: int, earlier: Ints, later: Ints, perfect: Bools) -> Bools:
-    """Near-copies come in cliques, so the first of each settles nearly all. The rest are taken one by one."""
-    apart = earlier < later  # not two alleles of one variant
-    is_tag = ~flags(size, later[perfect & apart])
-    earlier, later = earlier[pending := apart & is_tag[earlier]], later[pending]
-    is_tag[later[~flags(size, later)[earlier]]] = False
-    pending = is_tag[earlier] & is_tag[later]
-    earlier, later = earlier[pending], later[pending]
-    order = np.argsort(earlier, kind="stable")
-    verdicts = is_tag.data
-    for first, second in zip(earlier[order].tolist(), later[order].tolist(), strict=True):
-        if verdicts[first]:
-            verdicts[second] = False
-    return is_tag
+def _tags_of_chromosome(reference: Reference, members: Ints, threshold: float) -> Bools:
+    near_copies = Pairs.concatenate(reference.near_copies(members, threshold, TAG_WINDOW))
+    places = ranks(reference.catalog.positions[members])
+    is_tag_by_place = _thinned(len(members), near_copies.renamed(places).oriented())
+    return is_tag_by_place[places]
+
+
+def _thinned(size: int, near_copies: Pairs) -> Bools:
+    """Which of `size` variants in genome order are tags. Each pair has its earlier one first."""
+    perfect_copies = near_copies.second[near_copies.values == 1]
+    may_be_tag = ~flags(size, perfect_copies)
+
+    # Only a tag can displace a later variant.
+    pairs = Pairs(near_copies.first, near_copies.second)
+    pairs = pairs.where(may_be_tag[pairs.first])
+
+    # A variant with no earlier partner is surely a tag, so its partners are not. Near-copies
+    # come in cliques, so this settles nearly all.
+    has_earlier_partner = flags(size, pairs.second)
+    first_is_sure = ~has_earlier_partner[pairs.first]
+    may_be_tag[pairs.second[first_is_sure]] = False
+
+    undecided = pairs.where(may_be_tag[pairs.first] & may_be_tag[pairs.second])
+    return may_be_tag & ~flags(size, _displaced_one_by_one(undecided))
+
+
+def _displaced_one_by_one(pairs: Pairs) -> Ints:
+    """Going along the genome, each variant that still stands displaces its later partners."""
+    in_order = pairs.where(np.argsort(pairs.first, kind="stable"))
+    displaced: set[int] = set()
+    for earlier, later in zip(in_order.first.tolist(), in_order.second.tolist(), strict=True):
+        if earlier not in displaced:
+            displaced.add(later)
+    return np.fromiter(displaced, np.int64, len(displaced))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.runtime.arrays import (
     Bools,
     Floats,
@@ -15,15 +14,13 @@ from depgraph_fdr.runtime.arrays import (
     expand_ranges,
     first_of_each,
     flags,
-    prefix_sums,
 )
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.sources.panel.catalog_joining import join_filesets
 from depgraph_fdr.sources.panel.filesets import Fileset
-from depgraph_fdr.variants.chromosomes import X, codes_in, name_of
+from depgraph_fdr.variants.chromosomes import X
 from depgraph_fdr.variants.genome import Genome
-from depgraph_fdr.variants.listing import concatenated
-from depgraph_fdr.variants.table import Variants
 
 _CALLS_AT_ONCE = 1 << 22
 
@@ -71,18 +68,10 @@ class Genotypes:
     def __init__(
         self, filesets: Sequence[Fileset], genome: Genome, workers: Workers, messages: Messages
     ) -> None:
-        self.name = filesets[0].path if len(filesets) == 1 else f"{len(filesets)} panels"
-        self._filesets, self._workers, self._messages = filesets, workers, messages
+        joined = join_filesets(filesets, genome, messages)
+        self.name, self.catalog, self._locate = joined.name, joined.variants, joined.locate
+        self._filesets, self._workers, self._genome = filesets, workers, genome
         self.most_founders = max(fileset.founder_count for fileset in filesets)
-        self._starts = prefix_sums(np.array([len(fileset.variants) for fileset in filesets]))
-        whole = Variants.under(
-            genome, concatenated([fileset.variants for fileset in filesets])
-        ).with_sites_from_ids()
-        whole = replace(whole, chromosomes=genome.with_one_x(whole.chromosomes))
-        self._genome = genome
-        self._check_chromosomes(whole.chromosomes)
-        self._usable = self._with_known_window(whole)
-        self.catalog = whole if self._usable is None else whole.take(self._usable)
 
     def check(self, members: Ints) -> None:
         fileset, index = self._locate(members)
@@ -165,36 +154,3 @@ class Genotypes:
         return self._filesets[plan.fileset[span.start]].calls(
             plan.index[span], plan.allele[span], chromosome
         )
-
-    def _locate(self, members: Ints) -> tuple[Ints, Ints]:
-        overall = members if self._usable is None else self._usable[members]
-        fileset = self._starts.searchsorted(overall, "right") - 1
-        return fileset, overall - self._starts[fileset]
-
-    def _check_chromosomes(self, chromosomes: Ints) -> None:
-        home: dict[int, str] = {}
-        for fileset, codes in zip(
-            self._filesets, np.split(chromosomes, self._starts[1:-1]), strict=True
-        ):
-            for code in codes_in(codes):
-                if home.setdefault(code, fileset.path) != fileset.path and code:
-                    raise DataError(
-                        f"{home[code]} and {fileset.path} both hold chromosome {name_of(code, self._genome.contigs)}, so LD between them "
-                        "would be lost. Merge them with PLINK, or give only one."
-                    )
-
-    def _with_known_window(self, whole: Variants) -> Ints | None:
-        """An unplaced variant's neighbours can't be found, unless the panel has no map and all are compared."""
-        placed = whole.placed
-        if placed.all():
-            return None
-        mapless = ~np.isin(whole.chromosomes, whole.chromosomes[placed]) & (whole.positions <= 0)
-        usable = placed | (mapless & (whole.chromosomes > 0))
-        if not usable.any() and len(self._filesets) == 1:
-            return None
-        if not usable.all():
-            self._messages.warn(
-                f"{counted(int((~usable).sum()), 'variant')} in {self.name} without a chromosome or position can't be "
-                "matched. Give them one, if you need them."
-            )
-        return np.flatnonzero(usable)
