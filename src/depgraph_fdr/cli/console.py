@@ -4,29 +4,15 @@ import logging
 import os
 import re
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import click
 
 from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.progress import ProgressCallback
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_STAGES = {
-    "read": "Reading",
-    "match": "Matching variants",
-    "tags": "Choosing tags",
-    "bh": "Running BH",
-    "graph": "Building the graph",
-    "signals": "Finding signals",
-    "checks": "Checking the assumptions",
-    "procedures": "Running the procedures",
-    "write": "Writing",
-    "report": "Drawing the report",
-    "simulate": "Simulating",
-}
-_PATIENCE = 0.5  # seconds before a bar appears
 
 
 def say(text: str, *, stderr: bool = True, label: str = "", colour: str | None = None) -> None:
@@ -62,38 +48,20 @@ class _Notices(logging.Handler):
 
 
 @contextmanager
-def progress_bar(quiet: bool) -> Iterator[Callable[[str, float | None], None] | None]:
-    logging.getLogger("depgraph_fdr").handlers = [logging.NullHandler() if quiet else _Notices()]
-    if quiet or not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+def progress_bar(quiet: bool) -> Iterator[ProgressCallback | None]:
+    """Show notices, and on a terminal a bar. Gives the callback that moves the bar, if any."""
+    handler = logging.NullHandler() if quiet else _Notices()
+    logging.getLogger("depgraph_fdr").handlers = [handler]
+
+    can_animate = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    if quiet or not can_animate:
         yield None
         return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    current, started = "", time.monotonic()
+    from depgraph_fdr.cli.progress_bar import ProgressBar  # rich is slow to import
 
-    def update(stage: str, share: float | None) -> None:
-        nonlocal current
-        if stage != current:
-            for task in bar.task_ids:
-                bar.remove_task(task)
-            bar.add_task(_STAGES[stage], total=None)
-            current = stage
-        if share is not None:
-            bar.update(bar.task_ids[0], total=1, completed=share)
-        if stage == "write" and sys.stdout.isatty():
-            bar.stop()  # the table may be coming to the same screen
-        elif stage == "procedures" or time.monotonic() - started > _PATIENCE:
-            bar.start()
-
+    bar = ProgressBar()
     try:
-        yield update
+        yield bar.update
     finally:
         bar.stop()

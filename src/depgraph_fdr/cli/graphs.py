@@ -7,9 +7,11 @@ from typing import Any
 
 import click
 
-from depgraph_fdr.cli import console, shared
+from depgraph_fdr.cli import console
+from depgraph_fdr.cli.flags import outputs, procedures, sources, study
+from depgraph_fdr.cli.flags.kinds import PATH
 from depgraph_fdr.cli.process import Process
-from depgraph_fdr.cli.shared import FILE
+from depgraph_fdr.cli.sections import SectionedCommand
 from depgraph_fdr.errors import UsageError, counted
 from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.options.keywords import group_of
@@ -21,23 +23,37 @@ Examples:
   depgraph-fdr graph --bfile panel --chr 22 --r2 0.1 -o chr22.graph
   depgraph-fdr run gwas.tsv.gz --graph 'chr{chr}.graph' -o gwas.fdr.tsv
 """
-
-
-@click.command(epilog=_GRAPH_EXAMPLES)
-@click.argument("source", type=FILE, required=False)
-@shared.ld_sources
-@click.option(
-    "--chr", "chromosomes", multiple=True, metavar="NAME", help="Only this chromosome. Repeats."
+_BOUNDS_EXAMPLES = """\b
+Examples:
+  depgraph-fdr bounds --bfile panel
+  depgraph-fdr bounds --block-size 100 --n-tests 50000
+"""
+_INFO_EXAMPLES = """\b
+Example:
+  depgraph-fdr info chr22.graph
+"""
+_CHROMOSOMES = click.Option(
+    ["--chr", "chromosomes"], multiple=True, metavar="NAME", help="Only this chromosome. Repeats."
 )
-@click.option(
-    "-o",
-    "--output",
-    type=FILE,
+_GRAPH_OUTPUT = click.Option(
+    ["-o", "--output"],
+    type=PATH,
     required=True,
     metavar="FILE",
     help="With {chr}, a file for each chromosome.",
 )
-@shared.conduct
+
+
+@click.command(
+    cls=SectionedCommand,
+    sections={
+        "Source": (*sources.LD_SOURCES, _CHROMOSOMES),
+        "Output": (_GRAPH_OUTPUT,),
+        "Conduct": outputs.CONDUCT,
+    },
+    epilog=_GRAPH_EXAMPLES,
+)
+@click.argument("source", type=PATH, required=False)
 @click.pass_obj
 def graph(
     process: Process,
@@ -88,9 +104,8 @@ def _option_for(source: str) -> str:
     return "bfile"
 
 
-@click.command(epilog="\b\nExample:\n  depgraph-fdr info chr22.graph")
-@click.argument("file", type=FILE)
-@shared.as_json
+@click.command(cls=SectionedCommand, sections={"Options": [outputs.AS_JSON]}, epilog=_INFO_EXAMPLES)
+@click.argument("file", type=PATH)
 @click.pass_obj
 def info(process: Process, /, file: str, as_json: bool) -> None:
     """Describe a stored graph, and check it for damage."""
@@ -99,21 +114,22 @@ def info(process: Process, /, file: str, as_json: bool) -> None:
     from depgraph_fdr.report import summary, terminal
 
     facts = describe_graph(file)
-    console.say(
-        summary.as_json(facts).rstrip() if as_json else terminal.graph_text(facts), stderr=False
-    )
+    text = summary.as_json(facts).rstrip() if as_json else terminal.graph_text(facts)
+    console.say(text, stderr=False)
 
 
 @click.command(
-    epilog="\b\nExamples:\n  depgraph-fdr bounds --bfile panel\n  depgraph-fdr bounds --block-size 100 --n-tests 50000"
+    cls=SectionedCommand,
+    sections={
+        "Question": (procedures.ALPHA, outputs.AS_JSON),
+        "Graph": sources.GRAPH_SOURCES,
+        "Columns": study.COLUMNS,
+        "Tested rows": study.TESTED_ROWS,
+        "Conduct": (*outputs.CONDUCT, outputs.time_limit("finding the bounds")),
+    },
+    epilog=_BOUNDS_EXAMPLES,
 )
-@click.argument("sumstats", type=FILE, nargs=-1)
-@shared.graph_sources
-@shared.alpha
-@shared.as_json
-@shared.columns
-@shared.time_limit
-@shared.conduct
+@click.argument("sumstats", type=PATH, nargs=-1)
 @click.pass_obj
 def bounds(
     process: Process, /, sumstats: tuple[str, ...], as_json: bool, quiet: bool, **options: Any

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from depgraph_fdr.files.outputs import UnfinishedFiles
 
-_GRACE = 1.0  # seconds
+_SECONDS_TO_UNWIND = 1.0
 
 
 class Signalled(BaseException):
@@ -17,13 +17,18 @@ class Signalled(BaseException):
 
 
 def stop_on_signals(unfinished: UnfinishedFiles) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, _unwind)
-    heard, told = os.pipe()
-    os.set_blocking(told, False)
-    signal.set_wakeup_fd(told, warn_on_full_buffer=False)
-    threading.Thread(target=_enforce, args=(heard, unfinished), daemon=True).start()
+    signal.signal(signal.SIGINT, _unwind)
+    signal.signal(signal.SIGTERM, _unwind)
+    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    if not is_under_nohup:
+        signal.signal(signal.SIGHUP, _unwind)
+
+    # Python writes each signal's number to this pipe at once, even when it can't run a handler.
+    read_end, write_end = os.pipe()
+    os.set_blocking(write_end, False)
+    signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
+    watcher = threading.Thread(target=_exit_if_stuck, args=(read_end, unfinished), daemon=True)
+    watcher.start()
 
 
 def _unwind(number: int, _: FrameType | None) -> NoReturn:
@@ -31,9 +36,12 @@ def _unwind(number: int, _: FrameType | None) -> NoReturn:
     raise Signalled(128 + number)
 
 
-def _enforce(heard: int, unfinished: UnfinishedFiles) -> NoReturn:
-    """Python runs no handler during a long native call, and polars makes blocked reads resume after Ctrl-C."""
-    number = os.read(heard, 1)[0]
-    time.sleep(_GRACE)
+def _exit_if_stuck(read_end: int, unfinished: UnfinishedFiles) -> NoReturn:
+    """End the process if it is still there a moment after a signal.
+
+    Python runs no handler during a long native call, and polars resumes blocked reads.
+    """
+    number = os.read(read_end, 1)[0]
+    time.sleep(_SECONDS_TO_UNWIND)
     unfinished.remove_all()
     os._exit(128 + number)

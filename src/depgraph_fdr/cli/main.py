@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import os
+import signal
 import sys
 from typing import NoReturn
 
@@ -16,7 +17,8 @@ from depgraph_fdr.version import __version__
 
 _EXAMPLES = """\b
 Examples:
-  depgraph-fdr run gwas.tsv.gz --bfile panel -o gwas.fdr.tsv --report gwas.html
+  depgraph-fdr run gwas.tsv.gz -o results.tsv --signals signals.tsv
+  depgraph-fdr run gwas.tsv.gz --bfile panel -o results.tsv --report gwas.html
   depgraph-fdr explain gwas.tsv.gz --bfile panel --variant rs123
   depgraph-fdr graph --bfile panel -o 'chr{chr}.graph'
 
@@ -24,6 +26,9 @@ Examples:
 Shell completion (for zsh, put zsh_source):
   eval "$(_DEPGRAPH_FDR_COMPLETE=bash_source depgraph-fdr)"
 """
+_INTERRUPTED = 128 + signal.SIGINT
+# Imports and the solver make many objects and hardly any cycles, so collect rarely.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @click.group(
@@ -46,16 +51,10 @@ def cli() -> None:
 def main() -> NoReturn:
     process = Process(is_ours=True)
     stop_on_signals(process.unfinished)
-    gc.set_threshold(100_000)  # imports and the solver make many objects, and hardly any cycles
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     code = run_command(process)
-    try:
+    with contextlib.suppress(OSError):  # the reader of a pipe may have left
         sys.stdout.flush()
-    except OSError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or Python reports it at exit
-    if "multiprocessing.pool" in sys.modules:  # it has semaphores to remove
-        sys.exit(code)
     os._exit(code)  # a solver may still be busy, and freeing everything takes a while
 
 
@@ -69,20 +68,18 @@ def run_command(process: Process) -> int:
     except DepgraphError as error:
         return _fail(str(error), error.exit_code)
     except MemoryError:
-        return _fail(
-            "out of memory. Ask the scheduler for more, or use fewer --threads.",
-            LimitError.exit_code,
-        )
+        message = "out of memory. Ask the scheduler for more, or use fewer --threads."
+        return _fail(message, LimitError.exit_code)
     except Signalled as signalled:
         return _fail("interrupted.", signalled.args[0])
-    except (
-        click.Abort
-    ):  # polars turns Ctrl-C into KeyboardInterrupt, and click turns that into this
-        return _fail("interrupted.", 130)
-    except (
-        SystemExit
-    ) as stop:  # click exits by itself on a closed pipe, and after completing a word
-        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+    except click.Abort:
+        # polars turns Ctrl-C into KeyboardInterrupt, and click turns that into this.
+        return _fail("interrupted.", _INTERRUPTED)
+    except SystemExit as stop:
+        # click exits by itself on a closed pipe, and after completing a word.
+        if isinstance(stop.__context__, BrokenPipeError):
+            return 0
+        return int(stop.code or 0)
     except OSError as error:
         return _fail(f"{error}. Check the file system, and that TMPDIR has room.", 1)
 

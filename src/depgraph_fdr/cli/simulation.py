@@ -5,8 +5,11 @@ from typing import Any
 
 import click
 
-from depgraph_fdr.cli import console, shared
+from depgraph_fdr.cli import console
+from depgraph_fdr.cli.flags import outputs, procedures, sources
+from depgraph_fdr.cli.flags.kinds import number, number_list, output, path, text, whole_number
 from depgraph_fdr.cli.process import Process
+from depgraph_fdr.cli.sections import SectionedCommand
 from depgraph_fdr.options.outputs import LimitOptions
 from depgraph_fdr.simulate.design import PRESETS, SIGNALS, design_of
 
@@ -16,62 +19,47 @@ Examples:
   depgraph-fdr simulate adversarial --m 3,9,27 --replicates 5000
   depgraph-fdr simulate real-ld --bfile panel -o real.tsv --figure real.png
 """
+_EXPERIMENT = (
+    text("--methods", "NAMES", "As for `run --compare`."),
+    whole_number("--replicates", "N", "How many studies to draw.", least=2),
+    number("--alpha", "ALPHA", "The FDR level."),
+    procedures.SEED,
+)
+_PAPER_SETTINGS = (
+    number_list("--m", "SIZES", "Numbers of tests, as 100,2500.", kind=int),
+    click.Option(
+        ["--signal"],
+        type=click.Choice(SIGNALS),
+        multiple=True,
+        help="Equal or exponential strengths.  [default: both]",
+    ),
+    number("--pi0", "SHARE", "The share of nulls."),
+    number("--power", "SHARE", "Signals are tuned to give BH this power."),
+    number("--rho", "R", "The correlation within a block, or of adjacent tests."),
+    whole_number("--block-size", "N", "The size of a block, or the width of a band.", least=1),
+    number("--cluster-size", "N", "The mean number of signals in a cluster."),
+    number("--cluster-spread", "SD", "Their standard deviation around its centre."),
+)
+_REAL_LD = (
+    *sources.PANELS,
+    number_list("--r2", "CUTOFFS", "The graphs' cut-offs.  [default: 0.05,0.1,0.2,0.5]"),
+    whole_number("--causal", "N", "Causal variants.  [default: 1 in 500]", least=1),
+    number("--effect", "Z", "A causal variant's expected |z|.  [default: 5]"),
+)
 
 
-@click.command(epilog=_EXAMPLES)
+@click.command(
+    cls=SectionedCommand,
+    sections={
+        "Experiment": _EXPERIMENT,
+        "The paper's settings": _PAPER_SETTINGS,
+        "For real-ld": _REAL_LD,
+        "Outputs": (output("The table."), path("--figure", "A .png, .pdf or .svg.")),
+        "Conduct": (*outputs.CONDUCT, outputs.time_limit("one replicate")),
+    },
+    epilog=_EXAMPLES,
+)
 @click.argument("preset", type=click.Choice(list(PRESETS)), metavar="PRESET")
-@click.option(
-    "--m", metavar="SIZES", callback=shared.number_list(int), help="Numbers of tests, as 100,2500."
-)
-@click.option("--methods", metavar="NAMES", help="As for `run --compare`.")
-@click.option("--replicates", type=click.IntRange(2), metavar="N")
-@click.option("--alpha", type=float, help="The FDR level.")
-@click.option(
-    "--signal",
-    type=click.Choice(SIGNALS),
-    multiple=True,
-    help="Equal or exponential strengths.  [default: both]",
-)
-@click.option("--pi0", type=float, help="The share of nulls.")
-@click.option("--power", type=float, help="Signals are tuned to give BH this power.")
-@click.option("--rho", type=float, help="The correlation within a block, or of adjacent tests.")
-@click.option(
-    "--block-size",
-    type=click.IntRange(1),
-    metavar="N",
-    help="The size of a block, or the width of a band.",
-)
-@click.option(
-    "--cluster-size", type=float, metavar="N", help="The mean number of signals in a cluster."
-)
-@click.option(
-    "--cluster-spread", type=float, metavar="SD", help="Their standard deviation around its centre."
-)
-@shared.panels
-@shared.window
-@click.option(
-    "--r2",
-    metavar="CUTOFFS",
-    callback=shared.number_list(float),
-    help="For real-ld.  [default: 0.05,0.1,0.2,0.5]",
-)
-@click.option(
-    "--causal",
-    type=click.IntRange(1),
-    metavar="N",
-    help="For real-ld: causal variants.  [default: 1 in 500]",
-)
-@click.option(
-    "--effect",
-    type=float,
-    metavar="Z",
-    help="For real-ld: a causal variant's expected |z|.  [default: 5]",
-)
-@shared.seed
-@shared.output("The table.")
-@shared.file("--figure", "A .png, .pdf or .svg.")
-@shared.time_limit
-@shared.conduct
 @click.pass_obj
 def simulate(
     process: Process,
