@@ -75,6 +75,11 @@ class Dependence:
             text += ", and all within " + ", ".join(region.text for region in self.clique_regions)
         return text
 
+    @property
+    def twins(self) -> Ints | None:
+        """Each row's variant in the reference's catalog, or -1, if rows were looked up in one."""
+        return self.sources[0].twins
+
     def tags(self, threshold: float) -> Bools:
         """The tested rows that are left when near-copies, at this r², are thinned out."""
         return self.sources[0].tags(threshold) & self.tested

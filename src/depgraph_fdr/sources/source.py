@@ -83,6 +83,11 @@ class Source(ABC):
     def load(self, rows: Ints) -> RowEdges:
         """The edges among these found rows."""
 
+    @property
+    def twins(self) -> Ints | None:
+        """Each row's variant in a reference's catalog, or -1, if rows were looked up in one."""
+        return None
+
     def order(self, rows: Ints) -> Ints:
         """These rows in the order that its graph wants, in which neighbours come close together."""
         return self.variants.in_genome_order(rows)

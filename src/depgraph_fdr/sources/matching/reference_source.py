@@ -54,6 +54,10 @@ class ReferenceSource(Source):
             variants, reference.description, found, splits_by_chromosome=reference.is_ld
         )
 
+    @property
+    def twins(self) -> Ints | None:
+        return None if self.matcher is None else self.matcher.twin
+
     def load(self, rows: Ints) -> RowEdges:
         if self.matcher is None:
             return self._load_then_match(rows)
