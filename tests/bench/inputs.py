@@ -1,6 +1,8 @@
 """The benchmark's inputs. Each is made once, and kept in the work folder."""
 
+import gzip
 import json
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -21,7 +23,7 @@ class Inputs:
         self.folder = folder
 
     def _made(self, name, make):
-        """`make` gets the path to write. The marker tells a whole input from an interrupted one."""
+        """`make` gets the path to write. A marker tells a whole input from an interrupted one."""
         path, marker = self.folder / name, self.folder / f"{name}.done"
         if not marker.exists():
             print(f"making {path}", file=sys.stderr)
@@ -33,31 +35,31 @@ class Inputs:
         return self._made(f"{name}.tsv", lambda path: write_workload(name, path))
 
     def genome(self):
-        return self._made(
-            "genome",
-            lambda path: subprocess.run(
-                [sys.executable, HERE / "make_genome.py", path], check=True
-            ),
-        )
+        return self._made("genome", partial(_run_script, "make_genome.py"))
+
+    def downloads(self):
+        """The genome's folder, with catalog.tsv and the panel `wide` added. They take 6 GB."""
+        genome = self.genome()
+        self._made("downloads", lambda _: _run_script("make_catalog_study.py", genome, "--wide"))
+        return genome
+
+    def gzipped(self):
+        def make(path):
+            source = self.genome() / "polygenic.tsv"
+            with open(source, "rb") as plain, gzip.open(path, "wb", compresslevel=6) as packed:
+                shutil.copyfileobj(plain, packed)
+
+        return self._made("polygenic.tsv.gz", make)
 
     def chromosome_22(self):
         def make(prefix):
-            plink(
-                prefix,
-                "--bfile",
-                self.genome() / "panel",
-                "--chr",
-                22,
-                "--r2",
-                "--ld-window",
-                999999,
-            )
+            plink(prefix, *self._panel_22(), "--r2", "--ld-window", 999999)
             self._scan("polygenic").filter(CHR="22").sink_csv(f"{prefix}.tsv", separator="\t")
 
         return self._made("chr22", make)
 
     def copies(self, rows):
-        """The moderate trait, cut or repeated to this many rows, with a panel. Copies lie further along."""
+        """The moderate trait, cut or repeated further along to this many rows, with a panel."""
 
         def make(prefix):
             trait, bed = self._scan("moderate").collect(), self.genome() / "panel.bed"
@@ -82,7 +84,7 @@ class Inputs:
         return self._made(f"rows-{rows}", make)
 
     def large_panel(self):
-        """20,000 variants, 5,000 samples, 2% of calls missing; a quarter of the variants are significant."""
+        """20,000 variants, a quarter significant, in 5,000 samples with 2% of calls missing."""
 
         def make(prefix):
             rng = np.random.default_rng(1)
@@ -194,22 +196,19 @@ class Inputs:
 
     def vcf(self):
         def make(prefix):
-            plink(
-                prefix,
-                "--bfile",
-                self.genome() / "panel",
-                "--chr",
-                22,
-                "--export",
-                "vcf",
-                "bgz",
-                program=PLINK2,
-            )
+            plink(prefix, *self._panel_22(), "--export", "vcf", "bgz", program=PLINK2)
 
         return f"{self._made('panel22', make)}.vcf.gz"
 
+    def _panel_22(self):
+        return ["--bfile", self.genome() / "panel", "--chr", 22]
+
     def _scan(self, trait):
         return pl.scan_csv(self.genome() / f"{trait}.tsv", separator="\t", infer_schema=False)
+
+
+def _run_script(name, *arguments):
+    subprocess.run([sys.executable, HERE / name, *arguments], check=True)
 
 
 def _by_chromosome(table, folder):

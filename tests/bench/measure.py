@@ -1,4 +1,4 @@
-"""Whole-process time and memory of commands that take turns, so that a drifting machine slows all alike."""
+"""Time and memory of whole processes. They take turns, so a drifting machine slows all alike."""
 
 import os
 import statistics
@@ -32,18 +32,27 @@ class Timing:
         )
 
 
-def in_turn(commands, rounds, scratch: Path, codes=(0,)):
-    """`scratch` is the large file that the commands write. Each starts without it, and with nothing left to flush."""
-    runs = [[] for _ in commands]
+def in_turn(commands, rounds, scratch: Path):
+    """A `Timing` for each command.
+
+    `scratch` is the large file that they write. Each starts without it, and with nothing to flush.
+    """
+    seconds = [[] for _ in commands]
+    megabytes = [0.0 for _ in commands]
     for _ in range(rounds):
-        for command, results in zip(commands, runs, strict=True):
+        for number, command in enumerate(commands):
             scratch.unlink(missing_ok=True)
             os.sync()
-            seconds, megabytes, code = subprocess.check_output(
-                [sys.executable, "-S", "-c", _TIMER, *map(str, command)]
-            ).split()
-            if int(code) not in codes:
-                raise SystemExit(f"exit {int(code)}: {command}")
-            results.append((float(seconds), float(megabytes)))
+            took, peak = _run_once(command)
+            seconds[number].append(took)
+            megabytes[number] = max(megabytes[number], peak)
     scratch.unlink(missing_ok=True)
-    return [Timing([run[0] for run in results], max(run[1] for run in results)) for results in runs]
+    return [Timing(*measures) for measures in zip(seconds, megabytes, strict=True)]
+
+
+def _run_once(command):
+    printed = subprocess.check_output([sys.executable, "-S", "-c", _TIMER, *map(str, command)])
+    seconds, megabytes, code = printed.split()
+    if int(code) != 0:
+        raise SystemExit(f"exit {int(code)}: {command}")
+    return float(seconds), float(megabytes)
