@@ -19,6 +19,7 @@ from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, distinct, expand_ranges, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.pairs import Pairs
+from depgraph_fdr.variants.chromosomes import UNPLACED, codes_in
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.species import SpeciesEvidence
 from depgraph_fdr.variants.table import Variants
@@ -111,7 +112,11 @@ class Links(ABC):
 
 
 class Reference(ABC):
-    """A panel, LD files, stored graphs or lists of edges."""
+    """A panel, LD files, stored graphs or lists of edges.
+
+    A panel's catalog may leave out variants that no row of the study could be. It still has the
+    panel's first variants, and some of each chromosome.
+    """
 
     name: str
     description: str  # completes "the graph joins ..."
@@ -125,9 +130,23 @@ class Reference(ABC):
     samples: ChosenSamples | None = None  # only a panel has them
     window_kb: float | None = None  # within which all pairs were looked at, if that is known
 
+    @property
+    def chromosomes(self) -> list[int]:
+        """The sorted comparable codes of all its chromosomes, whatever the study has."""
+        codes = codes_in(self.catalog.comparable_chromosomes)
+        return [code for code in codes if code != UNPLACED]
+
+    def variant_count_on(self, chromosomes: list[int]) -> int:
+        """The number of its variants on these comparable codes, whatever the study has."""
+        count = int(np.isin(self.catalog.comparable_chromosomes, chromosomes).sum())
+        for code, left_out in self.catalog.left_out.items():
+            if self.catalog.genome.comparable(np.array([code]))[0] in chromosomes:
+                count += left_out
+        return count
+
     @abstractmethod
     def load(self, demand: Demand) -> Links:
-        """Read the pairs that are wanted, and check that none of the tested variants' is missing."""
+        """Read the wanted pairs, and check that none of the tested variants is missing any."""
 
     def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
         """The pairs whose r² is known to reach `threshold`, at most `apart` members apart.

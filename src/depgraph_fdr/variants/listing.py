@@ -1,6 +1,7 @@
 """The variants of a file as it lists them, before the species is known."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
@@ -10,6 +11,7 @@ import polars as pl
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.numbers import MAX_POSITION
 from depgraph_fdr.runtime.arrays import Bools, Ints, prefix_sums
+from depgraph_fdr.variants.allele_codes import CodedAlleles, coded, concatenated_alleles
 from depgraph_fdr.variants.allele_fetchers import (
     AlleleFetcher,
     fetched,
@@ -30,6 +32,7 @@ from depgraph_fdr.variants.species import SpeciesEvidence, observed
 NEEDS_SITES = "Name the columns with --chr-col and --pos-col."
 _UNKNOWN_ALLELES = (".", "0", "NA")
 _LONGEST_SHOWN_ID = 60
+_IDS_AT_ONCE = 1 << 19  # parsed, each takes about a hundred bytes
 _ID_PAST_THE_AUTOSOMES = r"(?i)^(chr)?(2[3-9]|[3-9]\d|X)[:_-]\d"
 
 
@@ -43,6 +46,8 @@ class Listing:
     fetch_alleles: AlleleFetcher | None = None
     ends: Ints | None = None  # of rows that are genes or regions; their starts are the positions
     contigs: ContigNames = field(default_factory=dict)
+    # By chromosome code, how many of the file's variants were not kept when it was read.
+    left_out: Mapping[int, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -83,15 +88,25 @@ class Listing:
 
     def alleles(self, rows: Ints) -> pl.DataFrame:
         """The columns a1 and a2, in upper case: the file's, else those in the ID, else null."""
-        upper_case = pl.all().str.to_uppercase()
-        given = fetched(self.fetch_alleles, rows)
-        given = given.select(upper_case.replace(list(_UNKNOWN_ALLELES), None))
-        if not given["a1"].null_count():
+        return self.coded_alleles(rows).text()
+
+    def coded_alleles(self, rows: Ints) -> CodedAlleles:
+        """`alleles`, in a form that suits millions of rows."""
+        given = _tidied(fetched(self.fetch_alleles, rows))
+        lacking = np.flatnonzero(given.lacks_first())
+        ids = self.ids.gather(rows[lacking])
+        if not may_hold_sites(ids):
             return given
-        in_ids = parsed_ids(self.ids.gather(rows)).select("a1", "a2").select(upper_case)
-        return given.select(
-            pl.col("a1").fill_null(in_ids["a1"]), pl.col("a2").fill_null(in_ids["a2"])
-        )
+
+        parts = [given]
+        for start in range(0, len(lacking), _IDS_AT_ONCE):
+            span = slice(start, start + _IDS_AT_ONCE)
+            in_ids = parsed_ids(ids[span])
+            second = given.take(lacking[span]).text()["a2"].fill_null(in_ids["a2"])
+            parts.append(_tidied(coded(in_ids["a1"], second)))
+        places = np.arange(len(rows))
+        places[lacking] = len(rows) + np.arange(len(lacking))
+        return concatenated_alleles(parts).take(places)
 
     def with_sites(self, rows: Ints, chromosomes: Ints, positions: Ints) -> Self:
         """A copy in which these rows have these sites, where both parts of one are known."""
@@ -190,6 +205,9 @@ def concatenated(parts: Sequence[AnyListing]) -> AnyListing:
     ends = None
     if parts[0].ends is not None:
         ends = np.concatenate([part.last_positions for part in parts])
+    left_out: Counter[int] = Counter()
+    for part in parts:
+        left_out.update(part.left_out)
     return replace(
         parts[0],
         ids=pl.concat([part.ids for part in parts], rechunk=False),
@@ -198,4 +216,11 @@ def concatenated(parts: Sequence[AnyListing]) -> AnyListing:
         fetch_alleles=joined_fetcher([part.fetch_alleles for part in parts], starts),
         ends=ends,
         contigs=merged_contigs(part.contigs for part in parts),
+        left_out=left_out,
     )
+
+
+def _tidied(alleles: CodedAlleles) -> CodedAlleles:
+    """In upper case, and null where a cell only says that the allele is unknown."""
+    tidy = pl.all().str.to_uppercase().replace(list(_UNKNOWN_ALLELES), None)
+    return CodedAlleles(alleles.codes, alleles.irregular.select(tidy))

@@ -9,6 +9,7 @@ import polars as pl
 
 from depgraph_fdr.files.numbers import MAX_POSITION
 from depgraph_fdr.runtime.arrays import Ints, is_among
+from depgraph_fdr.variants.chromosomes import UNPLACED
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.ids import id_hashes
 from depgraph_fdr.variants.listing import Listing
@@ -39,6 +40,7 @@ class Variants(Listing):
             listing.fetch_alleles,
             listing.ends,
             listing.contigs,
+            listing.left_out,
             genome=genome,
         )
 
@@ -51,10 +53,12 @@ class Variants(Listing):
         """As the study spells it, where it has that chromosome."""
         return self.genome.contigs.get(int(code)) or super().chromosome_name(code)
 
-    def sites(self) -> Ints:
+    def sites(self, rows: Ints | slice = _ALL) -> Ints:
         """Sites that agree between files; NO_SITE where unplaced."""
-        sites = sites_of(self.comparable_chromosomes, self.positions)
-        sites[~self.placed] = NO_SITE
+        chromosomes = self.chromosomes[rows]
+        positions = self.positions[rows]
+        sites = sites_of(self.genome.comparable(chromosomes), positions)
+        sites[(chromosomes == UNPLACED) | (positions <= 0)] = NO_SITE
         return sites
 
     def own_sites(self, rows: Ints | slice = _ALL) -> Ints:
