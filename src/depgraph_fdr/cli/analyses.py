@@ -119,8 +119,11 @@ def explain(
     request = resolve(options)
     with console.progress_bar(quiet) as progress:
         facilities = start_job(request.limits, progress)
-        explained = asdict(explanation.explain(sumstats, variant, request, facilities))
-    text = summary.as_json(explained).rstrip() if as_json else terminal.explanation_text(explained)
+        explained = explanation.explain(sumstats, variant, request, facilities)
+    if as_json:
+        text = summary.as_json(asdict(explained)).rstrip()
+    else:
+        text = terminal.explanation_text(explained)
     console.say(text, stderr=False)
     if not quiet:
         console.warnings(facilities.messages.warnings)

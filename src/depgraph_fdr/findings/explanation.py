@@ -111,6 +111,13 @@ class RowExplanation(RowFacts):
 
 @dataclass(frozen=True)
 class Explanation:
+    """Every row that has the name `variant`, and the run that they were part of.
+
+    Attributes:
+        inflation: What each chi-square was divided by.
+        why_no_signals: Completes "there are no signals, since ...", if there can be none.
+    """
+
     schema_version: int
     variant: str
     alpha: float
@@ -121,3 +128,5 @@ class Explanation:
     unit: str
     direction: str | None
     notes: list[str]
+    inflation: float
+    why_no_signals: str | None

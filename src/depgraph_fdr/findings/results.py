@@ -10,7 +10,8 @@ from depgraph_fdr.findings.assumptions import Assumptions
 from depgraph_fdr.findings.leads import Leads
 from depgraph_fdr.findings.loci import Loci
 from depgraph_fdr.findings.regional_ld import RegionalLd
-from depgraph_fdr.findings.signals import Signals
+from depgraph_fdr.findings.row_counts import ChromosomeRows, rows_by_chromosome
+from depgraph_fdr.findings.signals import GENOME_WIDE, Signals
 from depgraph_fdr.findings.study import Study
 from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.labelled import LabelledGraph
@@ -23,6 +24,7 @@ from depgraph_fdr.procedures.q_values import QValues
 from depgraph_fdr.runtime.arrays import Ints
 
 Answers = dict[str, Answer]  # by the method's name, the chosen one first
+WHOLE_CHROMOSOMES = "chromosomes"  # the graph's source in a run that names none
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ class Rejections:
             return Guarantee.NONE
         return method.guarantee
 
+    def assumes_gaussian(self, method: Method) -> bool:
+        """Whether the method left out edges, as only Gaussian one-sided statistics allow."""
+        return method.is_adapted and self.thinned_graph is not None
+
     @cached_property
     def component_sizes(self) -> Ints:
         return np.bincount(self.graph.components)
@@ -81,6 +87,8 @@ class Groups:
         why_no_signals: Completes "there are no signals, since ...", if there can be none.
         shown: The loci that the report plots: the signals, or else the leads.
         regions: The r² around the strongest of those, if there is a report.
+        shows_leads, shows_clumps: Whether people are told of these: only if they asked, or if
+            there are no signals to be had.
     """
 
     leads: Leads | None = None
@@ -89,11 +97,13 @@ class Groups:
     clumps: pl.DataFrame | None = None
     shown: Loci | None = None
     regions: tuple[RegionalLd, ...] = ()
+    shows_leads: bool = False
+    shows_clumps: bool = False
 
 
 @dataclass(frozen=True)
 class GraphSource:
-    """Where the graph came from. `sources` are names of options, or "chromosomes"."""
+    """Where the graph came from. `sources` are names of options, or WHOLE_CHROMOSOMES."""
 
     sources: list[str]
     description: str
@@ -117,6 +127,35 @@ class Findings:
         hypotheses = self.study.hypotheses
         p = hypotheses.p[self.rejections.vertices]
         return len(by(p, hypotheses.m, self.rejections.options.alpha))
+
+    @cached_property
+    def genome_wide_count(self) -> int | None:
+        """The tested rows with p < 5e-8. That threshold is only for two-sided tests of variants."""
+        if self.study.unit != "variant" or self.study.directions is not None:
+            return None
+        hypotheses = self.study.hypotheses
+        passes = hypotheses.own_values.p < GENOME_WIDE
+        return int(np.count_nonzero(passes & hypotheses.tested))
+
+    @cached_property
+    def rows_by_chromosome(self) -> dict[str, ChromosomeRows]:
+        return rows_by_chromosome(self.study, has_graph=self.graph_source is not None)
+
+    def condition(self, method: Method) -> str:
+        """Completes "its FDR is at most alpha ...", for this method in this run."""
+        guarantee = self.rejections.guarantee(method)
+        if guarantee is not Guarantee.GRAPH:
+            return guarantee.value
+        if self.rejections.assumes_gaussian(method):
+            return f"{guarantee.value}, and the one-sided statistics are jointly Gaussian"
+        return self.graph_condition
+
+    @property
+    def graph_condition(self) -> str:
+        """What it means for this run's graph to be a dependency graph."""
+        if self.graph_source is not None and self.graph_source.sources == [WHOLE_CHROMOSOMES]:
+            return Guarantee.CHROMOSOMES.value
+        return Guarantee.GRAPH.value
 
     def labelled_graph(self) -> LabelledGraph:
         """The graph among BH's rejections, with what the table says of each."""

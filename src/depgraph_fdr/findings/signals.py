@@ -1,6 +1,7 @@
 """The distinct signals, each with the rejections of BH that belong to it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -26,11 +27,13 @@ class Signals(Loci):
     Attributes:
         by_bh: The rows that BH rejects at the run's own alpha.
         q_values: Those of the signals, if they were asked for.
+        grid_counts: The number of signals at each alpha of --alpha-grid.
     """
 
     shadowing: Shadowing
     by_bh: Ints
     q_values: QValues | None
+    grid_counts: dict[float, int]
 
     @property
     def genome_wide_count(self) -> int:
@@ -83,9 +86,14 @@ def signals_of(
     shadowing: Shadowing,
     q_values: QValues | None,
     genes: Genes | None,
+    alpha_grid: Iterable[float],
 ) -> Signals:
-    """The signals at the problem's alpha."""
+    """The signals at the problem's alpha, and their number at each of `alpha_grid`."""
     rows = reject(problem, SIGNALS)
+    grid_counts = {}
+    for alpha in sorted(alpha_grid):
+        # Signals look only at the problem's peaks, which were found for the widest alpha.
+        grid_counts[alpha] = len(reject(replace(problem, alpha=alpha), SIGNALS))
     strength_ranks = shadowing.candidates.ranks[indices_in(shadowing.rows, rows)]
     return Signals(
         study=study,
@@ -95,4 +103,5 @@ def signals_of(
         shadowing=shadowing,
         by_bh=problem.vertices,
         q_values=q_values,
+        grid_counts=grid_counts,
     )

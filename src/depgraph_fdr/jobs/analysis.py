@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from depgraph_fdr.files.outputs import Outputs
-from depgraph_fdr.findings.results import Findings, GraphSource
+from depgraph_fdr.findings.results import WHOLE_CHROMOSOMES, Findings, GraphSource
 from depgraph_fdr.jobs.advice import advising
 from depgraph_fdr.jobs.assumptions import check_assumptions
 from depgraph_fdr.jobs.facilities import Facilities
@@ -73,7 +73,7 @@ def _graph_source(loaded: Loaded, files: InputFiles, request: Request) -> GraphS
         return None
     options = request.graph
     return GraphSource(
-        sources=options.sources or ["chromosomes"],
+        sources=options.sources or [WHOLE_CHROMOSOMES],
         description=loaded.dependence.description,
         paths=files.graph.paths,
         match=options.match,

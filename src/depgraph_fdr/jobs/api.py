@@ -228,7 +228,7 @@ def analyze(
     return AnalysisResult(
         tested=tested,
         rejected=flags(len(tested), findings.rejections.rejected),
-        summary=analysis.written.summary,
+        summary=analysis.written.summary.as_dict(),
         leads=tables.leads,
         signals=tables.signals,
         _graph=None if findings.graph_source is None else findings.labelled_graph(),

@@ -60,6 +60,8 @@ def explain(sumstats: Given, variant: str, request: Request, facilities: Facilit
         unit=study.unit,
         direction=request.hypotheses.direction,
         notes=facilities.messages.notes,
+        inflation=study.inflation.applied,
+        why_no_signals=prepared.why_no_signals,
     )
 
 

@@ -44,7 +44,22 @@ def group_into_loci(
     if leads is not None and (request.outputs.loci or request.outputs.report):
         whole = RowGraph(leads.clumping.rows, leads.clumping.graph)
         clumps = clumps_of(loaded.study, whole, rejected)
-    return Groups(leads, signals, prepared.why_no_signals, clumps, shown, tuple(regions))
+    return Groups(
+        leads=leads,
+        signals=signals,
+        why_no_signals=prepared.why_no_signals,
+        clumps=clumps,
+        shown=shown,
+        regions=tuple(regions),
+        shows_leads=leads is not None and (signals is None or _asks_for_leads(request)),
+        shows_clumps=clumps is not None and (signals is None or bool(request.outputs.loci)),
+    )
+
+
+def _asks_for_leads(request: Request) -> bool:
+    if request.outputs.leads or request.loci.lead_tag_r2 is not None:
+        return True
+    return LEADS in request.procedures.methods
 
 
 def find_leads(loaded: Loaded, problem: Problem, request: Request) -> Leads | None:
@@ -63,7 +78,9 @@ def find_signals(
     signal_q_values = None
     if options.q_values:
         signal_q_values = q_values(problem, SIGNALS, options.alpha_grid)
-    return signals_of(loaded.study, problem, prepared.shadowing, signal_q_values, loaded.genes)
+    return signals_of(
+        loaded.study, problem, prepared.shadowing, signal_q_values, loaded.genes, options.alpha_grid
+    )
 
 
 def _check_genes(loci: Loci, messages: Messages) -> None:

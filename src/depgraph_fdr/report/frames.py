@@ -1,13 +1,13 @@
 """Write frames as TSV, CSV or parquet, as the file's name says."""
 
 import io
-import math
 from collections.abc import Iterable
 from typing import BinaryIO
 
 import polars as pl
 
 from depgraph_fdr.files.outputs import extension
+from depgraph_fdr.report.wording import p_text
 
 _FORMULA = r"^[=+\-@\t\r]"
 _NUMBER = (
@@ -91,16 +91,6 @@ def _plain(column: pl.Series) -> pl.Series:
             pl.String,
         )
     return column.cast(pl.String)
-
-
-def p_text(p: float | None, strength: float | None, digits: int = 6) -> str:
-    """Also for a p-value too small for a float."""
-    if p is None:
-        return "NA"
-    if p >= 1e-300 or strength is None or strength > 1e15:
-        return f"{p:.{digits}g}"
-    exponent = math.ceil(strength - 1e-9)
-    return f"{10 ** (exponent - strength):.{digits}g}e-{exponent}"
 
 
 def with_p_as_text(table: pl.DataFrame) -> pl.DataFrame:

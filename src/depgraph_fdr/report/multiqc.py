@@ -4,69 +4,129 @@ import html
 import os
 import re
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from depgraph_fdr.findings.study import Study
-from depgraph_fdr.procedures.methods import Guarantee, Method
+from depgraph_fdr.procedures.methods import SIGNALS, Method
+from depgraph_fdr.report.summary import Summary
+from depgraph_fdr.report.wording import SIGNAL_GUARANTEE
+
+_COUNT = "{:,.0f}"
+_NUMBER = "{:g}"
+_FACTOR = "{:.3f}"
+
+
+class _Column(NamedTuple):
+    title: str
+    value: float | str
+    description: str
+    format: str = _COUNT
 
 
 def trait_name(study: Study, given: str | None, path: str) -> str:
-    """Files of different traits often have one name, in different folders. So a default name also has a fingerprint."""
-    fingerprint = zlib.crc32(np.ascontiguousarray(study.hypotheses.p).data)
-    name = given or re.sub(r"(_mqc)?\.json$", "", os.path.basename(path)) + f" {fingerprint:08x}"
-    # MultiQC cuts a name off at what looks like a file's extension, such as the ".fa" in "body.fat".
+    """The `given` name, or else one from the `path` of the MultiQC file."""
+    name = given
+    if not name:
+        # Files of different traits often have one name, in different folders.
+        fingerprint = zlib.crc32(np.ascontiguousarray(study.hypotheses.p).data)
+        stem = re.sub(r"(_mqc)?\.json$", "", os.path.basename(path))
+        name = f"{stem} {fingerprint:08x}"
+    # MultiQC cuts a name off at what looks like a file's extension, such as ".fa" in "body.fat".
     return re.sub(r"\.(?=[A-Za-z])|_(?=counts)", "-", name)
 
 
-def multiqc_content(summary: dict[str, Any], sample: str) -> dict[str, Any]:
-    columns = {
-        "m": ("Tests", summary["m"]),
-        "not_in_ld": ("Not in LD", summary["rows"]["not_in_ld"]),
-        **{
-            method: (Method.parse(method).label, count)
-            for method, count in summary["rejections"].items()
-        },
-        "warnings": ("Warnings", len(summary["warnings"])),
+def multiqc_content(summary: Summary, trait: str) -> dict[str, Any]:
+    """What --multiqc writes."""
+    columns = _columns(summary)
+    headers = {
+        key: {"title": column.title, "format": column.format, "description": column.description}
+        for key, column in columns.items()
     }
-    if summary["leads"]:
-        columns["leads"] = ("Leads", summary["leads"]["count"])
-    headers: dict[str, Any] = {
-        key: {"title": title, "format": "{:,.0f}"} for key, (title, _) in columns.items()
-    }
-    for method, guarantee in summary["guarantees"].items():
-        level = "the FDR level" if method == summary["method"] else "alpha"
-        headers[method]["description"] = (
-            f"Its FDR is at most {level} {Guarantee[guarantee.upper()].value}."
-        )
-        if count := summary["undecided"][method]:
-            columns[f"undecided_{method}"] = (
-                title := f"Undecided by {Method.parse(method).label}",
-                count,
-            )
-            headers[f"undecided_{method}"] = {"title": title, "format": "{:,.0f}"}
-    row = {key: value for key, (_, value) in columns.items()}
+    row = {key: column.value for key, column in columns.items()}
     return {
         "id": "depgraph_fdr",
         "section_name": "depgraph-fdr",
-        "description": "Variants rejected by each FDR procedure, and lead variants. BH has no guarantee under LD.",
+        "description": (
+            "The variants that each FDR procedure finds significant, and the distinct signals. "
+            "BH has no guarantee under LD."
+        ),
         "plot_type": "table",
         "pconfig": {
             "id": "depgraph_fdr_table",
             "title": "depgraph-fdr: rejections",
             "col1_header": "Trait",
         },
-        "headers": {
-            "alpha": {"title": "Alpha", "format": "{:g}"},
-            **headers,
-            "fdr_level": {"title": "FDR level", "format": "{:g}"},
-        },
-        "data": {
-            html.escape(sample): {
-                "alpha": summary["alpha"],
-                **row,
-                "fdr_level": summary["fdr_level"],
-            }
-        },  # MultiQC pastes names into its page
+        "headers": headers,
+        "data": {html.escape(trait): row},  # MultiQC pastes names into its page
     }
+
+
+def _columns(summary: Summary) -> dict[str, _Column]:
+    """By their keys. The newest come last."""
+    columns = {
+        "alpha": _Column("Alpha", summary.alpha, "The FDR that was asked for.", _NUMBER),
+        "m": _Column("Tests", summary.m, "The number of tests."),
+        "not_in_ld": _Column(
+            "Not in LD", summary.rows.not_in_ld, "Rows that the graph's source lacks."
+        ),
+    }
+    for name, count in summary.rejections.items():
+        level = "the FDR level" if name == summary.method else "alpha"
+        description = f"Its FDR is at most {level} {summary.conditions[name]}."
+        columns[name] = _Column(Method.parse(name).label, count, description)
+    columns["warnings"] = _Column("Warnings", len(summary.warnings), "The summary has their text.")
+    if summary.leads is not None:
+        description = "Significant leads. Several may echo one effect."
+        columns["leads"] = _Column("Leads", summary.leads.count, description)
+    for name, count in summary.undecided.items():
+        if count:
+            title = f"Undecided by {Method.parse(name).label}"
+            columns[f"undecided_{name}"] = _Column(title, count, "It may reject these too.")
+    description = "The bound on the chosen method's FDR."
+    columns["fdr_level"] = _Column("FDR level", summary.fdr_level, description, _NUMBER)
+    return columns | _signal_columns(summary) | _assumption_columns(summary)
+
+
+def _signal_columns(summary: Summary) -> dict[str, _Column]:
+    signals = summary.signals
+    if signals is None:
+        return {}
+    description = f"Their FDR is at most alpha {SIGNALS.guarantee.value}. {SIGNAL_GUARANTEE}"
+    return {
+        "signals": _Column("Signals", signals.count, description),
+        "signals_genome_wide": _Column(
+            "Signals at 5e-8", signals.genome_wide, "The signals whose p is below 5e-8."
+        ),
+        "signals_gained": _Column(
+            "Signals gained", signals.gained, "The signals that the threshold 5e-8 would miss."
+        ),
+    }
+
+
+def _assumption_columns(summary: Summary) -> dict[str, _Column]:
+    inflation = summary.inflation
+    columns = {}
+    if inflation.lambda_gc is not None:
+        description = "Genomic control's λ, before any correction."
+        columns["lambda_gc"] = _Column("λ GC", inflation.lambda_gc, description, _FACTOR)
+    description = "Each chi-square was divided by this."
+    columns["inflation_applied"] = _Column("Correction", inflation.applied, description, _FACTOR)
+    # MultiQC keeps one description for all traits, so what differs between them must be a value.
+    description = (
+        "Approximate: the correction was estimated from the study itself. "
+        "If Gaussian: the one-sided statistics must be jointly Gaussian."
+    )
+    columns["guarantee"] = _Column("Guarantee", _guarantee(summary), description, "{}")
+    return columns
+
+
+def _guarantee(summary: Summary) -> str:
+    """That of the chosen method, in a word or three."""
+    if not summary.chosen.guarantee.holds_under_ld:
+        return "none under LD"
+    text = "approximate" if summary.inflation.approximate else "holds"
+    if summary.assumes_gaussian:
+        text += " if Gaussian"
+    return text

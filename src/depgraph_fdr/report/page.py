@@ -16,7 +16,7 @@ from depgraph_fdr.report import graph_plots, p_plots
 from depgraph_fdr.report.drawing import STYLE
 from depgraph_fdr.report.frames import with_p_as_text
 from depgraph_fdr.report.locus_plots import regional_plots
-from depgraph_fdr.report.terminal import REASONS
+from depgraph_fdr.report.wording import REASONS
 
 MOST_LOCI = 3000
 _MOST_CHROMOSOMES = 100

@@ -1,201 +1,195 @@
-"""The summary: one JSON object, whose keys are promised to users."""
+"""The summary of a run. Its fields are the keys of its JSON, which are promised to users."""
 
 import json
 import math
-import os
-import resource
-import sys
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
-from depgraph_fdr.findings.leads import Leads
-from depgraph_fdr.findings.results import Findings, GraphSource
-from depgraph_fdr.findings.signals import Signals
-from depgraph_fdr.findings.study import Study
-from depgraph_fdr.hypotheses.core import Status
-from depgraph_fdr.options.study import HypothesisOptions
-from depgraph_fdr.procedures.q_values import GRID_DESCRIPTION
-from depgraph_fdr.runtime.arrays import first_of_each
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.stages import Stages
-from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.version import __version__
+from depgraph_fdr.findings.assumptions import Check, PanelFit
+from depgraph_fdr.findings.row_counts import ChromosomeRows, RowCounts
+from depgraph_fdr.procedures.methods import Method
 
 SCHEMA_VERSION = 1
 
-
-def summarise(
-    findings: Findings,
-    hypothesis_options: HypothesisOptions,
-    command: str,
-    workers: Workers,
-    messages: Messages,
-    stages: Stages,
-) -> dict[str, Any]:
-    study, options = findings.study, findings.rejections.options
-    return {
-        "schema_version": SCHEMA_VERSION,
-        "version": __version__,
-        "command": command,
-        "inputs": _inputs(study, findings.graph_source),
-        "alpha": options.alpha,
-        "method": options.chosen.name,
-        "m": study.hypotheses.m,
-        "rows": study.hypotheses.status_counts,
-        "rows_by_chromosome": _rows_by_chromosome(study, findings.graph_source is not None),
-        "rejections": {
-            name: len(answer.proven) for name, answer in findings.rejections.answers.items()
-        },
-        "guarantees": {
-            method.name: findings.rejections.guarantee(method).name.lower()
-            for method in options.methods
-        },
-        "graph": _graph(findings) if findings.graph_source else None,
-        "loci": None if findings.groups.clumps is None else len(findings.groups.clumps),
-        "leads": findings.groups.leads and _leads(findings.groups.leads),
-        "upper_bound": findings.rejections.upper_bound,
-        "alpha_grid": {
-            f"{alpha:.12g}": {name: len(answer.proven) for name, answer in answers.items()}
-            for alpha, answers in findings.rejections.grid.items()
-        },
-        "q_values": findings.rejections.q_values
-        and (
-            "exact" if findings.rejections.q_values.exact else f"rounded up to {GRID_DESCRIPTION}"
-        ),
-        "seed": options.seed if options.is_random else None,
-        "warnings": messages.warnings,
-        "notes": messages.notes,
-        "threads": workers.threads,
-        "undecided": {
-            name: len(answer.undecided) for name, answer in findings.rejections.answers.items()
-        },
-        "alpha_grid_undecided": {
-            f"{alpha:.12g}": {name: len(answer.undecided) for name, answer in answers.items()}
-            for alpha, answers in findings.rejections.grid.items()
-        },
-        "max_undecided": options.max_undecided,
-        "fdr_level": float(f"{options.alpha * options.fdr_factor:.12g}"),
-        "unit": study.unit,
-        "filtered": study.hypotheses.filter_counts,
-        "direction": hypothesis_options.direction,
-        "weights": hypothesis_options.weight_col or hypothesis_options.weights,
-        "signals": findings.groups.signals and _signals(findings.groups.signals),
-        "inflation": {"lambda_gc": study.inflation.lambda_gc, "applied": study.inflation.applied},
-        "panel_fit": findings.assumptions.panel_fit and asdict(findings.assumptions.panel_fit),
-    } | resources(stages)
+ByMethod = dict[str, int]  # by the method's name, the chosen one first
 
 
-def resources(stages: Stages) -> dict[str, Any]:
-    seconds = stages.seconds()
-    return {
-        "seconds": {stage: round(value, 3) for stage, value in seconds.items()},
-        "peak_memory_mb": _peak_memory_mb(),
-    }
+@dataclass(frozen=True)
+class InputFile:
+    """`bytes` is None for what is no regular file, such as a pipe."""
+
+    path: str
+    bytes: int | None
+
+
+@dataclass(frozen=True)
+class SumstatsInput(InputFile):
+    """`columns` are by their role, and None where the table has no such column."""
+
+    format: str
+    columns: dict[str, str | None]
+    p_scale: str
+    files: list[InputFile]
+
+
+@dataclass(frozen=True)
+class GraphInput:
+    """`source` is the first of `sources`. `description` completes "the graph joins ..."."""
+
+    source: str
+    description: str
+    files: list[InputFile]
+    match: str
+    unmatched: str
+    sources: list[str]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    sumstats: SumstatsInput
+    graph: GraphInput | None
+
+
+@dataclass(frozen=True)
+class GraphSize:
+    """Among BH's rejections. Only one-sided tests have `thinned_edges`."""
+
+    vertices: int
+    edges: int
+    components: int
+    largest_component: int
+    thinned_edges: int | None
+
+
+@dataclass(frozen=True)
+class LeadSummary:
+    """`count` leads with p up to `threshold`, among `m` tests and more than `kb` apart."""
+
+    count: int
+    m: int
+    threshold: float
+    kb: float
+    tag_r2: float | None
+
+
+@dataclass(frozen=True)
+class SignalSummary:
+    """The signals, and the `SignalRule` that told them apart.
+
+    Attributes:
+        genome_wide, gained: How many have p < 5e-8, and how many have not.
+        alpha_grid: Their number at each alpha of --alpha-grid.
+    """
+
+    count: int
+    m: int
+    rule: str
+    kb: float | None
+    p: float | None
+    lead_kb: float
+    genome_wide: int
+    gained: int
+    alpha_grid: dict[str, int]
+
+
+@dataclass(frozen=True)
+class InflationSummary:
+    """Each chi-square was divided by `applied`.
+
+    Attributes:
+        lambda_gc: Before any correction. None where the file holds only top hits.
+        origin: Of `applied`: "number", "gc" or "ldsc".
+        approximate: Whether the study itself gave it, so that the guarantee is approximate.
+    """
+
+    lambda_gc: float | None
+    applied: float
+    origin: str | None
+    approximate: bool
+
+
+@dataclass(frozen=True)
+class Display:
+    """What people are shown besides variants and signals. It is no part of the JSON."""
+
+    leads: bool
+    clumps: bool
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What the terminal, the report and MultiQC say of a run.
+
+    Attributes:
+        guarantees: For each method, the name of its `Guarantee`.
+        loci: The number of clumps, if they were made.
+        q_values: How exact they are, if they were asked for.
+        undecided: How many more rows each method may reject, beyond its `rejections`.
+        fdr_level: The bound on the chosen method's FDR, which --max-undecided raises above alpha.
+        filtered: How many rows each filter was the first to leave out.
+        why_no_signals: Completes "there are no signals, since ...", if there can be none.
+        genome_wide: The tested variants with p < 5e-8. None for genes and one-sided tests.
+        conditions: For each method, what completes "its FDR is at most alpha ...".
+        assumes_gaussian: Whether the chosen method's condition includes Gaussian statistics.
+    """
+
+    schema_version: int
+    version: str
+    command: str
+    inputs: Inputs
+    alpha: float
+    method: str
+    m: int
+    rows: RowCounts
+    rows_by_chromosome: dict[str, ChromosomeRows]
+    rejections: ByMethod
+    guarantees: dict[str, str]
+    graph: GraphSize | None
+    loci: int | None
+    leads: LeadSummary | None
+    upper_bound: int | None
+    alpha_grid: dict[str, ByMethod]
+    q_values: str | None
+    seed: int | None
+    warnings: list[str]
+    notes: list[str]
+    threads: int
+    undecided: ByMethod
+    alpha_grid_undecided: dict[str, ByMethod]
+    max_undecided: float
+    fdr_level: float
+    unit: str
+    filtered: dict[str, int]
+    direction: str | None
+    weights: str | None
+    signals: SignalSummary | None
+    why_no_signals: str | None
+    genome_wide: int | None
+    inflation: InflationSummary
+    panel_fit: PanelFit | None
+    checks: list[Check]
+    conditions: dict[str, str]
+    assumes_gaussian: bool
+    seconds: dict[str, float]
+    peak_memory_mb: float
+    display: Display
+
+    @property
+    def chosen(self) -> Method:
+        return Method.parse(self.method)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What --summary writes."""
+        content = asdict(self)
+        del content["display"]
+        if self.graph is not None and self.graph.thinned_edges is None:
+            del content["graph"]["thinned_edges"]
+        if self.signals is not None and self.signals.kb == math.inf:
+            content["signals"]["kb"] = "inf"  # JSON has no such number
+        for check in content["checks"]:
+            check["outcome"] = check["outcome"].value
+        return content
 
 
 def as_json(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False) + "\n"
-
-
-def _peak_memory_mb() -> float:
-    try:  # ru_maxrss can be inherited from the process that started us
-        with open("/proc/self/status") as status:
-            kilobytes = next(float(line.split()[1]) for line in status if line.startswith("VmHWM"))
-    except (OSError, StopIteration):
-        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            1024 if sys.platform == "darwin" else 1
-        )
-    return round(kilobytes / 1024, 1)
-
-
-def _inputs(study: Study, source: GraphSource | None) -> dict[str, Any]:
-    sumstats = study.sumstats
-    inputs: dict[str, Any] = {
-        "sumstats": {
-            **_file(sumstats.table.name),
-            "format": sumstats.columns.format.name,
-            "columns": sumstats.chosen_columns(),
-            "p_scale": sumstats.columns.scale,
-            "files": [_file(path) for path in sumstats.paths],
-        },
-        "graph": None,
-    }
-    if source:
-        inputs["graph"] = {
-            "source": source.sources[0],
-            "description": source.description,
-            "files": [_file(path) for path in source.paths],
-            "match": source.match,
-            "unmatched": source.unmatched,
-            "sources": source.sources,
-            "keep_if": source.keep_if,
-        }
-    return inputs
-
-
-def _file(path: str) -> dict[str, Any]:
-    return {"path": path, "bytes": os.path.getsize(path) if os.path.isfile(path) else None}
-
-
-def _signals(signals: Signals) -> dict[str, Any]:
-    rule = signals.shadowing.rule
-    kb = "inf" if rule.kb == math.inf else rule.kb
-    return {
-        "count": len(signals.rows),
-        "m": signals.m,
-        "rule": rule.name,
-        "kb": kb,
-        "p": rule.p,
-        "lead_kb": rule.lead_kb,
-    }
-
-
-def _leads(loci: Leads) -> dict[str, Any]:
-    return {
-        "count": len(loci.rows),
-        "m": loci.m,
-        "threshold": loci.threshold,
-        "kb": loci.spacing_kb,
-        "tag_r2": loci.tag_r2,
-    }
-
-
-def _graph(findings: Findings) -> dict[str, int]:
-    thinned = (
-        {
-            "thinned_edges": (
-                findings.rejections.thinned_graph or findings.rejections.graph
-            ).edge_count
-        }
-        if findings.study.directions
-        else {}
-    )
-    return {
-        "vertices": findings.rejections.graph.size,
-        "edges": findings.rejections.graph.edge_count,
-        "components": len(findings.rejections.component_sizes),
-        "largest_component": int(findings.rejections.component_sizes.max(initial=0)),
-        **thinned,
-    }
-
-
-def _rows_by_chromosome(study: Study, has_graph: bool) -> dict[str, dict[str, Any]]:
-    codes = study.variants.chromosomes
-    starts = np.flatnonzero(first_of_each(codes))
-    known, run_code = np.unique(codes[starts], return_inverse=True)
-    aside = np.flatnonzero(study.hypotheses.status)
-    counts = np.zeros((len(known), len(Status)), np.int64)
-    np.add.at(counts, (known.searchsorted(codes[aside]), study.hypotheses.status[aside]), 1)
-    totals = np.bincount(run_code, np.diff(starts, append=len(codes)), len(known))
-    counts[:, Status.TESTED] = totals - counts.sum(axis=1)
-    table = {}
-    for code, row in zip(known.tolist(), counts.tolist(), strict=True):
-        testable = row[Status.TESTED] + row[Status.NOT_IN_LD]
-        rate = row[Status.TESTED] / testable if testable and has_graph else None
-        table[study.variants.chromosome_name(code)] = {
-            **{status.label: row[status] for status in Status},
-            "match_rate": rate,
-        }
-    return table

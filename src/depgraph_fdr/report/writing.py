@@ -1,10 +1,6 @@
-"""Write the outputs that were asked for."""
+"""Write the outputs that were asked for. They appear together, or not at all."""
 
-import os
-import shlex
-import sys
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
@@ -14,7 +10,8 @@ from depgraph_fdr.options.outputs import OutputOptions
 from depgraph_fdr.options.study import HypothesisOptions
 from depgraph_fdr.report.frames import is_parquet, with_p_as_text, write_frame
 from depgraph_fdr.report.multiqc import multiqc_content, trait_name
-from depgraph_fdr.report.summary import as_json, resources, summarise
+from depgraph_fdr.report.summarising import summarise, with_latest_costs
+from depgraph_fdr.report.summary import Summary, as_json
 from depgraph_fdr.report.table import Tables
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.stages import Stages
@@ -23,7 +20,7 @@ from depgraph_fdr.runtime.workers import Workers
 
 @dataclass(frozen=True)
 class Written:
-    summary: dict[str, Any]
+    summary: Summary
     tables: Tables
 
 
@@ -36,53 +33,62 @@ def write_outputs(
     messages: Messages,
     stages: Stages,
 ) -> Written:
+    """The tables come first, so that the summary has their warnings and their time."""
     tables = Tables(findings, options, messages)
-    closed_pipe = None
     with outputs:
         with stages.stage("write"):
-            if options.output is not None:
-                try:
-                    with outputs.open(options.output) as file:
-                        tables.write_annotated(file, options.output)
-                except (
-                    BrokenPipeError
-                ) as error:  # as under `| head`; the other outputs are still wanted
-                    closed_pipe = error
-            if options.graph_out:
-                with outputs.open(options.graph_out) as file:
-                    findings.labelled_graph().write_graphml(file)
-            if findings.groups.clumps is not None and options.loci:
-                with outputs.open(options.loci) as file:
-                    write_frame(file, with_p_as_text(findings.groups.clumps), options.loci)
-            if options.leads:
-                _write_loci(outputs, options.leads, tables.leads)
-            if options.signals:
-                _write_loci(outputs, options.signals, tables.signals)
-        summary = summarise(
-            findings, hypothesis_options, _command_line(), workers, messages, stages
-        )
+            closed_pipe = _write_annotated(tables, options.output, outputs)
+            _write_loci_and_graph(findings, tables, options, outputs)
+
+        summary = summarise(findings, hypothesis_options, workers.threads, messages, stages)
         if options.report:
             with stages.stage("report"):
-                from depgraph_fdr.report.page import render_page
+                from depgraph_fdr.report.page import render_page  # matplotlib is slow to import
 
-                outputs.write_text(options.report, render_page(findings, summary, options.name))
-            summary |= resources(stages)
+                page = render_page(findings, summary.as_dict(), options.name)
+                outputs.write_text(options.report, page)
+            summary = with_latest_costs(summary, stages)
         if options.multiqc:
-            name = trait_name(findings.study, options.name, options.multiqc)
-            outputs.write_text(options.multiqc, as_json(multiqc_content(summary, name)))
+            trait = trait_name(findings.study, options.name, options.multiqc)
+            outputs.write_text(options.multiqc, as_json(multiqc_content(summary, trait)))
         if options.summary:
-            outputs.write_text(options.summary, as_json(summary))
-    if closed_pipe:
+            outputs.write_text(options.summary, as_json(summary.as_dict()))
+    if closed_pipe is not None:
         raise closed_pipe
     return Written(summary, tables)
 
 
-def _write_loci(outputs: Outputs, path: str, frame: pl.DataFrame | None) -> None:
-    assert frame is not None
+def _write_annotated(tables: Tables, path: str | None, outputs: Outputs) -> BrokenPipeError | None:
+    """A closed pipe, as under `| head`, is returned, since the other outputs are still wanted."""
+    if path is None:
+        return None
+    try:
+        with outputs.open(path) as file:
+            tables.write_annotated(file, path)
+    except BrokenPipeError as error:
+        return error
+    return None
+
+
+def _write_loci_and_graph(
+    findings: Findings, tables: Tables, options: OutputOptions, outputs: Outputs
+) -> None:
+    if options.graph_out:
+        with outputs.open(options.graph_out) as file:
+            findings.labelled_graph().write_graphml(file)
+    clumps = findings.groups.clumps
+    if options.loci and clumps is not None:
+        with outputs.open(options.loci) as file:
+            write_frame(file, with_p_as_text(clumps), options.loci)
+    if options.leads:
+        _write_loci(tables.leads, options.leads, outputs)
+    if options.signals:
+        _write_loci(tables.signals, options.signals, outputs)
+
+
+def _write_loci(loci: pl.DataFrame | None, path: str, outputs: Outputs) -> None:
+    assert loci is not None, "a run that can't have these loci refuses to be asked for them"
+    if not is_parquet(path):
+        loci = with_p_as_text(loci)
     with outputs.open(path) as file:
-        write_frame(file, frame if is_parquet(path) else with_p_as_text(frame), path)
-
-
-def _command_line() -> str:
-    program = os.path.basename(sys.argv[0]).replace("__main__.py", "depgraph-fdr")
-    return shlex.join([program, *sys.argv[1:]])
+        write_frame(file, loci, path)
