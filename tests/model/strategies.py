@@ -412,13 +412,7 @@ def _without_pending(case):
         variants = [_without_unseen_alleles(reference, each) for each in reference.variants]
         reference = replace(reference, variants=tuple(variants))
 
-    explained = case.explained
-    if "explain_tag_weights" in PENDING and case.has_weights and "lead_tag_r2" in options:
-        explained = None
-    steps = [procedures.steps_of(method) or 0 for method in case.methods]
-    if "explain_first_k" in PENDING and max(steps) > steps[0] + 1:
-        explained = None
-    return replace(case, reference=reference, options=options, explained=explained)
+    return replace(case, reference=reference, options=options)
 
 
 def _without_unseen_alleles(reference, variant):

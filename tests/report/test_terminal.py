@@ -90,8 +90,8 @@ def test_bh_is_given_no_rate(run, tmp_path):
 
 
 def test_the_grid_has_the_signals_of_runs_at_its_alphas(run):
-    shown, summary = run(*ON_PANEL, "--alpha-grid", "0.001,0.3")
-    alone = {alpha: run(*ON_PANEL, "--alpha", alpha)[1]["signals"] for alpha in ("0.001", "0.3")}
+    shown, summary = run("--alpha-grid", "0.001,0.3")
+    alone = {alpha: run("--alpha", alpha)[1]["signals"] for alpha in ("0.001", "0.3")}
     assert alone["0.001"]["count"] < summary["signals"]["count"]
     for alpha, signals in alone.items():
         assert summary["signals"]["alpha_grid"][alpha] == signals["count"]
