@@ -29,7 +29,7 @@ bench: $(VENV)/.bench
 	$(SCRIPT) tests/bench/run.py $(PARTS)
 
 validate: $(VENV)/.bench
-	$(SCRIPT) tests/manual/validate.py
+	$(SCRIPT) -m validation.run
 
 testdata: $(VENV)/.test
 	$(SCRIPT) tests/manual/simulate_testdata.py

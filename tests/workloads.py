@@ -18,7 +18,7 @@ WORKLOADS = {
 
 
 def write_workload(name, path):
-    """Two-sided, signal 3. Blocks of 100 with correlation 0.5, or correlation 0.5 to the distance."""
+    """Two-sided, signal 3. The correlation is 0.5 in blocks of 100, or 0.5 to the distance."""
     m, share, _ = WORKLOADS[name]
     rng = np.random.RandomState(1)  # the legacy stream never changes between numpy releases
     z = rng.standard_normal(m)

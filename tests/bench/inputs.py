@@ -138,7 +138,7 @@ class Inputs:
         return [f"{prefix}.tsv", "--edges", f"{prefix}.edges", "--n-tests", 404]
 
     def locus(self):
-        """The top hits of a GWAS with one locus of 60,000 variants in 8 Mb, and three small ones."""
+        """The top hits of one locus of 60,000 variants in 8 Mb, and three small ones."""
 
         def make(path):
             rng = np.random.default_rng(1)

@@ -14,6 +14,7 @@ import time
 import pytest
 
 from depgraph_fdr import __version__
+from depgraph_fdr.cli.analyses import run
 
 from helpers import COMMAND, ENVIRONMENT, GWAS, LD, PANEL, RUN, cli, cli_process, read_table, slow
 
@@ -227,3 +228,10 @@ def test_threads_default_to_what_the_scheduler_granted(monkeypatch, tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", POOL_SIZES, *map(str, command)])
     assert printed.split() == [b"1", b"1"]
     assert json.loads((tmp_path / "s.json").read_text())["threads"] == 1
+
+
+def test_the_short_help_fits_one_screen_and_the_long_one_has_every_option():
+    short, whole = cli("run", "-h").stdout, cli("run", "--help").stdout
+    assert len(short.splitlines()) <= 24
+    assert "--signals" in short
+    assert all(flag in whole for option in run.params[1:] for flag in option.opts)

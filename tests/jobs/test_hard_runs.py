@@ -21,7 +21,7 @@ from internals import study_of
 
 @pytest.fixture
 def hard(tmp_path):
-    """A random graph that no solver will finish, with levels where its independence number may lie."""
+    """A random graph that no solver will finish, with levels near its independence number."""
     rng = np.random.default_rng(0)
     ids = np.array([f"v{i}" for i in range(700)])
     write_table(

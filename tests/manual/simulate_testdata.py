@@ -1,4 +1,4 @@
-"""Remake testdata/: a small simulated GWAS, its panel, and LD written by PLINK 1.9. Run by `make testdata`."""
+"""`make testdata`: a small simulated GWAS, its panel, and LD written by PLINK 1.9."""
 
 import gzip
 import re
@@ -16,7 +16,7 @@ TRAITS = {"gwas": (24, 5.5), "gwas2": (9, 5.0)}  # causal variants, and their ty
 
 
 def haplotypes(rng, count):
-    """Blocks in which everyone copies one of a few ancestral haplotypes, with some switching and mutation."""
+    """Blocks in which all copy one of a few ancestral haplotypes, with switches and mutations."""
     blocks = []
     while sum(map(len, blocks)) < VARIANTS:
         length, ancestors = rng.integers(4, 45), rng.integers(3, 8)
@@ -37,9 +37,8 @@ def write_genes(path):
     rng, lines = np.random.default_rng(8), []
     for chromosome in CHROMOSOMES:
         for start in 1_000_000 + np.cumsum(rng.integers(20_000, 210_000, 80)):
-            lines.append(
-                f"chr{chromosome}\t{start}\t{start + rng.integers(3_000, 120_000)}\tSIM{len(lines) + 1}\n"
-            )
+            stop = start + rng.integers(3_000, 120_000)
+            lines.append(f"chr{chromosome}\t{start}\t{stop}\tSIM{len(lines) + 1}\n")
     path.write_text("".join(lines))
 
 

@@ -13,8 +13,6 @@ _NOT_YET = {
     "untested_rows_placed_by_id",  # they keep their place in a band, with sites from the panel
     "stored_tags_undefined_allele",  # one allele's undefined r² hides no other's from the tags
     # Features
-    "signals",
-    "no_source",  # whole chromosomes are the blocks
     "inflation",
 }
 

@@ -143,7 +143,8 @@ def _note_limits(
     if rule.name == "graph" and reference is not None and reference.is_ld:
         messages.note(
             f"There are no weak correlations in {reference.name}, so signals were told apart by "
-            f"its edges and by distance ({rule.lead_kb:g} kb). The panel itself would give more."
+            f"its edges and by distance ({rule.lead_kb:g} kb). The panel itself tells them apart "
+            "better, and usually gives more."
         )
     window_kb = 0.0 if edges is None else edges.dependence.window_kb
     may_run_further = not study.variants.genome.is_human or window_kb > DEFAULT_WINDOW_KB

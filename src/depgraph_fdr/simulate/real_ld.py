@@ -55,7 +55,7 @@ class RealLd(Scenario):
         design: Design,
         cause_count: int,
     ) -> None:
-        self._chromosomes = chromosomes
+        self.chromosomes = chromosomes
         self._cause_count = cause_count
         self._starts = prefix_sums(np.array([len(each.members) for each in chromosomes]))
         self._window = design.panel.window_kb * 1000
@@ -72,7 +72,7 @@ class RealLd(Scenario):
 
     def draw_z(self, rng: np.random.Generator) -> ZScores:
         noise = []
-        for chromosome in self._chromosomes:
+        for chromosome in self.chromosomes:
             sample_count = chromosome.genotypes.shape[1]
             trait = rng.standard_normal(sample_count, np.float32)
             noise.append(chromosome.genotypes @ trait)
@@ -89,7 +89,7 @@ class RealLd(Scenario):
     def _tags_of(self, cause: int) -> tuple[Ints, Floats]:
         """The variants that tag a causal one, and their r with it."""
         number = int(self._starts.searchsorted(cause, "right")) - 1
-        chromosome = self._chromosomes[number]
+        chromosome = self.chromosomes[number]
         own_index = cause - self._starts[number]
 
         position = chromosome.positions[own_index]

@@ -24,7 +24,7 @@ class WholeChromosomes(PositionalSource):
                 "column with --chr-col, give a source such as --bfile or --edges, or choose a "
                 "method that needs none, such as --method by."
             )
-        super().__init__(variants, "all tests on one chromosome", splits_by_chromosome=False)
+        super().__init__(variants, "all tests that share a chromosome", splits_by_chromosome=False)
         self._blocks = chromosome_blocks(variants)
         _say_what_it_costs(self._blocks[testable], messages)
 

@@ -20,13 +20,19 @@ _CHROMOSOME = re.compile(
     \d{1,2}[a-z]{1,2}                   # wheat's 1A
     | [zw]                              # birds' sex chromosomes
     | [a-z][a-z0-9._-]{0,11}?(?<!\d)(0?[1-9]|[1-8]\d)[a-d]?   # A01, LG12, Gm01, SL4.0ch01
-    | (nc_|cm)\d{6}(\.\d+)?             # accessions of whole chromosomes
     | pt | pltd | mito | mtdna          # organelles
     """,
     re.VERBOSE,
 )
+_CHROMOSOME_ACCESSION = re.compile(r"(nc_|cm)\d{6}(\.\d+)?")
 _SCAFFOLD = re.compile(
-    r"^un|[_.-]un|un$|sca|contig|ctg|tig|node|utg|ptg|seq|random|alt|hap|fix|decoy|part|patch|cox|qbl"
+    r"""
+    \d{3}                               # a serial number or another accession, as in GL000192.1
+    | ^un | [_.-]un | un$ | random
+    | sca | contig | ctg | tig | node | utg | ptg | seq | part
+    | alt | hap | fix | patch | cox | qbl | decoy | ^hs\d\dd
+    """,
+    re.VERBOSE,
 )
 
 
@@ -56,6 +62,8 @@ def _block_of(code: int, variants: Variants) -> int:
     arm = _ARM.fullmatch(name)
     if arm:
         return int(arm["number"])
+    if _CHROMOSOME_ACCESSION.fullmatch(name):
+        return code
     if _SCAFFOLD.search(name):
         return ANY_CHROMOSOME
     if roman_value(name) or _CHROMOSOME.fullmatch(name):

@@ -1,7 +1,7 @@
 """Simulate a GWAS whose causal variants are known, and score reported loci against them.
 
-    python -m manual.signal_study make OUT_DIR TRAIT [--seed 1] [--inflation 1.0] [--segments 54]
-    python -m manual.signal_study score OUT_DIR LOCI.tsv
+    python -m validation.signal_study make OUT_DIR TRAIT [--seed 1] [--inflation 1.0]
+    python -m validation.signal_study score OUT_DIR LOCI.tsv
 
 Run it with `tests` on PYTHONPATH. It needs msprime.
 

@@ -1,7 +1,6 @@
 """How many signals, leads and loci at p < 5e-8 are null or repeat a stronger one.
 
-Each replicate is a small study of `signal_study.py`, run through `analyze`. To see the figures
-alone, run `python -m manual.validate_signals` with `tests` on PYTHONPATH.
+Each replicate is a small study of `signal_study.py`, run through `analyze`.
 """
 
 import sys
@@ -17,8 +16,8 @@ import polars as pl
 from depgraph_fdr import analyze
 
 from bench import make_genome
-from manual import signal_study
-from manual.signal_study import PANEL_SAMPLES, STUDY_SAMPLES, TRAITS, Segment
+from validation import signal_study
+from validation.signal_study import PANEL_SAMPLES, STUDY_SAMPLES, TRAITS, Segment
 
 ALPHA = 0.05
 REPLICATES = 25
@@ -178,7 +177,3 @@ def signal_estimates():
     errors = (measures.std() / pl.len().sqrt()).name.suffix("_se")
     groups = pl.DataFrame(samples).group_by("setting", "method", maintain_order=True)
     return groups.agg(measures.mean(), errors)
-
-
-if __name__ == "__main__":
-    print(signal_estimates().write_csv(separator="\t", float_precision=3), end="")

@@ -1,0 +1,47 @@
+"""The simulated panel whose LD several settings share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.simulate.design import design_of
+from depgraph_fdr.simulate.real_ld import RealLd, real_scenarios
+from depgraph_fdr.sources.opening import ReferenceFiles
+from depgraph_fdr.sources.reference import Reference
+
+from bench import make_genome
+from helpers import write_bed
+
+R2 = 0.2
+CAUSES = 4
+
+
+@dataclass(frozen=True)
+class PanelScenarios:
+    """`members` are the panel's variants that vary, which are the scenarios' hypotheses."""
+
+    panel: Reference
+    members: np.ndarray
+    null: RealLd
+    causal: RealLd
+
+
+def write_panel(prefix):
+    """Three ordinary segments of the benchmark's genome, as three chromosomes."""
+    chromosomes, positions, calls = [], [], []
+    for seed in (1, 2, 3):
+        segment_positions, dosages, _ = make_genome.segment(seed)
+        chromosomes.append(np.full(len(segment_positions), seed))
+        positions.append(segment_positions)
+        calls.append(dosages[:, : make_genome.PANEL].astype(np.int8))
+    return write_bed(prefix, *map(np.concatenate, (calls, chromosomes, positions)))
+
+
+def scenarios_of(prefix):
+    design = design_of("real-ld", {"bfile": (str(prefix),), "r2": (R2,), "causal": CAUSES})
+    panel = ReferenceFiles(design.panel, Messages()).open_alone(Workers(), Messages())
+    null, causal = real_scenarios(design, panel, Messages())
+    members = np.concatenate([chromosome.members for chromosome in null.chromosomes])
+    return PanelScenarios(panel, members, null, causal)
