@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from depgraph_fdr import DataError, analyze
-from depgraph_fdr.sources.stored import file_format
+from depgraph_fdr.sources.stored import writing
 
 import internals
 from helpers import DATA, GWAS, LD, PANEL, annotated, cli, cli_json, write_table
@@ -28,7 +28,7 @@ def stored(tmp_path_factory):
     "source", [{"bfile": PANEL}, {"ld": LD}, {"ld": LD, "ld_variants": f"{PANEL}.bim"}]
 )
 def test_a_stored_graph_gives_its_sources_table(source, tmp_path, gwas, monkeypatch):
-    monkeypatch.setattr(file_format, "_GROUP_ROWS", 700)
+    monkeypatch.setattr(writing, "_GROUP_ROWS", 700)
     sumstats = write_table(
         tmp_path / "in.tsv", gwas.with_columns(SNP=pl.when(pl.col("CHR") != "2").then("SNP"))
     )

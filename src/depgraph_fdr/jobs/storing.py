@@ -12,14 +12,16 @@ from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.sources.opening import ReferenceFiles
 from depgraph_fdr.sources.reference import Demand, Reference
-from depgraph_fdr.sources.stored.file_format import GraphFile, write_graph
+from depgraph_fdr.sources.stored.file_format import GraphFile
+from depgraph_fdr.sources.stored.metadata import GraphMetadata
+from depgraph_fdr.sources.stored.writing import write_graph
 from depgraph_fdr.variants.chromosomes import UNPLACED, code_of, codes_in
 from depgraph_fdr.variants.table import Variants
 
 
 def store_graph(
     options: ReferenceOptions, output: str, chromosomes: list[str], facilities: Facilities
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, GraphMetadata]:
     """Write one file, or one for each chromosome if `output` has {chr}.
 
     With `chromosomes`, only those are stored. Returns each file's metadata by its path.
@@ -57,10 +59,10 @@ def describe_graph(path: str) -> dict[str, Any]:
         has_edge[pairs.first] = True
         has_edge[pairs.second] = True
     facts = {key: value for key, value in stored.metadata.items() if key != "edge_groups"}
-    own_warnings = stored.warnings[len(facts["warnings"]) :]
+    own_warnings = stored.warnings[len(stored.metadata["warnings"]) :]
     return {
         **facts,
-        "warnings": facts["warnings"] + own_warnings,
+        "warnings": stored.metadata["warnings"] + own_warnings,
         "isolated": int((~has_edge).sum()),
     }
 

@@ -1,14 +1,12 @@
-"""The stored graph: one parquet file. docs/stored-graphs.md is its specification."""
+"""A stored graph's one parquet file. docs/stored-graphs.md is its specification.
 
-import json
-import math
-import os
-import zlib
+The first row groups hold variants, and the rest hold edges. Each kind has nulls in the other's
+columns.
+"""
+
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, BinaryIO
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,200 +16,118 @@ from depgraph_fdr.files.parquet import reading_parquet
 from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.sources.pairs import Pairs
-from depgraph_fdr.sources.reference import Links, Reference
+from depgraph_fdr.sources.stored.metadata import (
+    REBUILD,
+    EdgeGroup,
+    damaged_metadata,
+    decoded,
+    no_stored_graph,
+)
 from depgraph_fdr.variants.listing import Listing, listing_of
-from depgraph_fdr.version import __version__
 
-FORMAT_VERSION = 1
-_KEY, _CHECK_KEY = b"depgraph_fdr", b"depgraph_fdr_crc32"
-_GROUP_ROWS = 1 << 18
-_REBUILD = "Build it again with depgraph-fdr graph."
-_SCHEMA = pa.schema(
+SCHEMA = pa.schema(
     [
-        *((name, pa.string()) for name in ("id", "chr")),
+        ("id", pa.string()),
+        ("chr", pa.string()),
         ("pos", pa.int32()),
-        *((name, pa.string()) for name in ("a1", "a2")),
-        *((name, pa.int32()) for name in ("first", "second")),
+        ("a1", pa.string()),
+        ("a2", pa.string()),
+        ("first", pa.int32()),
+        ("second", pa.int32()),
         ("r2", pa.float64()),
     ]
 )
-
-
-def write_graph(
-    file: BinaryIO,
-    reference: Reference,
-    links: Links,
-    members: Ints,
-    sources: list[str],
-    warnings: list[str],
-) -> dict[str, Any]:
-    """Write these variants of a reference and all edges among them. Returns the metadata."""
-    variants = links.catalog.take(members)
-    codes = np.unique(variants.chromosomes).tolist()
-    names = variants.chromosome_names().fill_null("0")
-    listed = variants.alleles(np.arange(len(members))).with_columns(
-        id=variants.ids, chr=names, pos=variants.positions
-    )
-    groups: list[list[int]] = []
-    with pq.ParquetWriter(
-        file,
-        _SCHEMA,
-        compression="zstd",
-        write_page_checksum=True,
-        use_dictionary=["chr", "a1", "a2"],
-    ) as writer:
-
-        def write(frame: pl.DataFrame) -> None:
-            table = frame.to_arrow()
-            columns = [
-                table[field.name].cast(field.type)
-                if field.name in frame
-                else pa.nulls(len(frame), field.type)
-                for field in _SCHEMA
-            ]
-            writer.write_table(pa.table(columns, schema=_SCHEMA), row_group_size=len(frame))
-
-        for part in listed.iter_slices(_GROUP_ROWS):
-            write(part)
-        for edges in _edge_groups(links.pairs(members, with_r2=True)):
-            write(edges)
-            groups.append([len(edges), *edges["first"].to_numpy()[[0, -1]].tolist()])
-        window = reference.window_kb
-        metadata = {
-            "format_version": FORMAT_VERSION,
-            "written_by": f"depgraph-fdr {__version__}",
-            "r2": reference.threshold,
-            "window_kb": "inf" if window == math.inf else window,
-            "from_genotypes": reference.from_genotypes,
-            "lists_isolated": reference.complete,
-            "founders": reference.founder_count,
-            **(reference.samples.choice_record() if reference.samples else {"keep": None}),
-            "chr_set": variants.genome.autosomes if variants.genome.stated_by else None,
-            "source": sources,
-            "warnings": warnings,
-            "chromosomes": [variants.chromosome_name(code) for code in codes],
-            "variants": len(members),
-            "edges": sum(group[0] for group in groups),
-            "edge_groups": groups,
-        }
-        text = json.dumps(metadata).encode()
-        writer.add_key_value_metadata({_KEY: text, _CHECK_KEY: str(zlib.crc32(text))})
-    return metadata
-
-
-def _edge_groups(batches: Iterator[Pairs]) -> Iterator[pl.DataFrame]:
-    def tidy(frames: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        # Of repeats the largest r² is kept, and NaN sorts as largest.
-        edges = (
-            pl.concat(frames)
-            .filter(pl.col("first") != pl.col("second"))
-            .sort("first", "second", "r2")
-        )
-        repeated = (pl.col("first") == pl.col("first").shift(-1)) & (
-            pl.col("second") == pl.col("second").shift(-1)
-        )
-        return edges.filter(~repeated.fill_null(False)).iter_slices(_GROUP_ROWS)
-
-    pending: list[pl.DataFrame] = []
-    for pairs in batches:
-        low, high = np.minimum(pairs.first, pairs.second), np.maximum(pairs.first, pairs.second)
-        pending.append(
-            pl.DataFrame(
-                {"first": low.astype(np.int32), "second": high.astype(np.int32), "r2": pairs.r2}
-            )
-        )
-        if sum(map(len, pending)) >= _GROUP_ROWS:
-            yield from tidy(pending)
-            pending = []
-    if pending:
-        yield from tidy(pending)
+_MAY_BE_NULL = ("id", "a1", "a2")
+_PARQUET_MAGIC = b"PAR1"
+_HAPLOID_IN_FIRST_RELEASE = ("X", "23", "24")  # for males, whatever the species
 
 
 class GraphFile:
+    """An open stored graph, whose metadata have passed their checks."""
+
     def __init__(self, path: str) -> None:
         self.path = path
-        try:
-            with open(path, "rb") as file:
-                magic = file.read(4)
-                if not file.seekable():
-                    raise DataError(
-                        f"{path} is a pipe, but a stored graph is read in parts. Give the file itself."
-                    )
-        except OSError as error:
-            raise cannot_read(path, error) from None
-        with reading_parquet(path, _REBUILD):
-            self._file = (
-                pq.ParquetFile(path, page_checksum_verification=True) if magic == b"PAR1" else None
-            )
-            stored = (self._file.metadata.metadata or {}) if self._file else {}
-            if _KEY not in stored:
-                raise DataError(f"{path} is no stored graph, or is damaged. {_REBUILD}")
-            self.metadata = self._checked_metadata(stored)
+        _check_is_parquet(path)
+        with reading_parquet(path, REBUILD):
+            self._file = pq.ParquetFile(path, page_checksum_verification=True)
+            self.metadata = decoded(self._file.metadata.metadata or {}, path)
+            has_our_columns = self._file.schema_arrow.equals(SCHEMA)
+        self._variant_group_count = self._file.num_row_groups - len(self.metadata["edge_groups"])
+        if self._variant_group_count < 0 or not has_our_columns:
+            raise damaged_metadata(path)
 
     @property
     def window_kb(self) -> float | None:
-        return None if self.metadata["window_kb"] is None else float(self.metadata["window_kb"])
+        """It may be infinite, and is None if unknown."""
+        window_kb = self.metadata["window_kb"]
+        return None if window_kb is None else float(window_kb)
 
     @property
     def warnings(self) -> list[str]:
-        facts, warnings = (
-            self.metadata,
-            [f"When the graph was built: {text}" for text in self.metadata["warnings"]],
-        )
-        sexed = [name for name in facts["chromosomes"] if name in ("X", "23", "24")]
-        if facts["written_by"] == "depgraph-fdr 0.1.0" and facts["from_genotypes"] and sexed:
+        """Those from when it was built, and then any about the release that built it."""
+        metadata = self.metadata
+        warnings = [f"When the graph was built: {text}" for text in metadata["warnings"]]
+        in_doubt = [name for name in metadata["chromosomes"] if name in _HAPLOID_IN_FIRST_RELEASE]
+        by_first_release = metadata["written_by"] == "depgraph-fdr 0.1.0"
+        if by_first_release and metadata["from_genotypes"] and in_doubt:
             warnings.append(
-                f"Release 0.1.0 built {self.path}, and may have lost edges on chromosome {' and '.join(sexed)}, where "
-                "males were taken to have one copy. Rebuild it with depgraph-fdr graph."
+                f"Release 0.1.0 built {self.path}, and may have lost edges on chromosome "
+                f"{' and '.join(in_doubt)}, where males were taken to have one copy. "
+                "Rebuild it with depgraph-fdr graph."
             )
         return warnings
 
     def listing(self) -> Listing:
-        frame = self._listed(["id", "chr", "pos"])
-        listed = listing_of(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())
-        return replace(listed, fetch_alleles=lambda rows: self._listed(["a1", "a2"])[rows])
+        """The variants. Their alleles are read only if they are asked for."""
+
+        def fetch_alleles(rows: Ints) -> pl.DataFrame:
+            return self._variant_columns(["a1", "a2"])[rows]
+
+        frame = self._variant_columns(["id", "chr", "pos"])
+        listing = listing_of(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())
+        return replace(listing, fetch_alleles=fetch_alleles)
 
     def edges(self, members: Ints | None = None) -> Iterator[Pairs]:
-        """Only the row groups that may hold an edge of these sorted variants are read."""
-        for group, (count, low, high) in enumerate(
-            self.metadata["edge_groups"], self._variant_groups
-        ):
-            if members is None or members.searchsorted(low) < members.searchsorted(high, "right"):
-                frame = self._read([group], ["first", "second", "r2"], count)
+        """The edges, a row group at a time.
+
+        With `members`, which are sorted, only the groups that may hold an edge of theirs are read.
+        """
+        for number, group in enumerate(self.metadata["edge_groups"], self._variant_group_count):
+            if members is None or _may_hold_any(group, members):
+                frame = self._read([number], ["first", "second", "r2"], group.rows)
                 yield Pairs(*(column.to_numpy() for column in frame))
 
-    def _listed(self, columns: list[str]) -> pl.DataFrame:
-        return self._read(list(range(self._variant_groups)), columns, self.metadata["variants"])
+    def _variant_columns(self, columns: list[str]) -> pl.DataFrame:
+        groups = list(range(self._variant_group_count))
+        return self._read(groups, columns, self.metadata["variants"])
 
-    def _read(self, groups: list[int], columns: list[str], count: int) -> pl.DataFrame:
-        assert self._file is not None
-        with reading_parquet(self.path, _REBUILD):
+    def _read(self, groups: list[int], columns: list[str], expected_rows: int) -> pl.DataFrame:
+        with reading_parquet(self.path, REBUILD):
             table = self._file.read_row_groups(groups, columns, use_threads=False)
             table.validate(full=True)
             frame = pl.DataFrame(table)
-        required = [name for name in columns if name not in ("id", "a1", "a2")]
-        if (
-            frame.columns != columns
-            or len(frame) != count
-            or any(frame[name].null_count() for name in required)
-        ):
-            raise DataError(f"{self.path} is damaged: rows are missing. {_REBUILD}")
+        has_gaps = any(column.has_nulls() for column in frame if column.name not in _MAY_BE_NULL)
+        if frame.columns != columns or len(frame) != expected_rows or has_gaps:
+            raise DataError(f"{self.path} is damaged: rows are missing. {REBUILD}")
         return frame
 
-    def _checked_metadata(self, stored: dict[bytes, bytes]) -> dict[str, Any]:
-        assert self._file is not None
-        damaged = DataError(f"{self.path} is damaged: its metadata fail their check. {_REBUILD}")
-        try:
-            metadata: dict[str, Any] = json.loads(stored[_KEY])
-            if metadata["format_version"] > FORMAT_VERSION:
-                raise DataError(
-                    f"{self.path} has format version {metadata['format_version']}, which is newer than this release "
-                    f"reads ({FORMAT_VERSION}). Upgrade depgraph-fdr."
-                )
-            self._variant_groups: int = self._file.num_row_groups - len(metadata["edge_groups"])
-        except (json.JSONDecodeError, KeyError, TypeError):
-            raise damaged from None
-        intact = stored.get(_CHECK_KEY) == str(zlib.crc32(stored[_KEY])).encode()
-        if not intact or self._variant_groups < 0 or not self._file.schema_arrow.equals(_SCHEMA):
-            raise damaged
-        return metadata
+
+def _check_is_parquet(path: str) -> None:
+    try:
+        with open(path, "rb") as file:
+            magic = file.read(len(_PARQUET_MAGIC))
+            is_pipe = not file.seekable()
+    except OSError as error:
+        raise cannot_read(path, error) from None
+    if is_pipe:
+        raise DataError(
+            f"{path} is a pipe, but a stored graph is read in parts. Give the file itself."
+        )
+    if magic != _PARQUET_MAGIC:
+        raise no_stored_graph(path)
+
+
+def _may_hold_any(group: EdgeGroup, members: Ints) -> bool:
+    start = members.searchsorted(group.least_first)
+    stop = members.searchsorted(group.greatest_first, "right")
+    return bool(start < stop)
