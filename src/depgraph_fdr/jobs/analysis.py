@@ -49,7 +49,7 @@ def run_analysis(sumstats: Given, request: Request, facilities: Facilities) -> A
     problem = problems[options.alpha]
 
     with stages.stage("checks"):
-        assumptions = check_assumptions(loaded, problem, facilities)
+        assumptions = check_assumptions(loaded, problem, request.columns, messages)
 
     # Test and group. The compared methods come last, since they may use up the time.
     with stages.stage("procedures"), workers.deadline.noting(advising(study, options)):

@@ -1,0 +1,223 @@
+"""Do the study and the panel cover the same variants, where that matters most?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from depgraph_fdr.checks.questions import Question
+from depgraph_fdr.errors import counted
+from depgraph_fdr.findings.assumptions import Check
+from depgraph_fdr.findings.study import Study
+from depgraph_fdr.hypotheses.core import Status
+from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each, prefix_sums
+from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.variants.chromosomes import MT, UNPLACED, X, Y, codes_in
+from depgraph_fdr.variants.sites import chromosomes_of, positions_of, window
+from depgraph_fdr.variants.table import Variants
+
+STRONGEST_VARIANTS = Question(
+    "strongest_variants", "Is the strongest variant of each region in the panel?"
+)
+UNMATCHED_STRETCHES = Question(
+    "unmatched_stretches", "Does the panel cover every stretch of the study?"
+)
+CHROMOSOMES = Question("chromosomes", "Does the study span the genome, if the panel does?")
+
+# On each side of a variant: the usual width of a locus.
+_REGION_KB = 500
+# At least half of all rows match, so that this many in a row don't fail to by chance.
+_FEWEST_ROWS_IN_A_STRETCH = 30
+# A stretch is long if it has rows in ten bins, or 1 Mb. An empty centromere adds nothing to that.
+_BIN_BP = 100_000
+_FEWEST_BINS = 10
+_FEWEST_CHROMOSOMES_OF_A_GENOME = 3
+_MOST_NAMED = 3
+
+
+class _Stretch(NamedTuple):
+    """Consecutive rows of one chromosome, of which none is matched."""
+
+    chromosome: int
+    first_position: int
+    last_position: int
+    row_count: int
+    is_whole_chromosome: bool
+
+
+def check_strongest_variants(study: Study, alpha: float, by_bh: Ints, messages: Messages) -> Check:
+    """Look for a row that the panel lacks, and that outdoes every tested row around it.
+
+    It counts only if it would pass Bonferroni's threshold, and if one of BH's rejections `by_bh`
+    lies near enough to be its echo.
+    """
+    hypotheses = study.hypotheses
+    variants = study.variants
+    strong = np.flatnonzero(hypotheses.own_values.p <= alpha / max(hypotheses.m, 1))
+    absent = strong[hypotheses.status[strong] == Status.NOT_IN_LD]
+    is_placed = variants.take(absent).placed
+    lost = _strongest_of_their_regions(study, absent[is_placed], strong[hypotheses.tested[strong]])
+    lost = lost[_has_neighbour(variants, lost, by_bh)]
+
+    if len(lost):
+        names = _first_few([variants.describe(row) for row in lost[:_MOST_NAMED]], len(lost))
+        return STRONGEST_VARIANTS.failed(
+            f"The strongest variant of {counted(len(lost), 'region')} is not in the panel, and so "
+            f"was not tested: {names}.",
+            "Its echoes, the weaker variants in LD with it, may pass for findings of their own. "
+            "Use a panel that has it, or --unmatched connect.",
+            messages,
+        )
+    if not is_placed.all():
+        unplaced = counted(int(np.count_nonzero(~is_placed)), "strong variant")
+        return STRONGEST_VARIANTS.not_run(
+            f"The panel lacks {unplaced}, and the study gives no position to tell the region by."
+        )
+    return STRONGEST_VARIANTS.passed("None was left untested for want of LD.")
+
+
+def check_unmatched_stretches(study: Study, matched: Bools, messages: Messages) -> Check:
+    """`matched` tells the rows that the panel has."""
+    hypotheses = study.hypotheses
+    variants = study.variants
+    testable = hypotheses.tested | (hypotheses.status == Status.NOT_IN_LD.value)
+    unmatched = testable & ~matched
+    if not unmatched.any():
+        return UNMATCHED_STRETCHES.passed("Every row is in the panel.")
+    placed = variants.placed
+    if not (unmatched & placed).any():
+        return UNMATCHED_STRETCHES.not_run("The rows that the panel lacks have no positions.")
+
+    sites = variants.sites()
+    stretches = _long_stretches(sites[unmatched & placed], sites[testable & matched & placed])
+    if not stretches:
+        return UNMATCHED_STRETCHES.passed("The rows that the panel lacks form no long stretch.")
+
+    holes = [each for each in stretches if not _is_often_left_out(each, variants)]
+    if not holes:
+        return UNMATCHED_STRETCHES.noted(
+            _described(stretches, variants), "Many panels hold only the autosomes.", messages
+        )
+    return UNMATCHED_STRETCHES.failed(
+        _described(holes, variants),
+        "A file or a chunk of the panel may be missing, or that part may be on another build. "
+        "Complete the panel, or test those rows with --unmatched connect.",
+        messages,
+    )
+
+
+def check_chromosomes(study: Study, panel_chromosomes: list[int], messages: Messages) -> Check:
+    """`panel_chromosomes` are the codes of all that the panel has, used or not."""
+    hypotheses = study.hypotheses
+    variants = study.variants
+    if hypotheses.n_tests is not None:
+        return CHROMOSOMES.passed(f"--n-tests gives the number of all tests, {hypotheses.m:,}.")
+    ours = _main_chromosomes(codes_in(variants.chromosomes[hypotheses.tested]), variants)
+    theirs = _main_chromosomes(panel_chromosomes, variants)
+    if not ours:
+        return CHROMOSOMES.not_run("No tested row is on an autosome or X.")
+    if len(ours) > 1 or len(theirs) < _FEWEST_CHROMOSOMES_OF_A_GENOME:
+        return CHROMOSOMES.passed(
+            f"The study has {counted(len(ours), 'chromosome')}, and the panel {len(theirs):,}."
+        )
+    return CHROMOSOMES.noted(
+        f"Only chromosome {variants.chromosome_name(ours[0])} is tested, but the panel has "
+        f"{len(theirs):,} chromosomes, so m is probably too small.",
+        "The FDR holds for this chromosome alone, and not for such runs put together. Give all "
+        "the study's files in one run, or the number of all its tests with --n-tests.",
+        messages,
+    )
+
+
+def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Ints:
+    """Those `absent` rows that no row of either kind outdoes nearby, strongest first.
+
+    A tie goes to a tested row, which then stands for the region as well as the absent one would.
+    """
+    if not len(absent):
+        return absent
+    rows = np.concatenate([tested, absent])
+    strengths = study.hypotheses.own_values.strength(rows)
+    sites = study.variants.take(rows).sites()
+    is_absent = np.arange(len(rows)) >= len(tested)
+    strongest_first = np.lexsort((sites, is_absent, -strengths))
+    rows, sites, is_absent = (
+        rows[strongest_first],
+        sites[strongest_first],
+        is_absent[strongest_first],
+    )
+
+    ranks_by_site = np.argsort(sites)
+    absent_ranks = np.flatnonzero(is_absent)
+    starts, stops = window(sites[ranks_by_site], sites[absent_ranks], _REGION_KB)
+    best_ranks = [
+        ranks_by_site[start:stop].min() for start, stop in zip(starts, stops, strict=True)
+    ]
+    return rows[absent_ranks[absent_ranks == best_ranks]]
+
+
+def _has_neighbour(variants: Variants, rows: Ints, others: Ints) -> Bools:
+    """Whether any of `others` lies in the region around each of these rows."""
+    other_sites = np.sort(variants.take(others).sites())
+    starts, stops = window(other_sites, variants.take(rows).sites(), _REGION_KB)
+    return stops > starts
+
+
+def _long_stretches(unmatched_sites: Ints, matched_sites: Ints) -> list[_Stretch]:
+    """The long runs of unmatched sites that no matched one interrupts, most rows first."""
+    # A stable sort is quick on what is sorted already, as most files are.
+    sites = np.sort(unmatched_sites, kind="stable")
+    matched_sites = np.sort(matched_sites, kind="stable")
+    chromosomes = chromosomes_of(sites)
+    positions = positions_of(sites)
+
+    begins_run = first_of_each(matched_sites.searchsorted(sites)) | first_of_each(chromosomes)
+    starts = np.flatnonzero(begins_run)
+    stops = np.append(starts[1:], len(sites))
+    has_enough_rows = stops - starts >= _FEWEST_ROWS_IN_A_STRETCH
+    starts, stops = starts[has_enough_rows], stops[has_enough_rows]
+
+    bins_before = prefix_sums(begins_run | first_of_each(positions // _BIN_BP))
+    matched_chromosomes = set(codes_in(chromosomes_of(matched_sites)))
+    stretches = []
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        chromosome = int(chromosomes[start])
+        is_whole = chromosome not in matched_chromosomes
+        if is_whole or bins_before[stop] - bins_before[start] >= _FEWEST_BINS:
+            first, last = int(positions[start]), int(positions[stop - 1])
+            stretches.append(_Stretch(chromosome, first, last, stop - start, is_whole))
+    return sorted(stretches, key=lambda each: -each.row_count)
+
+
+def _is_often_left_out(stretch: _Stretch, variants: Variants) -> bool:
+    """Whether it is all of X, Y or MT, or of a contig beside a human's chromosomes."""
+    if not stretch.is_whole_chromosome:
+        return False
+    is_extra_contig = variants.genome.is_human and stretch.chromosome in variants.genome.contigs
+    return is_extra_contig or stretch.chromosome in (X, Y, MT)
+
+
+def _described(stretches: list[_Stretch], variants: Variants) -> str:
+    places = []
+    for stretch in stretches[:_MOST_NAMED]:
+        place = f"chromosome {variants.chromosome_name(stretch.chromosome)}"
+        if not stretch.is_whole_chromosome:
+            place += f" from {stretch.first_position:,} to {stretch.last_position:,}"
+        places.append(f"{place} ({stretch.row_count:,} rows)")
+    how_many = counted(len(stretches), "long stretch", "long stretches")
+    return f"No row matches the panel in {how_many}: {_first_few(places, len(stretches))}."
+
+
+def _main_chromosomes(codes: list[int], variants: Variants) -> list[int]:
+    """The autosomes and X among these, each once. A human's contigs are pieces of those."""
+    genome = variants.genome
+    comparable = set(genome.comparable(np.array(codes, np.int64)).tolist())
+    if genome.is_human and comparable - set(genome.contigs):
+        comparable -= set(genome.contigs)
+    return sorted(comparable - {UNPLACED, Y, MT})
+
+
+def _first_few(names: list[str], total: int) -> str:
+    listed = "; ".join(names)
+    if total > len(names):
+        return f"{listed}; and {total - len(names):,} more"
+    return listed
