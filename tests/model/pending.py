@@ -10,7 +10,6 @@ _NOT_YET = {
     "stored_window_connect",  # a row's whole window is the stored graph's own
     "interval_connect_nested",  # a long interval connects none that it holds
     "unseen_alleles",  # an allele that nobody carries changes no r²
-    "untested_rows_placed_by_id",  # they keep their place in a band, with sites from the panel
     "stored_tags_undefined_allele",  # one allele's undefined r² hides no other's from the tags
     # Features
     "inflation",

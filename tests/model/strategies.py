@@ -398,9 +398,6 @@ def _without_pending(case):
         options.pop("inflation", None)
     if "interval_connect_nested" in PENDING and case.has_intervals:
         options.pop("unmatched", None)
-    if "untested_rows_placed_by_id" in PENDING and not case.has_sites:
-        options.pop("band", None)
-        options.pop("block_size", None)
     has_window = reference and reference.stored and reference.has_genotypes
     if "stored_window_connect" in PENDING and has_window:
         options["ld_window_kb"] = case.option("ld_window_kb")

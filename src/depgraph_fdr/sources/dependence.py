@@ -144,8 +144,9 @@ def _reference_source(
 ) -> Source:
     if reference.is_ld and rows.variants.ends is not None:
         return IntervalLd(rows.variants, rows.testable, reference, rows.flank_kb, messages)
+    lists = contents.variant_lists
     return ReferenceSource(
-        rows.variants, rows.testable, reference, contents.options, workers, messages
+        rows.variants, rows.testable, reference, lists, contents.options, workers, messages
     )
 
 

@@ -90,6 +90,13 @@ class GraphContents:
     block_paths: list[str]
     clique_regions: list[Region]
 
+    @property
+    def variant_lists(self) -> list[str]:
+        """The files that list the reference's variants, as --extract would take them."""
+        if self.reference is not None and self.reference.variant_lists:
+            return list(self.reference.variant_lists)
+        return list(self.options.reference.ld_variants)
+
     def species_evidence(self) -> list[SpeciesEvidence]:
         evidence = []
         if self.reference is not None:

@@ -8,7 +8,7 @@ It passes through three values, each finished when it is made:
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +23,8 @@ from depgraph_fdr.variants.chromosomes import UNPLACED, codes_in
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.species import SpeciesEvidence
 from depgraph_fdr.variants.table import Variants
+
+VARIANTS_SHOWN = 3  # as examples, in a message on rows that did not match
 
 Joined = Callable[[Ints, Ints], Bools]  # tells which of these pairs the graph has
 
@@ -166,10 +168,17 @@ class Reference(ABC):
 
 @dataclass(frozen=True)
 class OpenedReference:
-    """`under` gives the reference, once the genome is settled with the help of this `evidence`."""
+    """A reference whose files are open.
+
+    Attributes:
+        evidence: What its files tell of the species.
+        under: Gives the reference, once the genome is settled.
+        variant_lists: The paths of a panel's .bim or .pvar files.
+    """
 
     evidence: list[SpeciesEvidence]
     under: Callable[[Genome], Reference]
+    variant_lists: Sequence[str] = ()
 
 
 def refuse_unless_trusted(text: str, options: ReferenceOptions, messages: Messages) -> None:

@@ -2,10 +2,14 @@
 
 import os
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import polars as pl
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files.chunks import Chunk
+from depgraph_fdr.files.chunks import Chunk, Table
 from depgraph_fdr.files.layout import is_number
 from depgraph_fdr.files.numbers import positions
 from depgraph_fdr.files.outputs import extension
@@ -17,69 +21,126 @@ from depgraph_fdr.variants.allele_fetchers import alleles_in
 from depgraph_fdr.variants.listing import Listing, concatenated, listing_of
 from depgraph_fdr.variants.species import SpeciesEvidence, stated_in_header
 
-# ID, chromosome, position, then the alleles: REF and ALT.
-_NAMES = (
-    ("id", "snp", "rsid"),
-    ("chrom", "chr", "chromosome"),
-    ("pos", "bp", "position"),
-    ("ref",),
-    ("alt",),
-)
-_BIM: dict[int, list[int | None]] = {6: [1, 0, 3, 5, 4], 5: [1, 0, 2, 4, 3]}
-_ID_LIST: list[int | None] = [0, None, None, None, None]
+
+class ListColumns(NamedTuple):
+    """The index of each column, or None if the list lacks it."""
+
+    id: int | None = None
+    chromosome: int | None = None
+    position: int | None = None
+    ref: int | None = None
+    alt: int | None = None
+
+
+# A .bim may come without its centimorgans.
+_BIM_COLUMNS_BY_WIDTH = {
+    6: ListColumns(id=1, chromosome=0, position=3, ref=5, alt=4),
+    5: ListColumns(id=1, chromosome=0, position=2, ref=4, alt=3),
+}
+_POSITION = r"-?\d[\d.,eE+' ]*"
+_HEADER_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class VariantListFile:
+    """An open list, whose table has not been scanned yet."""
+
+    table: Table
+    columns: ListColumns
+
+    def read_all(self) -> Listing:
+        """Every variant. Their alleles stay in the file until they are asked for."""
+        columns = self.columns
+        variants = concatenated(list(self.table.scan(self._variants_in, keep=True)))
+        if columns.ref is not None and columns.alt is not None:
+            fetcher = alleles_in(self.table, columns.ref, columns.alt)
+            variants = replace(variants, fetch_alleles=fetcher)
+        if columns.position is None:
+            return variants.with_sites_from_ids()
+        return variants
+
+    def variants_and_alleles_in(self, chunk: Chunk) -> tuple[Listing, pl.DataFrame | None]:
+        """A chunk's variants, and their REF and ALT as "a1" and "a2" if the list has them."""
+        columns = self.columns
+        cells = chunk.cells(columns, whole=columns.position)
+        variants = self._listing(chunk, cells)
+        if columns.position is None:
+            variants = variants.with_sites_from_ids()
+        if columns.ref is None or columns.alt is None:
+            return variants, None
+        alleles = pl.DataFrame({"a1": cells[columns.ref], "a2": cells[columns.alt]})
+        return variants, alleles.cast(pl.String)
+
+    def _variants_in(self, chunk: Chunk) -> Listing:
+        columns = self.columns
+        wanted = (columns.id, columns.chromosome, columns.position)
+        return self._listing(chunk, chunk.cells(wanted, whole=columns.position))
+
+    def _listing(self, chunk: Chunk, cells: dict[int, pl.Series]) -> Listing:
+        columns = self.columns
+        ids = None if columns.id is None else cells[columns.id]
+        chromosomes = None if columns.chromosome is None else cells[columns.chromosome]
+        base_pairs = None
+        if columns.position is not None:
+            remedy = "Write the file again with PLINK."
+            base_pairs = positions(cells[columns.position], chunk.where, remedy)
+        return listing_of(chunk.height, ids, chromosomes, base_pairs)
+
+
+def open_variant_list(path: str, workers: Workers, messages: Messages) -> VariantListFile:
+    is_row = partial(_is_row, may_be_bare_id=extension(path) not in (".bim", ".pvar"))
+    table = open_table(path, workers, messages, _is_header, is_row)
+    if not table.has_header:
+        columns = _BIM_COLUMNS_BY_WIDTH.get(len(table.header), ListColumns(id=0))
+        return VariantListFile(table, columns)
+    if not _is_header(table.header):
+        raise DataError(
+            f"{table.name} is no .bim, .pvar or list of IDs. "
+            f"Check that {os.path.basename(path)} is whole."
+        )
+    return VariantListFile(table, _named_columns(table.header))
+
+
+def read_variant_list(path: str, workers: Workers, messages: Messages) -> Listing:
+    return open_variant_list(path, workers, messages).read_all()
 
 
 def stated_species(path: str) -> SpeciesEvidence:
     """What the header of a .pvar says. A pipe can be read only once, and so is not asked."""
     if not os.path.isfile(path):
         return SpeciesEvidence()
-    return stated_in_header(Stream(path).read(1 << 20).decode(errors="replace"), path)
+    head = Stream(path).read(_HEADER_BYTES)
+    return stated_in_header(head.decode(errors="replace"), path)
 
 
-def read_variant_list(path: str, workers: Workers, messages: Messages) -> Listing:
-    from_panel = extension(path) in (".bim", ".pvar")
+def _named_columns(header: list[str]) -> ListColumns:
+    names = [cell.strip().lstrip("#").lower() for cell in header]
 
-    def is_row(cells: list[str]) -> bool:
-        if len(cells) in _BIM:
-            return bool(re.fullmatch(r"-?\d[\d.,eE+' ]*", cells[-3]))
-        # An ID alone, or with a number such as FINEMAP's z.
-        bare = " " not in cells[0] and not _is_header(cells) and all(map(is_number, cells[1:]))
-        return not from_panel and len(cells) <= 2 and bare
+    def first_of(*aliases: str) -> int | None:
+        for alias in aliases:
+            if alias in names:
+                return names.index(alias)
+        return None
 
-    table = open_table(path, workers, messages, _is_header, is_row)
-    if table.has_header and not _is_header(table.header):
-        raise DataError(
-            f"{table.name} is no .bim, .pvar or list of IDs. Check that {os.path.basename(path)} is whole."
-        )
-    ids, names, sites, ref, alt = (
-        _named(table.header) if table.has_header else _BIM.get(len(table.header), _ID_LIST)
+    return ListColumns(
+        id=first_of("id", "snp", "rsid"),
+        chromosome=first_of("chrom", "chr", "chromosome"),
+        position=first_of("pos", "bp", "position"),
+        ref=first_of("ref"),
+        alt=first_of("alt"),
     )
-
-    def read(chunk: Chunk) -> Listing:
-        cells = chunk.cells((ids, names, sites), whole=sites)
-        return listing_of(
-            chunk.height,
-            None if ids is None else cells[ids],
-            None if names is None else cells[names],
-            None
-            if sites is None
-            else positions(cells[sites], chunk.where, "Write the file again with PLINK."),
-        )
-
-    variants = concatenated(list(table.scan(read, keep=True)))
-    if ref is not None and alt is not None:
-        variants = replace(variants, fetch_alleles=alleles_in(table, ref, alt))
-    return variants if sites is not None else variants.with_sites_from_ids()
-
-
-def _named(cells: list[str]) -> list[int | None]:
-    names = [cell.strip().lstrip("#").lower() for cell in cells]
-    return [
-        next((names.index(alias) for alias in aliases if alias in names), None)
-        for aliases in _NAMES
-    ]
 
 
 def _is_header(cells: list[str]) -> bool:
-    ids, names, sites, *_ = _named(cells)
-    return ids is not None or (names is not None and sites is not None)
+    columns = _named_columns(cells)
+    has_sites = columns.chromosome is not None and columns.position is not None
+    return columns.id is not None or has_sites
+
+
+def _is_row(cells: list[str], *, may_be_bare_id: bool) -> bool:
+    if len(cells) in _BIM_COLUMNS_BY_WIDTH:
+        return bool(re.fullmatch(_POSITION, cells[-3]))
+    # An ID alone, or with a number such as FINEMAP's z.
+    if not may_be_bare_id or len(cells) > 2 or _is_header(cells):
+        return False
+    return " " not in cells[0] and all(map(is_number, cells[1:]))

@@ -29,7 +29,7 @@ class Hits(NamedTuple):
     rows: Ints
     variants: Ints
 
-    def where(self, chosen: Bools | slice) -> "Hits":
+    def where(self, chosen: Bools | Ints | slice) -> "Hits":
         return Hits(self.rows[chosen], self.variants[chosen])
 
     @staticmethod

@@ -1,6 +1,13 @@
-"""Find each row among a reference's variants: by ID, then by position and alleles."""
+"""Find each row among a reference's variants: by ID, then by position and alleles.
 
-from functools import partial
+Where a row's ID and its site point to different variants:
+
+- for a few rows, each may be either variant, and gets the edges of both;
+- for most rows, and their sites are in the reference, the IDs are at fault;
+- for most rows, and their sites are not, the builds differ and only the IDs count.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,228 +23,240 @@ from depgraph_fdr.runtime.arrays import (
 )
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.variants.alleles import alleles_agree, alleles_may_agree
+from depgraph_fdr.sources.matching.by_id import NO_TWIN, IdMatch, match_by_id, no_id_match
+from depgraph_fdr.sources.matching.id_index import IdIndex
 from depgraph_fdr.variants.ids import spelled_ids
+from depgraph_fdr.variants.site_matching import Hits, SiteIndex, SiteMatch, match_by_site
 from depgraph_fdr.variants.table import Variants
 
-_SLICE = 1 << 19
-_FAR = 1_000_000  # base pairs between an ID's place and its row's, past which their neighbours are not the same
-_NO_PAIRS = (np.empty(0, np.int64), np.empty(0, np.int64))
+# Base pairs between an ID's place and its row's, past which their neighbours are not the same.
+_FAR = 1_000_000
+# The IDs are at fault if the reference lacks the site of at most one in this many moved rows.
+_MOVED_PER_LACKING_SITE = 10
+_VARIANT_BITS = 32  # of a number that holds both a row and a variant
 
 
-class Matcher:
-    def __init__(
-        self,
-        variants: Variants,
-        tested: Bools,
-        catalog: Variants,
-        mode: str,
-        workers: Workers,
-        messages: Messages,
-    ) -> None:
-        self._variants = variants
-        self._catalog = catalog
-        self._workers, self._messages = workers, messages
-        self._sites: tuple[Ints, Ints | None] | None = None
-        self._by_id = np.full(len(variants), mode != "position")  # the rows whose IDs are believed
-        self.twin = np.full(len(variants), -1, np.int32)  # one of each row's candidates, or -1
-        self._shared, self._moved = (
-            0,
-            _NO_PAIRS[0],
-        )  # rows placed on both sides under one ID; those placed differently
-        self._by_site, self._other_alleles = _NO_PAIRS, _NO_PAIRS[0]
-        self.doubtful = _NO_PAIRS[
-            0
-        ]  # rows whose ID is far from their own site, which the catalog lacks
-        self.builds_differ = False
-        if mode != "position":
-            self._match_ids(tested)
-        if mode != "id":
-            self._match_sites(tested)
-        if self.builds_differ:
-            messages.warn(
-                f"{self._build_note} Rows were matched by ID alone. Check that the IDs name the same variants."
-            )
-        self._sites = None
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Which variants of the catalog each row may be.
 
-    def candidates(self, rows: Ints) -> tuple[Ints, Ints]:
-        """Every pair of an index into `rows` and a variant that this row may be."""
-        indices, places = expand_ranges(*equal_ranges(self._by_site[0], rows))
-        named = np.flatnonzero(self._by_id[rows])
-        by_id, variants = self._join_ids(rows[named])
-        keys = distinct(
-            np.append(named[by_id], indices) << 32 | np.append(variants, self._by_site[1][places])
-        )
-        return keys >> 32, keys & 0xFFFFFFFF
+    Attributes:
+        twins: For each row one of its candidates, or NO_TWIN.
+        is_named: The rows that may be any variant that has their ID.
+        id_index: It finds those variants. None if there are no such rows.
+        more_by_site: The candidates that sites and alleles add to those.
+        doubtful: The sorted rows whose ID is far from their own site, which the catalog lacks.
+        other_alleles: The sorted rows whose site the catalog has, but only with other alleles.
+        build_mismatch: Words on the evidence that the builds differ, if there is any.
+    """
 
-    def allele_note(self, rows: Ints) -> str:
-        """For rows that were not found: how many only differ in their alleles."""
-        if not len(odd := rows[is_among(rows, self._other_alleles)]):
-            return ""
-        return (
-            f" For {len(odd):,} of them the site is there and only the alleles differ, on either strand, as for "
-            f"{self._variants.describe(odd[0])}."
-        )
-
-    def diagnosis(self, rows: Ints) -> str:
-        """What to tell a user whose rows were not found."""
-        ours = ", ".join(self._variants.describe(row) for row in rows[:3].tolist())
-        theirs = ", ".join(self._catalog.describe(row) for row in range(min(3, len(self._catalog))))
-        text = f"Unmatched rows: {ours}. The LD has: {theirs or 'no variants'}.{self.allele_note(rows)}"
-        if not self._by_id.any():
-            self._match_ids(flags(len(self._variants), rows))
-        if self.builds_differ:
-            return f"{text} {self._build_note} Lift one side over, or use --match id."
-        return (
-            f"{text} Check that both sides have the same chromosomes, IDs and genome build, "
-            "and see --id-col, --chr-col, --pos-col and --match."
-        )
-
-    def _match_ids(self, tested: Bools) -> None:
-        variants, catalog = self._variants, self._catalog
-        if not (variants.has_ids and catalog.has_ids):
-            return
-        spans = [
-            slice(start, min(start + _SLICE, len(variants)))
-            for start in range(0, len(variants), _SLICE)
-        ]
-        # Hashing every ID is slow. Most rows are found in the same row, or else at their own position.
-        if len(variants) == len(catalog):
-            list(self._workers.map(self._try_same_row, spans))
-        if (tested & (self.twin < 0)).sum() > len(catalog) // 50:
-            self._sorted_sites()
-            list(self._workers.map(self._try_same_site, spans))
-        rest = np.flatnonzero(tested & (self.twin < 0))
-        indices, found = self._join_ids(rest)
-        self.twin[rest[indices[::-1]]] = found[::-1]
-        shared, moved = zip(
-            *self._workers.map(partial(self._compare_sites, tested), spans), strict=True
-        )
-        self._shared, self._moved = sum(shared), np.concatenate(moved)
-        self.builds_differ = 2 * len(self._moved) > self._shared
+    variants: Variants
+    catalog: Variants
+    twins: Ints
+    is_named: Bools
+    id_index: IdIndex | None
+    more_by_site: Hits
+    doubtful: Ints
+    other_alleles: Ints
+    build_mismatch: str | None
 
     @property
-    def _build_note(self) -> str:
-        return (
-            f"{len(self._moved):,} of {self._shared:,} shared IDs disagree in position "
-            f"({self._example(self._moved[0])}), which points to a genome build mismatch."
+    def found(self) -> Bools:
+        return self.twins != NO_TWIN
+
+    def candidates(self, rows: Ints) -> tuple[Ints, Ints]:
+        """Every pair of an index into `rows` and a variant that this row may be, sorted by both."""
+        twins = self.twins[rows]
+        with_twin = np.flatnonzero(twins != NO_TWIN)
+        pairs = [_as_numbers(with_twin, twins[with_twin])]
+
+        indices, places = expand_ranges(*equal_ranges(self.more_by_site.rows, rows))
+        pairs.append(_as_numbers(indices, self.more_by_site.variants[places]))
+
+        if self.id_index is not None:
+            named = np.flatnonzero(self.is_named[rows])
+            by_id = self.id_index.hits(self.variants.ids.gather(rows[named]))
+            pairs.append(_as_numbers(named[by_id.rows], by_id.variants))
+        return np.divmod(distinct(np.concatenate(pairs)), 1 << _VARIANT_BITS)
+
+
+def match_to_catalog(
+    variants: Variants,
+    tested: Bools,
+    catalog: Variants,
+    mode: str,
+    workers: Workers,
+    messages: Messages,
+) -> Match:
+    """Match the rows, and warn of what is in doubt.
+
+    Args:
+        variants: The rows of the study.
+        tested: Only these rows are matched by site, and count as evidence.
+        catalog: The reference's variants. Those with no row's site or ID make no difference.
+        mode: That of --match.
+    """
+    sites = SiteIndex(catalog)
+    by_id = no_id_match(len(variants))
+    if mode != "position":
+        by_id = match_by_id(variants, tested, sites, workers)
+
+    by_site = SiteMatch(Hits.concatenate([]), loose_count=0, other_alleles=np.empty(0, np.int64))
+    if mode == "id":
+        return _by_id_alone(variants, catalog, by_id, by_site, messages)
+    rows = _rows_to_match_by_site(variants, tested, by_id, sites)
+    by_site = match_by_site(variants, rows, sites, workers)
+    if by_site.loose_count:
+        messages.note(
+            f"{counted(by_site.loose_count, 'row')} matched on the other strand, "
+            "or as an indel spelt another way."
         )
 
-    def _try_same_row(self, span: slice) -> None:
-        same = (self._variants.ids[span] == self._catalog.ids[span]).fill_null(False).to_numpy()
-        self.twin[span] = np.where(same, np.arange(span.start, span.stop, dtype=np.int32), -1)
+    lacking_site = by_id.moved[~is_among(by_id.moved, by_site.hits.rows)]
+    if by_id.most_have_moved and 2 * len(lacking_site) > len(by_id.moved):
+        # Across builds, equal positions are chance.
+        return _by_id_alone(variants, catalog, by_id, by_site, messages)
+    if by_id.most_have_moved and _MOVED_PER_LACKING_SITE * len(lacking_site) <= len(by_id.moved):
+        by_id = _without_moved_ids(variants, catalog, by_id, messages)
+        lacking_site = lacking_site[:0]
+    return _by_id_and_site(variants, catalog, by_id, by_site, lacking_site, messages)
 
-    def _try_same_site(self, span: slice) -> None:
-        sites, order = self._sorted_sites()
-        part = self._variants.part(span)
-        guess = np.minimum(sites.searchsorted(part.sites()), len(sites) - 1)
-        guess = guess if order is None else order[guess]
-        same = (part.ids == self._catalog.ids.gather(guess)).fill_null(False).to_numpy()
-        self.twin[span][same] = guess[same]
 
-    def _join_ids(self, rows: Ints) -> tuple[Ints, Ints]:
-        if not len(rows):
-            return _NO_PAIRS
-        ours = spelled_ids(self._variants.ids.gather(rows))
-        theirs = self._catalog.ids.to_frame().lazy().with_row_index("variant")
-        pairs = (
-            theirs.join(ours.lazy(), on="id")
-            .select("index", "variant")
-            .collect()
-            .sort("index", "variant")
+def build_mismatch(variants: Variants, catalog: Variants, by_id: IdMatch) -> str | None:
+    """A sentence on the IDs that have moved, if most have."""
+    if not by_id.most_have_moved:
+        return None
+    example = _example(variants, catalog, by_id, by_id.moved[0])
+    return (
+        f"{len(by_id.moved):,} of {by_id.compared_count:,} shared IDs disagree in position "
+        f"({example}), which points to a genome build mismatch."
+    )
+
+
+def _rows_to_match_by_site(
+    variants: Variants, tested: Bools, by_id: IdMatch, sites: SiteIndex
+) -> Ints:
+    """Those with no twin, and those whose site and alleles may name another variant."""
+    is_unsure = by_id.twins == NO_TWIN
+    is_unsure[by_id.moved] = True
+    is_crowded = sites.crowded()
+    if is_crowded.any():
+        is_unsure |= is_crowded[by_id.twins]
+    return np.flatnonzero(is_unsure & tested & variants.placed)
+
+
+def _by_id_alone(
+    variants: Variants, catalog: Variants, by_id: IdMatch, by_site: SiteMatch, messages: Messages
+) -> Match:
+    mismatch = build_mismatch(variants, catalog, by_id)
+    if mismatch is not None:
+        messages.warn(
+            f"{mismatch} Rows were matched by ID alone. Check that the IDs name the same variants."
         )
-        return pairs["index"].to_numpy().astype(np.int64), pairs["variant"].to_numpy().astype(
-            np.int64
+    return Match(
+        variants,
+        catalog,
+        by_id.twins,
+        is_named=by_id.twins != NO_TWIN,
+        id_index=by_id.index,
+        more_by_site=Hits.concatenate([]),
+        doubtful=np.empty(0, np.int64),
+        other_alleles=by_site.other_alleles,
+        build_mismatch=mismatch,
+    )
+
+
+def _without_moved_ids(
+    variants: Variants, catalog: Variants, by_id: IdMatch, messages: Messages
+) -> IdMatch:
+    """For IDs that are at fault. One that names a variant at its row's own site still counts."""
+    example = _example(variants, catalog, by_id, by_id.moved[0])
+    messages.warn(
+        f"{len(by_id.moved):,} of {by_id.compared_count:,} shared IDs name another variant in the "
+        f"LD ({example}), but the sites match. So the IDs are at fault, and rows were matched by "
+        "position and alleles."
+    )
+    twins = by_id.twins.copy()
+    twins[by_id.moved] = NO_TWIN
+    return IdMatch(twins, by_id.index, by_id.compared_count - len(by_id.moved), by_id.moved[:0])
+
+
+def _by_id_and_site(
+    variants: Variants,
+    catalog: Variants,
+    by_id: IdMatch,
+    by_site: SiteMatch,
+    lacking_site: Ints,
+    messages: Messages,
+) -> Match:
+    """`lacking_site` are the moved rows that no variant matches by site and alleles."""
+    is_named = by_id.twins != NO_TWIN
+    hits = by_site.hits
+    hit_is_named = is_named[hits.rows]
+    conflicts = _contradicting_ids(variants, catalog, hits.where(hit_is_named))
+    if len(conflicts.rows):
+        example = _example(variants, catalog, by_id, conflicts.rows[0])
+        messages.warn(
+            f"For {counted(len(distinct(conflicts.rows)), 'row')}, the ID and the site or alleles "
+            f"point to different variants ({example}). Each got the edges of both. Check the IDs, "
+            "or use --match position."
         )
 
-    def _compare_sites(self, tested: Bools, span: slice) -> tuple[int, Ints]:
-        twins, ours = self.twin[span], self._variants.part(span)
-        named, positions = tested[span] & (twins >= 0), self._catalog.positions.take(twins)
-        both, elsewhere = (
-            (ours.positions > 0) & (positions > 0),
-            self._variants.genome.differ(ours.chromosomes, self._catalog.chromosomes.take(twins)),
+    doubtful = _far_from_their_twins(variants, catalog, by_id, lacking_site)
+    if len(doubtful):
+        example = _example(variants, catalog, by_id, doubtful[0])
+        messages.warn(
+            f"For {counted(len(doubtful), 'row')}, the ID is far from the row's own site, which "
+            f"the LD lacks ({example}). Each was also joined to its whole window. Check the IDs."
         )
-        moved = named & (elsewhere | (both & (ours.positions != positions)))
-        return int(np.count_nonzero(named & (both | elsewhere))), span.start + np.flatnonzero(moved)
 
-    def _example(self, row: int) -> str:
-        twin = self.twin[row]
-        site = f"{self._catalog.chromosome_name(self._catalog.chromosomes[twin])}:{self._catalog.positions[twin]}"
-        return f"{self._variants.describe(row)} is at {site} in the LD"
+    # A row with no twin by ID takes the last of the variants at its site.
+    is_last_of_row = np.ones(len(hits.rows), bool)
+    is_last_of_row[:-1] = hits.rows[1:] != hits.rows[:-1]
+    new_twins = hits.where(is_last_of_row & ~hit_is_named)
+    twins = by_id.twins.copy()
+    twins[new_twins.rows] = new_twins.variants
 
-    def _match_sites(self, tested: Bools) -> None:
-        """For rows with no match by ID, and those whose ID may name another variant than their site and alleles do."""
-        moved, asked = self._moved, tested & (self.twin < 0)
-        asked[moved] = True
-        sites, order = self._sorted_sites()
-        if len(crowded := np.flatnonzero((sites[1:] == sites[:-1]) & (sites[1:] >= 0))):
-            crowded = np.append(crowded, crowded + 1)
-            asked |= (
-                tested & flags(len(sites), crowded if order is None else order[crowded])[self.twin]
-            )
-        rows, found = self._at_sites(np.flatnonzero(asked & self._variants.placed))
-        homeless = moved[~is_among(moved, rows)]
-        if self.builds_differ and 2 * len(homeless) > len(moved):
-            return  # across builds, equal positions are chance
-        if self.builds_differ and 10 * len(homeless) <= len(moved):
-            self._messages.warn(
-                f"{len(moved):,} of {self._shared:,} shared IDs name another variant in the LD "
-                f"({self._example(moved[0])}), but the sites match. So the IDs are at fault, and rows were matched by "
-                "position and alleles."
-            )
-            self._by_id = ~self._variants.placed
-            self.twin[moved], homeless = -1, homeless[:0]
-        self.builds_differ = False
-        # Where the ID's own variant is among those at the site, that settles it.
-        indices, variants = self._join_ids(
-            named := distinct(rows[self._by_id[rows] & (self.twin[rows] >= 0)])
-        )
-        settled = distinct(
-            named[indices][np.isin(named[indices] << 32 | variants, rows << 32 | found)]
-        )
-        rows, found = self._by_site = rows[keep := ~is_among(rows, settled)], found[keep]
-        self._warn_of_conflicts(distinct(rows[self.twin[rows] >= 0]), homeless)
-        self.twin[rows] = np.where(self.twin[rows] < 0, found, self.twin[rows])
+    more = Hits.concatenate([conflicts, hits.where(~is_last_of_row & ~hit_is_named)])
+    return Match(
+        variants,
+        catalog,
+        twins,
+        is_named,
+        by_id.index,
+        more_by_site=more.where(np.argsort(more.rows, kind="stable")),
+        doubtful=doubtful,
+        other_alleles=by_site.other_alleles,
+        build_mismatch=None,
+    )
 
-    def _warn_of_conflicts(self, rows: Ints, homeless: Ints) -> None:
-        ours, theirs = self._variants.take(homeless), self._catalog.take(self.twin[homeless])
-        self.doubtful = homeless[
-            self._variants.genome.differ(ours.chromosomes, theirs.chromosomes)
-            | (abs(ours.positions - theirs.positions) > _FAR)
-        ]
-        if len(rows):
-            self._messages.warn(
-                f"For {counted(len(rows), 'row')}, the ID and the site or alleles point to different variants "
-                f"({self._example(rows[0])}). Each got the edges of both. Check the IDs, or use --match position."
-            )
-        if len(self.doubtful):
-            self._messages.warn(
-                f"For {counted(len(self.doubtful), 'row')}, the ID is far from the row's own site, which the LD lacks "
-                f"({self._example(self.doubtful[0])}). Each was also joined to its whole window. Check the IDs."
-            )
 
-    def _at_sites(self, rows: Ints) -> tuple[Ints, Ints]:
-        """Rows and the variants at their sites: those with their alleles, or else those whose alleles may be theirs."""
-        sites, order = self._sorted_sites()
-        indices, found = expand_ranges(*equal_ranges(sites, self._variants.take(rows).sites()))
-        rows, found = rows[indices], found if order is None else order[found]
-        if not len(rows):
-            return _NO_PAIRS
-        ours, theirs = self._variants.alleles(rows), self._catalog.alleles(found)
-        agree = alleles_agree(ours, theirs).copy()
-        if len(rest := np.flatnonzero(~is_among(rows, rows[agree]))):
-            agree[rest] = alleles_may_agree(ours[rest], theirs[rest])
-            self._other_alleles = distinct(rows[~is_among(rows, rows[agree])])
-            if loose := len(distinct(rows[rest][agree[rest]])):
-                self._messages.note(
-                    f"{counted(loose, 'row')} matched on the other strand, or as an indel spelt another way."
-                )
-        return rows[agree], found[agree]
+def _contradicting_ids(variants: Variants, catalog: Variants, hits: Hits) -> Hits:
+    """The hits by site of those rows whose ID names none of their hits."""
+    spelled = spelled_ids(variants.ids.gather(hits.rows))
+    hit_numbers = spelled["index"].to_numpy()
+    is_same = spelled["id"] == catalog.ids.gather(hits.variants[hit_numbers])
+    confirmed_rows = hits.rows[hit_numbers[is_same.fill_null(False).to_numpy()]]
+    return hits.where(~flags(len(variants), confirmed_rows)[hits.rows])
 
-    def _sorted_sites(self) -> tuple[Ints, Ints | None]:
-        """The catalog's sites, sorted, and their order if it is not the catalog's own."""
-        if self._sites is None:
-            sites = self._catalog.sites()
-            order = None if (sites[1:] >= sites[:-1]).all() else np.argsort(sites, kind="stable")
-            self._sites = (sites if order is None else sites[order], order)
-        return self._sites
+
+def _far_from_their_twins(
+    variants: Variants, catalog: Variants, by_id: IdMatch, rows: Ints
+) -> Ints:
+    twins = by_id.twins[rows]
+    on_other_chromosome = variants.genome.differ(
+        variants.chromosomes[rows], catalog.chromosomes[twins]
+    )
+    distances = np.abs(variants.positions[rows] - catalog.positions[twins])
+    return rows[on_other_chromosome | (distances > _FAR)]
+
+
+def _example(variants: Variants, catalog: Variants, by_id: IdMatch, row: int) -> str:
+    twin = by_id.twins[row]
+    chromosome = catalog.chromosome_name(catalog.chromosomes[twin])
+    return f"{variants.describe(row)} is at {chromosome}:{catalog.positions[twin]} in the LD"
+
+
+def _as_numbers(indices: Ints, variants: Ints) -> Ints:
+    """One number for each pair, which sorts as the pairs do."""
+    return (indices.astype(np.int64) << _VARIANT_BITS) | variants

@@ -19,7 +19,7 @@ from depgraph_fdr.runtime.arrays import (
     prefix_sums,
 )
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.matching.matcher import Matcher
+from depgraph_fdr.sources.matching.matcher import Match
 from depgraph_fdr.sources.pairs import Pairs, window_pairs
 from depgraph_fdr.sources.reference import Correlations, Joined, Links
 from depgraph_fdr.sources.source import RowDirections, RowEdges
@@ -41,7 +41,7 @@ class ReferenceEdges(RowEdges):
     def __init__(
         self,
         variants: Variants,
-        matcher: Matcher,
+        match: Match,
         links: Links,
         workers: Workers,
         *,
@@ -50,7 +50,7 @@ class ReferenceEdges(RowEdges):
         window_kb: float,
     ) -> None:
         self._variants = variants
-        self._matcher = matcher
+        self._match = match
         self._links = links
         self._workers = workers
         self._is_ld = is_ld
@@ -79,7 +79,7 @@ class ReferenceEdges(RowEdges):
         return self._assembled(rows, map(may_be_negative, row_pairs))
 
     def check_window(self, rows: Ints, joined: Joined) -> None:
-        twins = self._matcher.twin[rows]
+        twins = self._match.twins[rows]
         matched = np.flatnonzero(twins >= 0)
         members, first_with_twin = np.unique(twins[matched], return_index=True)
         vertex_of = matched[first_with_twin]
@@ -105,7 +105,7 @@ class ReferenceEdges(RowEdges):
     def _signs(
         self, rows: Ints, vertices: Ints, variants: Ints, directions: RowDirections
     ) -> Floats:
-        """For each row, the sign that its variant's second allele is tested for; NaN if in doubt."""
+        """For each row, the sign that its variant's second allele is tested for, or NaN."""
         has_one_candidate = np.bincount(vertices)[vertices] == 1
         vertices = vertices[has_one_candidate]
         variants = variants[has_one_candidate]
@@ -113,14 +113,14 @@ class ReferenceEdges(RowEdges):
         theirs = self._links.catalog.alleles(variants)
         signs = np.full(len(rows), np.nan)
         signs[vertices] = directions.expected[rows[vertices]] * orientation(ours, theirs)
-        signs[is_among(rows, self._matcher.doubtful)] = np.nan
+        signs[is_among(rows, self._match.doubtful)] = np.nan
         return signs
 
     def _assembled(self, rows: Ints, batches: Iterable[Pairs]) -> Graph:
         """The graph of these pairs, and of the edges that the rows' own sites call for."""
         edge_batches = [(pairs.first, pairs.second) for pairs in batches]
         graph = assemble(len(rows), edge_batches, self._workers)
-        doubtful = np.flatnonzero(is_among(rows, self._matcher.doubtful))
+        doubtful = np.flatnonzero(is_among(rows, self._match.doubtful))
         if len(doubtful):
             pairs = window_pairs(self._variants.take(rows).spans(), doubtful, self._window_kb)
             graph = graph.union(Graph.from_edges(len(rows), pairs.first, pairs.second))
@@ -147,7 +147,7 @@ class ReferenceEdges(RowEdges):
 
     def _candidates(self, rows: Ints) -> tuple[Ints, Ints]:
         """Every pair of an index into `rows` and a variant that this row may be."""
-        vertices, variants = self._matcher.candidates(rows)
+        vertices, variants = self._match.candidates(rows)
         if not self._by_bare_site:
             return vertices, variants
         catalog = self._links.catalog

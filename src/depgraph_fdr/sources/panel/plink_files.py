@@ -13,10 +13,10 @@ from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.runtime.arrays import Ints, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.sources.panel.catalog_reading import PanelList
 from depgraph_fdr.sources.panel.filesets import (
     MISSING_CALL,
     Fileset,
-    allele_counts,
     evenly,
     warn_of_dosages,
 )
@@ -24,85 +24,114 @@ from depgraph_fdr.sources.panel.locating import FilesetPaths
 from depgraph_fdr.sources.panel.samples import SampleChoice, plink_samples
 from depgraph_fdr.variants.chromosomes import X, Y, codes_in
 from depgraph_fdr.variants.genome import Genome
-from depgraph_fdr.variants.list_files import read_variant_list, stated_species
+from depgraph_fdr.variants.list_files import stated_species
 
-_HETEROZYGOUS = 0.25  # of the males who carry an allele on X or Y: more than errors explain
 _BED_MAGIC = b"\x6c\x1b\x01"
+_ALT = 1  # the allele that pgenlib counts unless it is told another
+# Of the males who carry an allele on X or Y, errors explain that this share is heterozygous.
+_HETEROZYGOUS_SHARE = 0.25
+_FEW_HETEROZYGOUS = 10  # so many such calls prove nothing
 
 
 class PlinkFileset(Fileset):
+    """Its methods take indices into `variants`, which may be only some of the file's."""
+
     def __init__(
-        self, paths: FilesetPaths, choice: SampleChoice, workers: Workers, messages: Messages
+        self,
+        paths: FilesetPaths,
+        lines: PanelList,
+        choice: SampleChoice,
+        workers: Workers,
+        messages: Messages,
     ) -> None:
-        self.path, self._variants_path, samples_path = paths
-        self.variants, self._workers, self._messages = (
-            read_variant_list(self._variants_path, workers, messages),
-            workers,
-            messages,
-        )
-        self.stated = stated_species(self._variants_path)
-        self.samples = plink_samples(samples_path, choice, workers, messages)
-        founders, males = self.samples.is_used, self.samples.is_male
-        self._sample_count, self._variant_count = len(founders), len(self.variants)
-        self._founders = np.flatnonzero(founders).astype(np.uint32)
-        self.may_be_haploid = bool(males[founders].any())
-        self._males = males[founders]
+        self.path = paths.genotypes
+        self.variants = lines.variants
+        self.stated = stated_species(paths.variants)
+        self._variants_path = paths.variants
+        self._variant_count = lines.line_count
+        self._lines = lines
+        self._messages = messages
+
+        self.samples = plink_samples(paths.samples, choice, workers, messages)
+        self._sample_count = len(self.samples.is_used)
+        self._founders = np.flatnonzero(self.samples.is_used).astype(np.uint32)
+        self._males = self.samples.is_male[self._founders]
         self.founder_count = len(self._founders)
-        self._allele_offsets: Any = None
-        self._local = threading.local()
+        self.may_be_haploid = bool(self._males.any())
+
+        self._allele_offsets = None
+        if lines.allele_counts is not None:
+            kept = lines.numbers_of(np.arange(len(self.variants)))
+            self.allele_counts = lines.allele_counts[kept]
+            self._allele_offsets = prefix_sums(lines.allele_counts).view(np.uintp)
+
+        self._local = threading.local()  # a reader has a place in the file, so each thread has one
         if self.path.endswith(".bed"):
-            self._check_bed(samples_path)
+            self._check_bed(paths.samples)
         else:
-            self._count_alleles()
             self._reader()
 
     def calls(self, indices: Ints, alleles: Ints, chromosome: int) -> tuple[Ints, Ints]:
-        calls, haploid = self._copies(indices, alleles), self._males & (chromosome in (X, Y))
-        if haploid.any():  # as in PLINK 1.9, a heterozygous call is then missing
-            calls[:, haploid] = np.where(
-                calls[:, haploid] % 2, MISSING_CALL, calls[:, haploid] // 2
-            )
+        calls = self._copies(self._lines.numbers_of(indices), alleles)
+        is_haploid = self._males & (chromosome in (X, Y))
+        if is_haploid.any():
+            # As in PLINK 1.9, a heterozygous call is then missing. The missing call is odd too.
+            of_males = calls[:, is_haploid]
+            calls[:, is_haploid] = np.where(of_males % 2, MISSING_CALL, of_males // 2)
         if chromosome == Y:
-            calls[:, ~haploid] = MISSING_CALL
-        return calls, 2 - haploid.astype(np.int8)
+            calls[:, ~is_haploid] = MISSING_CALL
+        ploidy = 2 - is_haploid.astype(np.int8)
+        return calls, ploidy
 
     def check(self, indices: Ints, genome: Genome) -> None:
         for code in codes_in(self.variants.chromosomes[indices]):
             if genome.meaning_of(code) in (X, Y):
                 self._check_males(code, genome)
-        if self.path.endswith(".pgen"):
-            some = evenly(
-                indices if self.allele_counts is None else indices[self.allele_counts[indices] == 2]
-            )
-            dosages = np.empty((len(some), self.founder_count), np.float32)
-            with self._reading() as reader:
-                for index, row in zip(some.tolist(), dosages, strict=True):
-                    reader.read_dosages(index, row)
-            if (dosages != np.rint(dosages)).any():
-                warn_of_dosages(self.path, self._messages)
+        if self.path.endswith(".pgen") and self._has_dosages(indices):
+            warn_of_dosages(self.path, self._messages)
+
+    def _has_dosages(self, indices: Ints) -> bool:
+        if self.allele_counts is not None:
+            indices = indices[self.allele_counts[indices] == 2]
+        numbers = self._lines.numbers_of(evenly(indices))
+        dosages = np.empty((len(numbers), self.founder_count), np.float32)
+        with self._reading() as reader:
+            for number, row in zip(numbers.tolist(), dosages, strict=True):
+                reader.read_dosages(number, row)
+        return bool((dosages != np.rint(dosages)).any())
 
     def _check_males(self, code: int, genome: Genome) -> None:
-        some = evenly(np.flatnonzero(self.variants.chromosomes == code))
-        calls = self._copies(some, np.ones(len(some), np.int64))
-        calls = (
-            calls[:, self._males] if self.may_be_haploid or genome.meaning_of(code) == X else calls
-        )  # Y with no sexes
-        # Among the carriers of each rarer allele, since most variants may be rare.
-        carriers = np.minimum(
-            (calls > 0).sum(axis=1), ((calls == 0) | (calls == 1)).sum(axis=1)
-        ).sum()
-        if (calls == 1).sum() <= max(_HETEROZYGOUS * carriers, 10):
+        """Males have one X and one Y. Heterozygous calls there mean wrong sexes, or an autosome."""
+        numbers = evenly(self._lines.numbers_on(code))
+        calls = self._copies(numbers, np.full(len(numbers), _ALT))
+        # Where no sexes are given, all who have calls on Y are male.
+        if self.may_be_haploid or genome.meaning_of(code) == X:
+            calls = calls[:, self._males]
+        if not _has_many_heterozygous(calls):
             return
-        text = f"{self.path} has many heterozygous calls on chromosome {self.variants.chromosome_name(code)}, where males have one copy."
+        text = (
+            f"{self.path} has many heterozygous calls on chromosome "
+            f"{self.variants.chromosome_name(code)}, where males have one copy."
+        )
         if code < X and not genome.stated_by:
             raise DataError(
-                f"{text} If that is an autosome, give the species' number of autosomes with --chr-set; for human data "
-                "with the pseudo-autosomal regions in X, give --chr-set 22."
+                f"{text} If that is an autosome, give the species' number of autosomes with "
+                "--chr-set; for human data with the pseudo-autosomal regions in X, give "
+                "--chr-set 22."
             )
         self._messages.warn(
-            f"{text} As in PLINK they count as missing, so edges may be lost. Check the sexes, and split off the "
-            "pseudo-autosomal regions with plink2 --split-par."
+            f"{text} As in PLINK they count as missing, so edges may be lost. Check the sexes, "
+            "and split off the pseudo-autosomal regions with plink2 --split-par."
         )
+
+    def _copies(self, numbers: Ints, alleles: Ints) -> Ints:
+        """Variants by founders: the copies of each one's allele. `numbers` count in the file."""
+        calls = np.empty((len(numbers), self.founder_count), np.int8)
+        with self._reading() as reader:
+            reader.read_list(numbers.astype(np.uint32), calls)
+            for row in np.flatnonzero(alleles != _ALT).tolist():
+                reader.read(int(numbers[row]), calls[row], allele_idx=int(alleles[row]))
+        return calls
 
     @contextmanager
     def _reading(self) -> Iterator[Any]:
@@ -111,38 +140,23 @@ class PlinkFileset(Fileset):
         except RuntimeError as error:
             raise self._damaged(error) from None
 
-    def _copies(self, indices: Ints, alleles: Ints) -> Ints:
-        calls = np.empty((len(indices), self.founder_count), np.int8)
-        with self._reading() as reader:
-            reader.read_list(indices.astype(np.uint32), calls)
-            for row in np.flatnonzero(alleles != 1).tolist():
-                reader.read(int(indices[row]), calls[row], allele_idx=int(alleles[row]))
-        return calls
-
     def _reader(self) -> Any:
-        if not hasattr(self._local, "reader"):
-            import pgenlib
+        if hasattr(self._local, "reader"):
+            return self._local.reader
+        import pgenlib
 
-            try:
-                self._local.reader = pgenlib.PgenReader(
-                    os.fsencode(self.path),
-                    raw_sample_ct=self._sample_count,
-                    variant_ct=self._variant_count,
-                    sample_subset=self._founders
-                    if self.founder_count < self._sample_count
-                    else None,
-                    allele_idx_offsets=self._allele_offsets,
-                )
-            except RuntimeError as error:
-                raise self._damaged(error) from None
+        uses_all = self.founder_count == self._sample_count
+        try:
+            self._local.reader = pgenlib.PgenReader(
+                os.fsencode(self.path),
+                raw_sample_ct=self._sample_count,
+                variant_ct=self._variant_count,
+                sample_subset=None if uses_all else self._founders,
+                allele_idx_offsets=self._allele_offsets,
+            )
+        except RuntimeError as error:
+            raise self._damaged(error) from None
         return self._local.reader
-
-    def _count_alleles(self) -> None:
-        self.allele_counts = allele_counts(
-            self.variants.alleles(np.arange(self._variant_count))["a2"]
-        )
-        if self.allele_counts is not None:
-            self._allele_offsets = prefix_sums(self.allele_counts).astype(np.uintp)
 
     def _check_bed(self, samples_path: str) -> None:
         try:
@@ -166,3 +180,12 @@ class PlinkFileset(Fileset):
         return DataError(
             f"{self.path} is damaged, or not of this fileset ({reason}). Write it again with PLINK."
         )
+
+
+def _has_many_heterozygous(calls: Ints) -> bool:
+    """Among the carriers of each variant's rarer allele, since most variants may be rare."""
+    with_alt = (calls > 0).sum(axis=1)
+    with_ref = ((calls == 0) | (calls == 1)).sum(axis=1)
+    carrier_count = np.minimum(with_alt, with_ref).sum()
+    heterozygous_count = (calls == 1).sum()
+    return bool(heterozygous_count > max(_HETEROZYGOUS_SHARE * carrier_count, _FEW_HETEROZYGOUS))
