@@ -65,9 +65,15 @@ FILES = {
     '1\ts\texon\t102\t900\t.\t-\t.\tgene_id "E2"; transcript_id "T2";\n',
     "genes.gff3": "##gff-version 3\n1\ts\tgene\t50\t101\t.\t+\t.\tID=g1;Name=G%201\n"
     "1\ts\tmRNA\t50\t101\t.\t+\t.\tID=t1;Parent=g1\n",
+    "refseq.gff": "#!genome-build GRCh38\nNC_000067.7\ts\tregion\t1\t999\t.\t+\t.\tchromosome=1\n"
+    "NC_000067.7\ts\tgene\t50\t101\t.\t+\t.\tName=G1;gene_biotype=protein_coding\n",
+    "mart.csv": '"","gene_id","description","symbol","gene_biotype","chr","start","end"\n'
+    '"1","E1","two\nlines",,"lncRNA",1,50,101\n"2","E2",NA,"G2","protein_coding",1,102,900\n',
+    "refFlat.txt": "G1\tNM_1\tchr1\t+\t50\t101\t50\t101\t1\t50,\t101,\n",
 }
 PANEL = {"bfile": "p"}
 GENE_FILES = ["genes.bed", "glist.txt", "genes.loc", "genes.csv", "genes.gtf", "genes.gff3"]
+GENE_FILES += ["refseq.gff", "mart.csv", "refFlat.txt"]
 OPTIONS_THAT_READ = {
     "in.tsv": PANEL,
     "in.csv": PANEL,

@@ -1,4 +1,4 @@
-"""Gene files, and the gene of each lead."""
+"""The gene that a variant or an interval is named after."""
 
 from dataclasses import replace
 
@@ -7,124 +7,120 @@ import polars as pl
 import pytest
 
 from depgraph_fdr import analyze
-from depgraph_fdr.errors import DataError
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.variants.gene_files import read_genes
-from depgraph_fdr.variants.genes import GeneList, Genes
+from depgraph_fdr.variants.gene_lists import GENE_COLUMNS, GeneList
+from depgraph_fdr.variants.genes import Genes
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.listing import listing_of
 from depgraph_fdr.variants.table import Variants
 
-from helpers import HEIGHT, HEIGHT_PANEL, SHARED, needs_shared, write_table
-
-# In every file, ALPHA lies at 1:101-200, and BETA at 1:501-900.
-FILES = {
-    "g.bed": "track name=genes\nchr1\t100\t200\tALPHA\t0\t+\nchr1\t500\t900\tBETA\t0\t-\n",
-    "genes.txt": "chr1\t100\t200\tALPHA\nchr1\t500\t900\tBETA\n",
-    "glist-hg19": "1 101 200 ALPHA\n1 501 900 BETA\n",
-    "list.txt": "1 101 200 ALPHA\n1 501 900 BETA\n",
-    "a.gene.loc": "7\t1\t101\t200\t+\tALPHA\n12\t1\t501\t900\t-\tBETA\n",
-    "b.gene.loc": "ALPHA\t1\t101\t200\t+\t7\nBETA\t1\t501\t900\t-\t12\n",
-    "c.gene.loc": "ALPHA 1 101 200\nBETA 1 501 900\n",
-    "g.csv": "Gene ID,Gene name,Chromosome,Gene start (bp),Gene end (bp)\nE1,ALPHA,1,101,200\nE2,BETA,1,501,900\n",
-    "g.gtf": '#!build x\n1\ts\tgene\t101\t200\t.\t+\t.\tgene_id "E1"; gene_name "ALPHA";\n'
-    '1\ts\texon\t101\t120\t.\t+\t.\tgene_id "E1"; transcript_id "T"; gene_name "ALPHA";\n'
-    '1\ts\tgene\t501\t900\t.\t-\t.\tgene_id "BETA";\n',
-    "exons.gtf": "".join(
-        f'chr1\ts\texon\t{start}\t{end}\t.\t+\t.\tgene_id "{name}"; transcript_id "{part}";\n'
-        for start, end, name, part in [
-            (101, 110, "ALPHA", "a"),
-            (190, 200, "ALPHA", "a"),
-            (501, 900, "BETA", "b"),
-            (90_000, 90_100, "ALPHA", "a far copy"),
-        ]
-    ),
-    "g.gff3": "##gff-version 3\nNC_000001.11\ts\tregion\t1\t9999\t.\t+\t.\tID=r;Name=1\n"
-    "NC_000001.11\ts\tgene\t101\t200\t.\t+\t.\tID=gene:1;Name=%41LPHA\n"
-    "NC_000001.11\ts\tmRNA\t101\t200\t.\t+\t.\tID=t;Parent=gene:1;Name=ALPHA-201\n"
-    "NC_000001.11\ts\tncRNA_gene\t501\t900\t.\t-\t.\tID=gene:2;Name=BETA\n##FASTA\n>1\nACGT\n",
-}
+from helpers import read_table, save, write_table
 
 
-@pytest.fixture
-def hits(tmp_path):
-    return write_table(
-        tmp_path / "in.tsv", {"CHR": 1, "BP": [100, 101, 150, 200, 201, 400, 1000], "P": 1e-9}
-    )
+def genes_of(rows):
+    """Each row has a name, a chromosome, a start and an end, and perhaps other IDs."""
+    records = [
+        (name, ids, str(code), int(start), int(end), None) for name, code, start, end, *ids in rows
+    ]
+    return Genes(GeneList("genes", pl.DataFrame(records, GENE_COLUMNS, orient="row")), Genome())
 
 
-@pytest.mark.parametrize("name", FILES)
-def test_every_format_gives_the_same_genes(name, hits, tmp_path):
-    (tmp_path / name).write_text(FILES[name])
-    leads = analyze(hits, band=0, genes=tmp_path / name).leads
-    assert leads["gene"].to_list() == ["ALPHA"] * 5 + ["BETA"] * 2
-    assert leads["gene_distance"].to_list() == [1, 0, 0, 0, 1, 101, 100]
+def rows_at(codes, positions, ends=None, ids=None):
+    listing = listing_of(len(codes), None if ids is None else pl.Series(ids))
+    listing = replace(listing, chromosomes=np.array(codes), positions=np.array(positions))
+    return Variants.under(Genome(), replace(listing, ends=None if ends is None else np.array(ends)))
 
 
-def test_the_nearest_gene_equals_a_search_of_all():
+@pytest.mark.parametrize("longest_row", [0, 40])
+def test_the_nearest_gene_equals_a_search_of_all(longest_row):
     rng = np.random.default_rng(0)
-    table = pl.DataFrame(
-        {
-            "name": np.arange(60).astype(str),
-            "chr": rng.integers(1, 4, 60),
-            "start": rng.integers(1, 900, 60),
-        }
-    )
-    table = table.with_columns(end=pl.col("start") + (rng.random(60) ** 5 * 200).astype(int))
-    codes, positions = rng.integers(1, 5, 500), rng.integers(1, 1200, 500)
-    found = Genes(GeneList("genes", table), Genome()).nearest(variants_at(codes, positions))
-    for code, at, (gene, distance) in zip(codes, positions, found.rows(), strict=True):
+    starts = rng.integers(1, 900, 60)
+    ends = starts + (rng.random(60) ** 5 * 200).astype(int)
+    genes = list(zip(map(str, range(60)), rng.integers(1, 4, 60), starts, ends, strict=True))
+    codes, firsts = rng.integers(1, 5, 500), rng.integers(1, 1200, 500)
+    lasts = firsts + rng.integers(0, longest_row + 1, 500)
+
+    found = genes_of(genes).nearest(rows_at(codes, firsts, lasts if longest_row else None))
+    for code, first, last, (gene, distance) in zip(codes, firsts, lasts, found.rows(), strict=True):
         distances = {
-            name: max(start - at, at - end, 0) for name, c, start, end in table.rows() if c == code
+            name: max(start - last, first - end, 0)
+            for name, chromosome, start, end in genes
+            if chromosome == code
         }
         assert distance == min(distances.values(), default=None) == distances.get(gene)
 
 
+def test_an_unplaced_row_has_no_gene():
+    found = genes_of([("A", 1, 5, 9)]).nearest(rows_at([0, 1, 1], [7, 0, 7]))
+    assert found.rows() == [(None, None), (None, None), ("A", 0)]
+
+
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("row_id", "start", "end", "gene"),
     [
-        ("chr9\t1\t5\tA\n", "shares no chromosome"),
-        ("chr1\t1\t5\tA\nchr1\t9\t5\tB\n", "line 2"),
-        ("A\nB\n", "no list of genes"),
-        ("chr\tstart\tend\n", "holds no gene"),
+        ("77", 100, 900, "SMALL"),  # MAGMA, with a window that its neighbour fills
+        ("ENSG00000000077", 100, 900, "SMALL"),  # FUMA
+        ("ENSG00000000077.9", 100, 900, "SMALL"),  # another release's version
+        ("SMALL", 100, 900, "SMALL"),  # fastBAT
+        ("SMALL(ENSG00000000077).M1.0.01", 100, 900, "SMALL"),  # REGENIE
+        ("unknown", 100, 900, "LONG"),
+        ("unknown", 690, 760, "SMALL"),  # both hold most of it, and this one fits
+        ("99", 690, 760, "SMALL"),  # a region's number, and by chance a distant gene's
+        ("ELSEWHERE", 690, 760, "SMALL"),
     ],
 )
-def test_bad_gene_files_are_refused(content, message, hits, tmp_path):
-    (tmp_path / "g.bed").write_text(content)
-    with pytest.raises(DataError, match=message):
-        analyze(hits, band=0, genes=tmp_path / "g.bed")
+def test_an_interval_is_named_by_its_id_or_else_by_its_span(row_id, start, end, gene):
+    genes = genes_of(
+        [
+            ("LONG", 1, 50, 800, "5"),
+            ("SMALL", 1, 700, 750, "77", "ENSG00000000077.3"),
+            ("FAR", 1, 5000, 6000, "99"),
+            ("ELSEWHERE", 2, 690, 760),
+        ]
+    )
+    assert genes.nearest(rows_at([1], [start], [end], [row_id])).row(0) == (gene, 0)
 
 
-@needs_shared
-def test_public_gene_files():
-    folder = SHARED / "data" / "genes"
-    for name in (
-        "glist-hg19.gz",
-        "NCBI37.3.chr22.gene.loc",
-        "Rev.NCBI37.3.gene.loc.gz",
-        "igenomes_hg19_chr22.gtf.gz",
-    ):
-        leads = analyze(HEIGHT, bfile=HEIGHT_PANEL, genes=folder / name).leads
-        assert (
-            leads["gene"][1:4].to_list() == ["SYN3", "SCARF2", "ZNRF3"]
-            and leads["gene_distance"][1] == 0
-        )
-    for name, site, expected in [
-        ("gencode_human.gtf.gz", (1, 11868), 1),
-        ("knownGene.hg18.chr21.short.bed", (21, 9928613), 1),
-    ]:
-        variants = variants_at(*np.array([site]).T)
-        assert (
-            Genes(read_genes(str(folder / name), Workers(), Messages()), Genome())
-            .nearest(variants)
-            .row(0)[1]
-            == expected
-        )
-        with pytest.raises(DataError, match="shares no chromosome"):
-            analyze(HEIGHT, bfile=HEIGHT_PANEL, genes=folder / name)
+def gene_rows(attributes):
+    places = [(101, 200, "LINC", "lncRNA"), (5001, 5900, "CODING", "protein_coding")]
+    lines = [
+        f"1\ts\tgene\t{start}\t{end}\t.\t+\t.\t{attributes.format(name, biotype)}\n"
+        for start, end, name, biotype in places
+    ]
+    return "".join(lines) + f"2\ts\tgene\t1\t9\t.\t+\t.\t{attributes.format('MIR', 'miRNA')}\n"
 
 
-def variants_at(codes, positions):
-    listing = replace(listing_of(len(codes)), chromosomes=codes, positions=positions)
-    return Variants.under(Genome(), listing)
+BIOTYPES = {
+    "gencode.gtf": gene_rows('gene_id "{0}"; gene_type "{1}"; gene_name "{0}";'),
+    "ensembl.gtf": gene_rows('gene_id "{0}"; gene_name "{0}"; gene_biotype "{1}";'),
+    "ensembl.gff3": gene_rows("ID=gene:{0};Name={0};biotype={1}"),
+    "refseq.gff": gene_rows("ID=gene-{0};Name={0};gene_biotype={1}"),
+    "exons.gtf": gene_rows('gene_id "{0}"; gene_biotype "{1}";').replace("\tgene\t", "\texon\t"),
+    "mart.csv": "Gene name,Gene type,Chromosome/scaffold name,Gene start (bp),Gene end (bp)\n"
+    "LINC,lncRNA,1,101,200\nCODING,protein_coding,1,5001,5900\nMIR,miRNA,2,1,9\n",
+}
+
+
+def loci_files(folder, genes):
+    study = write_table(folder / "in.tsv", {"CHR": [1, 2], "BP": [150, 5], "P": [1e-12, 1e-9]})
+    paths = {name: folder / f"{name}.tsv" for name in ("leads", "signals", "loci")}
+    analyze(study, band_kb=1, genes=genes, **paths)
+    return [read_table(path) for path in paths.values()]
+
+
+@pytest.mark.parametrize("name", BIOTYPES)
+def test_biotypes_add_the_nearest_coding_gene_as_the_last_column(name, tmp_path):
+    tables = loci_files(tmp_path, save(tmp_path, BIOTYPES[name], name))
+    assert tables[0]["gene"].to_list() == ["LINC", "MIR"]
+    for table in tables:
+        assert table.columns[-1] == "coding_gene"
+        assert table["coding_gene"].to_list() == ["CODING", "NA"]
+
+
+def test_without_biotypes_there_is_no_such_column(tmp_path):
+    genes = save(tmp_path, gene_rows('gene_id "{0}";'), "g.gtf")
+    assert not any("coding_gene" in table.columns for table in loci_files(tmp_path, genes))
+
+
+def test_a_list_of_noncoding_genes_has_no_coding_one(tmp_path):
+    genes = save(tmp_path, gene_rows('gene_id "{0}"; gene_type "lncRNA";'), "g.gtf")
+    assert loci_files(tmp_path, genes)[0]["coding_gene"].to_list() == ["NA", "NA"]

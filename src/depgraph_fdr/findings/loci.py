@@ -61,7 +61,9 @@ class Loci(ABC):
     @cached_property
     def later_columns(self) -> pl.DataFrame:
         """The columns that come after the input's own, if there are any."""
-        return pl.DataFrame()
+        if self.genes is None:
+            return pl.DataFrame()
+        return self.genes.coding_column(self.study.variants.take(self.rows))
 
     @abstractmethod
     def companions(self, locus: int) -> Ints:

@@ -43,7 +43,7 @@ def group_into_loci(
     clumps = None
     if leads is not None and (request.outputs.loci or request.outputs.report):
         whole = RowGraph(leads.clumping.rows, leads.clumping.graph)
-        clumps = clumps_of(loaded.study, whole, rejected)
+        clumps = clumps_of(loaded.study, whole, rejected, loaded.genes)
     return Groups(
         leads=leads,
         signals=signals,
@@ -90,6 +90,12 @@ def _check_genes(loci: Loci, messages: Messages) -> None:
         return
     variants = loci.study.variants.take(loci.rows)
     lacking = genes.nearest(variants)["gene"].is_null().arg_true()
+    if len(lacking) == len(variants) and genes.unexplained_accession:
+        raise DataError(
+            f"{genes.name} names its chromosomes by accessions, such as "
+            f"{genes.unexplained_accession}, and does not say which is which. Give --genes NCBI's "
+            "GFF3 with its region rows, or Ensembl's GTF."
+        )
     if len(lacking) == len(variants):
         raise DataError(
             f"{genes.name} shares no chromosome with the leads, such as {variants.describe(0)}. "

@@ -12,6 +12,7 @@ from depgraph_fdr.jobs.choosing import (
 )
 from depgraph_fdr.jobs.contents import read_contents
 from depgraph_fdr.jobs.facilities import Facilities
+from depgraph_fdr.jobs.gene_builds import check_gene_build
 from depgraph_fdr.jobs.idle_options import note_idle_options
 from depgraph_fdr.jobs.input_files import InputFiles
 from depgraph_fdr.jobs.reading import read_rows
@@ -44,6 +45,8 @@ def load_study(files: InputFiles, request: Request, facilities: Facilities) -> L
         hypotheses = filter_rows(sumstats, contents, request, messages)
         matched = match_to_sources(hypotheses, sumstats, contents, request, workers, messages)
         study = settle_p_values(matched, sumstats, files.inflation, request, workers, messages)
+        if contents.genes is not None:
+            check_gene_build(contents.genes, study, matched.dependence, files.graph.paths, messages)
 
     candidates = study.hypotheses
     if request.loci.lead_tag_r2 is not None:

@@ -1,58 +1,149 @@
-"""Genes as intervals, and the one that holds or is nearest to a variant."""
+"""Genes under the run's genome, and the one that a variant or an interval is named after."""
 
-from dataclasses import dataclass
+import re
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from depgraph_fdr.runtime.arrays import Ints
+from depgraph_fdr.variants.gene_lists import GeneList
 from depgraph_fdr.variants.genome import Genome
-from depgraph_fdr.variants.species import SpeciesEvidence, observed
+from depgraph_fdr.variants.sites import chromosomes_of, sites_of
 from depgraph_fdr.variants.table import Variants
 
-GENE_COLUMNS = {"name": pl.String(), "chr": pl.Int32(), "start": pl.Int64(), "end": pl.Int64()}
+_NO_GENE = -1
+_NOWHERE = 1 << 32  # farther than any two positions on a chromosome
+_CODING_BIOTYPE = r"(?i)^protein[ _-]?coding( gene)?$"
+_ENSEMBL_VERSION = r"^(ENS[A-Z]*G\d+)\.\d+$"
+# A gene test may go by more than its gene: PCSK9(ENSG00000169174).M1.0.01, ENSG00000169174.11.
+_FIRST_WORD = re.compile(r"[^.(:]*")
 
 
-@dataclass(frozen=True)
-class GeneList:
-    """The genes of a file. `table` has GENE_COLUMNS, with codes for chromosomes.
+class _Choice(NamedTuple):
+    """For each row, the index of its gene or _NO_GENE, and the base pairs between the two."""
 
-    Positions count from 1, and both ends are included.
-    """
-
-    name: str
-    table: pl.DataFrame
-
-    def species_evidence(self) -> SpeciesEvidence:
-        return observed(self.table["chr"].to_numpy(), self.table["start"].to_numpy(), {})
+    genes: Ints
+    distances: Ints
 
 
 class Genes:
+    """The genes of --genes.
+
+    Attributes:
+        name: The file, for messages.
+        header: The text above the genes in it.
+        table: name, ids, chr, start, end and biotype. `chr` is a code that agrees between files.
+        unexplained_accession: One of the file's sequences, if all are accessions of which the
+            chromosome is not known.
+    """
+
     def __init__(self, genes: GeneList, genome: Genome) -> None:
         self.name = genes.name
-        self._table = genes.table.sort("chr", "start", "end", "name")
-        chromosomes = genome.comparable(self._table["chr"].to_numpy()).astype(np.int64) << 32
-        starts, ends = (chromosomes | self._table[bound].to_numpy() for bound in ("start", "end"))
-        order = np.argsort(starts, kind="stable")
-        self._table, self._starts, self._ends = self._table[order], starts[order], ends[order]
+        self.header = genes.header
+        self.unexplained_accession = genes.unexplained_accession(genome)
+        site = pl.format("{}:{}-{}", "sequence", "start", "end")
+        table = genes.table.with_columns(
+            name=pl.coalesce("name", site), chr=genes.chromosomes_under(genome)
+        )
+        self.table = table.drop("sequence").sort("chr", "start", "end", "name")
+        self._all = _SortedGenes(self.table)
 
     def nearest(self, variants: Variants) -> pl.DataFrame:
-        """`gene` and `gene_distance`, null off the genes' chromosomes. Of overlapping genes, the one that ends last."""
-        sites, last = variants.sites(), len(self._starts) - 1
-        reach = np.maximum.accumulate(self._ends)
-        after = self._starts.searchsorted(sites, "right")
-        before = reach.searchsorted(reach[np.maximum(after - 1, 0)])
-        candidates = np.stack([before, np.minimum(after, last)])
-        distances = np.maximum(
-            self._starts[candidates] - sites, sites - self._ends[candidates]
-        ).clip(0)
-        distances[self._starts[candidates] >> 32 != sites >> 32] = 1 << 32
-        best, distance = (
-            candidates[distances.argmin(axis=0), np.arange(len(sites))],
-            distances.min(axis=0),
-        )
-        found = pl.DataFrame({"gene": self._table["name"].gather(best), "gene_distance": distance})
-        return found.select(pl.when(pl.col("gene_distance") < 1 << 32).then(pl.all()).name.keep())
+        """`gene` and `gene_distance` of each row; null where its chromosome has no gene."""
+        return self._all.nearest(variants)
+
+    def coding_column(self, variants: Variants) -> pl.DataFrame:
+        """`coding_gene`, the nearest that codes for a protein. No column without biotypes."""
+        biotypes = self.table["biotype"]
+        if biotypes.is_null().all():
+            return pl.DataFrame()
+        coding = _SortedGenes(self.table.filter(biotypes.str.contains(_CODING_BIOTYPE)))
+        return coding.nearest(variants).select(coding_gene="gene")
 
     def within(self, first: int, last: int) -> pl.DataFrame:
         """The genes that touch this range of sites."""
-        return self._table.filter((self._starts <= last) & (self._ends >= first))
+        return self.table.filter((self._all.starts <= last) & (self._all.ends >= first))
+
+
+class _SortedGenes:
+    """Genes in the order of their first sites, ready to be searched."""
+
+    def __init__(self, table: pl.DataFrame) -> None:
+        self._table = table
+        chromosomes = table["chr"].to_numpy()
+        self.starts = sites_of(chromosomes, table["start"].to_numpy())
+        self.ends = sites_of(chromosomes, table["end"].to_numpy())
+        self._farthest_ends = np.maximum.accumulate(self.ends)
+
+    def nearest(self, variants: Variants) -> pl.DataFrame:
+        if self._table.is_empty():
+            nothing = pl.DataFrame(schema={"gene": pl.String, "gene_distance": pl.Int64})
+            return nothing.clear(len(variants))
+        spans = variants.spans()
+        genes, distances = self._nearest_to(spans.first, spans.last)
+        if variants.ends is not None:
+            for row in np.flatnonzero(genes != _NO_GENE).tolist():
+                own = self._own_gene(variants.ids[row], spans.first[row], spans.last[row])
+                if own is not None:
+                    genes[row] = own
+            distances = self._distances(genes, spans.first, spans.last)
+
+        found = pl.DataFrame(
+            {"gene": self._table["name"].gather(genes), "gene_distance": distances}
+        )
+        has_gene = pl.Series(genes != _NO_GENE)
+        return found.select(pl.when(has_gene).then(pl.all()).name.keep())
+
+    def _nearest_to(self, firsts: Ints, lasts: Ints) -> _Choice:
+        """For each span of sites. Of the genes that touch it, the one that ends last."""
+        started = self.starts.searchsorted(lasts, "right")
+        farthest_end = self._farthest_ends[np.maximum(started - 1, 0)]
+        before = self._farthest_ends.searchsorted(farthest_end)
+        after = np.minimum(started, len(self.starts) - 1)
+
+        to_before = self._distances(before, firsts, lasts)
+        to_after = self._distances(after, firsts, lasts)
+        genes = np.where(to_before <= to_after, before, after)
+        distances = np.minimum(to_before, to_after)
+        genes[distances == _NOWHERE] = _NO_GENE
+        return _Choice(genes, distances)
+
+    def _distances(self, genes: Ints, firsts: Ints, lasts: Ints) -> Ints:
+        """From each gene to its span of sites: 0 if they touch, _NOWHERE on two chromosomes."""
+        gaps = np.maximum(self.starts[genes] - lasts, firsts - self.ends[genes])
+        same_chromosome = chromosomes_of(self.starts[genes]) == chromosomes_of(firsts)
+        return np.where(same_chromosome, np.maximum(gaps, 0), _NOWHERE)
+
+    def _own_gene(self, row_id: str | None, first: int, last: int) -> int | None:
+        """The gene that a row with these first and last sites is, by its ID or else its span."""
+        named = self._named(row_id or "")
+        distances = self._distances(named, np.array([first]), np.array([last]))
+        # A bare number may be a region's own, so it counts only for a gene that the row touches.
+        limit = 1 if (row_id or "").isdecimal() else _NOWHERE
+        if (distances < limit).any():
+            return int(named[distances.argmin()])
+
+        nearby = np.arange(
+            self._farthest_ends.searchsorted(first), self.starts.searchsorted(last, "right")
+        )
+        shared = np.minimum(self.ends[nearby], last) - np.maximum(self.starts[nearby], first) + 1
+        if not (shared > 0).any():
+            return None
+        # As a share of both together, so that a long gene does not outweigh one that fits.
+        together = np.maximum(self.ends[nearby], last) - np.minimum(self.starts[nearby], first) + 1
+        return int(nearby[(shared / together).argmax()])
+
+    def _named(self, row_id: str) -> Ints:
+        """The genes that have this ID, or else its first word."""
+        first_word = _FIRST_WORD.findall(row_id)[0]
+        genes = self._genes_by_id.get(row_id) or self._genes_by_id.get(first_word, [])
+        return np.array(genes, np.int64)
+
+    @cached_property
+    def _genes_by_id(self) -> dict[str, list[int]]:
+        ids = self._table.select(id=pl.concat_list("name", "ids")).with_row_index("gene")
+        ids = ids.explode("id").drop_nulls()
+        ids = ids.with_columns(pl.col("id").str.replace(_ENSEMBL_VERSION, "$1"))
+        return dict(ids.group_by("id").agg("gene").iter_rows())
