@@ -83,6 +83,14 @@ class Edges:
         known = known_variants(self.reference)
         return {index for index in known if span.touches(variants[index].site)}
 
+    def may_lie_elsewhere(self, row):
+        """Whether the row's ID names a variant on another chromosome."""
+        if row not in self.matches:
+            return False
+        variants = self.reference.variants
+        theirs = {variants[index].chromosome for index in self.candidates(row)}
+        return bool(theirs - {self.case.rows[row].chromosome})
+
     def tags(self):
         """The tested rows whose variant is a tag, and those of which nothing is known."""
         if any(len(self.candidates(row)) > 1 for row in self.tested):

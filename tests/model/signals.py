@@ -14,8 +14,10 @@ SPACING_KB = 500  # the default of --lead-kb, where there is no panel
 def has_signals(case, edges):
     if "direction" in case.options or case.has_intervals:
         return False
-    chromosomes = [row.chromosome for row in case.rows]
-    return all(chromosomes[first] == chromosomes[second] for first, second in edges.whole)
+    # LD never joins two chromosomes, though a row with a misplaced ID gets edges on both.
+    placed = {row for row in edges.tested if not edges.may_lie_elsewhere(row)}
+    pairs = [pair for pair in edges.whole if placed.issuperset(pair)]
+    return all(case.rows[a].chromosome == case.rows[b].chromosome for a, b in pairs)
 
 
 def rule_of(case):
@@ -39,10 +41,9 @@ class Signals:
 
     def rejected(self, alpha):
         """Strongest first."""
-        rows = self.case.rows
         p = {row: 1 if self.parents[row] is not None else p for row, p in self.hypotheses.p.items()}
         pairs = itertools.combinations(p, 2)
-        blocks = [(a, b) for a, b in pairs if rows[a].chromosome == rows[b].chromosome]
+        blocks = [(a, b) for a, b in pairs if self._may_share_chromosome(a, b)]
         signals = procedures.adapted("indbh3", p, self.hypotheses.m, alpha, blocks)
         return [row for row in self.ranked if row in signals]
 
@@ -50,6 +51,11 @@ class Signals:
         while self.parents[row] is not None:
             row = self.parents[row]
         return row
+
+    def _may_share_chromosome(self, first, second):
+        if self.edges.may_lie_elsewhere(first) or self.edges.may_lie_elsewhere(second):
+            return True
+        return self.case.rows[first].chromosome == self.case.rows[second].chromosome
 
     def _parent(self, row):
         """The variant that a row belongs to. None for a peak."""
@@ -68,6 +74,8 @@ class Signals:
         case = self.case
         here, there = case.span(row), case.span(stronger)
         if here.chromosome != there.chromosome:
+            return False
+        if self.edges.may_lie_elsewhere(stronger) != self.edges.may_lie_elsewhere(row):
             return False
         if self._are_neighbours(stronger, row) or here.is_within(self.lead_kb, there):
             return True

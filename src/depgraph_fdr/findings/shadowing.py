@@ -24,7 +24,7 @@ from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.edges import Edges, RowGraph
 from depgraph_fdr.sumstats.scales import z_of_strength
-from depgraph_fdr.variants.chromosome_blocks import chromosome_blocks
+from depgraph_fdr.variants.chromosome_blocks import ANY_CHROMOSOME, chromosome_blocks
 from depgraph_fdr.variants.chromosomes import UNPLACED
 from depgraph_fdr.variants.sites import NO_SITE, base_pairs
 
@@ -105,7 +105,11 @@ def find_shadowing(
     sites = variants.own_sites()
     sites[variants.chromosomes == UNPLACED] = NO_SITE
     strength_ranks = np.argsort(study.strongest_first(rows, study.hypotheses))
-    candidates = Candidates(by_bh.graph, strength_ranks, z, sites, chromosome_blocks(variants))
+    blocks = chromosome_blocks(variants)
+    if edges is not None:
+        # Where a row's ID and its site name two chromosomes, it may depend on either.
+        blocks = np.where(edges.may_lie_elsewhere(rows), ANY_CHROMOSOME, blocks)
+    candidates = Candidates(by_bh.graph, strength_ranks, z, sites, blocks)
     peaks = find_peaks(candidates, shadow_rule, workers.deadline, workers.map)
     _note_limits(rule, study, edges, options, messages)
     return Shadowing(rows, rule, candidates, shadow_rule, peaks, workers)

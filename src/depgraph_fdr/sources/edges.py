@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.runtime.arrays import Ints, indices_in
+from depgraph_fdr.runtime.arrays import Bools, Ints, indices_in
 from depgraph_fdr.sources.dependence import Dependence
 from depgraph_fdr.sources.pairs import Pairs, window_pairs
 from depgraph_fdr.sources.reference import Correlations
@@ -60,6 +60,13 @@ class Edges:
 
     def joins_chromosomes(self) -> bool:
         return any(edges.joins_chromosomes(self.dependence.tested) for edges in self.by_source)
+
+    def may_lie_elsewhere(self, rows: Ints) -> Bools:
+        """Which rows were matched to a variant on another chromosome than their own."""
+        is_found = self.dependence.sources[0].found[rows]
+        elsewhere = np.zeros(len(rows), bool)
+        elsewhere[is_found] = self.by_source[0].may_lie_elsewhere(rows[is_found])
+        return elsewhere
 
     def r2(self, rows: Ints) -> Pairs | None:
         """The edges whose r² is known, as pairs of rows."""

@@ -38,6 +38,10 @@ class RowEdges(ABC):
         """Whether the source says that tested rows on two chromosomes depend on each other."""
         return False
 
+    def may_lie_elsewhere(self, rows: Ints) -> Bools:
+        """Which rows may also be a variant on another chromosome than their own."""
+        return np.zeros(len(rows), bool)
+
     def thinned_graph(self, rows: Ints, directions: RowDirections) -> Graph | None:
         """`graph` without the edges known to be positive correlations, if the source has signs."""
         return None

@@ -14,6 +14,7 @@ from depgraph_fdr.runtime.arrays import (
     Ints,
     equal_ranges,
     expand_ranges,
+    flags,
     is_among,
     join,
     prefix_sums,
@@ -24,6 +25,7 @@ from depgraph_fdr.sources.pairs import Pairs, window_pairs
 from depgraph_fdr.sources.reference import Correlations, Joined, Links
 from depgraph_fdr.sources.source import RowDirections, RowEdges
 from depgraph_fdr.variants.alleles import orientation
+from depgraph_fdr.variants.chromosomes import UNPLACED, codes_in
 from depgraph_fdr.variants.sites import NO_SITE
 from depgraph_fdr.variants.table import Variants
 
@@ -62,6 +64,17 @@ class ReferenceEdges(RowEdges):
 
     def joins_chromosomes(self, tested: Bools) -> bool:
         return self._links.joins_chromosomes
+
+    def may_lie_elsewhere(self, rows: Ints) -> Bools:
+        vertices, variants = self._candidates(rows)
+        own = self._variants.take(rows).comparable_chromosomes[vertices]
+        theirs = self._links.catalog.take(variants).comparable_chromosomes
+
+        differs = (own != theirs) & (own != UNPLACED) & (theirs != UNPLACED)
+        if differs.any():
+            # A chromosome that the reference lacks may only have another name there.
+            differs &= np.isin(own, codes_in(self._links.catalog.comparable_chromosomes))
+        return flags(len(rows), vertices[differs])
 
     def thinned_graph(self, rows: Ints, directions: RowDirections) -> Graph | None:
         vertices, variants = self._candidates(rows)
