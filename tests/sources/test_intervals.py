@@ -66,18 +66,19 @@ def test_intervals_are_joined_by_their_definition(source, flank, genes, tmp_path
     }
 
 
-def test_runs_that_worked_on_points_keep_their_meaning(genes):
-    for rows, options in [
-        (genes, {"band": 1}),
-        (genes.with_columns(BP="START"), {"band_kb": 1}),
-        (genes.with_columns(ID=pl.format("{}:{}", "CHR", "START")), {"band_kb": 1}),
-    ]:
-        points = analyze(rows.drop("START", "STOP"), **options)
-        assert (
-            outcome(analyze(rows, **options))
-            == outcome(points)
-            != outcome(analyze(rows, flank_kb=0, **options))
-        )
+@pytest.mark.parametrize("source", [{"band": 1}, {"band_kb": 1}, {"block_column": "CHR"}])
+def test_a_start_and_an_end_outweigh_an_id_whatever_the_source(source, genes):
+    rows = genes.drop("NSNPS").with_columns(ID=pl.format("{}:{}", "CHR", "START"))
+    assert outcome(analyze(rows, **source)) == outcome(analyze(rows, flank_kb=0, **source))
+
+
+def test_genes_with_a_position_of_their_own_are_points_and_are_warned_of(genes):
+    rows = genes.with_columns(BP="START")
+    result = analyze(rows, band_kb=1)
+    points = analyze(rows.select("CHR", "BP", "P"), band_kb=1)
+    assert outcome(result) == outcome(points)
+    assert outcome(result) != outcome(analyze(rows, band_kb=1, flank_kb=0))
+    assert "placed at 'BP' alone" in said(result)
 
 
 def test_genes_are_called_genes(genes, tmp_path):

@@ -25,21 +25,23 @@ def tab_separated_rewrites(data: bytes, separator: str) -> Iterator[bytes]:
             yield unquoted
 
 
-def count_regular_rows(data: bytes, layout: Layout) -> int | None:
-    """The number of lines in a tab-separated block, if each is surely a row of the right width.
+def ends_of_regular_rows(data: bytes, layout: Layout) -> Ints | None:
+    """Where a tab-separated block has its newlines, if each line is a row of the right width.
 
     None if any line is ragged, or may be blank, a comment or the header again.
     """
     header = "\t".join(layout.header).encode() if layout.has_header else b""
-    rows = 0
+    all_ends = [np.empty(0, np.int64)]
+    start = 0
     for lines in _slices_of_whole_lines(data):
         ends = np.flatnonzero(lines == _NEWLINE)
         if not _each_line_has_tabs(lines, ends, layout.width - 1):
             return None
         if _has_line_that_is_no_row(lines, ends, header):
             return None
-        rows += len(ends)
-    return rows
+        all_ends.append(ends + start)
+        start += len(lines)
+    return np.concatenate(all_ends)
 
 
 def _with_tabs(data: bytes, separator: str) -> Iterator[bytes]:

@@ -1,7 +1,10 @@
 """Tables are read in chunks, and can be read again without being held in memory."""
 
+import itertools
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -48,6 +51,10 @@ class Chunk(ABC):
         """`frame` for a few rows."""
         return self.frame()[rows]
 
+    def subset(self, rows: Ints) -> "Chunk":
+        """A few rows as a chunk. Where it can, it lets go of the other rows' memory."""
+        return _Subset(self, rows)
+
     def tab_separated(self) -> pl.Series | None:
         """Each row as a line of TSV, where that needs no parsing."""
         return None
@@ -86,6 +93,7 @@ class Table(ABC):
         self.workers = workers
         self.has_header = has_header
         self.types = types
+        self._peeked_pass: Iterator[Load] | None = None
 
     @property
     @abstractmethod
@@ -104,13 +112,29 @@ class Table(ABC):
         """This table with other names for its columns, to be used in its place."""
         return _Renamed(self, header)
 
+    def peek(self) -> Chunk:
+        """The first chunk that has rows, or else an empty one. Call it once, before `scan`.
+
+        That scan begins with the same chunks, and has `keep`.
+        """
+        loads = self.first_pass(keep=True)
+        chunks = deque([next(loads)()])
+        while not chunks[-1].height:
+            load = next(loads, None)
+            if load is None:
+                break
+            chunks.append(load())
+        self._peeked_pass = itertools.chain(_loads_of(chunks), loads)
+        return chunks[-1]
+
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
         """The outcome of `work` for each chunk, in order. It runs in the workers' threads."""
 
         def load_and_work(load: Load) -> Outcome:
             return work(load())
 
-        yield from self.workers.map(load_and_work, self.first_pass(keep))
+        loads = self._peeked_pass or self.first_pass(keep)
+        yield from self.workers.map(load_and_work, loads)
 
     def rescan(
         self, work: Callable[[Chunk, slice], Outcome], rows: Ints | None = None
@@ -167,6 +191,22 @@ class Table(ABC):
             self.workers.progress.advance(start / total)
 
 
+class _Subset(Chunk):
+    def __init__(self, chunk: Chunk, rows: Ints) -> None:
+        super().__init__(len(rows))
+        self._chunk = chunk
+        self._rows = rows
+
+    def columns(self, indices: list[int]) -> list[pl.Series]:
+        return [column.gather(self._rows) for column in self._chunk.columns(indices)]
+
+    def frame(self, empty: str | None = None) -> pl.DataFrame:
+        return self._chunk.frame(empty)[self._rows]
+
+    def where(self, row: int) -> str:
+        return self._chunk.where(int(self._rows[row]))
+
+
 class _Renamed(Table):
     def __init__(self, table: Table, header: list[str]) -> None:
         super().__init__(
@@ -183,6 +223,16 @@ class _Renamed(Table):
 
     def later_pass(self) -> Iterator[SizedLoad]:
         return self._table.later_pass()
+
+
+def _loads_of(chunks: deque[Chunk]) -> Iterator[Load]:
+    """A load for each chunk. They leave the queue, so that their memory can be freed."""
+
+    def loaded(chunk: Chunk) -> Chunk:
+        return chunk
+
+    while chunks:
+        yield partial(loaded, chunks.popleft())
 
 
 def _rows_within(sorted_rows: Ints, span: slice) -> Ints:

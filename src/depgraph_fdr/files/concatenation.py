@@ -10,7 +10,7 @@ import polars as pl
 from depgraph_fdr.errors import DataError, counted, quoted
 from depgraph_fdr.files.chunks import Chunk, Load, Outcome, SizedLoad, Table
 from depgraph_fdr.files.layout import EmptyFileError, trimmed
-from depgraph_fdr.runtime.arrays import ranks
+from depgraph_fdr.runtime.arrays import Ints, ranks
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 
@@ -105,6 +105,9 @@ class _Rearranged(Chunk):
         frame = self._chunk.frame(empty)[:, self._places]
         frame.columns = [str(index) for index in range(frame.width)]
         return frame.cast(pl.String) if self._as_text else frame
+
+    def subset(self, rows: Ints) -> Chunk:
+        return _Rearranged(self._chunk.subset(rows), self._places, self._as_text)
 
     def where(self, row: int) -> str:
         return self._chunk.where(row)

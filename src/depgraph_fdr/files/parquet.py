@@ -15,6 +15,7 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.arrow_types import series_of, with_far_dates_as_text
 from depgraph_fdr.files.chunks import Chunk, Load, SizedLoad, Table
 from depgraph_fdr.files.streams import Stream
+from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.runtime.workers import Workers
 
 BATCH_ROWS = 1 << 17
@@ -63,13 +64,17 @@ def frame_table(frame: Any, workers: Workers) -> Table:
 
 
 class ArrowChunk(Chunk):
-    """One of Arrow's record batches. In the file `name`, `first_row` rows come before it."""
+    """One of Arrow's record batches. In the file `name`, `first_row` rows come before it.
 
-    def __init__(self, name: str, batch: Any, first_row: int) -> None:
+    If it was taken from a longer batch, `places` are its rows there.
+    """
+
+    def __init__(self, name: str, batch: Any, first_row: int, places: Ints | None = None) -> None:
         super().__init__(batch.num_rows)
         self._name = name
         self._batch = batch
         self._first_row = first_row
+        self._places = places
 
     def columns(self, indices: list[int]) -> list[pl.Series]:
         return [self._numbers_or_text(index) for index in indices]
@@ -81,8 +86,17 @@ class ArrowChunk(Chunk):
             columns = [with_far_dates_as_text(column) for column in columns]
         return pl.DataFrame(columns)
 
+    def subset(self, rows: Ints) -> Chunk:
+        try:
+            batch = self._batch.take(pl.Series(rows).to_arrow())  # numpy would import pandas
+        except pa.ArrowException:  # not every type of column can be taken from
+            return super().subset(rows)
+        places = rows if self._places is None else self._places[rows]
+        return ArrowChunk(self._name, batch, self._first_row, places)
+
     def where(self, row: int) -> str:
-        return f"{self._name}, row {self._first_row + row + 1}"
+        place = row if self._places is None else int(self._places[row])
+        return f"{self._name}, row {self._first_row + place + 1}"
 
     def _column(self, index: int) -> pl.Series:
         with reading_parquet(self._name):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from depgraph_fdr.errors import DataError, counted
-from depgraph_fdr.files.block_rewrites import count_regular_rows, tab_separated_rewrites
+from depgraph_fdr.files.block_rewrites import ends_of_regular_rows, tab_separated_rewrites
 from depgraph_fdr.files.layout import (
     BLANKS,
     Layout,
@@ -33,6 +33,20 @@ class PlainRows:
     height: int
     lines: Ints | None = None  # each row's line in the block, where some lines are no rows
     escaped: bool = False  # whether some cell holds one of the ESCAPES
+    newlines: Ints | None = None  # where each row ends in `data`, if that is known already
+
+    def subset(self, rows: Ints) -> "PlainRows":
+        """A copy of some rows."""
+        if not len(rows):
+            return PlainRows(b"", 0)
+        newlines = self.newlines
+        if newlines is None:
+            newlines = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
+        starts = np.where(rows > 0, newlines[rows - 1] + 1, 0).tolist()
+        stops = (newlines[rows] + 1).tolist()
+        texts = [self.data[start:stop] for start, stop in zip(starts, stops, strict=True)]
+        lines = rows if self.lines is None else self.lines[rows]
+        return PlainRows(b"".join(texts), len(rows), lines, self.escaped)
 
     def line_of(self, row: int) -> int:
         """The line of the block on which a row begins. Both count from 0."""
@@ -46,9 +60,9 @@ def plain_rows(data: bytes, layout: Layout, where: WhereLine) -> PlainRows:
     if not data:
         return PlainRows(b"", 0)
     for rewritten in tab_separated_rewrites(data, layout.separator):
-        height = count_regular_rows(rewritten, layout)
-        if height is not None:
-            return PlainRows(rewritten, height)
+        newlines = ends_of_regular_rows(rewritten, layout)
+        if newlines is not None:
+            return PlainRows(rewritten, len(newlines), newlines=newlines)
     return rows_line_by_line(data, layout, where)
 
 

@@ -126,7 +126,7 @@ class TextTable(Table):
         else:
             offset = self._spool.append(rows.data)
             read_data = partial(self._spool.read, offset, len(rows.data))
-        return _KeptRows(replace(rows, data=b""), read_data, lines.where)
+        return _KeptRows(replace(rows, data=b"", newlines=None), read_data, lines.where)
 
     def _load_again(self, kept: _KeptRows) -> TextChunk:
         rows = replace(kept.without_data, data=kept.read_data())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 
-import numpy as np
 import polars as pl
 
 from depgraph_fdr.files.chunks import Chunk
@@ -45,8 +44,10 @@ class TextChunk(Chunk):
         return frame if empty is None else frame.fill_null(empty)
 
     def frame_of(self, rows: Ints) -> pl.DataFrame:
-        chosen = PlainRows(self._lines_of(rows), len(rows), escaped=self._rows.escaped)
-        return TextChunk(chosen, self._width, self._where_line).frame()
+        return self.subset(rows).frame()
+
+    def subset(self, rows: Ints) -> Chunk:
+        return TextChunk(self._rows.subset(rows), self._width, self._where_line)
 
     def where(self, row: int) -> str:
         return self._where_line(self._rows.line_of(row))
@@ -56,15 +57,6 @@ class TextChunk(Chunk):
             return None
         lines = self._parse({"line": pl.String()}, _NO_SEPARATOR, [0], null_values={})
         return lines.to_series()
-
-    def _lines_of(self, rows: Ints) -> bytes:
-        if not len(rows):
-            return b""
-        data = self._rows.data
-        newlines = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-        starts = np.where(rows > 0, newlines[rows - 1] + 1, 0)
-        stops = newlines[rows] + 1
-        return b"".join(data[start:stop] for start, stop in zip(starts, stops, strict=True))
 
     def _trimmed_cells(
         self, indices: list[int], number_types: Mapping[int, pl.DataType]

@@ -13,8 +13,9 @@ from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Cells, Extra
-from depgraph_fdr.sumstats.columns import RATIO, Columns
+from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.reader import Sumstats
+from depgraph_fdr.sumstats.scales import RATIO
 from depgraph_fdr.variants.allele_fetchers import alleles_in
 
 _INSTEAD = "The directions must come from other data, such as the discovery study: the study's own would double the FDR."

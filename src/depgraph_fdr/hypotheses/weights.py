@@ -17,7 +17,8 @@ from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Extra
-from depgraph_fdr.sumstats.columns import Columns, Header
+from depgraph_fdr.sumstats.columns import Columns
+from depgraph_fdr.sumstats.header import Header
 from depgraph_fdr.sumstats.reader import Sumstats
 from depgraph_fdr.variants.ids import spelled_ids
 from depgraph_fdr.variants.listing import Listing

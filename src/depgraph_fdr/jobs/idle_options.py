@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from depgraph_fdr.jobs.request import Request
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.sumstats.columns import RATIO, Columns
+from depgraph_fdr.sumstats.columns import Columns
+from depgraph_fdr.sumstats.scales import RATIO
 
 IdleOption = tuple[str, str]  # a flag, and what it would need
 

@@ -11,110 +11,144 @@ from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.chunks import Chunk
 from depgraph_fdr.files.numbers import decimals, positions
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
+from depgraph_fdr.sumstats.bounds import Bounds, ranges_in
 from depgraph_fdr.sumstats.columns import Columns
-from depgraph_fdr.sumstats.scales import TINY, PValues, read_p_values
+from depgraph_fdr.sumstats.packed import P_KEY, in_scientific_notation, packed_field
+from depgraph_fdr.sumstats.scales import TINY, Extent, PValues, read_p_values
 from depgraph_fdr.variants.listing import Listing, listing_of
+
+_NO_POSITION = -1
 
 
 class Cells:
+    """The chosen `columns` of a chunk, and some `more`, all parsed at once."""
+
     def __init__(self, chunk: Chunk, columns: Columns, more: Iterable[int | None]) -> None:
-        self.chunk, self._columns = chunk, columns
-        used = (
-            columns.p,
-            columns.se,
-            columns.id,
-            columns.chromosome,
-            columns.position,
-            columns.end,
-            columns.test,
-        )
-        self._cells = chunk.cells(
-            (*used, columns.keys, *more),
-            whole=columns.position,
-            decimal=columns.p if columns.keys is None else None,
-        )
+        self.chunk = chunk
+        self._columns = columns
+        p = columns.p_column
+        indices = [p.index, p.se, p.exponent, p.keys, columns.test]
+        indices += [columns.id, columns.chromosome, columns.position, columns.end, *more]
+        p_is_one_number = p.keys is None and p.exponent is None
+        decimal = p.index if p_is_one_number else None
+        self._cells = chunk.cells(indices, whole=columns.position, decimal=decimal)
 
     def __getitem__(self, index: int) -> pl.Series:
         return self._cells[index]
 
     def numbers(self, index: int, remedy: str, key: str | None = None) -> Floats:
-        """NaN where missing. In a GWAS-VCF, `key` names a field of the column."""
-        cells = self[index] if key is None else self.field(index, key)
-        return decimals(
-            cells, self.chunk.where, f"column {self._columns.header.quote(index)}", remedy
-        )
+        """A column's numbers; NaN where they are missing.
 
-    def field(self, index: int, key: str) -> pl.Series:
-        """One field of a VCF sample column. Each row has its own order of keys."""
+        Args:
+            index: The column.
+            remedy: What to do about a cell that is no number.
+            key: In a GWAS-VCF, the field of the column.
+        """
+        cells = self[index] if key is None else self._field(index, key)
+        what = f"column {self._columns.header.quote(index)}"
+        return decimals(cells, self.chunk.where, what, remedy)
+
+    def of_other_tests(self) -> Bools:
+        """Which rows are of another test than the chosen one."""
+        test = self._columns.chosen_test
+        if test.column is None:
+            return np.zeros(self.chunk.height, bool)
+        return test.is_another(self[test.column])
+
+    def p_values(self, skipped: Bools) -> tuple[PValues, Extent]:
+        """What `read_p_values` gives. The cells of the `skipped` rows may hold anything."""
+        columns = self._columns
+        cells = self._p_cells(skipped)
+        if skipped.any():
+            cells = cells.set(pl.Series(skipped), None)
+        name = columns.header.quote(columns.p)
+        return read_p_values(cells, columns.scale, name, self.chunk.where)
+
+    def listing(self, need_sites: bool) -> Listing:
+        """The rows' IDs and sites. A position that can't be read is an error if `need_sites`."""
+        columns = self._columns
+        ids = None if columns.id is None else self[columns.id]
+        chromosomes = None if columns.chromosome is None else self[columns.chromosome]
+        if columns.bounds is not None:
+            return self._intervals(ids, chromosomes, columns.bounds, need_sites)
+        if columns.position is None:
+            return listing_of(self.chunk.height, ids, chromosomes)
+
+        own_positions = self._positions(self[columns.position], need_sites)
+        if columns.kind.start_offset:
+            shifted = own_positions + columns.kind.start_offset
+            own_positions = np.where(own_positions < 0, own_positions, shifted)
+        return listing_of(self.chunk.height, ids, chromosomes, own_positions)
+
+    def _p_cells(self, skipped: Bools) -> pl.Series:
+        p = self._columns.p_column
+        if p.keys is not None:
+            return self._field(p.index, P_KEY)
+        if p.se is not None:
+            return pl.Series(self._z_scores(p.index, p.se, skipped))
+        cells = self[p.index]
+        if p.exponent is not None:
+            return in_scientific_notation(cells, self[p.exponent])
+        if p.scale == "p" and cells.dtype.is_float() and (cells < TINY).any():
+            return self.chunk.columns([p.index])[0]  # only the text tells how tiny
+        return cells
+
+    def _field(self, index: int, key: str) -> pl.Series:
         assert self._columns.keys is not None
-        keys = self[self._columns.keys].cast(pl.String)
-        places = {
-            text: text.split(":").index(key)
-            for text in keys.drop_nulls().unique()
-            if key in text.split(":")
-        }
-        if not places:
-            return pl.repeat(None, len(keys), dtype=pl.String, eager=True)
-        place = keys.replace_strict(places, default=None, return_dtype=pl.Int64)
-        cells = self[index].cast(pl.String).str.split(":").list.get(place, null_on_oob=True)
-        if len(several := cells.str.contains(",", literal=True).arg_true()):
+        cells = packed_field(self[self._columns.keys], self[index], key)
+        with_several = cells.str.contains(",", literal=True).arg_true()
+        if len(with_several):
+            row = with_several[0]
             raise DataError(
-                f"{self.chunk.where(several[0])}: {key} is {quoted(cells[several[0]])}, several values for one row. "
-                "Give each allele its own row, with bcftools norm -m -any."
+                f"{self.chunk.where(row)}: {key} is {quoted(cells[row])}, several values for one "
+                "row. Give each allele its own row, with bcftools norm -m -any."
             )
         return cells
 
-    def p_values(self, other_test: Bools) -> PValues:
-        columns = self._columns
-        cells = self[columns.p]
-        if columns.format.packed and columns.keys is not None:
-            cells = self.field(columns.p, columns.format.packed[1])
-        elif columns.se is not None:
-            cells = pl.Series(self._ratio(columns.se, other_test))
-        elif columns.scale == "p" and cells.dtype.is_float() and (cells < TINY).any():
-            cells = self.chunk.columns([columns.p])[0]  # only the text tells how tiny
-        cells = cells.set(pl.Series(other_test), None) if other_test.any() else cells
-        return read_p_values(
-            cells, columns.scale, columns.header.quote(columns.p), self.chunk.where
-        )
-
-    def listing(self, need_sites: bool) -> Listing:
-        columns = self._columns
-        variants = listing_of(
-            self.chunk.height,
-            None if columns.id is None else self[columns.id],
-            None if columns.chromosome is None else self[columns.chromosome],
-            None if columns.position is None else self._positions(columns.position, need_sites),
-        )
-        if columns.end is None:
-            return variants
-        starts, ends = variants.positions, self._positions(columns.end, need_sites)
-        if len(bad := np.flatnonzero((ends >= 0) & (ends < starts))):
-            raise DataError(
-                f"{self.chunk.where(bad[0])}: the end lies before the start. Check --start-col and --end-col."
-            )
-        starts = np.where(
-            (starts < 0) | (ends < 0), -1, np.maximum(starts, 1)
-        )  # a window may be cut off at 0
-        return replace(variants, positions=starts, ends=np.maximum(ends, starts))
-
-    def _ratio(self, se: int, other_test: Bools) -> Floats:
+    def _z_scores(self, effect: int, se: int, skipped: Bools) -> Floats:
         remedy = "Check --beta-col and --se-col."
-        errors = np.where(other_test, np.nan, self.numbers(se, remedy))
-        if len(bad := np.flatnonzero(errors < 0)):
-            raise DataError(f"{self.chunk.where(bad[0])}: the standard error is negative. {remedy}")
+        errors = self.numbers(se, remedy)
+        errors[skipped] = np.nan
+        is_negative = errors < 0
+        if is_negative.any():
+            place = self.chunk.where(int(is_negative.argmax()))
+            raise DataError(f"{place}: the standard error is negative. {remedy}")
+        errors[errors == 0] = np.nan
         with np.errstate(all="ignore"):
-            return self.numbers(self._columns.p, remedy) / np.where(errors > 0, errors, np.nan)
+            return self.numbers(effect, remedy) / errors
 
-    def _positions(self, index: int, need_sites: bool) -> Ints:
-        try:
-            return positions(
-                self[index], self.chunk.where, "Mend it, or choose another with --pos-col."
+    def _intervals(
+        self, ids: pl.Series | None, chromosomes: pl.Series | None, bounds: Bounds, need_sites: bool
+    ) -> Listing:
+        start_cells = self[bounds.start]
+        end_cells = self[bounds.end]
+        if bounds.in_one_cell:
+            chromosomes, start_cells, end_cells = ranges_in(start_cells)
+        starts = self._positions(start_cells, need_sites)
+        ends = self._positions(end_cells, need_sites)
+
+        is_reversed = (ends >= 0) & (ends < starts)
+        if bounds.were_named and is_reversed.any():
+            raise DataError(
+                f"{self.chunk.where(int(is_reversed.argmax()))}: the end lies before the start. "
+                "Check --start-col and --end-col."
             )
+        # Some tables give a gene on the minus strand from its higher end.
+        lower = np.minimum(starts, ends)
+        upper = np.maximum(starts, ends)
+        # A window may be cut off at 0.
+        starts = np.where(lower < 0, _NO_POSITION, np.maximum(lower, 1))
+        listing = listing_of(self.chunk.height, ids, chromosomes, starts)
+        return replace(listing, ends=np.maximum(upper, starts))
+
+    def _positions(self, cells: pl.Series, need_sites: bool) -> Ints:
+        flags = "--pos-col" if self._columns.bounds is None else "--start-col and --end-col"
+        try:
+            return positions(cells, self.chunk.where, f"Mend it, or choose another with {flags}.")
         except DataError:
             if need_sites:
                 raise
-            return self[index].cast(pl.Int32, strict=False).fill_null(0).to_numpy()
+            return cells.cast(pl.Int32, strict=False).fill_null(_NO_POSITION).to_numpy()
 
 
 @dataclass(frozen=True)

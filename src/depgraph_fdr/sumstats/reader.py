@@ -1,62 +1,85 @@
-"""Read the columns that the analysis needs. The rest stay in the file until the table is written."""
+"""Read the columns that the analysis needs. The rest stay in the file until it is written."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.chunks import Chunk, Table
-from depgraph_fdr.files.numbers import is_missing
 from depgraph_fdr.runtime.arrays import Bools
 from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns
-from depgraph_fdr.sumstats.scales import PValues
+from depgraph_fdr.sumstats.degrees import why_not_one_degree_of_freedom
+from depgraph_fdr.sumstats.packed import P_KEY
+from depgraph_fdr.sumstats.sample import SAMPLE_ROWS, Sample, evenly_spread
+from depgraph_fdr.sumstats.scales import Extent, PValues
 from depgraph_fdr.variants.allele_fetchers import alleles_in
 from depgraph_fdr.variants.chromosomes import MT
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.listing import Listing, concatenated
 from depgraph_fdr.variants.table import Variants
 
+_SAMPLED_IN_EACH_CHUNK = 250  # some 20,000 rows of a genome-wide study
+_TESTS_NAMED = 10
+_NOT_BASE_PAIRS = r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$"
+
 
 @dataclass(frozen=True)
 class Sumstats:
+    """The rows of a study.
+
+    Attributes:
+        table: It has been scanned, and can be read again.
+        paths: Its files; none for a data frame.
+        listing: Each row's ID and site.
+        extent: That of the numbers from which the p-values were had.
+        other_test: Which rows are of another test than the chosen one.
+        extras: What else was read of each row, by the names that it was asked for under.
+        sample: Rows from all over the table, with all their cells.
+    """
+
     table: Table
     paths: list[str]
     columns: Columns
     listing: Listing
     values: PValues
+    extent: Extent
     other_test: Bools
-    extras: dict[str, pl.Series]  # by the names that they were asked for under
+    extras: dict[str, pl.Series]
+    sample: Sample
+
+    @property
+    def unit(self) -> str:
+        """What a row is: a variant, a gene or a region."""
+        return self.columns.kind.unit
+
+    @property
+    def has_p(self) -> Bools:
+        """Which rows have a p-value of the chosen test."""
+        return ~np.isnan(self.values.p)
 
     def chosen_columns(self) -> dict[str, str | None]:
+        """The names of the columns that were read, by their role."""
         columns = self.columns
-        roles = {
+        indices = {
             "id": columns.id,
             "chr": columns.chromosome,
             "pos": columns.position,
             "p": columns.p,
         }
-        roles |= {
-            role: index
-            for role, index in (("se", columns.se), ("end", columns.end))
-            if index is not None
-        }
-        named = {
-            role: None if index is None else self.table.header[index].strip()
-            for role, index in roles.items()
-        }
-        if columns.format.packed and columns.keys is not None:
-            named["p"] = f"{columns.format.packed[1]} of {named['p']}"
-        return named
+        seldom_used = {"se": columns.se, "end": columns.end, "exponent": columns.p_column.exponent}
+        indices |= {role: index for role, index in seldom_used.items() if index is not None}
 
-    def with_columns(self, columns: Columns) -> "Sumstats":
-        """The same rows, named and placed by other columns."""
-        parts = self.table.rescan(
-            lambda chunk, _: Cells(chunk, columns, ()).listing(need_sites=True)
-        )
-        return replace(self, columns=columns, listing=concatenated(list(parts)))
+        names: dict[str, str | None] = {}
+        for role, index in indices.items():
+            names[role] = None if index is None else self.table.header[index].strip()
+        if columns.keys is not None:
+            names["p"] = f"{P_KEY} of {names['p']}"
+        return names
 
     def variants_under(self, genome: Genome) -> Variants:
         """The rows, with one code for each chromosome."""
@@ -66,80 +89,96 @@ class Sumstats:
             codes = np.where(codes == mitochondrion, MT, codes)
         return Variants.under(genome, replace(self.listing, chromosomes=codes))
 
-    @property
-    def unit(self) -> str:
-        """What a row is: a variant, a gene or a region."""
-        if self.columns.format.genes:
-            return "gene"
-        if self.listing.ends is None:
-            return "variant"
-        if any("gene" in name for name in self.columns.header.names):
-            return "gene"
-        return "region"
-
     def why_not_one_degree_of_freedom(self) -> str | None:
         """Why the p-values are not those of two-sided tests on one, if there is a reason."""
-        if self.unit != "variant":
-            return f"these rows are {self.unit}s"
-        if self.columns.scale == "z_upper":
-            return "these p-values are one-sided"
-        return None
+        return why_not_one_degree_of_freedom(self.table, self.columns, self.sample, self.has_p)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What one chunk gives. The fields are those of `Sumstats`."""
+
+    listing: Listing
+    values: PValues
+    extent: Extent
+    other_test: Bools
+    extras: dict[str, pl.Series]
+    sample: Sample
 
 
 def read_sumstats(
     table: Table,
     paths: list[str],
     columns: Columns,
-    test: str | None,
-    extras: dict[str, Extra],
+    extras: Mapping[str, Extra],
     *,
     need_sites: bool,
 ) -> Sumstats:
-    """Positions that can't be read are an error only if the analysis will `need_sites`."""
-    if test and columns.test is None:
-        raise DataError(f"{table.name} has no TEST column. Leave out --test.")
-    for index in (columns.position, columns.end):
-        if (
-            need_sites
-            and index is not None
-            and re.search(r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$", table.header[index])
-        ):
-            raise DataError(
-                f"{table.name}: {columns.header.quote(index)} is not in base pairs, by its name. Convert it."
-            )
-    tests: set[str] = set()
+    """Scan the table. A position that can't be read is an error if the run will `need_sites`."""
+    if need_sites:
+        _check_base_pairs(columns)
+    read_chunk = partial(_read_chunk, columns=columns, extras=extras, need_sites=need_sites)
+    parts = list(table.scan(read_chunk, keep=True))
 
-    def read(chunk: Chunk) -> tuple[Listing, PValues, Bools, list[pl.Series]]:
-        cells = Cells(
-            chunk, columns, [index for extra in extras.values() for index in extra.columns]
-        )
-        other = np.zeros(chunk.height, bool)
-        if columns.test is not None:
-            names, ignored = cells[columns.test].cast(pl.String), columns.format.test[1]
-            found = names.drop_nulls().unique().sort()
-            tests.update(found.head(10))
-            same = found.str.to_uppercase().str.replace_all(ignored, "") == re.sub(
-                ignored, "", (test or "ADD").upper()
-            )
-            other = (
-                names.is_in(found.filter(~(same | is_missing(found))).implode())
-                .fill_null(False)
-                .to_numpy()
-            )
-        more = [pl.Series(extra.read(cells)) for extra in extras.values()]
-        return cells.listing(need_sites), cells.p_values(other), other, more
+    sample = _sample_of(table, parts)
+    other_test = np.concatenate([part.other_test for part in parts])
+    if len(other_test) and other_test.all():
+        raise _no_row_of_the_test(columns, sample)
 
-    parts, values, other, more = map(list, zip(*table.scan(read, keep=True), strict=True))
-    variants, other_test = concatenated(parts), np.concatenate(other)
-    if len(variants) and other_test.all():
-        found = ", ".join(map(quoted, sorted(tests)[:10]))
-        raise DataError(
-            f"{table.name} has no rows with TEST = {test or 'ADD'}. Give --test one of: {found}."
-        )
-    variants = replace(
-        variants, fetch_alleles=alleles_in(table, *columns.alleles) if columns.alleles else None
-    )
-    read_extras = {name: pl.concat([part[at] for part in more]) for at, name in enumerate(extras)}
+    listing = concatenated([part.listing for part in parts])
+    if columns.alleles is not None:
+        listing = replace(listing, fetch_alleles=alleles_in(table, *columns.alleles))
     return Sumstats(
-        table, paths, columns, variants, PValues.concatenate(values), other_test, read_extras
+        table=table,
+        paths=paths,
+        columns=columns,
+        listing=listing,
+        values=PValues.concatenate([part.values for part in parts]),
+        extent=Extent.around([part.extent for part in parts]),
+        other_test=other_test,
+        extras={name: pl.concat([part.extras[name] for part in parts]) for name in extras},
+        sample=sample,
+    )
+
+
+def _read_chunk(
+    chunk: Chunk, columns: Columns, extras: Mapping[str, Extra], need_sites: bool
+) -> _Part:
+    more_indices = [index for extra in extras.values() for index in extra.columns]
+    cells = Cells(chunk, columns, more_indices)
+    other_test = cells.of_other_tests()
+    read_extras = {name: pl.Series(extra.read(cells)) for name, extra in extras.items()}
+    listing = cells.listing(need_sites)
+    values, extent = cells.p_values(skipped=other_test)
+    sample = Sample.of_chunk(chunk, _SAMPLED_IN_EACH_CHUNK)
+    return _Part(listing, values, extent, other_test, read_extras, sample)
+
+
+def _sample_of(table: Table, parts: list[_Part]) -> Sample:
+    heights = [len(part.other_test) for part in parts]
+    starts = np.cumsum([0, *heights[:-1]]).tolist()
+    sample = Sample.concatenate([part.sample for part in parts], starts)
+    wanted_rows = evenly_spread(sum(heights), SAMPLE_ROWS)
+    if len(sample) >= len(wanted_rows):
+        return sample
+    return Sample.of_rows(table, wanted_rows)  # a table of a few chunks is soon read again
+
+
+def _check_base_pairs(columns: Columns) -> None:
+    header = columns.header
+    for index in (columns.position, columns.end):
+        if index is not None and re.search(_NOT_BASE_PAIRS, header.cells[index]):
+            raise DataError(
+                f"{header.file}: {header.quote(index)} is not in base pairs, by its name. "
+                "Convert it."
+            )
+
+
+def _no_row_of_the_test(columns: Columns, sample: Sample) -> DataError:
+    assert columns.test is not None
+    names = sample.text(columns.test).drop_nulls().unique().sort()
+    found = ", ".join(quoted(name) for name in names.head(_TESTS_NAMED))
+    return DataError(
+        f"{columns.header.file} has no rows with TEST = {columns.chosen_test.name}. "
+        f"Give --test one of: {found}."
     )

@@ -1,0 +1,196 @@
+"""Decide, once and from the table alone, what a row is: a variant, a gene or a region.
+
+A gene that is taken for a variant has the edges of one site, and loses all the others.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.options.study import ColumnOptions
+from depgraph_fdr.runtime.arrays import Floats
+from depgraph_fdr.sumstats import formats
+from depgraph_fdr.sumstats.bounds import Bounds, find_bounds, no_bounds
+from depgraph_fdr.sumstats.chosen_test import ChosenTest
+from depgraph_fdr.sumstats.header import Header
+from depgraph_fdr.sumstats.p_columns import PColumn
+from depgraph_fdr.sumstats.sample import Sample, share_matching
+
+VARIANT = "variant"
+GENE = "gene"
+REGION = "region"
+
+# In the name of a test or of a column, these words tell of a test of many variants.
+_SET_TEST = r"burden|skat|acat|staar|sbat|smmat|^genep$|^cmc"
+_VARIANT_COUNT = r"(n|no|num|number)(of)?(snps|snvs?|vars?|variants?|sites?|markers|rare)|snv"
+_MASK_ALLELE = r"^ref$"  # REGENIE's other allele of a mask
+_BASES = r"(?i)^[ACGT]+$"
+_ID_OF_VARIANT = r"(?i)^rs\d+|\d[:_-][ACGT]+[:_/>-][ACGT]+"
+_ID_WITH_SITE = r"(?i)^(chr)?(\d{1,2}|X|Y)[:_-]\d"
+_MOST = 0.5
+_NEARLY_ALL = 0.95  # real files have a few odd rows
+_LONGEST_INDEL = 50  # base pairs; by convention, anything longer is a structural variant
+_FEWEST_GENES = 20  # fewer variants may well lie in a gene each
+_MOST_GENES = 25_000  # with more rows, a sample's lie so far apart that even variants' genes differ
+_LEAST_SHARE_OF_LARGE_P = 0.1  # with fewer above 0.5, the rows may be the leads of loci
+
+
+@dataclass(frozen=True)
+class Places:
+    """The columns that name and place a row, as if it were a variant."""
+
+    id: int | None
+    chromosome: int | None
+    position: int | None
+    alleles: tuple[int, int] | None
+
+
+@dataclass(frozen=True)
+class RowKind:
+    """What the rows of a table are.
+
+    Attributes:
+        unit: VARIANT, GENE or REGION.
+        bounds: Where the rows are intervals, their columns. Other genes and regions have one
+            position or none.
+        start: Where variants have a start and an end for a position, the column of the start.
+        start_offset: What turns that start into the position: 1 if it counts from 0, as in BED.
+    """
+
+    unit: str
+    bounds: Bounds | None = None
+    start: int | None = None
+    start_offset: int = 0
+
+
+def decide_row_kind(
+    header: Header,
+    preview: Sample,
+    places: Places,
+    p_column: PColumn,
+    test: ChosenTest,
+    options: ColumnOptions,
+) -> RowKind:
+    """The options decide. Else a start and an end, or a test of genes, outweigh an ID."""
+    bounds = find_bounds(header, preview, options, places.position)
+    tests_genes = _tests_genes(header, preview, places, p_column, test)
+    unit = GENE if tests_genes or any("gene" in name for name in header.names) else REGION
+
+    if options.asks_for_intervals:
+        if bounds is None and tests_genes and places.position is not None:
+            bounds = Bounds(places.position, places.position)  # --flank-kb gives them a width
+        if bounds is None:
+            raise no_bounds(header)
+        return RowKind(unit, bounds)
+
+    kind_without_bounds = RowKind(GENE if tests_genes else VARIANT)
+    if bounds is None:
+        return kind_without_bounds
+    starts, ends = bounds.values_in(preview)
+    has_position = places.position is not None and places.chromosome is not None
+
+    if not tests_genes and _spans_fit_variants(ends - starts, preview, places):
+        if has_position or bounds.in_one_cell:
+            return RowKind(VARIANT)
+        counts_from_zero = bool(np.nanmedian(ends - starts) >= 1)
+        return RowKind(VARIANT, start=bounds.start, start_offset=int(counts_from_zero))
+    if has_position:
+        # The bounds are then those of something else, such as the gene of an eQTL.
+        are_own_bounds = places.position in (bounds.start, bounds.end)
+        is_named_by_bounds = bounds.in_one_cell and bounds.start == places.id
+        if are_own_bounds or is_named_by_bounds:
+            return RowKind(unit)
+        return kind_without_bounds
+    if not tests_genes and _variants_share_spans(starts, ends, preview, places):
+        return kind_without_bounds
+    if _can_be_placed(bounds, starts, preview, places):
+        return RowKind(unit, bounds)
+    if _names_variants(preview, places):
+        return kind_without_bounds
+    return RowKind(unit)
+
+
+def _tests_genes(
+    header: Header, preview: Sample, places: Places, p_column: PColumn, test: ChosenTest
+) -> bool:
+    """Whether each row tests a set of variants, by all but its bounds."""
+    if header.format.genes:
+        return True
+    test_words = re.split(r"[-\s]", test.name.lower().replace("_", ""))
+    if any(re.search(_SET_TEST, word) for word in test_words):
+        return True
+    if places.alleles is not None:
+        of_this_test = pl.Series(test.holds_in(preview))
+        for index in places.alleles:
+            if share_matching(preview.text(index).filter(of_this_test), _MASK_ALLELE) > _MOST:
+                return True
+
+    if _names_variants(preview, places):
+        return False
+    for name in header.names:
+        if re.search(_SET_TEST, name) or re.fullmatch(_VARIANT_COUNT, name):
+            return True
+    has_only_gene_names = places.id is None and places.alleles is None
+    return has_only_gene_names and _has_one_row_for_each_gene(header, preview, p_column)
+
+
+def _names_variants(preview: Sample, places: Places) -> bool:
+    """Whether most rows have bases for alleles, or an ID that only a variant could have."""
+    if places.alleles is not None:
+        first_alleles = preview.text(places.alleles[0])
+        if share_matching(first_alleles, _BASES) > _MOST:
+            return True
+    if places.id is None:
+        return False
+    return share_matching(preview.text(places.id), _ID_OF_VARIANT) > _MOST
+
+
+def _has_one_row_for_each_gene(header: Header, preview: Sample, p_column: PColumn) -> bool:
+    """Variants that are annotated with their genes would share them."""
+    index = header.pick(formats.GENE_IDS)
+    if index is None or len(preview) < _FEWEST_GENES or preview.rows[-1] >= _MOST_GENES:
+        return False
+    genes = preview.text(index)
+    if genes.n_unique() < _NEARLY_ALL * len(genes):
+        return False
+    p = p_column.values_in(preview).p
+    return bool(np.mean(p > 0.5) >= _LEAST_SHARE_OF_LARGE_P)
+
+
+def _spans_fit_variants(spans: Floats, preview: Sample, places: Places) -> bool:
+    """Whether the rows are no longer than their alleles. A span is the end less the start."""
+    is_known = np.isfinite(spans)
+    if not is_known.any():
+        return False
+    if places.alleles is None:
+        is_short = np.abs(spans[is_known]) <= _LONGEST_INDEL
+        return bool(np.median(spans[is_known]) <= 1 and is_short.mean() >= _NEARLY_ALL)
+    first, second = (
+        preview.text(index).str.len_bytes().fill_null(1).to_numpy() for index in places.alleles
+    )
+    fits = np.abs(spans) <= np.maximum(first, second)
+    return bool(fits[is_known].mean() >= _NEARLY_ALL)
+
+
+def _variants_share_spans(starts: Floats, ends: Floats, preview: Sample, places: Places) -> bool:
+    """Whether many variants have the same bounds, which are then those of their gene."""
+    if places.id is None or not _names_variants(preview, places):
+        return False
+    rows = pl.DataFrame({"start": starts, "end": ends, "id": preview.text(places.id)})
+    spans_of_variants = rows.unique().select("start", "end")
+    shared_count = int(spans_of_variants.is_duplicated().sum())
+    return shared_count > _MOST * len(spans_of_variants)
+
+
+def _can_be_placed(bounds: Bounds, starts: Floats, preview: Sample, places: Places) -> bool:
+    """Whether the rows have a chromosome, and bounds in whole base pairs."""
+    known_starts = starts[np.isfinite(starts)]
+    if (known_starts % 1 != 0).any():
+        return False
+    if bounds.in_one_cell or places.chromosome is not None:
+        return True
+    if places.id is None:
+        return False
+    return share_matching(preview.text(places.id), _ID_WITH_SITE) > _MOST
