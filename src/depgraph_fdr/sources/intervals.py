@@ -1,4 +1,4 @@
-"""Rows that are genes or regions: joined where they overlap, or where LD joins a variant of each."""
+"""Rows that are genes or regions: joined if they overlap, or if LD joins a variant of each."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,10 @@ class Overlaps(PositionalSource):
 
 
 class _Groups(NamedTuple):
-    """The catalog's variants in some intervals, by site. Interval i has members[starts[i]:stops[i]]."""
+    """The catalog's variants in some intervals, by site.
+
+    Interval i has members[starts[i]:stops[i]].
+    """
 
     members: Ints
     starts: Ints
@@ -69,7 +72,7 @@ class _Contents:
 
 
 class IntervalLd(Source):
-    """Two intervals are joined if the reference joins a variant of one to a variant of the other."""
+    """Two intervals are joined if the reference joins a variant of one to one of the other."""
 
     def __init__(
         self,

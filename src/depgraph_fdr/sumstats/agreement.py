@@ -16,7 +16,8 @@ _SHARE_OF_CLOSE = 0.7
 
 
 def can_be_compared(first: Floats, second: Floats) -> bool:
-    return np.count_nonzero(np.isfinite(first) & np.isfinite(second)) >= FEWEST_TO_JUDGE
+    has_both = np.isfinite(first) & np.isfinite(second)
+    return int(has_both.sum()) >= FEWEST_TO_JUDGE
 
 
 def are_the_same_z(first: Floats, second: Floats) -> bool:

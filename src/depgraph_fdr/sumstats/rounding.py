@@ -85,7 +85,8 @@ def _can_tell(p: Floats, fewest: int) -> bool:
     count = np.count_nonzero(~np.isnan(p))
     if count >= _FEWEST_P_VALUES:
         return True
-    return count >= fewest and np.count_nonzero((p > 0) & (p < 0.1)) >= _FEWEST_SMALL
+    small_count = np.count_nonzero((p > 0) & (p < 0.1))
+    return bool(count >= fewest and small_count >= _FEWEST_SMALL)
 
 
 def _files(sumstats: Sumstats) -> list[_Part]:
@@ -121,7 +122,7 @@ def _fixed_decimals(p: Floats) -> int | None:
     if places is None:
         return None
     # With a fixed number of significant digits, the large p-values would not use the last place.
-    least_large = min(0.1, np.nanmax(p) / 10)
+    least_large = min(0.1, float(np.nanmax(p)) / 10)
     large = p[(p > 0) & (p >= least_large) & (p < 1)]
     if len(large) and _fit_in(large, places - 1).mean() < 0.5:
         return places

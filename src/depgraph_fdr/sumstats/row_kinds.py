@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.options.study import ColumnOptions
-from depgraph_fdr.runtime.arrays import Floats
+from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.bounds import Bounds, find_bounds, no_bounds
 from depgraph_fdr.sumstats.chosen_test import ChosenTest
@@ -94,7 +94,7 @@ def decide_row_kind(
     if not tests_genes and _spans_fit_variants(ends - starts, preview, places):
         if has_position or bounds.in_one_cell:
             return RowKind(VARIANT)
-        counts_from_zero = bool(np.nanmedian(ends - starts) >= 1)
+        counts_from_zero = _counts_from_zero(ends - starts, preview, places)
         return RowKind(VARIANT, start=bounds.start, start_offset=int(counts_from_zero))
     if has_position:
         # The bounds are then those of something else, such as the gene of an eQTL.
@@ -167,11 +167,22 @@ def _spans_fit_variants(spans: Floats, preview: Sample, places: Places) -> bool:
     if places.alleles is None:
         is_short = np.abs(spans[is_known]) <= _LONGEST_INDEL
         return bool(np.median(spans[is_known]) <= 1 and is_short.mean() >= _NEARLY_ALL)
-    first, second = (
-        preview.text(index).str.len_bytes().fill_null(1).to_numpy() for index in places.alleles
-    )
-    fits = np.abs(spans) <= np.maximum(first, second)
+    first, second = places.alleles
+    longest = np.maximum(_allele_lengths(preview, first), _allele_lengths(preview, second))
+    fits = np.abs(spans) <= longest
     return bool(fits[is_known].mean() >= _NEARLY_ALL)
+
+
+def _counts_from_zero(spans: Floats, preview: Sample, places: Places) -> bool:
+    """For variants. In BED the span of one base is 1, and elsewhere it is 0."""
+    lengths: Ints | int = 1
+    if places.alleles is not None:
+        lengths = _allele_lengths(preview, places.alleles[0])
+    return bool(np.nanmedian(spans - lengths) >= 0)
+
+
+def _allele_lengths(preview: Sample, index: int) -> Ints:
+    return preview.text(index).str.len_bytes().fill_null(1).to_numpy()
 
 
 def _variants_share_spans(starts: Floats, ends: Floats, preview: Sample, places: Places) -> bool:
