@@ -109,13 +109,3 @@ def test_what_is_refused_or_warned_of(study):
                 bfile=panel,
                 direction="prior",
             )
-    assert "100% of the effects agree" in said(
-        analyze(rows.with_columns(own=pl.col("OR") - 1), bfile=panel, direction="own")
-    )
-
-
-def test_an_odds_ratio_under_another_name_is_warned_of(study):
-    rows, panel, *_ = study
-    assert "No effect is negative" in said(
-        analyze(rows.rename({"OR": "X"}), bfile=panel, direction="-", beta_col="X")
-    )

@@ -98,10 +98,3 @@ def test_a_bad_weight_names_its_row(weight, rows, tmp_path):
 def test_what_was_not_shown_to_be_valid_is_refused(options, rows):
     with pytest.raises(UsageError, match="weights"):
         analyze(rows, band=1, weight_col="W", **options)
-
-
-def test_weights_that_follow_the_p_values_are_warned_of(rows):
-    assert "almost as the p-values" in said(
-        analyze(rows.with_columns(W=2 - pl.col("P")), band=1, weight_col="W")
-    )
-    assert not said(analyze(rows.with_columns(W=1), band=1, weight_col="W"))

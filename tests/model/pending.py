@@ -12,7 +12,6 @@ _NOT_YET = {
     "unseen_alleles",  # an allele that nobody carries changes no r²
     "stored_tags_undefined_allele",  # one allele's undefined r² hides no other's from the tags
     # Features
-    "inflation",
 }
 
 PENDING = frozenset(os.environ.get("MODEL_PENDING", ",".join(_NOT_YET)).split(","))

@@ -1,1 +1,4 @@
-"""Which rows are tested, and with which p-values. Each feature turns one `Hypotheses` into another."""
+"""Which rows are tested, and with which p-values.
+
+Each feature turns one `Hypotheses` into another.
+"""

@@ -90,7 +90,7 @@ class Hypotheses:
         return np.where(self.tested, self.values.p, np.nan)
 
     def only(self, keep: Bools, reason: Status) -> "Hypotheses":
-        """These hypotheses, where a tested row that is not to `keep` is set aside for this reason."""
+        """These hypotheses, with the tested rows that are not to `keep` set aside for `reason`."""
         status = self.status.copy()
         status[self.tested & ~keep] = reason
         return replace(self, status=status)

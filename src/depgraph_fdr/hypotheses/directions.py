@@ -5,135 +5,135 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.errors import DataError, UsageError, counted
+from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.files.numbers import decimals
-from depgraph_fdr.hypotheses.core import Hypotheses
+from depgraph_fdr.hypotheses.core import Hypotheses, Status
+from depgraph_fdr.hypotheses.independence.judge import Judge, refusal
+from depgraph_fdr.hypotheses.independence.names import Use, choosing_column
 from depgraph_fdr.options.study import ColumnOptions, HypothesisOptions
 from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns
+from depgraph_fdr.sumstats.effects import choose_effect, effect_allele_column, effect_alleles
 from depgraph_fdr.sumstats.reader import Sumstats
-from depgraph_fdr.sumstats.scales import RATIO
-from depgraph_fdr.variants.allele_fetchers import alleles_in
+from depgraph_fdr.variants.allele_fetchers import AlleleFetcher, fetched
 
-_INSTEAD = "The directions must come from other data, such as the discovery study: the study's own would double the FDR."
-_SUSPECT_FROM, _NEARLY_ALL = 30, 0.95
+_SIGNS = {"+": 1.0, "-": -1.0}
+_SIGNS_IN_CELLS = {"+": "1", "-": "-1", "−": "-1"}
+_OWN_SIGNS = "the signs of the study's own effects"
+# The names of the extras.
+_EFFECT = "effect"
+_EXPECTED = "direction"
+
+
+@dataclass(frozen=True)
+class Directions:
+    """For each row, the sign that its effect is `expected` to have, and the sign of its `effect`.
+
+    `given` is the value of --direction: a sign, or the name of a column.
+    """
+
+    given: str
+    expected: Floats
+    effect: Floats
+    fetch_alleles: AlleleFetcher | None
+
+    @property
+    def agreement(self) -> Floats:
+        """1 where the two signs are the same, -1 where they differ, and else 0 or NaN."""
+        return self.effect * self.expected
+
+    def alleles(self, rows: Ints) -> pl.DataFrame:
+        """The effect allele as a1, and the other as a2. They are null where that is not known."""
+        return fetched(self.fetch_alleles, rows).text().select(pl.all().str.to_uppercase())
 
 
 def direction_extras(
     columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
 ) -> dict[str, Extra]:
+    """What --direction needs from each row."""
     if options.direction is None:
         return {}
-    if columns.format.genes:
-        raise UsageError("genes have no direction. Leave out --direction.")
-    _effect_allele_column(columns, column_options)
-    extras = {"effect": _effect(columns, column_options)}
-    if options.direction not in ("+", "-"):
-        index = columns.independent_column(
-            options.direction, "--direction", column_options, _INSTEAD
+    extras = {}
+    if options.direction not in _SIGNS:
+        column = choosing_column(
+            columns, column_options, options.direction, "--direction", Use.DIRECTION
         )
-
-        def expected(cells: Cells) -> Floats:
-            text = cells[index].cast(pl.String).replace(["+", "-", "−"], ["1", "-1", "-1"])
-            return np.sign(
-                decimals(
-                    text,
-                    cells.chunk.where,
-                    "the direction",
-                    "Write +, - or a number with that sign.",
-                )
-            )
-
-        extras["direction"] = Extra((index,), expected)
+        extras[_EXPECTED] = _expected_signs(column.index)
+    extras[_EFFECT] = choose_effect(columns, column_options).signs
+    effect_allele_column(columns, column_options)  # if it is in doubt, fail before the file is read
     return extras
 
 
-@dataclass(frozen=True)
-class Directions:
-    """For each row, the sign that its effect is `expected` to have, and the sign that it has."""
-
-    expected: Floats
-    effect: Floats
-    sumstats: Sumstats
-    allele_column: int | None  # of the effect allele
-
-    def alleles(self, rows: Ints) -> pl.DataFrame:
-        """The effect allele as "a1", and the other as "a2". Both are null where the first is not known."""
-        if self.allele_column is None:
-            return pl.DataFrame(schema={"a1": pl.String, "a2": pl.String}).clear(len(rows))
-        effect = alleles_in(self.sumstats.table, self.allele_column, self.allele_column)(rows)[
-            "a1"
-        ].str.to_uppercase()
-        pair = self.sumstats.listing.alleles(rows).with_columns(effect=effect)
-        other = pl.when(pl.col("a1") == pl.col("effect")).then("a2").otherwise("a1")
-        return pair.select(a1="effect", a2=other)
+def directions_of(sumstats: Sumstats, given: str, options: ColumnOptions) -> Directions:
+    effect = sumstats.extras[_EFFECT].to_numpy()
+    if given in _SIGNS:
+        expected = np.full(len(effect), _SIGNS[given])
+    else:
+        expected = sumstats.extras[_EXPECTED].to_numpy()
+    fetch_alleles = effect_alleles(sumstats.table, sumstats.columns, options)
+    return Directions(given, expected, effect, fetch_alleles)
 
 
-def directions_of(sumstats: Sumstats, direction: str, options: ColumnOptions) -> Directions:
-    """`direction` is "+", "-" or the name of a column."""
-    effect = sumstats.extras["effect"].to_numpy()
-    column = sumstats.extras.get("direction")
-    expected = np.full(len(effect), float(f"{direction}1")) if column is None else column.to_numpy()
-    return Directions(expected, effect, sumstats, _effect_allele_column(sumstats.columns, options))
-
-
-def one_sided(hypotheses: Hypotheses, directions: Directions, messages: Messages) -> Hypotheses:
+def one_sided(
+    hypotheses: Hypotheses, directions: Directions, sumstats: Sumstats, messages: Messages
+) -> Hypotheses:
     """These two-sided hypotheses, each tested in its expected direction alone."""
-    tested, effect, sumstats = hypotheses.tested, directions.effect, directions.sumstats
-    if len(bad := np.flatnonzero(tested & (np.abs(directions.expected) != 1))):
+    tested = hypotheses.tested
+    undirected = np.flatnonzero(tested & (np.abs(directions.expected) != 1))
+    if len(undirected):
+        row = undirected[0]
         raise DataError(
-            f"{sumstats.table.where(bad[0])}: the direction of {sumstats.listing.describe(bad[0])} is 0 or "
-            "missing. Give every tested row a sign, or leave such rows out with --filter or --exclude."
+            f"{sumstats.table.where(row)}: the direction of {sumstats.listing.describe(row)} is 0 "
+            "or missing. Give every tested row a sign, or leave such rows out with --filter or "
+            "--exclude."
         )
-    if unsigned := int(np.count_nonzero(tested & np.isnan(effect))):
+    unsigned_count = int(np.count_nonzero(tested & np.isnan(directions.effect)))
+    if unsigned_count:
         messages.warn(
-            f"{counted(unsigned, 'tested row')} with no effect were taken to go against their direction."
+            f"{counted(unsigned_count, 'tested row')} with no effect were taken to go against "
+            "their direction."
         )
-    agrees, two_sided = effect * directions.expected > 0, hypotheses.own_values
-    signed = tested & (np.abs(effect) > 0)
-    if signed.sum() >= _SUSPECT_FROM and not (effect[signed] < 0).any():
+
+    # p / 2 where the effect has its expected sign, and 1 - p / 2 elsewhere.
+    two_sided = hypotheses.own_values
+    divisors = np.where(directions.agreement > 0, 2.0, 0)
+    return replace(hypotheses, own_values=two_sided.divided(divisors, 1 - two_sided.p / 2))
+
+
+def check_sides(
+    hypotheses: Hypotheses, directions: Directions, judge: Judge, messages: Messages
+) -> None:
+    """The study's own signs would double the FDR: as directions, in a filter or in the weights."""
+    agreement = directions.agreement
+    if judge.agree_too_well(agreement):
+        was_filtered = (hypotheses.status == Status.FILTERED) & ~np.isnan(judge.p)
+        before_filters = replace(judge, among=judge.among | was_filtered)
+        if not before_filters.agree_too_well(agreement):
+            raise refusal(f"the filters follow {_OWN_SIGNS}", Use.FILTER)
+        if directions.given not in _SIGNS:
+            raise refusal(f"--direction {directions.given} follows {_OWN_SIGNS}", Use.DIRECTION)
         messages.warn(
-            "No effect is negative. If the column holds odds ratios or absolute values, the one-sided p-values are "
-            "wrong: name it OR, or give signed effects with --beta-col."
+            "Even where p is large, the effects mostly have the sign of --direction "
+            f"{directions.given}. If each effect allele was chosen to make its effect so, that "
+            "voids the guarantee. Give the effects of alleles that were chosen beforehand."
         )
-    if signed.sum() >= _SUSPECT_FROM and (share := agrees[signed].mean()) >= _NEARLY_ALL:
-        messages.warn(f"{share:.0%} of the effects agree in sign with --direction. {_INSTEAD}")
-    return replace(
-        hypotheses, own_values=two_sided.divided(np.where(agrees, 2.0, 0), 1 - two_sided.p / 2)
-    )
-
-
-def _effect_allele_column(columns: Columns, options: ColumnOptions) -> int | None:
-    known = (*columns.format.effect_allele, *formats.EFFECT_ALLELES)
-    index = columns.header.pick(known, options.effect_allele_col, "--effect-allele-col")
-    if index is None and columns.alleles:
-        first, second = map(columns.header.quote, columns.alleles)
-        raise DataError(
-            f"{columns.header.file}: it is not known whether {first} or {second} is the effect allele, which "
-            "--direction needs. Name it with --effect-allele-col."
+    elif judge.all_agree_suspiciously(agreement):
+        messages.warn(
+            f"100% of the effects agree in sign with --direction {directions.given}, even where p "
+            f"is large. The study's own signs would double the FDR. {Use.DIRECTION.remedy}"
         )
-    return index
+    elif hypotheses.scaled_weights is not None:
+        among_favoured = judge.among_only(hypotheses.scaled_weights > 1)
+        if among_favoured.agree_too_well(agreement):
+            raise refusal(f"the weights follow {_OWN_SIGNS}", Use.WEIGHTS)
 
 
-def _effect(columns: Columns, options: ColumnOptions) -> Extra:
-    """The sign of the effect. An odds ratio's is that of its log."""
-    header, remedy = columns.header, "Name the column of effects with --beta-col."
-    if columns.keys is not None:
-        return Extra((), lambda cells: np.sign(cells.numbers(columns.p, remedy, "ES")))
-    names = (
-        *columns.format.effects,
-        *formats.EFFECTS,
-        *formats.ODDS_RATIOS,
-        *formats.SIGNED_STATISTICS,
-    )
-    own = columns.scale in ("z", RATIO) and not options.beta_col
-    index = columns.p if own else header.pick(names, options.beta_col, "--beta-col")
-    if index is None:
-        raise DataError(
-            f"{header.file} has no beta, z or odds ratio that is known by name, for --direction. {remedy}"
-        )
-    neutral = 1 if header.names[index] in formats.ODDS_RATIOS else 0
-    return Extra((index,), lambda cells: np.sign(cells.numbers(index, remedy) - neutral))
+def _expected_signs(index: int) -> Extra:
+    def read(cells: Cells) -> Floats:
+        text = cells[index].cast(pl.String).replace(_SIGNS_IN_CELLS)
+        remedy = "Write +, - or a number with that sign."
+        return np.sign(decimals(text, cells.chunk.where, "the direction", remedy))
+
+    return Extra((index,), read)

@@ -1,256 +1,199 @@
 """Which rows to test: by lists, regions and columns, never by their results."""
 
-import itertools
-import operator
-import os
-import re
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.errors import DataError, UsageError, counted, quoted
-from depgraph_fdr.files.layout import is_number
-from depgraph_fdr.files.lists import read_list
-from depgraph_fdr.files.numbers import is_missing
-from depgraph_fdr.files.outputs import extension
-from depgraph_fdr.files.patterns import expand
+from depgraph_fdr.errors import DataError, counted, quoted
+from depgraph_fdr.hypotheses.conditions import Condition
 from depgraph_fdr.hypotheses.core import Hypotheses, Status
-from depgraph_fdr.options.study import ColumnOptions, FilterOptions
-from depgraph_fdr.runtime.arrays import Bools
+from depgraph_fdr.hypotheses.filter_files import FilterContents, FilterFiles
+from depgraph_fdr.hypotheses.independence.judge import Judge
+from depgraph_fdr.hypotheses.independence.names import ChoosingColumn, Use, choosing_column
+from depgraph_fdr.hypotheses.variant_lists import VariantList, listed_rows
+from depgraph_fdr.options.study import ColumnOptions
+from depgraph_fdr.runtime.arrays import Bools, Floats
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns
+from depgraph_fdr.sumstats.frequencies import require_frequency
 from depgraph_fdr.sumstats.reader import Sumstats
-from depgraph_fdr.variants.chromosomes import code_of
-from depgraph_fdr.variants.ids import spelled_ids
-from depgraph_fdr.variants.list_files import read_variant_list
-from depgraph_fdr.variants.regions import Intervals, Region, Regions, read_regions
-from depgraph_fdr.variants.species import SpeciesEvidence
+from depgraph_fdr.variants.regions import Intervals, Regions
 from depgraph_fdr.variants.table import Variants
 
-_COMPARISONS = {
-    "<=": operator.le, ">=": operator.ge, "!=": operator.ne, "==": operator.eq,
-    "=": operator.eq, "<": operator.lt, ">": operator.gt,
-}  # fmt: skip
-_FILTER = re.compile(r"([^<>=!]+)(<=|>=|!=|==|=|<|>)([^<>=!&|]+)")
-_INSTEAD = "Filter by what is known before the test, such as INFO or the frequency."
+_MIN_MAF = "--min-maf"
+_ROUNDING = 1e-12  # 1 - 0.9 is a hair below 0.1
 
 
-@dataclass(frozen=True)
-class Condition:
-    text: str
-    column: str
-    comparison: str
-    value: str
+class Verdicts(NamedTuple):
+    """Which rows pass one filter.
 
-    @staticmethod
-    def parse(text: str) -> "Condition":
-        parts = _FILTER.fullmatch(text)
-        if not parts or not parts[3].strip() or (parts[2][0] in "<>" and not is_number(parts[3])):
-            raise UsageError(
-                f"--filter must be a column, a comparison and a value, as in 'INFO>0.6', not {quoted(text)}. "
-                "Text can be compared only by == and !=. For several conditions, repeat --filter."
-            )
-        return Condition(text, parts[1].strip(" '\""), parts[2], parts[3].strip(" '\""))
+    Attributes:
+        name: Its flag, and for --filter its expression.
+        is_safe: Whether it is known not to follow from the results.
+        values: The numbers that it compared, if they are to be judged.
+    """
 
-    def holds_for_chromosomes(self, variants: Variants) -> pl.Series:
-        """Null where a row has none."""
-        wanted = int(variants.genome.comparable(np.array([code_of(self.value)]))[0])
-        codes = pl.Series(variants.comparable_chromosomes).replace(0, None)
-        return _COMPARISONS[self.comparison](codes, wanted)
-
-    def holds(self, cells: Cells, index: int) -> pl.Series:
-        """Null where a row lacks the value."""
-        compare, text = _COMPARISONS[self.comparison], cells[index].cast(pl.String)
-        if not is_number(self.value):
-            same = text.str.to_lowercase() == self.value.lower()
-            return compare(same.set((is_missing(text) & ~same).fill_null(True), None), True)
-        numbers = cells.numbers(index, f"--filter {quoted(self.text)} needs a number there, or NA.")
-        return compare(pl.Series(numbers, nan_to_null=True), float(self.value.replace(",", ".")))
+    name: str
+    passes: Bools
+    is_safe: bool
+    values: Floats | None = None
 
 
-@dataclass(frozen=True)
-class FilterContents:
-    """The filters, with what their files hold. `lists` are by flag, then by path."""
+def filter_extras(files: FilterFiles, columns: Columns, options: ColumnOptions) -> dict[str, Extra]:
+    """What the filters need from each row, under their names."""
+    extras = {}
+    if files.options.min_maf is not None:
+        _is_frequency_safe(columns, options)  # refuses a known result before the file is read
+        extras[_MIN_MAF] = require_frequency(columns, options, _MIN_MAF).values
+    for condition in files.conditions:
+        column = _column_of(condition, columns, options)
+        if column.index != columns.chromosome:
+            extras[condition.name] = _condition_extra(condition, column.index)
+    return extras
 
-    conditions: list[Condition]
-    lists: dict[str, dict[str, pl.Series]]
-    regions: Intervals | None
 
-    def species_evidence(self) -> list[SpeciesEvidence]:
-        return [] if self.regions is None else [self.regions.species_evidence()]
-
-
-class FilterFiles:
-    def __init__(self, options: FilterOptions, messages: Messages) -> None:
-        self._options = options
-        self._conditions = [Condition.parse(text) for text in options.filter]
-        self._regions = [
-            text if _is_path(text) else Region.parse(text, "--exclude-region")
-            for text in options.exclude_region
-        ]
-        self._lists = {
-            "--extract": expand(options.extract, messages=messages),
-            "--exclude": expand(options.exclude, messages=messages),
-        }
-        self.paths = [
-            *itertools.chain(*self._lists.values()),
-            *(each for each in self._regions if isinstance(each, str)),
-        ]
-
-    def extras(self, columns: Columns, options: ColumnOptions) -> dict[str, Extra]:
-        """Who passes each filter on a column but the chromosome's, by the filter's flag and text."""
-        extras = {}
-        if self._options.min_maf is not None:
-            extras["--min-maf"] = self._frequency(columns, options, self._options.min_maf)
-        for condition in self._conditions:
-            index = columns.independent_column(condition.column, "--filter", options, _INSTEAD)
-            if index != columns.chromosome:
-                extras[f"--filter {condition.text}"] = Extra(
-                    (index,), partial(condition.holds, index=index)
-                )
-        return extras
-
-    def read(self, workers: Workers, messages: Messages) -> FilterContents:
-        """BED counts from 0. In any other file of regions both ends are included."""
-        lists = {
-            flag: {path: _read_ids(path, workers, messages) for path in paths}
-            for flag, paths in self._lists.items()
-            if paths
-        }
-        regions = [
-            each.intervals
-            if isinstance(each, Region)
-            else read_regions(each, workers, messages).shifted(extension(each) == ".bed", 1)
-            for each in self._regions
-        ]
-        return FilterContents(
-            self._conditions, lists, Intervals.concatenate(regions) if regions else None
-        )
-
-    def _frequency(self, columns: Columns, options: ColumnOptions, least: float) -> Extra:
-        packed = columns.keys is not None and options.freq_col is None
-        if options.freq_col:
-            columns.independent_column(options.freq_col, "--freq-col", options, _INSTEAD)
-        index = (
-            columns.p
-            if packed
-            else columns.header.pick(formats.FREQUENCIES, options.freq_col, "--freq-col")
-        )
-        remedy = "Name a column of allele frequencies with --freq-col."
-        if index is None:
-            raise DataError(
-                f"{columns.header.file} has no frequency column that is known by name, for --min-maf. {remedy}"
-            )
-
-        def common(cells: Cells) -> pl.Series:
-            frequency = cells.numbers(index, remedy, "AF" if packed else None)
-            if len(bad := np.flatnonzero((frequency < 0) | (frequency > 1))):
-                raise DataError(
-                    f"{cells.chunk.where(bad[0])}: the frequency {frequency[bad[0]]:g} is not in [0, 1]. {remedy}"
-                )
-            return (
-                pl.Series(np.minimum(frequency, 1 - frequency), nan_to_null=True) >= least - 1e-12
-            )
-
-        return Extra((index,), common)
+def verdicts_of(
+    filters: FilterContents,
+    sumstats: Sumstats,
+    variants: Variants,
+    options: ColumnOptions,
+    workers: Workers,
+    messages: Messages,
+) -> list[Verdicts]:
+    """Those of every filter, in the order in which rows are counted."""
+    verdicts = list(_by_lists(filters.lists, variants, workers, messages))
+    if filters.regions is not None:
+        verdicts.append(_by_regions(filters.regions, variants, messages))
+    if filters.options.min_maf is not None:
+        verdicts.append(_by_frequency(filters.options.min_maf, sumstats, options, messages))
+    for condition in filters.conditions:
+        verdicts.append(_by_condition(condition, sumstats, variants, options, messages))
+    return verdicts
 
 
 def filtered(
     hypotheses: Hypotheses,
-    filters: FilterContents,
+    verdicts: list[Verdicts],
     sumstats: Sumstats,
-    variants: Variants,
+    judge: Judge,
     messages: Messages,
 ) -> Hypotheses:
     """Without the rows that fail a filter. A row counts under the first that it fails."""
-    failing = {
-        flag: _listed(lists, flag, variants, messages) for flag, lists in filters.lists.items()
-    }
-    if "--extract" in failing:
-        failing["--extract"] = ~failing["--extract"]
-    if filters.regions is not None:
-        failing["--exclude-region"] = _in_regions(filters.regions, variants, messages)
-    verdicts = {"--min-maf": sumstats.extras["--min-maf"]} if "--min-maf" in sumstats.extras else {}
-    for condition in filters.conditions:
-        name = f"--filter {condition.text}"
-        verdicts[name] = (
-            sumstats.extras[name]
-            if name in sumstats.extras
-            else condition.holds_for_chromosomes(variants)
-        )
-    for name, passes in verdicts.items():
-        failing[name] = ~passes.fill_null(False).to_numpy()
-        if lacking := passes.null_count():
-            messages.note(f"{counted(lacking, 'row')} had no value for {name}, and so failed it.")
-    if not failing:
+    if not verdicts:
         return hypotheses
-    fails, counts = np.zeros(len(variants), bool), {}
-    for reason, rows in failing.items():
-        counts[reason] = int(np.count_nonzero(rows := rows & ~fails & ~sumstats.other_test))
-        fails |= rows
-    if fails.any() and np.isnan(sumstats.values.p[~fails]).all():
-        reasons = ", ".join(f"{count:,} by {reason}" for reason, count in counts.items())
+    _check_independence(hypotheses, verdicts, judge)
+
+    remains = ~sumstats.other_test
+    counts = {}
+    for each in verdicts:
+        counts[each.name] = int(np.count_nonzero(remains & ~each.passes))
+        remains = remains & each.passes
+    fails = ~remains & ~sumstats.other_test
+
+    if fails.any() and not (remains & hypotheses.tested).any():
+        reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
         raise DataError(
             f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them."
         )
     if hypotheses.n_tests:
         messages.note(
-            "m is --n-tests, unchanged by the filters. It must count every test that would pass them."
+            "m is --n-tests, unchanged by the filters. It must count every test that would pass "
+            "them."
         )
     status = np.where(fails, np.int8(Status.FILTERED), hypotheses.status)
     return replace(hypotheses, status=status, filter_counts=counts)
 
 
-def _in_regions(regions: Intervals, variants: Variants, messages: Messages) -> Bools:
-    variants = variants.require_sites("--exclude-region")
-    inside = Regions(regions, variants.genome).touch(variants.spans())
-    if not inside.any():
-        messages.warn("--exclude-region holds no row. Check its chromosomes and its genome build.")
-    return inside | ~variants.placed
+def _check_independence(hypotheses: Hypotheses, verdicts: list[Verdicts], judge: Judge) -> None:
+    for each in verdicts:
+        # With m given, a list of the study's own hits is only a way to say which rows matter.
+        keeps_m = each.name in ("--extract", "--exclude") and hypotheses.n_tests
+        if not each.is_safe and not keeps_m:
+            judge.check_filter(each.name, each.passes, each.values)
 
 
-def _is_path(text: str) -> bool:
-    return os.path.exists(text) or bool(re.search(r"^[^:]*[./][^:]*$", text))
+def _column_of(condition: Condition, columns: Columns, options: ColumnOptions) -> ChoosingColumn:
+    return choosing_column(columns, options, condition.column, "--filter", Use.FILTER)
 
 
-def _listed(
-    lists: dict[str, pl.Series], flag: str, variants: Variants, messages: Messages
-) -> Bools:
-    spelled, listed = spelled_ids(variants.ids), np.zeros(len(variants), bool)
-    for path, ids in lists.items():
-        found = spelled.filter(pl.col("id").is_in(ids.implode()))
-        rows = found["index"].to_numpy()
-        messages.note(
-            f"{flag}: {found['id'].n_unique():,} of the {ids.n_unique():,} IDs in {path} match a row."
-        )
-        if len(variants) and not len(rows):
-            theirs = (
-                f"IDs such as {variants.describe(0)}"
-                if variants.has_ids
-                else "no IDs; see --id-col"
-            )
-            raise DataError(
-                f"{flag} {path} matches no row. It has IDs such as {quoted(ids.first())}, and the summary statistics "
-                f"have {theirs}. Give a list with the same kind of ID."
-            )
-        listed[rows] = True
-    return listed
+def _is_frequency_safe(columns: Columns, options: ColumnOptions) -> bool:
+    if options.freq_col is None:
+        return True
+    return choosing_column(columns, options, options.freq_col, "--freq-col", Use.FILTER).is_safe
 
 
-def _read_ids(path: str, workers: Workers, messages: Messages) -> pl.Series:
-    """The ID column if there is a header. Else every word, as PLINK reads a list."""
-    if extension(path) in (".bim", ".pvar"):
-        return read_variant_list(path, workers, messages).ids
-    names = (*formats.IDS, *formats.GENE_IDS)
-    header, cells = read_list(path, workers, messages, names)
-    chosen = (
-        [cells[:, header.index(name)] for name in names if name in header]
-        if header
-        else cells.get_columns()
-    )
-    return pl.concat(chosen).drop_nulls()
+def _condition_extra(condition: Condition, index: int) -> Extra:
+    """The column's numbers. Text would take much memory, so of that only the verdicts are kept."""
+
+    def numbers(cells: Cells) -> Floats:
+        remedy = f"--filter {quoted(condition.text)} needs a number there, or NA."
+        return cells.numbers(index, remedy)
+
+    def verdicts(cells: Cells) -> pl.Series:
+        return condition.holds_for_text(cells[index])
+
+    return Extra((index,), verdicts if condition.number is None else numbers)
+
+
+def _by_lists(
+    lists: list[VariantList], variants: Variants, workers: Workers, messages: Messages
+) -> Iterator[Verdicts]:
+    """A row is listed if any file of the flag has it."""
+    listed_by_flag: dict[str, Bools] = {}
+    for each in lists:
+        rows = listed_rows(each, variants, workers, messages)
+        listed_by_flag[each.files.flag] = rows | listed_by_flag.get(each.files.flag, False)
+    for flag, is_listed in listed_by_flag.items():
+        yield Verdicts(flag, is_listed if flag == "--extract" else ~is_listed, is_safe=False)
+
+
+def _by_regions(regions: Intervals, variants: Variants, messages: Messages) -> Verdicts:
+    """A row without a site may lie in a region, and so fails."""
+    flag = "--exclude-region"
+    variants = variants.require_sites(flag)
+    is_inside = Regions(regions, variants.genome).touch(variants.spans())
+    if not is_inside.any():
+        messages.warn(f"{flag} holds no row. Check its chromosomes and its genome build.")
+    return Verdicts(flag, variants.placed & ~is_inside, is_safe=True)
+
+
+def _by_frequency(
+    least: float, sumstats: Sumstats, options: ColumnOptions, messages: Messages
+) -> Verdicts:
+    frequencies = sumstats.extras[_MIN_MAF].to_numpy()
+    minor = np.minimum(frequencies, 1 - frequencies)
+    holds = pl.Series(minor, nan_to_null=True) >= least - _ROUNDING
+    passes = _failing_without_value(holds, _MIN_MAF, messages)
+    return Verdicts(_MIN_MAF, passes, _is_frequency_safe(sumstats.columns, options), minor)
+
+
+def _by_condition(
+    condition: Condition,
+    sumstats: Sumstats,
+    variants: Variants,
+    options: ColumnOptions,
+    messages: Messages,
+) -> Verdicts:
+    column = _column_of(condition, sumstats.columns, options)
+    values = None
+    if column.index == sumstats.columns.chromosome:
+        holds = condition.holds_for_chromosomes(variants.chromosomes, variants.genome)
+    elif condition.number is None:
+        holds = sumstats.extras[condition.name]
+    else:
+        values = sumstats.extras[condition.name].to_numpy()
+        holds = condition.holds_for_numbers(values)
+    passes = _failing_without_value(holds, condition.name, messages)
+    return Verdicts(condition.name, passes, column.is_safe, values)
+
+
+def _failing_without_value(holds: pl.Series, name: str, messages: Messages) -> Bools:
+    if holds.null_count():
+        count = counted(holds.null_count(), "row")
+        messages.note(f"{count} had no value for {name}, and so failed it.")
+    return holds.fill_null(False).to_numpy()

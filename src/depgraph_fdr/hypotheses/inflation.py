@@ -1,23 +1,24 @@
 """Genomic control's λ, and the correction of every chi-square by one factor."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from enum import Enum
-from statistics import NormalDist
+from statistics import NormalDist, fmean
 
 import numpy as np
 
 from depgraph_fdr.errors import DataError, UsageError, quoted
-from depgraph_fdr.files.streams import Stream
+from depgraph_fdr.files.numbers import typed_number
 from depgraph_fdr.hypotheses.core import Hypotheses
+from depgraph_fdr.hypotheses.ldsc_logs import ldsc_intercept
+from depgraph_fdr.runtime.arrays import Floats
 from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.sumstats.checks import seems_top_hits
 from depgraph_fdr.sumstats.reader import Sumstats
 from depgraph_fdr.sumstats.scales import TINY, p_values_of_z
 
 _NULL_MEDIAN_CHI_SQUARE = NormalDist().inv_cdf(0.25) ** 2  # 0.4549
-_INTERCEPT_LINE = re.compile(r"^Intercept:[ \t]*(.*?)[ \t]*\r?$", re.MULTILINE)
-_MOST_LOG_BYTES = 1 << 20
+_FEWEST_TOP_HITS = 20  # fewer p-values may all be small by chance
 _CHOICES = "Give --inflation a number, gc, or the log of ldsc.py --h2."
 
 
@@ -56,10 +57,9 @@ def inflation_request(given: str) -> InflationRequest:
     """From the text of --inflation."""
     if given.strip().lower() == "gc":
         return InflationRequest(Origin.GENOMIC_CONTROL)
-    try:
-        factor = float(given)
-    except ValueError:
-        return InflationRequest(Origin.LDSC, _ldsc_intercept(given), given)
+    factor = typed_number(given, "--inflation")
+    if factor is None:
+        return InflationRequest(Origin.LDSC, ldsc_intercept(given, _CHOICES), given)
     if not 0 < factor < math.inf:
         raise UsageError(f"--inflation must be above 0, not {quoted(given)}. {_CHOICES}")
     return InflationRequest(Origin.NUMBER, factor)
@@ -73,10 +73,13 @@ def genomic_control(hypotheses: Hypotheses) -> float | None:
     if hypotheses.lacks_rows or not hypotheses.tested_count:
         return None
     p = hypotheses.own_values.p[hypotheses.tested]
-    median_p = float(np.median(p, overwrite_input=True))
-    if median_p < TINY:
+    if len(p) >= _FEWEST_TOP_HITS and seems_top_hits(p):
         return None
-    return NormalDist().inv_cdf(median_p / 2) ** 2 / _NULL_MEDIAN_CHI_SQUARE
+    middle_p = _middle_values(p)
+    if min(middle_p) < TINY:
+        return None
+    chi_squares = [NormalDist().inv_cdf(each / 2) ** 2 for each in middle_p]
+    return fmean(chi_squares) / _NULL_MEDIAN_CHI_SQUARE
 
 
 def measure_inflation(
@@ -88,10 +91,13 @@ def measure_inflation(
         return Inflation(lambda_gc)
     _check_one_degree_of_freedom(sumstats)
     factor = request.factor or lambda_gc
+    if factor is None and not hypotheses.tested_count:
+        return Inflation(None)
     if factor is None:
         raise DataError(
-            "--inflation gc needs the median of all the tests, which this file can't give: it "
-            "holds only top hits. Give the λ or the LDSC intercept of the full results as a number."
+            "--inflation gc needs the median of all the tests, but these rows are top hits, or "
+            "fewer than --n-tests. Give the λ or the LDSC intercept of the full results as a "
+            "number."
         )
     if factor < 1:
         messages.note(f"The inflation of {factor:.4g} is below 1, so it was not applied.")
@@ -123,23 +129,10 @@ def _check_one_degree_of_freedom(sumstats: Sumstats) -> None:
         )
 
 
-def _ldsc_intercept(path: str) -> float:
-    try:
-        text = Stream(path).read(_MOST_LOG_BYTES).decode(errors="replace")
-    except DataError as error:
-        raise DataError(f"{error} {_CHOICES}") from None
-    intercepts = _INTERCEPT_LINE.findall(text)
-    if len(intercepts) > 1:
-        raise DataError(
-            f"{path} has {len(intercepts)} intercepts, as the log of ldsc.py --rg does. "
-            "Give this trait's to --inflation as a number."
-        )
-    if not intercepts:
-        raise DataError(f"{path} has no line such as 'Intercept: 1.0312 (0.0081)'. {_CHOICES}")
-    number = re.match(r"\d+\.?\d*(?= |$)", intercepts[0])
-    if number is None or not float(number[0]):
-        raise DataError(
-            f"{path} gives the intercept as {quoted(intercepts[0])}, which is no estimate. "
-            "Run LDSC with a free intercept, or give --inflation a number."
-        )
-    return float(number[0])
+def _middle_values(values: Floats) -> list[float]:
+    """The one or two whose mean is the median. It reorders `values`, to spare a copy."""
+    middle = len(values) // 2
+    values.partition(middle)
+    if len(values) % 2:
+        return [float(values[middle])]
+    return [float(values[:middle].max()), float(values[middle])]

@@ -1,114 +1,97 @@
 """Prior weights, from a column or a file."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from depgraph_fdr.errors import DataError, counted
-from depgraph_fdr.files.chunks import Chunk
-from depgraph_fdr.files.layout import is_number
-from depgraph_fdr.files.numbers import decimals
-from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.hypotheses.core import Hypotheses
+from depgraph_fdr.hypotheses.independence.judge import Judge
+from depgraph_fdr.hypotheses.independence.names import ChoosingColumn, Use, choosing_column
+from depgraph_fdr.hypotheses.weight_files import WEIGHT_REMEDY, read_weights
 from depgraph_fdr.options.study import ColumnOptions, HypothesisOptions
-from depgraph_fdr.runtime.arrays import Floats
+from depgraph_fdr.runtime.arrays import Bools, Floats
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sumstats import formats
-from depgraph_fdr.sumstats.cells import Extra
+from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns
-from depgraph_fdr.sumstats.header import Header
 from depgraph_fdr.sumstats.reader import Sumstats
-from depgraph_fdr.variants.ids import spelled_ids
-from depgraph_fdr.variants.listing import Listing
 
-_INSTEAD = "Weights must come from other data, such as an annotation or an earlier study."
-_SUSPECT_FROM, _TOO_ALIKE = 50, 0.8  # rows, and their rank correlation
-_REMEDY = "Give every tested row a finite weight of 0 or more."
+_WEIGHTS = "weight"  # the name of the extra that holds --weight-col
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A weight for each row, as it was given, and NaN where none was.
+
+    Attributes:
+        name: The flag with its column or file, for messages.
+        is_safe: Whether they are known not to follow from the results.
+    """
+
+    values: Floats
+    name: str
+    is_safe: bool
 
 
 def weight_extras(
     columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
 ) -> dict[str, Extra]:
+    """What --weight-col needs from each row."""
     if options.weight_col is None:
         return {}
-    index = columns.independent_column(options.weight_col, "--weight-col", column_options, _INSTEAD)
-    return {"weight": Extra((index,), lambda cells: cells.numbers(index, _REMEDY))}
+    index = _weight_column(options.weight_col, columns, column_options).index
+
+    def numbers(cells: Cells) -> Floats:
+        return cells.numbers(index, WEIGHT_REMEDY)
+
+    return {_WEIGHTS: Extra((index,), numbers)}
+
+
+def weights_of(
+    sumstats: Sumstats,
+    options: HypothesisOptions,
+    column_options: ColumnOptions,
+    workers: Workers,
+    messages: Messages,
+) -> Weights | None:
+    """Those of --weights or of --weight-col, if either was given."""
+    if options.weights is not None:
+        values = read_weights(options.weights, sumstats.listing, workers, messages)
+        return Weights(values, f"--weights {options.weights}", is_safe=False)
+    if options.weight_col is not None:
+        column = _weight_column(options.weight_col, sumstats.columns, column_options)
+        values = sumstats.extras[_WEIGHTS].to_numpy()
+        return Weights(values, f"--weight-col {options.weight_col}", column.is_safe)
+    return None
 
 
 def weighted(
-    hypotheses: Hypotheses,
-    sumstats: Sumstats,
-    path: str | None,
-    workers: Workers,
-    messages: Messages,
+    hypotheses: Hypotheses, weights: Weights, sumstats: Sumstats, judge: Judge
 ) -> Hypotheses:
-    """These hypotheses with the weights of a file, or if `path` is None, of --weight-col."""
-    tested = hypotheses.tested
-    given = (
-        sumstats.extras["weight"].to_numpy()
-        if path is None
-        else _from_file(path, sumstats.listing, workers, messages)
-    )
-    if len(bad := np.flatnonzero(tested & ~((given >= 0) & (given < np.inf)))):
-        fault = "no weight" if np.isnan(given[bad[0]]) else f"the weight {given[bad[0]]:g}"
+    """These hypotheses, each with its weight."""
+    _check_usable(weights, hypotheses.tested, sumstats)
+    if not weights.is_safe:
+        judge.check_weights(weights.name, weights.values)
+    return replace(hypotheses, weights=weights.values)
+
+
+def _weight_column(name: str, columns: Columns, options: ColumnOptions) -> ChoosingColumn:
+    return choosing_column(columns, options, name, "--weight-col", Use.WEIGHTS)
+
+
+def _check_usable(weights: Weights, tested: Bools, sumstats: Sumstats) -> None:
+    values = weights.values
+    is_usable = np.isfinite(values) & (values >= 0)
+    bad_rows = np.flatnonzero(tested & ~is_usable)
+    if len(bad_rows):
+        row = bad_rows[0]
+        fault = "no weight" if np.isnan(values[row]) else f"the weight {values[row]:g}"
         raise DataError(
-            f"{sumstats.table.where(bad[0])}: {sumstats.listing.describe(bad[0])} has {fault}"
-            f"{f' in {path}' if path else ''} ({counted(len(bad), 'such row')}). {_REMEDY}"
+            f"{sumstats.table.where(row)}: {sumstats.listing.describe(row)} has {fault} in "
+            f"{weights.name} ({counted(len(bad_rows), 'such row')}). {WEIGHT_REMEDY}"
         )
-    if tested.any() and not given[tested].any():
+    if tested.any() and not values[tested].any():
         raise DataError(
             "every tested row has the weight 0, so none could be rejected. Check the weights."
         )
-    rows = np.flatnonzero(tested)[:: int(tested.sum()) // 100_000 + 1]
-    pairs = pl.DataFrame({"weight": given[rows], "p": sumstats.values.p[rows]})
-    if (
-        len(rows) >= _SUSPECT_FROM
-        and pairs.select(pl.corr("weight", "p", method="spearman")).item() < -_TOO_ALIKE
-    ):
-        messages.warn(
-            f"The weights rank the rows almost as the p-values do, which voids the guarantee. {_INSTEAD}"
-        )
-    return replace(hypotheses, weights=given)
-
-
-def _from_file(path: str, variants: Listing, workers: Workers, messages: Messages) -> Floats:
-    names = (*formats.IDS, *formats.GENE_IDS)
-    table = open_table(
-        path,
-        workers,
-        messages,
-        lambda cells: Header(path, cells).pick(names) is not None,
-        lambda cells: len(cells) == 2 and is_number(cells[1]),
-    )
-    header = Header(table.name, table.header if table.has_header else [])
-    ids, weights = header.pick(names) or 0, header.pick(("weights?", "w", "wt", "prior"))
-    weights = 1 - ids if weights is None and len(table.header) == 2 else weights
-    if weights is None or (len(variants) and not variants.has_ids):
-        raise DataError(
-            f"--weights needs an ID and a weight in each row of {table.name}, and IDs in the results (--id-col)."
-        )
-
-    def read(chunk: Chunk) -> pl.DataFrame:
-        name, weight = chunk.columns([ids, weights])
-        return pl.DataFrame(
-            {
-                "id": name.cast(pl.String),
-                "weight": decimals(weight, chunk.where, "the weight", _REMEDY),
-            }
-        )
-
-    found = (
-        spelled_ids(variants.ids)
-        .join(pl.concat(table.scan(read)), on="id")
-        .unique(["index", "weight"])
-        .sort("index")
-    )
-    if len(twice := found.filter(pl.col("index").is_duplicated())):
-        raise DataError(
-            f"{table.name} gives {variants.describe(twice['index'][0])} two weights. Keep one."
-        )
-    given = np.full(len(variants), np.nan)
-    given[found["index"].to_numpy()] = found["weight"].to_numpy()
-    return given

@@ -1,4 +1,4 @@
-"""From rows to a study: filter them, match them to the graph's sources, and settle their p-values."""
+"""From rows to a study: filter them, match them to the graph's sources, settle their p-values."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.findings.study import Study
+from depgraph_fdr.hypotheses.block_labels import block_labels
 from depgraph_fdr.hypotheses.core import Hypotheses, Status, all_hypotheses
-from depgraph_fdr.hypotheses.directions import directions_of, one_sided
-from depgraph_fdr.hypotheses.filters import filtered
+from depgraph_fdr.hypotheses.directions import check_sides, directions_of, one_sided
+from depgraph_fdr.hypotheses.filters import filtered, verdicts_of
+from depgraph_fdr.hypotheses.independence.judge import Judge
 from depgraph_fdr.hypotheses.inflation import InflationRequest, deflated, measure_inflation
-from depgraph_fdr.hypotheses.weights import weighted
+from depgraph_fdr.hypotheses.weights import weighted, weights_of
 from depgraph_fdr.jobs.contents import Contents
-from depgraph_fdr.jobs.reading import BLOCK_LABELS
 from depgraph_fdr.jobs.request import Request
 from depgraph_fdr.options.loci import LocusOptions
 from depgraph_fdr.runtime.messages import Messages
@@ -39,20 +40,21 @@ class Matched:
 
 
 def filter_rows(
-    sumstats: Sumstats, contents: Contents, request: Request, messages: Messages
+    sumstats: Sumstats, contents: Contents, request: Request, workers: Workers, messages: Messages
 ) -> Hypotheses:
     """The rows that have a p-value and pass the filters. They must look like a whole study."""
-    hypotheses = all_hypotheses(sumstats, request.hypotheses.n_tests)
-    hypotheses = filtered(hypotheses, contents.filters, sumstats, contents.variants, messages)
+    variants = contents.variants
+    unfiltered = all_hypotheses(sumstats, request.hypotheses.n_tests)
+    judge = Judge(unfiltered.tested, sumstats.values.p, variants)
+    verdicts = verdicts_of(contents.filters, sumstats, variants, request.columns, workers, messages)
+    hypotheses = filtered(unfiltered, verdicts, sumstats, judge, messages)
 
-    name = sumstats.table.name
-    if any(hypotheses.filter_counts.values()):
-        name = f"what the filters leave of {name}"
-    check_count(name, hypotheses.p, hypotheses.n_tests, messages)
-    check_repeats(sumstats, contents.variants, hypotheses.tested, messages)
+    _check_not_top_hits(hypotheses, unfiltered, sumstats, judge, messages)
+    check_repeats(sumstats, variants, hypotheses.tested, messages)
     catalog = None if contents.reference is None else contents.reference.catalog
-    check_chromosomes(sumstats, contents.variants, catalog, messages)
-    if (hypotheses.n_tests or 0) > len(hypotheses.status):
+    check_chromosomes(sumstats, variants, catalog, messages)
+    row_count = len(variants) - int(np.count_nonzero(sumstats.other_test))
+    if (hypotheses.n_tests or 0) > row_count:
         _check_needs_no_missing_row(sumstats, request, messages)
     return hypotheses
 
@@ -67,11 +69,12 @@ def match_to_sources(
 ) -> Matched:
     if not request.has_graph:
         return Matched(hypotheses, contents.variants, None)
+    judge = Judge(hypotheses.tested, sumstats.values.p, contents.variants)
     rows = RowsToMatch(
         contents.variants,
         testable=hypotheses.tested,
         counted=~sumstats.other_test,
-        labels=sumstats.extras.get(BLOCK_LABELS),
+        labels=block_labels(sumstats, request.graph.block_column, request.columns, judge),
         flank_kb=request.columns.flank_kb or 0,
     )
     dependence = match_rows(rows, contents.graph, contents.reference, workers, messages)
@@ -92,14 +95,22 @@ def settle_p_values(
     """Correct the p-values, take sides, then weigh them, as far as each was asked for."""
     options = request.hypotheses
     hypotheses = matched.hypotheses
+    judge = Judge(hypotheses.tested, sumstats.values.p, matched.variants)
+
     inflation = measure_inflation(hypotheses, inflation_request, sumstats, messages)
     hypotheses = deflated(hypotheses, inflation.applied)
+
     directions = None
     if options.direction is not None:
         directions = directions_of(sumstats, options.direction, request.columns)
-        hypotheses = one_sided(hypotheses, directions, messages)
-    if options.weighted:
-        hypotheses = weighted(hypotheses, sumstats, options.weights, workers, messages)
+        hypotheses = one_sided(hypotheses, directions, sumstats, messages)
+
+    weights = weights_of(sumstats, options, request.columns, workers, messages)
+    if weights is not None:
+        hypotheses = weighted(hypotheses, weights, sumstats, judge)
+
+    if directions is not None:
+        check_sides(hypotheses, directions, judge, messages)
     variants = _located_for_loci(matched, request, messages)
     return Study(sumstats, variants, hypotheses, inflation, directions)
 
@@ -129,6 +140,32 @@ def _located_for_loci(matched: Matched, request: Request, messages: Messages) ->
     if request.asks_for_signals:
         variants = variants.with_sites_from_ids()
     return variants
+
+
+def _check_not_top_hits(
+    hypotheses: Hypotheses,
+    unfiltered: Hypotheses,
+    sumstats: Sumstats,
+    judge: Judge,
+    messages: Messages,
+) -> None:
+    """What a sound filter leaves may look like top hits: an earlier study's may all replicate."""
+    name = sumstats.table.name
+    if any(hypotheses.filter_counts.values()):
+        name = f"what the filters leave of {name}"
+        filters_leave_hits = seems_top_hits(hypotheses.p) and not seems_top_hits(unfiltered.p)
+        if (
+            filters_leave_hits
+            and not hypotheses.n_tests
+            and not judge.may_be_cut(hypotheses.tested)
+        ):
+            messages.note(
+                "Hardly any row that passes the filters has a p-value above 0.5. That is sound if "
+                "they were chosen from other data. If they are this study's own hits, it voids the "
+                "guarantee: give the number of all tests with --n-tests."
+            )
+            return
+    check_count(name, hypotheses.p, hypotheses.n_tests, messages)
 
 
 def _check_needs_no_missing_row(sumstats: Sumstats, request: Request, messages: Messages) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from depgraph_fdr.hypotheses.filters import FilterContents
+from depgraph_fdr.hypotheses.filter_files import FilterContents
 from depgraph_fdr.jobs.input_files import InputFiles
 from depgraph_fdr.jobs.request import Request
 from depgraph_fdr.runtime.messages import Messages
@@ -35,7 +35,7 @@ def read_contents(
     gene_list = None
     if request.loci.genes:
         gene_list = read_genes(request.loci.genes, workers, messages)
-    filters = files.filters.read(workers, messages)
+    filters = files.filters.read(sumstats.listing.ids, workers, messages)
     graph = files.graph.read(workers, messages, sumstats.listing)
 
     evidence = [stated(request.graph.reference.chr_set, "--chr-set")]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from depgraph_fdr.hypotheses.filters import FilterFiles
+from depgraph_fdr.hypotheses.filter_files import FilterFiles
 from depgraph_fdr.hypotheses.inflation import InflationRequest, inflation_request
 from depgraph_fdr.jobs.request import Request
 from depgraph_fdr.runtime.messages import Messages

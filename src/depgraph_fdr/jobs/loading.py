@@ -42,7 +42,7 @@ def load_study(files: InputFiles, request: Request, facilities: Facilities) -> L
 
     with stage("match"):
         contents = read_contents(sumstats, files, request, workers, messages)
-        hypotheses = filter_rows(sumstats, contents, request, messages)
+        hypotheses = filter_rows(sumstats, contents, request, workers, messages)
         matched = match_to_sources(hypotheses, sumstats, contents, request, workers, messages)
         study = settle_p_values(matched, sumstats, files.inflation, request, workers, messages)
         if contents.genes is not None:

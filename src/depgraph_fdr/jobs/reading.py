@@ -2,17 +2,15 @@
 
 from dataclasses import replace
 
-import polars as pl
-
 from depgraph_fdr.errors import DataError, UsageError
+from depgraph_fdr.hypotheses.block_labels import block_label_extras
 from depgraph_fdr.hypotheses.directions import direction_extras
+from depgraph_fdr.hypotheses.filters import filter_extras
 from depgraph_fdr.hypotheses.weights import weight_extras
 from depgraph_fdr.jobs.input_files import InputFiles
 from depgraph_fdr.jobs.request import Request
-from depgraph_fdr.options.graph import GraphOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sumstats.cells import Cells, Extra
 from depgraph_fdr.sumstats.columns import Columns, choose_columns
 from depgraph_fdr.sumstats.header import Header
 from depgraph_fdr.sumstats.reader import Sumstats, read_sumstats
@@ -21,8 +19,6 @@ from depgraph_fdr.sumstats.row_kinds import VARIANT
 from depgraph_fdr.sumstats.sample import Sample
 from depgraph_fdr.sumstats.scale_checks import check_scale
 from depgraph_fdr.sumstats.underflow import with_strengths_of_zeros
-
-BLOCK_LABELS = "label"  # the name of the extra that holds --block-column
 
 
 def read_rows(
@@ -37,27 +33,16 @@ def read_rows(
         _check_options_suit_genes(columns, request)
         _check_sources_suit_genes(columns, request, messages)
 
-    extras = files.filters.extras(columns, options)
+    extras = filter_extras(files.filters, columns, options)
     extras |= weight_extras(columns, request.hypotheses, options)
     extras |= direction_extras(columns, request.hypotheses, options)
-    extras |= _block_label_extras(columns, request.graph)
+    extras |= block_label_extras(columns, request.graph.block_column, options)
     need_sites = _needs_sites(columns, request)
     sumstats = read_sumstats(table, files.sumstats.paths, columns, extras, need_sites=need_sites)
 
     check_scale(sumstats, options, messages)
     sumstats = replace(sumstats, values=unrounded(sumstats, messages))
     return replace(sumstats, values=with_strengths_of_zeros(sumstats))
-
-
-def _block_label_extras(columns: Columns, options: GraphOptions) -> dict[str, Extra]:
-    if options.block_column is None:
-        return {}
-    index = columns.header.find(options.block_column, "--block-column")
-
-    def labels(cells: Cells) -> pl.Series:
-        return cells[index].cast(pl.String)
-
-    return {BLOCK_LABELS: Extra((index,), labels)}
 
 
 def _needs_sites(columns: Columns, request: Request) -> bool:

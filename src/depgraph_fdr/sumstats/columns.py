@@ -1,10 +1,8 @@
 """Choose which columns hold what. Names give the candidates, and the values have the last word."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from depgraph_fdr.errors import UsageError
 from depgraph_fdr.options.study import ColumnOptions
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.bounds import Bounds
@@ -76,30 +74,6 @@ class Columns:
     def family(self) -> Family:
         """That of the p-values."""
         return self.header.family_of(self.p)
-
-    def independent_column(
-        self, wanted: str, flag: str, options: ColumnOptions, remedy: str
-    ) -> int:
-        """A column that may choose, weigh or direct the tests: one that does not hold results."""
-        header = self.header
-        index = header.find(wanted, flag)
-        own = (
-            self.p,
-            header.pick(self.format.effects),
-            header.pick((), options.beta_col, "--beta-col"),
-        )
-        signs = self.format.name == "METAL" and header.names[index] == "direction"
-        if (
-            index in own
-            or signs
-            or header.scale_of(index)
-            or re.fullmatch(formats.RESULTS, header.names[index])
-        ):
-            raise UsageError(
-                f"{flag} uses {header.quote(index)}, which is the study's own p-value, statistic "
-                f"or effect, or follows from them. That would void the guarantee. {remedy}"
-            )
-        return index
 
 
 def choose_columns(header: Header, preview: Sample, options: ColumnOptions) -> Columns:

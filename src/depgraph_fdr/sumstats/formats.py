@@ -173,12 +173,5 @@ STATISTICS = (
     ScaledName(r"z|zscore|zstat|zvalue", "z"),
     ScaledName(r"(chisq|chi2|chisquared?)(stat)?", "chisq"),
 )
-# Whatever else follows from the test's result, and so may not choose or weigh the tests.
-RESULTS = (
-    r"(mtag|hm)?(beta|b|effect|effectsize|(log)?or|oddsratio|hr|[tz]?stat|z|[lu]95"
-    rf"|ci(lower|upper)|[lu]cieffect|pval)(c|y\d+|{POPULATION})?|chisq.*|pvalue(na|c|nac)|pnospa"
-    rf"|pmbat.*|pfastbat|topsnppvalue|{'|'.join(_MAGMA_P)}"
-    r"|qbh|qindbh\d+|fdr(lead|locus)?|qval(ue)?|rejected.*|ld(degree|component)"
-)
 # For a name as it is written. Such a column is worth naming in a message, but is never chosen.
 P_LIKE = r"(?i)^p[._ -]|[._ -]p$|p[._ -]?val|log.*p"
