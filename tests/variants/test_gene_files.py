@@ -44,6 +44,7 @@ TABLES = {
     "list.txt": "1 101 200 ALPHA\n1 501 900 BETA\n",
     "a.gene.loc": tabs("7|1|101|200|+|ALPHA", "79501|1|501|900|-|BETA"),
     "b.gene.loc": tabs("ALPHA|1|101|200|+|7", "BETA|1|501|900|-|12"),
+    "spreadsheet.gene.loc": tabs("7.9501E+04|1|101|200|+|ALPHA", "148,398|1|501|900|-|BETA"),
     "c.gene.loc": "ALPHA 1 101 200\nBETA 1 501 900\n",
     "fuma.gene.loc": tabs("ENSG01|1|101|200|+|ALPHA", "ENSG02|1|501|900|-|BETA"),
     "r_gene_loc.csv": '"","V1","V2","V3","V4","V5","V6"\n'
@@ -166,6 +167,7 @@ def test_leads_get_their_gene_and_its_distance(hits, tmp_path):
     [
         ("Gene stable ID,Transcript name,Gene name,chr,start,end\nENSG01,T-1,,1,5,9\n", "ENSG01"),
         ("entrezgene_id,hgnc_symbol,chr,start,end\n7,NA,1,5,9\n", "7"),
+        ("entrezgene_id,hgnc_symbol,chr,start,end\n7.0,,1,5,9\n", "7"),
         ("entrezgene_id,ensembl_gene_id,chr,start,end\n7,ENSG01,1,5,9\n", "ENSG01"),
         ("name,gene_id,chr,start,end\nthe first gene,ENSG01,1,5,9\n", "ENSG01"),
         (tabs("1|4|9|7"), "7"),

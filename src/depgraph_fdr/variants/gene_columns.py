@@ -8,6 +8,7 @@ import polars as pl
 
 from depgraph_fdr.variants.chromosomes import FIRST_CONTIG, code_of
 from depgraph_fdr.variants.interval_files import (
+    NUMBER_CELL,
     column_name,
     interval_columns,
     is_interval,
@@ -17,7 +18,6 @@ _MOST_LEADING_COLUMNS = 2  # before the chromosome: two of R's row names, an ID 
 _STRANDS = ("+", "-")
 # UCSC's genePred has the strand, txStart and txEnd after the chromosome, and later the symbol.
 _GENE_PRED_SYMBOL = 10
-_NUMBER = r"^\d[\d.,eE+' \u{a0}\u{202f}]*$"
 _NUMBER_ABOVE_ANY_CHROMOSOME = r"^\d[.,' ]?\d[.,' ]?\d"
 _BIOTYPE_NAME = re.compile(r"(gene)?biotype|genetype|typeofgene|locusgroup")
 # A column with such a word tells something about a gene, but is not what the gene is called.
@@ -128,6 +128,7 @@ def columns_by_values(first_row: list[str], cells: list[pl.Series]) -> GeneColum
     labels = list(range(chromosome))
     if label < len(cells):
         labels.append(label)
+    labels.sort(key=lambda index: not _is_word(cells[index]))
     return GeneColumns(interval, labels)
 
 
@@ -173,7 +174,9 @@ def _chromosome_column(cells: list[pl.Series]) -> int:
     found = 0
     for column in range(min(_MOST_LEADING_COLUMNS, len(cells) - 3) + 1):
         chromosomes, starts, ends = cells[column : column + 3]
-        if not (_mostly(starts.str.contains(_NUMBER)) and _mostly(ends.str.contains(_NUMBER))):
+        if not (
+            _mostly(starts.str.contains(NUMBER_CELL)) and _mostly(ends.str.contains(NUMBER_CELL))
+        ):
             continue
         if _mostly(chromosomes.str.contains("(?i)^chr")):
             return column

@@ -21,13 +21,14 @@ from depgraph_fdr.variants.gene_lists import (
     each_gene_once,
 )
 from depgraph_fdr.variants.interval_files import (
+    NUMBER_CELL,
     column_name,
     interval_cells,
     is_faulty,
     refuse_rows,
 )
 
-_NUMBER_OR_ACCESSION = r"^\d+$|^ENS[A-Z]*[GT]\d|^[NX][MR]_\d"
+_NUMBER_OR_ACCESSION = rf"{NUMBER_CELL}|^ENS[A-Z]*[GT]\d|^[NX][MR]_\d"
 _STARTS_FROM_ZERO = ("chromstart", "txstart")  # as UCSC calls them
 _GLIST_WIDTH = 4
 
@@ -112,7 +113,7 @@ def _genes_in(chunk: Chunk, columns: GeneColumns, from_zero: bool) -> pl.DataFra
 def _best_name(labels: list[pl.Expr]) -> pl.Expr:
     """For each gene a symbol if it has one, else an accession, else a number."""
     symbols = [pl.when(~label.str.contains(_NUMBER_OR_ACCESSION)).then(label) for label in labels]
-    accessions = [pl.when(~label.str.contains(r"^\d+$")).then(label) for label in labels]
+    accessions = [pl.when(~label.str.contains(NUMBER_CELL)).then(label) for label in labels]
     return pl.coalesce(*symbols, *accessions, *labels)
 
 
@@ -121,7 +122,9 @@ def _labels(chunk: Chunk, indices: list[int]) -> list[pl.Series]:
     labels = []
     for cells in _text_columns(chunk, indices):
         on_one_line = cells.str.replace_all(r"\s+", " ")
-        labels.append(on_one_line.set(is_missing(cells), None))
+        # pandas writes 7.0 for the ID 7 once another gene has none.
+        as_typed = on_one_line.str.replace(r"^(\d+)\.0$", "$1")
+        labels.append(as_typed.set(is_missing(cells), None))
     return labels
 
 

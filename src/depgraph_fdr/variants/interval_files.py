@@ -26,7 +26,7 @@ _START_NAMES = tuple(f"({owner})(start|begin|from){_UNIT}" for owner in _OWNERS)
 _STOP_NAMES = tuple(f"({owner})(stop|end|to){_UNIT}" for owner in _OWNERS)
 # UCSC's Table Browser writes hg19.knownGene.chrom once it joins two tables.
 _DATABASE_AND_TABLE = re.compile(r"^#?[a-zA-Z]+\d+\.\w+\.(?=\w)")
-_POSITION = re.compile(r"\d[\d.,eE+' \xa0\u202f]*")  # in any spelling of a spreadsheet's
+NUMBER_CELL = "^[0-9][0-9.,eE+' \xa0\u202f]*$"  # in any spelling of a spreadsheet's
 
 
 class IntervalCells(NamedTuple):
@@ -56,7 +56,7 @@ def interval_columns(cells: list[str]) -> list[int] | None:
 
 def is_interval(cells: list[str]) -> bool:
     """Whether a line begins with a name and two positions."""
-    return len(cells) >= 3 and all(_POSITION.fullmatch(cell) for cell in cells[1:3])
+    return len(cells) >= 3 and all(re.match(NUMBER_CELL, cell) for cell in cells[1:3])
 
 
 def read_intervals(
