@@ -15,7 +15,8 @@ from depgraph_fdr.options.graph import REFERENCES, GraphOptions, ReferenceOption
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.edge_lists import open_edge_lists
-from depgraph_fdr.sources.ld_files.detection import ld_file_groups, open_ld_files
+from depgraph_fdr.sources.ld_files.detection import open_ld_files
+from depgraph_fdr.sources.ld_files.pieces import ld_file_groups
 from depgraph_fdr.sources.panel.locating import FilesetPaths, fileset_paths
 from depgraph_fdr.sources.panel.opening import open_panel
 from depgraph_fdr.sources.reference import OpenedReference, Reference

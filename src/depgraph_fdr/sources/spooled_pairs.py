@@ -14,13 +14,11 @@ import polars as pl
 from depgraph_fdr.files.spool import Spool
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, distinct, equal_ranges, is_among
 from depgraph_fdr.runtime.deadline import Deadline
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.pairs import Pairs
-from depgraph_fdr.sources.reference import Links, Reference
+from depgraph_fdr.sources.reference import Links
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.ids import id_hashes, spelled_ids
-from depgraph_fdr.variants.listing import AnyListing, listing_of
+from depgraph_fdr.variants.listing import AnyListing
 from depgraph_fdr.variants.table import Variants
 
 _PAIR = np.dtype([("first", np.int64), ("second", np.int64), ("r2", np.float64)])
@@ -146,33 +144,3 @@ class SpooledLinks(Links):
             self._deadline.check()
             among_members = Pairs(*kept).among(sorted_keys)
             yield among_members.spread(starts, stops).renamed(order)
-
-
-class ListedPairs(Reference, Links):
-    def __init__(
-        self,
-        catalog: Variants | None,
-        genome: Genome,
-        workers: Workers,
-        messages: Messages,
-        *,
-        by_id: bool,
-        by_site: bool,
-    ) -> None:
-        self.complete = catalog is not None
-        self.catalog = Variants.under(genome, listing_of(0)) if catalog is None else catalog
-        self.workers, self.messages = workers, messages
-        self._by_id, self._by_site = by_id, by_site
-        self._keys = PairKeys(by_id, by_site)
-        self.keys, self.tidied = self._keys.of, self._keys.tidied
-        self._spool = PairSpool()
-
-    def selector(self, wanted: Variants | None) -> Callable[[Variants], Bools]:
-        return self._keys.selector(wanted, self.complete)
-
-    def keep(self, first: Ints, second: Ints, r2: Floats) -> None:
-        self._spool.append(KeyedPairs(first, second, r2))
-
-    def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
-        links = SpooledLinks(self.catalog, self._keys, self._spool, self.workers.deadline)
-        return links.pairs(members)

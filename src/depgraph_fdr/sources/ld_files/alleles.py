@@ -1,4 +1,4 @@
-"""PLINK correlates one allele of each variant, so its files lack the LD of a variant with more than two."""
+"""PLINK correlates one allele of each variant, so its files lack the LD of any further ones."""
 
 import numpy as np
 
@@ -13,18 +13,20 @@ from depgraph_fdr.variants.table import Variants
 def multiallelic_pairs(
     variants: Variants, name: str, options: ReferenceOptions, messages: Messages
 ) -> Pairs:
-    """Each such variant with all in its window."""
-    centres = np.empty(0, np.int64)
-    if any(
-        extension(path) != ".bim" for path in options.ld_variants
-    ):  # which has two alleles at most
-        centres = np.flatnonzero(
-            variants.alleles(np.arange(len(variants)))["a2"].str.contains(",").fill_null(False)
-        )
-    if not len(centres):
-        return Pairs.concatenate([])
+    """Each variant that has several ALT alleles, paired with all in its window.
+
+    The pairs are indices into `variants`, which are some of those of the LD file `name`.
+    """
+    no_pairs = Pairs.concatenate([])
+    if all(extension(path) == ".bim" for path in options.ld_variants):
+        return no_pairs  # a .bim has two alleles at most
+    alts = variants.alleles(np.arange(len(variants)))["a2"]
+    multiallelic = np.flatnonzero(alts.str.contains(",").fill_null(False))
+    if not len(multiallelic):
+        return no_pairs
     messages.warn(
-        f"{name} has the LD of only one allele of {counted(len(centres), 'variant')} with several, such as "
-        f"{variants.describe(centres[0])}. Each was joined to its whole window, which costs power. --pfile would tell."
+        f"{name} has the LD of only one allele of {counted(len(multiallelic), 'variant')} with "
+        f"several, such as {variants.describe(multiallelic[0])}. Each was joined to its whole "
+        "window, which costs power. --pfile would tell."
     )
-    return window_pairs(variants.spans(), centres, options.window_kb)
+    return window_pairs(variants.spans(), multiallelic, options.window_kb)

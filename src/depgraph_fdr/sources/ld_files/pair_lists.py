@@ -1,244 +1,234 @@
-"""--ld with PLINK's lists of pairs."""
+"""--ld with PLINK's lists of pairs.
 
-import itertools
+A list is read in one pass, which keeps the wanted pairs and gathers what the checks need.
+"""
+
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files.layout import BLANKS
-from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.files.tables import TextTable
-from depgraph_fdr.files.text import Block, text_blocks
 from depgraph_fdr.options.graph import ReferenceOptions
-from depgraph_fdr.runtime.arrays import Floats, Ints
+from depgraph_fdr.runtime.arrays import Bools, Ints
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.ld_files.alleles import multiallelic_pairs
-from depgraph_fdr.sources.ld_files.checks.gaps import GAP_FROM, bare_chromosomes, bare_ends, gaps
-from depgraph_fdr.sources.ld_files.checks.limits import Audit
-from depgraph_fdr.sources.ld_files.checks.pair_statistics import PairStatistics
-from depgraph_fdr.sources.ld_files.checks.plink_log import PlinkLog, remedy
+from depgraph_fdr.sources.ld_files.checks.audit import Audit
+from depgraph_fdr.sources.ld_files.checks.coverage import check_coverage
+from depgraph_fdr.sources.ld_files.checks.limits import check_limits
+from depgraph_fdr.sources.ld_files.checks.pair_statistics import (
+    PairStatistics,
+    merged_statistics,
+    statistics_of,
+)
+from depgraph_fdr.sources.ld_files.checks.plink_log import logged_variant_count
+from depgraph_fdr.sources.ld_files.checks.remedy import remedy
+from depgraph_fdr.sources.ld_files.checks.settings import (
+    check_alleles,
+    check_logged_settings,
+    warn_of_phase,
+)
 from depgraph_fdr.sources.ld_files.checks.variant_list import (
-    check_logged_variants,
+    check_log_against_list,
+    check_log_against_study,
     check_same_variants,
 )
 from depgraph_fdr.sources.ld_files.columns import PairColumns, parse_pairs
+from depgraph_fdr.sources.ld_files.pair_files import PairFile, TableBlock
 from depgraph_fdr.sources.pairs import Pairs, passes
-from depgraph_fdr.sources.reference import Demand, Joined, Links
-from depgraph_fdr.sources.spooled_pairs import ListedPairs
-from depgraph_fdr.sources.windows import Distances
+from depgraph_fdr.sources.reference import Demand, Joined, Links, Reference
+from depgraph_fdr.sources.spooled_pairs import Batch, KeyedPairs, PairKeys, PairSpool, SpooledLinks
+from depgraph_fdr.sources.windows import check_crowding
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.listing import listing_of
 from depgraph_fdr.variants.table import Variants, site_finder
 
+_MOSTLY_PLACED = 0.9  # of a list of variants; in a list of IDs, only a few may hold their sites
 
-@dataclass(frozen=True)
-class PairFile:
-    table: TextTable
-    columns: PairColumns
-    later_pieces: list[str]  # of a --parallel run; they have no header
-    log: PlinkLog | None
+Locate = Callable[[Variants], Variants]  # gives unplaced variants their sites, as far as known
 
 
-class PairLists(ListedPairs):
+class PairLists(Reference):
+    """`listed` are the variants of --ld-variants. Without them, only those in a pair are known."""
+
     def __init__(
         self,
         files: list[PairFile],
-        catalog: Variants | None,
+        listed: Variants | None,
         genome: Genome,
         options: ReferenceOptions,
         workers: Workers,
         messages: Messages,
     ) -> None:
-        by_id = all(file.columns.has_ids for file in files) and (catalog is None or catalog.has_ids)
-        by_site = all(file.columns.has_sites for file in files) and (
-            catalog is None or bool(catalog.placed.any())
-        )
-        if (
-            by_id
-            and catalog is not None
-            and catalog.fetch_alleles is None
-            and not catalog.ids.has_nulls()
-        ):
-            by_site = False  # a list of IDs, of which only some may hold positions
-        super().__init__(catalog, genome, workers, messages, by_id=by_id, by_site=by_site)
         self.name = files[0].table.name if len(files) == 1 else f"{len(files)} LD files"
-        if not (by_id or by_site):
-            raise DataError(
-                f"{self.name} and --ld-variants share neither IDs nor positions. Give the panel's .bim or .pvar."
-            )
         self.description = f"variants with r² ≥ {options.min_r2:g} in {self.name}"
         self.threshold = options.min_r2
+        self.complete = listed is not None
+        self.catalog = Variants.under(genome, listing_of(0)) if listed is None else listed
         self._files = files
+        self._keys = _shared_keys(files, listed, self.name)
         self._options = options
-        self._audits = [
-            Audit(
-                file.table.name, file.log, file.table.header[0].startswith("#"), options, messages
-            )
-            for file in files
-        ]
-        self._logs = [file.log for file in files]
-        self._distances = Distances(listing_of(0), None)
-        self._locate: Callable[[Variants], Variants] = lambda variants: variants
-        for audit in self._audits:
-            audit.check_log()
-        self.founder_count = min((log and log.founder_count) or 0 for log in self._logs) or None
-        if all(file.log for file in files):
-            self.window_kb = min(file.log.window_kb for file in files if file.log)
+        self._workers = workers
+        self._messages = messages
+
+        for file in files:
+            check_logged_settings(self._audit_of(file))
+        logs = [file.log for file in files if file.log is not None]
+        if len(logs) == len(files):
+            self.window_kb = min(log.window_kb for log in logs)
+            self.founder_count = min(log.founder_count or 0 for log in logs) or None
 
     def load(self, demand: Demand) -> Links:
-        wanted, tested = demand.wanted, demand.tested()
-        known = (
-            self.catalog
-            if self.complete
-            and (tested is None or self.catalog.placed.sum() > 0.9 * len(self.catalog))
-            else tested
-        )
-        if known is not None and not self._by_site:
-            self._locate = site_finder(known)
-        each = [
-            self._read(file, audit, wanted)
-            for file, audit in zip(self._files, self._audits, strict=True)
-        ]
-        for seen, file, audit in zip(each, self._files, self._audits, strict=True):
-            audit.check_content(seen, known)
-            says_so = file.columns.names_allele and not file.columns.signed
-            audit.check_statistic(
-                file.columns.phased, says_so, knows_alleles=self.catalog.fetch_alleles is not None
-            )
-        whole = each[0] if len(each) == 1 else PairStatistics.merged(each)
-        audit = replace(
-            self._audits[0], name=self.name, log=self._logs[0] if len(each) == 1 else None
-        )
+        tested = demand.tested()
+        known = self._variants_with_sites(tested)
+        locate: Locate = _unchanged
+        if known is not None and not self._keys.by_site:
+            locate = site_finder(known)
+        is_wanted = self._keys.selector(demand.wanted, self.complete)
+        sieve = _Sieve(self.catalog.genome, self._keys, locate, is_wanted, self.threshold)
+
+        spool = PairSpool()
+        seen_by_file = [self._read(file, sieve, spool) for file in self._files]
+        for file, seen in zip(self._files, seen_by_file, strict=True):
+            self._check_file(file, seen, known)
+        seen = seen_by_file[0] if len(self._files) == 1 else merged_statistics(seen_by_file)
+        self._check_all_files(seen, tested)
+
+        catalog = self.catalog if self.complete else seen.variants
+        listed_pairs = SpooledLinks(catalog, self._keys, spool, self._workers.deadline)
+        return _PairListLinks(self, listed_pairs, locate, self._audit_of(self._files[0]))
+
+    def _audit_of(self, file: PairFile) -> Audit:
+        return Audit(file.table.name, file.log, file.is_plink2, self._options, self._messages)
+
+    def _variants_with_sites(self, tested: Variants | None) -> Variants | None:
+        """Variants that the LD should have been computed for, from whichever side has sites."""
+        if not self.complete:
+            return tested
+        if tested is None or self.catalog.placed.sum() > _MOSTLY_PLACED * len(self.catalog):
+            return self.catalog
+        return tested
+
+    def _read(self, file: PairFile, sieve: "_Sieve", spool: PairSpool) -> PairStatistics:
+        """Add the file's wanted edges to the spool, and return what all of its lines show."""
+        blocks = file.blocks(self._audit_of(file), self._workers, self._messages)
+        parts = []
+        for seen, edges in self._workers.map(partial(sieve.sift, file.columns), blocks):
+            parts.append(seen)
+            spool.append(edges)
+        return merged_statistics(parts)
+
+    def _check_file(self, file: PairFile, seen: PairStatistics, known: Variants | None) -> None:
+        audit = self._audit_of(file)
+        columns = file.columns
+        check_limits(audit, seen, known)
+        if columns.is_phased:
+            warn_of_phase(audit)
+        if self.catalog.fetch_alleles is None:
+            shows_several = columns.names_allele and not columns.is_signed
+            check_alleles(audit, columns_show_several=shows_several)
+
+    def _check_all_files(self, seen: PairStatistics, tested: Variants | None) -> None:
+        """Together they must cover the listed variants and the tested ones."""
+        logs = [file.log for file in self._files]
+        audit = self._audit_of(self._files[0])
+        if len(self._files) > 1:
+            audit = replace(audit, name=self.name, log=None)
+
         if self.complete:
-            check_same_variants(self.catalog, self.keys(self.catalog), whole, self.name)
-        check_logged_variants(
-            self._logs, self.catalog if self.complete else None, tested, whole, audit
-        )
-        self.catalog = self.catalog if self.complete else whole.variants
+            check_same_variants(self.catalog, self._keys.of(self.catalog), seen, self.name)
+            check_log_against_list(audit, logs, seen, self.catalog, tested)
+        elif tested is not None:
+            check_log_against_study(audit, logs, seen, tested)
         if tested is not None:
-            self._check_coverage(whole, tested, audit)
-        return self
+            check_coverage(audit, seen, tested, logged_variant_count(logs), has_list=self.complete)
+
+
+@dataclass(frozen=True)
+class _Sieve:
+    """Turns a block of lines into what is kept of it. Several threads use it at once."""
+
+    genome: Genome
+    keys: PairKeys
+    locate: Locate
+    is_wanted: Callable[[Variants], Bools]
+    threshold: float
+
+    def sift(self, columns: PairColumns, lines: TableBlock) -> tuple[PairStatistics, KeyedPairs]:
+        """What the lines show, and the edges among them that are wanted."""
+        parsed = parse_pairs(lines.table, columns, lines.block)
+        batch, keys = self.keys.tidied(parsed.under(self.genome))
+        on_one_chromosome = _on_one_chromosome(batch)
+        if not self.keys.by_site:
+            # These sites serve the matching and the checks. They come too late to drop a pair.
+            batch = replace(batch, variants=self.locate(batch.variants.with_sites_from_ids()))
+
+        is_wanted = self.is_wanted(batch.variants)
+        kept = np.flatnonzero(is_wanted[batch.first] & is_wanted[batch.second] & on_one_chromosome)
+        kept = kept[passes(batch.r2[kept], self.threshold)]
+        edges = KeyedPairs(keys[batch.first[kept]], keys[batch.second[kept]], batch.r2[kept])
+        return statistics_of(batch, keys, on_one_chromosome), edges
+
+
+class _PairListLinks(Links):
+    """The listed pairs, and those that a list can't have. `audit` is that of the first file."""
+
+    def __init__(
+        self, reference: Reference, listed_pairs: Links, locate: Locate, audit: Audit
+    ) -> None:
+        self.catalog = listed_pairs.catalog
+        self._reference = reference
+        self._listed_pairs = listed_pairs
+        self._locate = locate
+        self._audit = audit
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
+        yield from self._listed_pairs.pairs(members, with_r2=with_r2)
         variants = self.catalog.take(members)
-        self._distances = Distances(self._locate(variants), self.founder_count)
-        yield from map(self._distances.add, super().pairs(members))
-        yield multiallelic_pairs(variants, self.name, self._options, self.messages)
+        audit = self._audit
+        yield multiallelic_pairs(variants, self._reference.name, audit.options, audit.messages)
 
     def check_window(self, members: Ints, joined: Joined) -> None:
-        wider = remedy(
-            replace(self._options, ld_window_kb=math.inf),
-            self._logs[0],
-            plink2=self._audits[0].is_plink2,
+        audit = self._audit
+        without_window = replace(audit.options, ld_window_kb=math.inf)
+        check_crowding(
+            self._listed_pairs.pairs(members, with_r2=True),
+            self._locate(self.catalog.take(members)),
+            audit.messages,
+            name=self._reference.name,
+            founders=self._reference.founder_count,
+            window_kb=self._reference.window_kb,
+            remedy=remedy(without_window, audit.log, is_plink2=audit.is_plink2),
         )
-        self._distances.check(self.name, self.window_kb, wider, self.messages)
 
-    def _read(self, file: PairFile, audit: Audit, wanted: Variants | None) -> PairStatistics:
-        select = self.selector(wanted)
 
-        def work(item: tuple[TextTable, Block]) -> tuple[PairStatistics, tuple[Ints, Ints, Floats]]:
-            batch = parse_pairs(item[0], file.columns, item[1]).under(self.catalog.genome)
-            batch, keys = self.tidied(batch)
-            chromosomes = batch.variants.chromosomes
-            within = np.ones(len(batch.r2), bool)
-            if len(chromosomes) and chromosomes.min() < chromosomes.max():
-                within = ~batch.variants.genome.differ(
-                    chromosomes[batch.first], chromosomes[batch.second]
-                )
-            if (
-                not self._by_site
-            ):  # these positions serve the matching and the checks, and drop no pair
-                batch = replace(batch, variants=self._locate(batch.variants.with_sites_from_ids()))
-            chosen = select(batch.variants)
-            keep = np.flatnonzero(chosen[batch.first] & chosen[batch.second] & within)
-            keep = keep[passes(batch.r2[keep], self._options.min_r2)]
-            return PairStatistics.of(batch, keys, within), (
-                keys[batch.first[keep]],
-                keys[batch.second[keep]],
-                batch.r2[keep],
-            )
-
-        parts = []
-        for evidence, kept in self.workers.map(work, self._blocks(file, audit)):
-            parts.append(evidence)
-            self.keep(*kept)
-        return PairStatistics.merged(parts)
-
-    def _blocks(self, file: PairFile, audit: Audit) -> Iterator[tuple[TextTable, Block]]:
-        layout = file.table.layout.without_header()
-        streams = map(Stream, file.later_pieces)
-        later = (
-            TextTable(
-                stream,
-                text_blocks(stream, self.workers, self.messages),
-                layout,
-                self.workers,
-            )
-            for stream in streams
+def _shared_keys(files: list[PairFile], listed: Variants | None, name: str) -> PairKeys:
+    """Variants are known by whatever all the files have."""
+    by_id = all(file.columns.has_ids for file in files)
+    by_site = all(file.columns.has_sites for file in files)
+    if listed is not None:
+        by_id = by_id and listed.has_ids
+        # In a list of bare IDs only some may hold a site, so sites can't be relied on.
+        is_list_of_ids = listed.fetch_alleles is None and not listed.ids.has_nulls()
+        by_site = by_site and bool(listed.placed.any()) and not (by_id and is_list_of_ids)
+    if not (by_id or by_site):
+        raise DataError(
+            f"{name} and --ld-variants share neither IDs nor positions. "
+            "Give the panel's .bim or .pvar."
         )
-        for table in itertools.chain([file.table], later):
-            previous = b""
-            for block in table.blocks:
-                if not block.data and table is not file.table:
-                    audit.suspect(f"has an empty piece, {table.name}, as a killed job leaves")
-                if not block.ended and _cut_within_line(previous + block.data[-4096:], table):
-                    audit.suspect(
-                        f"seems truncated: line {block.first_line + block.data.count(10) - 1} breaks off"
-                    )
-                previous = block.data[-4096:]
-                yield table, block
-
-    def _check_coverage(self, seen: PairStatistics, tested: Variants, audit: Audit) -> None:
-        computed = self._logged_variants()
-        if computed is not None and computed >= len(tested) and not seen.lines:
-            return  # PLINK looked at them all and found nothing
-        unplaced = tested.take(np.flatnonzero(~tested.placed))
-        if (
-            len(unplaced)
-            and (count := int((~seen.names(unplaced)).sum())) >= GAP_FROM
-            and seen.variants.placed.any()
-        ):
-            self.messages.warn(
-                f"{count:,} tested variants with no pair in {self.name} have no position, so it was not checked for "
-                "gaps among them. Give the panel's .bim or .pvar with --ld-variants."
-            )
-        if fault := bare_chromosomes(seen.variants, tested):
-            audit.suspect(fault)
-        chromosomes = seen.variants.sites() >> 32
-        for chromosome, fault in bare_ends(seen.variants, tested):
-            # Where a list ends by itself, few variants lie past its last A; where it was cut, that A's partners do.
-            leads = seen.leads[chromosomes == chromosome]
-            dangling = len(leads) - 1 - np.flatnonzero(leads).max(initial=-1)
-            if self.complete or dangling >= 3 or (computed or 0) >= len(tested):
-                audit.suspect(f"seems truncated: it {fault}")
-            else:
-                self.messages.warn(
-                    f"{self.name} {fault}. Check that it is whole, and give --ld-variants."
-                )
-        for fault, inside in gaps(
-            seen.variants.take(np.flatnonzero(seen.leads | bool(seen.backward))), tested
-        ):
-            if inside or self.complete:
-                audit.suspect(fault)
-            else:  # the LD may be that of one region
-                self.messages.warn(
-                    f"{self.name} {fault}. Check that it is whole, and give --ld-variants."
-                )
-
-    def _logged_variants(self) -> int | None:
-        counts = [file.log.variant_count if file.log else None for file in self._files]
-        return None if None in counts else sum(count or 0 for count in counts)
+    return PairKeys(by_id, by_site)
 
 
-def _cut_within_line(tail: bytes, table: TextTable) -> bool:
-    """PLINK ends every line. An editor may drop the last newline, but leaves the line as full as the others."""
-    *earlier, last, _ = tail.split(b"\n")
-    if table.layout.separator == BLANKS and len({len(line) for line in earlier[-5:]}) == 1:
-        return len(last.rstrip()) < len(earlier[-1].rstrip())
-    digits = re.sub(rb"\D", b"", re.split(rb"[\s,;]", last.strip())[-1]).lstrip(b"0")
-    return len(digits) < 6 and not last.rstrip().endswith((b"\t1", b" 1", b",1"))
+def _on_one_chromosome(batch: Batch[Variants]) -> Bools:
+    """For each pair, whether its variants may lie on the same one."""
+    chromosomes = batch.variants.chromosomes
+    if not len(chromosomes) or chromosomes.min() == chromosomes.max():
+        return np.ones(len(batch.r2), bool)
+    return ~batch.variants.genome.differ(chromosomes[batch.first], chromosomes[batch.second])
+
+
+def _unchanged(variants: Variants) -> Variants:
+    return variants

@@ -1,149 +1,124 @@
-"""What PLINK's .log says about an LD file, and the command that would write a better one."""
+"""What PLINK's .log says about an LD file."""
 
 import math
 import os
 import re
-import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from depgraph_fdr.options.graph import ReferenceOptions
+# PLINK's defaults. PLINK 2 has no limit on the number of variants.
+DEFAULT_WINDOW = 10
+_DEFAULT_WINDOW_KB = 1000
+_DEFAULT_MIN_R2 = 0.2
+AUTOSOMES_BY_FLAG = {"cow": 29, "dog": 38, "horse": 31, "mouse": 19, "rice": 12, "sheep": 26}
 
-_ENDINGS = r"(\.(un)?phased)?\.(ld|vcor[12]?)(\.bin)?(\.\d+)?(\.(gz|bgz|zst|bz2|xz))?$"
-_COMPRESSION = r"\.(gz|bgz|zst|bz2|xz)$"
-_AUTOSOMES = {"cow": 29, "dog": 38, "horse": 31, "mouse": 19, "rice": 12, "sheep": 26}
-# What a new run keeps: the genotypes and the choice of samples, but no filter on variants.
-_INPUT_FLAGS = (
-    "bfile", "pfile", "bpfile", "file", "tfile", "vcf", "bcf", "bgen", "sample", "bed", "bim", "fam", "pgen", "pvar",
-    "psam", "keep", "remove", "keep-fam", "remove-fam", "allow-extra-chr", "chr-set", "autosome-num", "make-founders",
-    "double-id", "const-fid", "id-delim", "vcf-half-call", "update-sex", "split-par", "set-all-var-ids",
-    "set-missing-var-ids", *_AUTOSOMES,
-)  # fmt: skip
-_MODIFIER = r" (vzs|dosage=\S+|ref-(?:first|last|unknown)|snpid-chr)$"
+_MOST_BYTES = 1 << 20  # a longer file is no log
+_COMPRESSION = r"\.(gz|bgz|zst|bz2|xz)"
+_LD_ENDING = re.compile(rf"(\.(un)?phased)?\.(ld|vcor[12]?)(\.bin)?(\.\d+)?({_COMPRESSION})?$")
+_TYPED_OPTIONS = re.compile(r"^Options in effect:\n((?:  .*\n)+)", re.MULTILINE)
+_FLAG_AND_VALUE = re.compile(r"^  --(\S+) ?(.*)$", re.MULTILINE)
+_VARIANT_COUNT = re.compile(
+    r"^(?P<kept>\d{1,12}) (?:out of (?P<all>\d{1,12}) )?variants? (?:loaded|remaining|and)",
+    re.MULTILINE,
+)
+_FOUNDER_COUNT = re.compile(r"(\d{1,9}) founders?\b")
+
+_STATISTIC_FLAG = re.compile(r"r2?(-(un)?phased)?")
 # Flags that name the variants to use, and flags that drop variants for what they are.
-_CHOOSING = r"(extract|exclude|snps?|from|to|autosome)(?!-num|-only)(-.*)?|(not-)?chr|window"
-_DROPPING = r"(max-)?ma[fc]|geno|hwe|thin(-count)?|bp-space|snps-only|biallelic-only|(max|min)-alleles|rm-dup|.*-filter"
-_MOST_BYTES = 1 << 20
+_CHOOSING_FLAG = re.compile(
+    r"(extract|exclude|snps?|from|to|autosome)(?!-num|-only)(-.*)?|(not-)?chr|window"
+)
+_DROPPING_FLAG = re.compile(
+    r"(max-)?ma[fc]|geno|hwe|thin(-count)?|bp-space|snps-only|biallelic-only|(max|min)-alleles"
+    r"|rm-dup|.*-filter"
+)
 
 
 @dataclass(frozen=True)
 class PlinkLog:
+    """The log of a run that computed LD.
+
+    Attributes:
+        flags: Those that were typed, without their dashes, each with the text after it.
+        finished: Whether the run came to its end without an error.
+        loaded_count: The variants before any filter.
+        variant_count: Those that the LD was computed for.
+    """
+
     path: str
     is_plink2: bool
-    flags: dict[str, str]  # only those that were typed
-    variant_count: int | None
+    flags: dict[str, str]
     finished: bool
-    loaded_count: int | None = None  # before any filter
-    founder_count: int | None = None
-
-    @staticmethod
-    def beside(ld_path: str) -> "PlinkLog | None":
-        """The log of the run that wrote this file. A later run with the same --out has replaced it, or not."""
-        path = re.sub(_ENDINGS, ".log", ld_path)
-        if path == ld_path or not os.path.isfile(path):
-            return None
-        try:
-            with open(path, errors="replace") as file:
-                text = file.read(_MOST_BYTES)
-        except OSError:
-            return None
-        typed = re.search(r"^Options in effect:\n((?:  .*\n)+)", text, re.MULTILINE)
-        flags = dict(re.findall(r"^  --(\S+) ?(.*)$", typed[1] if typed else "", re.MULTILINE))
-        if not text.startswith("PLINK") or not any(
-            re.fullmatch(r"r2?(-(un)?phased)?", flag) for flag in flags
-        ):
-            return None
-        name = os.path.basename(ld_path)
-        # The user may have compressed or unpacked the file since.
-        plain = re.sub(_COMPRESSION, "", name)
-        written = re.search(
-            rf"(?:to |/|to\n)({re.escape(plain)}(?:\.gz|\.zst)?)(?= |\.?$)", text, re.MULTILINE
-        )
-        is_plink2, after = text.startswith("PLINK v2"), text[written.end() if written else 0 :]
-        finished = "End time:" in after and not re.search(r"^Error", after, re.MULTILINE)
-        if (
-            written
-            and written[1] != name
-            and os.path.exists(os.path.join(os.path.dirname(ld_path), written[1]))
-        ):
-            return None
-        if not written and (
-            finished or is_plink2 != (".vcor" in name)
-        ):  # PLINK 2 names its output only on success
-            return None
-        counts = re.findall(
-            r"^(\d{1,12}) (?:out of (\d{1,12}) )?variants? (?:loaded|remaining|and)",
-            text,
-            re.MULTILINE,
-        )
-        founders = re.findall(r"(\d{1,9}) founders?\b", text)
-        used, loaded = (
-            (int(counts[-1][0]), int(counts[0][1] or counts[0][0])) if counts else (None, None)
-        )
-        return PlinkLog(
-            path, is_plink2, flags, used, finished, loaded, int(founders[-1]) if founders else None
-        )
+    loaded_count: int | None
+    variant_count: int | None
+    founder_count: int | None
 
     @property
     def filters(self) -> list[str]:
         """The flags that left variants out."""
-        removed = self.variant_count is None or self.variant_count != self.loaded_count
+        if self.variant_count is not None and self.variant_count == self.loaded_count:
+            return []
         return [
             flag
             for flag in self.flags
-            if removed and re.fullmatch(f"{_CHOOSING}|{_DROPPING}", flag)
+            if _CHOOSING_FLAG.fullmatch(flag) or _DROPPING_FLAG.fullmatch(flag)
         ]
 
     @property
     def drops_variants(self) -> bool:
-        return any(re.fullmatch(_DROPPING, flag) for flag in self.filters)
+        """Whether some were left out for what they are, as by --maf, and so all over the genome."""
+        return any(_DROPPING_FLAG.fullmatch(flag) for flag in self.filters)
 
     @property
     def autosomes(self) -> int | None:
-        stated = re.match(
-            r"[1-9]\d?\b", self.flags.get("chr-set") or self.flags.get("autosome-num", "")
-        )
-        return (
-            int(stated[0])
-            if stated
-            else next((n for name, n in _AUTOSOMES.items() if name in self.flags), None)
-        )
+        """Their number, if a flag gave it."""
+        value = self.flags.get("chr-set") or self.flags.get("autosome-num", "")
+        number = re.match(r"[1-9]\d?\b", value)
+        if number is not None:
+            return int(number[0])
+        for species, count in AUTOSOMES_BY_FLAG.items():
+            if species in self.flags:
+                return count
+        return None
 
     @property
     def two_alleles_only(self) -> bool:
-        return (
-            not self.is_plink2
-            or bool({"bfile", "bed"} & self.flags.keys())
-            or self.flags.get("max-alleles") == "2"
-        )
+        has_read_bed = "bfile" in self.flags or "bed" in self.flags
+        return not self.is_plink2 or has_read_bed or self.flags.get("max-alleles") == "2"
 
     @property
     def statistic(self) -> str:
-        return next(flag for flag in self.flags if re.fullmatch(r"r2?(-(un)?phased)?", flag))
-
-    @property
-    def all_pairs(self) -> bool:
-        return "inter-chr" in self.flags[self.statistic] or "inter-chr" in self.flags
+        """The flag that asked for LD, such as r2 or r-unphased."""
+        return next(flag for flag in self.flags if _STATISTIC_FLAG.fullmatch(flag))
 
     @property
     def window_variants(self) -> float:
-        return self._number("ld-window", math.inf if self.is_plink2 or self.all_pairs else 10)
+        """Listed pairs lie fewer than this many variants apart."""
+        is_unlimited = self.is_plink2 or self._has_all_pairs
+        return self._number("ld-window", math.inf if is_unlimited else DEFAULT_WINDOW)
 
     @property
     def window_kb(self) -> float:
-        return self._number("ld-window-kb", math.inf if self.all_pairs else 1000)
+        return self._number("ld-window-kb", math.inf if self._has_all_pairs else _DEFAULT_WINDOW_KB)
 
     @property
     def min_r2(self) -> float:
-        return self._number("ld-window-r2", 0.2)
+        return self._number("ld-window-r2", _DEFAULT_MIN_R2)
 
     @property
     def star_flag(self) -> str | None:
+        """--ld-snp or one of its kin, which list only the pairs of chosen variants."""
         return next((flag for flag in self.flags if flag.startswith("ld-snp")), None)
 
     @property
-    def pieces(self) -> int:
-        count = re.fullmatch(r"\d+ (\d{1,9})", self.flags.get("parallel", "").strip())
-        return int(count[1]) if count else 1
+    def piece_count(self) -> int:
+        """The n of --parallel k n."""
+        numbers = re.fullmatch(r"\d+ (\d{1,9})", self.flags.get("parallel", "").strip())
+        return int(numbers[1]) if numbers else 1
+
+    @property
+    def _has_all_pairs(self) -> bool:
+        return "inter-chr" in self.flags[self.statistic] or "inter-chr" in self.flags
 
     def _number(self, flag: str, default: float) -> float:
         try:
@@ -152,24 +127,86 @@ class PlinkLog:
             return default
 
 
-def remedy(options: ReferenceOptions, log: PlinkLog | None, *, plink2: bool = False) -> str:
-    """The command that writes all the LD asked for."""
-    typed = {
-        flag: value for flag, value in (log.flags if log else {}).items() if flag in _INPUT_FLAGS
-    }
-    words = ["plink2" if (plink2 := log.is_plink2 if log else plink2) else "plink"]
-    for flag, value in (typed or {"bfile": "PANEL"}).items():
-        parts = value.split() if flag in ("chr-set", "split-par") else re.split(_MODIFIER, value)
-        words += [f"--{flag}", *filter(None, parts)]
-    words += ["--r2-unphased"] if plink2 else ["--r2", "gz", "--ld-window", "999999"]
-    words += ["allow-ambiguous-allele"] if log and not log.two_alleles_only else []
-    words += [
-        "--ld-window-kb",
-        f"{min(options.window_kb, 999999):g}",
-        "--ld-window-r2",
-        f"{options.min_r2:g}",
-    ]
-    return (
-        "Give the panel itself with --bfile or --pfile, or write the LD again, for all of the panel's variants:\n"
-        f"  {shlex.join(words)} --out complete"
+def log_beside(ld_path: str) -> PlinkLog | None:
+    """The log of the run that wrote this file. None if a later run has replaced it."""
+    path = _LD_ENDING.sub(".log", ld_path)
+    text = "" if path == ld_path else _text_of(path)
+    flags = _typed_flags(text)
+    if not text.startswith("PLINK") or not any(map(_STATISTIC_FLAG.fullmatch, flags)):
+        return None
+
+    is_plink2 = text.startswith("PLINK v2")
+    mention = _mention_of(ld_path, text)
+    finished = _shows_clean_end(text if mention is None else text[mention.end() :])
+    if mention is None:
+        # PLINK 2 names its output only on success, so only a failed run may pass it over.
+        is_by_this_plink = is_plink2 == (".vcor" in os.path.basename(ld_path))
+        if finished or not is_by_this_plink:
+            return None
+    elif _is_another_file(mention["name"], ld_path):
+        return None
+
+    counts = list(_VARIANT_COUNT.finditer(text))
+    founder_counts = _FOUNDER_COUNT.findall(text)
+    return PlinkLog(
+        path=path,
+        is_plink2=is_plink2,
+        flags=flags,
+        finished=finished,
+        loaded_count=int(counts[0]["all"] or counts[0]["kept"]) if counts else None,
+        variant_count=int(counts[-1]["kept"]) if counts else None,
+        founder_count=int(founder_counts[-1]) if founder_counts else None,
     )
+
+
+def first_log_beside(ld_paths: Iterable[str]) -> PlinkLog | None:
+    for ld_path in ld_paths:
+        log = log_beside(ld_path)
+        if log is not None:
+            return log
+    return None
+
+
+def logged_variant_count(logs: list[PlinkLog | None]) -> int | None:
+    """How many variants several files were computed for, if the log of each tells."""
+    total = 0
+    for log in logs:
+        if log is None or log.variant_count is None:
+            return None
+        total += log.variant_count
+    return total
+
+
+def _text_of(path: str) -> str:
+    """Nothing, if there is no such file or it can't be read."""
+    if not os.path.isfile(path):
+        return ""
+    try:
+        with open(path, errors="replace") as file:
+            return file.read(_MOST_BYTES)
+    except OSError:
+        return ""
+
+
+def _typed_flags(text: str) -> dict[str, str]:
+    options = _TYPED_OPTIONS.search(text)
+    if options is None:
+        return {}
+    return dict(_FLAG_AND_VALUE.findall(options[1]))
+
+
+def _mention_of(ld_path: str, text: str) -> re.Match[str] | None:
+    """Where the log names this file as output. It may since have been packed or unpacked."""
+    plain_name = re.sub(f"{_COMPRESSION}$", "", os.path.basename(ld_path))
+    name = rf"(?P<name>{re.escape(plain_name)}(?:\.gz|\.zst)?)"
+    return re.search(rf"(?:to |/|to\n){name}(?= |\.?$)", text, re.MULTILINE)
+
+
+def _is_another_file(logged_name: str, ld_path: str) -> bool:
+    """Whether the log's own output is there too, as x.ld.gz may be beside an older x.ld."""
+    folder, name = os.path.split(ld_path)
+    return logged_name != name and os.path.exists(os.path.join(folder, logged_name))
+
+
+def _shows_clean_end(text: str) -> bool:
+    return "End time:" in text and not re.search(r"^Error", text, re.MULTILINE)
