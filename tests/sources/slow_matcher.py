@@ -31,8 +31,8 @@ class Outcome(NamedTuple):
 
 
 def slow_match(rows, tested, panel, mode):
-    rows = [with_site_from_id(row) for row in rows]
-    panel = [with_site_from_id(variant) for variant in panel]
+    rows = with_sites_from_ids(rows)
+    panel = with_sites_from_ids(panel)
     numbers = range(len(rows))
 
     by_id = [named_variants(row, panel) if mode != "position" else [] for row in rows]
@@ -66,9 +66,10 @@ def slow_match(rows, tested, panel, mode):
     if most_have_moved and 10 * len(lacking) <= len(moved):
         verdict = "IDs at fault"
         lacking = []
-        for number in moved:
-            by_id[number] = []
-            twins[number] = -1
+        for number in numbers:
+            if number in moved or by_site[number]:
+                by_id[number] = []
+                twins[number] = -1
 
     candidates = []
     conflict_count = 0
@@ -107,11 +108,20 @@ def twin_by_id(number, rows, panel, named):
 # Sites
 
 
-def with_site_from_id(line):
-    in_id = SITE_IN_ID.match(line.id)
-    if is_placed(line) or not in_id:
-        return line
-    return line._replace(chromosome=in_id[1], position=int(in_id[2]))
+def with_sites_from_ids(lines):
+    """Unless the ID contradicts its line's chromosome, or more than a tenth of them do."""
+    located = list(lines)
+    contradictions = []
+    for number, line in enumerate(lines):
+        in_id = SITE_IN_ID.match(line.id)
+        if is_placed(line) or not in_id:
+            continue
+        if line.chromosome not in ("0", "X", "XY"):
+            contradictions.append(chromosome(line) != in_id[1])
+            if contradictions[-1]:
+                continue
+        located[number] = line._replace(chromosome=in_id[1], position=int(in_id[2]))
+    return lines if 10 * sum(contradictions) > len(contradictions) else located
 
 
 def is_placed(line):

@@ -1,5 +1,8 @@
 """How rows find their LD."""
 
+import shlex
+
+import numpy as np
 import polars as pl
 import pytest
 
@@ -10,8 +13,10 @@ from helpers import (
     PANEL,
     annotated,
     degrees,
+    linked_calls,
     outcome,
     said,
+    write_bed,
     write_table,
 )
 
@@ -158,3 +163,60 @@ def test_a_position_in_an_id_that_is_too_large_is_refused(tmp_path):
     for source in ({"band": 1}, {"band_kb": 1}):
         with pytest.raises(DataError, match="2,147,483,647"):
             degrees(tmp_path, {"SNP": ["1_5", "1_6", "3_2203351252"]}, **source)
+
+
+@pytest.mark.parametrize(
+    ("chromosomes", "expected"),
+    [
+        ([11, 11, 11], [1, 0, 1]),
+        ([None, None, None], [1, 0, 1]),
+        (["X", "X", "X"], [1, 0, 1]),
+        ([1, 1, 1], None),
+        (["1H", "1H", "1H"], None),
+    ],
+)
+def test_ids_that_contradict_their_chromosomes_are_names(chromosomes, expected, tmp_path):
+    rows = {"SNP": ["11_10003", "11_30285", "11_10011"], "CHR": chromosomes}
+    if expected is None:
+        with pytest.raises(DataError, match="needs chromosomes and positions"):
+            degrees(tmp_path, rows, band_kb=1)
+    else:
+        assert degrees(tmp_path, rows, band_kb=1) == expected
+
+
+def test_a_right_id_among_ids_that_are_at_fault_keeps_its_edges(tmp_path, small_panel):
+    rows = {"SNP": ["v0", "v4", "v1", "v2", "v3"], "CHR": 1, "BP": [100, 200, 300, 400, 500]}
+    assert degrees(tmp_path, rows, bfile=small_panel()) == [1, 1, 1, 1, 0]
+
+
+@pytest.fixture
+def dense_study(tmp_path):
+    """Ten rows for each variant of a panel in two files, whose folder needs quoting."""
+    folder = tmp_path / "my panel"
+    folder.mkdir()
+    for chromosome in (1, 2):
+        calls = linked_calls(np.random.default_rng(chromosome), 4, 60)
+        ids = [f"v{chromosome}{letter}" for letter in "abcd"]
+        write_bed(folder / f"hm3.{chromosome}", calls, chromosome, [10, 20, 30, 40], ids)
+    return pl.DataFrame(
+        {"CHR": [1] * 40 + [2] * 40, "BP": [*range(1, 41)] * 2, "P": np.linspace(0.001, 1, 80)}
+    )
+
+
+def test_a_study_that_is_denser_than_its_panel_is_offered_extract(tmp_path, dense_study):
+    panel = tmp_path / "my panel" / "hm3.{chr}"
+    with pytest.raises(DataError, match="8 of the 8 variants") as refusal:
+        analyze(dense_study, bfile=panel)
+    offer = shlex.split(str(refusal.value).split(", add ")[-1])
+    assert offer == ["--extract", f"{panel}.bim"]
+    assert analyze(dense_study, bfile=panel, extract=offer[1]).summary["m"] == 8
+
+
+def test_extract_is_not_offered_for_another_build_or_a_missing_chromosome(tmp_path, dense_study):
+    panel = tmp_path / "my panel" / "hm3.1"
+    shifted = dense_study.with_columns(pl.col("BP") + 30)
+    mostly_elsewhere = dense_study.filter((pl.col("CHR") == 2) | (pl.col("BP") % 10 == 0))
+    for study in (shifted, mostly_elsewhere):
+        with pytest.raises(DataError, match="fewer than half") as refusal:
+            analyze(study, bfile=panel)
+        assert "--extract" not in str(refusal.value)

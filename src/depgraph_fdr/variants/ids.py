@@ -1,11 +1,15 @@
 """What an ID may hold: nothing, several IDs, or a site and alleles."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
 from depgraph_fdr.files.numbers import MISSING
-from depgraph_fdr.runtime.arrays import Ints
+from depgraph_fdr.runtime.arrays import Bools, Ints
+from depgraph_fdr.variants.chromosomes import codes_of
 
+IDS_AT_ONCE = 1 << 19  # parsed, each takes about a hundred bytes
 _POSITIONAL_ID = (
     r"(?i)^(?:chr)?(?P<chr>\d{1,2}|X|Y|XY|MT?)[:_-](?P<pos>\d+)"
     r"(?:[:_-](?P<a1>[ACGT]+)[:_/>-](?P<a2>[ACGT]+))?(?:[:_].*)?$"
@@ -14,6 +18,14 @@ _NO_ID = (*MISSING, *(word.upper() for word in MISSING), "NaN", "None")
 _LONGEST_NO_ID = max(len(word) for word in _NO_ID)
 # A member of a list of IDs. Bases alone are none: they are the alleles of 1:5:A:C,G.
 _LIST_MEMBER = r"[^,; ]*[^,; ACGT][^,; ]*"
+
+
+class IdSites(NamedTuple):
+    """For each ID the site that it holds, with 0 for what it does not."""
+
+    chromosomes: Ints
+    positions: Ints
+    is_too_large: Bools  # it has a position, but that can't be held
 
 
 def cleaned_ids(cells: pl.Series) -> pl.Series:
@@ -34,6 +46,20 @@ def parsed_ids(ids: pl.Series) -> pl.DataFrame:
     return ids.str.extract_groups(_POSITIONAL_ID).struct.unnest()
 
 
+def sites_in_ids(ids: pl.Series) -> IdSites:
+    sites = IdSites(
+        np.zeros(len(ids), np.int32), np.zeros(len(ids), np.int32), np.zeros(len(ids), bool)
+    )
+    for start in range(0, len(ids), IDS_AT_ONCE):
+        span = slice(start, start + IDS_AT_ONCE)
+        parts = parsed_ids(ids[span])
+        positions = parts["pos"].cast(pl.Int32, strict=False)
+        sites.chromosomes[span] = codes_of(parts["chr"])
+        sites.positions[span] = positions.fill_null(0).to_numpy()
+        sites.is_too_large[span] = (positions.is_null() & parts["pos"].is_not_null()).to_numpy()
+    return sites
+
+
 def spelled_ids(ids: pl.Series) -> pl.DataFrame:
     """Each `id` with its `index`. A list such as "rs1,rs2" also gives each of its members."""
     whole = ids.to_frame("id").with_row_index("index").drop_nulls()
@@ -43,4 +69,5 @@ def spelled_ids(ids: pl.Series) -> pl.DataFrame:
 
 
 def id_hashes(ids: pl.Series) -> Ints:
+    """Equal for equal IDs within one run, and by rare chance for others."""
     return ids.hash().to_numpy().view(np.int64)

@@ -64,8 +64,6 @@ class VariantListFile:
         columns = self.columns
         cells = chunk.cells(columns, whole=columns.position)
         variants = self._listing(chunk, cells)
-        if columns.position is None:
-            variants = variants.with_sites_from_ids()
         if columns.ref is None or columns.alt is None:
             return variants, None
         alleles = pl.DataFrame({"a1": cells[columns.ref], "a2": cells[columns.alt]})

@@ -19,20 +19,27 @@ from depgraph_fdr.variants.allele_fetchers import (
     joined_fetcher,
 )
 from depgraph_fdr.variants.chromosomes import (
+    FIRST_CONTIG,
     UNPLACED,
     ContigNames,
+    X,
     codes_and_contigs,
-    codes_of,
     merged_contigs,
     name_of,
 )
-from depgraph_fdr.variants.ids import cleaned_ids, may_hold_sites, parsed_ids
+from depgraph_fdr.variants.ids import (
+    IDS_AT_ONCE,
+    cleaned_ids,
+    may_hold_sites,
+    parsed_ids,
+    sites_in_ids,
+)
 from depgraph_fdr.variants.species import SpeciesEvidence, observed
 
 NEEDS_SITES = "Name the columns with --chr-col and --pos-col."
 _UNKNOWN_ALLELES = (".", "0", "NA")
 _LONGEST_SHOWN_ID = 60
-_IDS_AT_ONCE = 1 << 19  # parsed, each takes about a hundred bytes
+_MOST_CONTRADICTIONS = 0.1  # of the IDs; a few may have been mapped to another chromosome since
 _ID_PAST_THE_AUTOSOMES = r"(?i)^(chr)?(2[3-9]|[3-9]\d|X)[:_-]\d"
 
 
@@ -99,8 +106,8 @@ class Listing:
             return given
 
         parts = [given]
-        for start in range(0, len(lacking), _IDS_AT_ONCE):
-            span = slice(start, start + _IDS_AT_ONCE)
+        for start in range(0, len(lacking), IDS_AT_ONCE):
+            span = slice(start, start + IDS_AT_ONCE)
             in_ids = parsed_ids(ids[span])
             second = given.take(lacking[span]).text()["a2"].fill_null(in_ids["a2"])
             parts.append(_tidied(coded(in_ids["a1"], second)))
@@ -120,22 +127,32 @@ class Listing:
     def with_sites_from_ids(self, *, strict: bool = False) -> Self:
         """A copy in which unplaced variants with IDs such as chr22:123:A:G have those sites.
 
-        If `strict`, a position too large to hold is an error; else that variant stays unplaced.
+        An ID that contradicts its row's chromosome is a mere name, as barley's 11_30285 is on
+        chromosome 1. If many do, all are.
+
+        Args:
+            strict: A position too large to hold is an error. Else that variant stays unplaced.
         """
         rows = np.flatnonzero(~self.placed)
         ids = self.ids.gather(rows)
         if not may_hold_sites(ids):
             return self
-        parts = parsed_ids(ids)
-        positions = parts["pos"].cast(pl.Int32, strict=False)
-        too_large = (positions.is_null() & parts["pos"].is_not_null()).arg_true()
+        in_ids = sites_in_ids(ids)
+        own = self.chromosomes[rows]
+        can_compare = _is_spelt_one_way(own) & _is_spelt_one_way(in_ids.chromosomes)
+        contradicts = can_compare & (own != in_ids.chromosomes)
+        if contradicts.sum() > _MOST_CONTRADICTIONS * can_compare.sum():
+            return self
+
+        too_large = rows[in_ids.is_too_large & ~contradicts]
         if strict and len(too_large):
             raise DataError(
-                f"the position in the ID {self.describe(rows[too_large[0]])} is past the limit of "
+                f"the position in the ID {self.describe(too_large[0])} is past the limit of "
                 f"{MAX_POSITION:,}. Split that chromosome where there is no LD, or join variants "
                 "with --edges or --block-column."
             )
-        return self.with_sites(rows, codes_of(parts["chr"]), positions.fill_null(0).to_numpy())
+        chromosomes = np.where(contradicts, UNPLACED, in_ids.chromosomes)
+        return self.with_sites(rows, chromosomes, in_ids.positions)
 
     def require_sites(self, needed_by: str) -> Self:
         """`with_sites_from_ids`, and an error that names the flag `needed_by` if none is placed."""
@@ -224,3 +241,8 @@ def _tidied(alleles: CodedAlleles) -> CodedAlleles:
     """In upper case, and null where a cell only says that the allele is unknown."""
     tidy = pl.all().str.to_uppercase().replace(list(_UNKNOWN_ALLELES), None)
     return CodedAlleles(alleles.codes, alleles.irregular.select(tidy))
+
+
+def _is_spelt_one_way(codes: Ints) -> Bools:
+    """Where a chromosome is known, and is not X, Y, XY or MT, which also go by numbers."""
+    return (codes != UNPLACED) & ((codes < X) | (codes >= FIRST_CONTIG))

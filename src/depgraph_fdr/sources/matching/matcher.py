@@ -117,7 +117,7 @@ def match_to_catalog(
         # Across builds, equal positions are chance.
         return _by_id_alone(variants, catalog, by_id, by_site, messages)
     if by_id.most_have_moved and _MOVED_PER_LACKING_SITE * len(lacking_site) <= len(by_id.moved):
-        by_id = _without_moved_ids(variants, catalog, by_id, messages)
+        by_id = _without_faulty_ids(variants, catalog, by_id, by_site, messages)
         lacking_site = lacking_site[:0]
     return _by_id_and_site(variants, catalog, by_id, by_site, lacking_site, messages)
 
@@ -166,10 +166,10 @@ def _by_id_alone(
     )
 
 
-def _without_moved_ids(
-    variants: Variants, catalog: Variants, by_id: IdMatch, messages: Messages
+def _without_faulty_ids(
+    variants: Variants, catalog: Variants, by_id: IdMatch, by_site: SiteMatch, messages: Messages
 ) -> IdMatch:
-    """For IDs that are at fault. One that names a variant at its row's own site still counts."""
+    """An ID still counts only if its row's site neither contradicts it nor offers a choice."""
     example = _example(variants, catalog, by_id, by_id.moved[0])
     messages.warn(
         f"{len(by_id.moved):,} of {by_id.compared_count:,} shared IDs name another variant in the "
@@ -178,6 +178,7 @@ def _without_moved_ids(
     )
     twins = by_id.twins.copy()
     twins[by_id.moved] = NO_TWIN
+    twins[by_site.hits.rows] = NO_TWIN
     return IdMatch(twins, by_id.index, by_id.compared_count - len(by_id.moved), by_id.moved[:0])
 
 

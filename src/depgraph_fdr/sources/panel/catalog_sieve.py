@@ -38,10 +38,11 @@ class StudySieve:
     def __init__(self, study: Listing, autosomes: int | None, workers: Workers) -> None:
         self._last_sure_autosome = min(autosomes or HUMAN_AUTOSOMES, HUMAN_AUTOSOMES)
         spans = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(study), _ROWS_AT_ONCE)]
-        parts = [study.part(span) for span in spans]
+        located = study.with_sites_from_ids()
+        parts = [located.part(span) for span in spans]
 
         def site_filter() -> _BloomFilter:
-            keys = (self._site_keys(part.with_sites_from_ids()) for part in parts)
+            keys = (self._site_keys(part) for part in parts)
             return _BloomFilter(keys, len(study))
 
         def id_filter() -> _BloomFilter:
