@@ -18,18 +18,15 @@ SIZE = 120
 
 @pytest.fixture
 def study(tmp_path):
-    """The rows, the panel, the one-sided p-values, and which pairs are joined in the whole and the thinned graph."""
+    """The rows, the panel, the one-sided p-values, and the whole and the thinned graph."""
     rng = np.random.default_rng(0)
     calls = linked_calls(rng, SIZE, 300, 0.95)
     calls = np.where(rng.random((SIZE, 1)) < 0.3, 2 - calls, calls)
     bim = write_bed(tmp_path / "p", calls, 1, range(1, SIZE + 1)).with_suffix(".bim")
-    bim.write_text(
-        bim.read_text().replace("0\tA\tG", "0\tA\tT")
-    )  # every tenth could be on either strand
-    doubtful, spelling = (
-        np.arange(1, SIZE + 1) % 10 == 0,
-        rng.choice(["AG", "GA", "TC", "CT"], SIZE),
-    )
+    # Every tenth could be on either strand.
+    bim.write_text(bim.read_text().replace("0\tA\tG", "0\tA\tT"))
+    doubtful = np.arange(1, SIZE + 1) % 10 == 0
+    spelling = rng.choice(["AG", "GA", "TC", "CT"], SIZE)
     expected, z = rng.choice([-1, 1], SIZE), rng.normal(1.7, 1.5, SIZE)
     rows = pl.DataFrame(
         {"SNP": [f"v{i}" for i in range(SIZE)], "pair": np.where(doubtful, "AT", spelling)}
@@ -63,9 +60,8 @@ def test_only_the_graph_adapted_procedures_use_the_thinned_graph(method, study):
     )
     by_bh = control_fdr(p, method="bh").rejected
     counts = [np.triu(each[np.ix_(by_bh, by_bh)], 1).sum() for each in (whole, thinned)]
-    assert [result.graph.ecount(), result.summary["graph"]["thinned_edges"]] == counts and counts[
-        1
-    ] < counts[0]
+    assert [result.graph.ecount(), result.summary["graph"]["thinned_edges"]] == counts
+    assert counts[1] < counts[0]
 
 
 def test_with_no_signs_or_no_alleles_every_edge_stays(study):
@@ -98,7 +94,7 @@ def test_each_formats_effect_allele(header, effect_allele, tmp_path):
     )
 
 
-def test_what_is_refused_or_warned_of(study):
+def test_an_unknown_effect_allele_or_direction_is_refused(study):
     rows, panel, *_ = study
     with pytest.raises(DataError, match="--effect-allele-col"):
         analyze(rows.rename({"A1": "REF", "A2": "ALT"}), bfile=panel, direction="+")

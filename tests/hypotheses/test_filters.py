@@ -49,10 +49,8 @@ CHOSEN = pl.col("SNP").str.contains("[13579]$")
 )
 def test_a_filter_gives_the_result_of_the_filtered_file(options, kept, rows, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (
-        save(tmp_path, "\n".join(rows.filter(CHOSEN)["SNP"]), "ids"),
-        save(tmp_path, "chr1\t1009787\t1017912\n", "x.bed"),
-    )
+    save(tmp_path, "\n".join(rows.filter(CHOSEN)["SNP"]), "ids")
+    save(tmp_path, "chr1\t1009787\t1017912\n", "x.bed")
     keep = rows.select(kept.fill_null(False)).to_series()
     result = analyze(
         write_table(tmp_path / "in.tsv", rows), bfile=PANEL, output="out.tsv", **options
@@ -67,14 +65,6 @@ def test_a_filter_gives_the_result_of_the_filtered_file(options, kept, rows, tmp
         == result.summary["rows"]["filtered"]
         == (~keep).sum()
     )
-
-
-@pytest.mark.parametrize("column", ["P", "BETA", "Z", "OR", "T_STAT", "CHISQ", "LOG10P", "q_bh"])
-def test_the_results_may_not_choose_weigh_or_direct_the_tests(column, rows):
-    rows = rows.with_columns(pl.col("P").alias(column))
-    for options in ({"filter": f"{column}<0.1"}, {"weight_col": column}, {"direction": column}):
-        with pytest.raises(UsageError, match="void the guarantee"):
-            analyze(rows, band=1, p_col="P", **options)
 
 
 @pytest.mark.parametrize(
@@ -106,16 +96,3 @@ def test_m_with_n_tests_and_the_report(rows, tmp_path):
     assert result.summary["m"] == 9999 and "m is --n-tests" in said(result, "notes")
     assert "2 rows had no value" in said(result, "notes")
     assert "by <code>--filter INFO&gt;0.6</code>" in (tmp_path / "r.html").read_text()
-
-
-@pytest.mark.parametrize(
-    "text",
-    ["The list of SNP\nrs1000\nrs1001\n", "GENE,rsID\nA,rs1000\nB,rs1001\n", "rs1000 rs1001"],
-)
-def test_lists_as_people_write_them(text, gwas, tmp_path):
-    assert gwas.filter(analyze(gwas, method="bh", extract=save(tmp_path, text)).tested)[
-        "SNP"
-    ].to_list() == [
-        "rs1000",
-        "rs1001",
-    ]

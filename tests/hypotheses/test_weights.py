@@ -10,7 +10,7 @@ from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.jobs.in_memory import control_fdr
 
-from helpers import PANEL, cli, said, save, write_table
+from helpers import PANEL, cli, save, write_table
 from internals import tags_of
 
 
