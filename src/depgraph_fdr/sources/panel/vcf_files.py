@@ -1,21 +1,17 @@
 """A VCF or BCF: its sites in one pass, then the calls of just the variants that are asked for."""
 
-import itertools
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.errors import DataError, DepgraphError, quoted
+from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.numbers import positions
 from depgraph_fdr.files.spool import Spool
-from depgraph_fdr.files.streams import check_ending
-from depgraph_fdr.runtime.arrays import Ints, distinct, flags
+from depgraph_fdr.files.streams import Stream, cannot_read
+from depgraph_fdr.runtime.arrays import Ints, distinct, first_of_each
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.filesets import (
@@ -25,151 +21,212 @@ from depgraph_fdr.sources.panel.filesets import (
     warn_of_dosages,
 )
 from depgraph_fdr.sources.panel.samples import SampleChoice, vcf_samples
+from depgraph_fdr.sources.panel.vcf_binary import BcfReader, is_bcf
+from depgraph_fdr.sources.panel.vcf_bytes import PartReader, bgzip_blocks, has_changed, part_reader
+from depgraph_fdr.sources.panel.vcf_records import (
+    NO_SECOND_COPY,
+    SITE_COLUMNS,
+    WRITE_AGAIN,
+    RecordError,
+    RecordReader,
+    Sites,
+)
+from depgraph_fdr.sources.panel.vcf_text import VcfReader, is_vcf
 from depgraph_fdr.variants.chromosomes import X, Y
-from depgraph_fdr.variants.listing import listing_of
+from depgraph_fdr.variants.listing import Listing, listing_of
 from depgraph_fdr.variants.species import stated_in_header
 
-_SITES_AT_ONCE = 1 << 16
-_WORTH_A_SEEK = 200  # records
-_LARGE_BYTES = 200_000_000
-_ONE_COPY = -2  # htslib's mark in place of a second allele
+_BYTES_AT_ONCE = 1 << 17  # of records whose calls are read; their arrays then stay in the cache
+_SITES_AT_ONCE = 1 << 15
+_LARGE_BYTES = 200_000_000  # compressed, that takes some ten seconds to read
+_LAST_ALLELE = np.iinfo(np.int8).max  # a call is kept as a byte for each allele
+_NOT_FETCHED = -1
+
+
+class _Version(NamedTuple):
+    """It differs once a file has been written to."""
+
+    size: int
+    modified_ns: int
 
 
 class VcfFileset(Fileset):
     def __init__(
-        self,
-        path: str,
-        choice: SampleChoice,
-        workers: Workers,
-        messages: Messages,
+        self, path: str, choice: SampleChoice, workers: Workers, messages: Messages
     ) -> None:
-        self.path, self._workers, self._messages = path, workers, messages
-        check_ending(path)
-        header = self._open(None)
-        self.stated = stated_in_header(header.raw_header, path)
+        self.path = path
+        self._workers = workers
+        self._version = _version_of(path)
+        self._reader = _reader_for(path)
+
+        header = self._reader.header
+        self.stated = stated_in_header(header.text, path)
         self.samples = vcf_samples(path, header.samples, choice, messages)
-        self._samples = None
-        if choice.is_made:
-            self._samples = list(itertools.compress(header.samples, self.samples.is_used))
         self.founder_count = self.samples.founder_count
-        if "##FORMAT=<ID=DS," in header.raw_header:
+        self._used_samples = np.flatnonzero(self.samples.is_used)
+        if "##FORMAT=<ID=DS," in header.text:
             warn_of_dosages(path, messages)
-        if os.path.getsize(path) > _LARGE_BYTES:
+        if self._version.size > _LARGE_BYTES:
             messages.note(
-                "A large VCF is slow to read. For several traits, store its graph once: depgraph-fdr graph --vcf."
+                "A large VCF is slow to read. For several traits, store its graph once: "
+                "depgraph-fdr graph --vcf."
             )
-        self._read_sites()
-        self._spool, self._offsets = Spool(f"the calls of {path}"), np.full(len(self.variants), -1)
+
+        sites = _read_sites(self._reader, path, workers)
+        self.variants = _listing(sites)
+        self.allele_counts = allele_counts(sites["alt"])
+        self._starts = sites["start"].to_numpy()
+        self._stops = sites["stop"].to_numpy()
+        self._numbers = sites["number"].to_numpy()
+        self._blocks = bgzip_blocks(path)
+        self._spool = Spool(f"the calls of {path}")
+        self._spool_offsets = np.full(len(sites), _NOT_FETCHED)
 
     def prefetch(self, indices: Ints) -> None:
-        if not len(wanted := distinct(indices[self._offsets[indices] < 0])):
+        wanted = distinct(indices[self._spool_offsets[indices] == _NOT_FETCHED])
+        if not len(wanted):
             return
-        with self._reading():
-            for done, (index, record) in enumerate(self._records(wanted)):
-                if not done % 1024:
-                    self._workers.deadline.check()
-                self._offsets[index] = self._spool.append(self._alleles_of(index, record).tobytes())
-        if (self._offsets[wanted] < 0).any():
-            raise DataError(
-                f"{self.path} has changed, or its index is out of date. Index it again with bcftools index."
-            )
+        if _version_of(self.path) != self._version:
+            raise has_changed(self.path)
+
+        file = part_reader(self.path, self._blocks)
+        lengths = self._stops[wanted] - self._starts[wanted]
+        batch_starts = np.flatnonzero(first_of_each(lengths.cumsum() // _BYTES_AT_ONCE))
+        for batch in np.split(wanted, batch_starts[1:]):
+            self._workers.deadline.check()
+            alleles = self._read_alleles(file, batch)
+            offset = self._spool.append(alleles.astype(np.int8).tobytes())
+            self._spool_offsets[batch] = offset + 2 * self.founder_count * np.arange(len(batch))
 
     def calls(self, indices: Ints, alleles: Ints, chromosome: int) -> tuple[Ints, Ints]:
-        data = b"".join(
-            self._spool.read(offset, 2 * self.founder_count)
-            for offset in self._offsets[indices].tolist()
-        )
-        first, second = (
-            np.frombuffer(data, np.int8).reshape(len(indices), 2, self.founder_count).swapaxes(0, 1)
-        )
-        haploid = (second == _ONE_COPY) & (chromosome in (X, Y))
-        second, counted = np.where(second == _ONE_COPY, first, second), alleles[:, None]
-        calls = (first == counted).astype(np.int8) + ((second == counted) & ~haploid)
-        return np.where(
-            (first < 0) | (second < 0), np.int8(MISSING_CALL), calls
-        ), 2 - haploid.astype(np.int8)
+        first, second = self._fetched_alleles(indices)
+        has_one_allele = second == NO_SECOND_COPY
+        second = np.where(has_one_allele, first, second)
+        is_haploid = has_one_allele & (chromosome in (X, Y))
 
-    def _read_sites(self) -> None:
-        parts, names = [], ("chr", "pos", "id", "a1", "a2")
-        schema = dict.fromkeys(names, pl.String()) | {"pos": pl.Int64()}
-        with self._reading():
-            sites = (
-                (each.CHROM, each.start + 1, each.ID, each.REF, ",".join(each.ALT))
-                for each in self._open([])
-            )
-            while rows := list(itertools.islice(sites, _SITES_AT_ONCE)):
-                self._workers.deadline.check()
-                parts.append(
-                    pl.DataFrame(dict(zip(names, zip(*rows, strict=True), strict=True)), schema)
-                )
-        table = pl.concat([pl.DataFrame(schema=schema), *parts])
-        self._contigs, alleles = (
-            table["chr"].cast(pl.Categorical),
-            table.select("a1", pl.col("a2").replace("", None)),
-        )
-        sites_read = positions(
-            table["pos"], lambda row: f"{self.path}, record {row + 1}", "Split that chromosome."
-        )
-        variants = listing_of(len(table), table["id"], table["chr"], sites_read)
-        self.variants = replace(variants, fetch_alleles=lambda rows: alleles[rows])
-        self.allele_counts = allele_counts(alleles["a2"])
+        counted_allele = alleles[:, None]
+        copies = (first == counted_allele).astype(np.int8)
+        copies += (second == counted_allele) & ~is_haploid
+        copies[(first < 0) | (second < 0)] = MISSING_CALL  # a half call too
+        return copies, 2 - is_haploid.astype(np.int8)
 
-    def _records(self, wanted: Ints) -> Iterator[tuple[int, Any]]:
-        """By the index, if there is one. Else the file is read as far as is needed."""
-        reader, chosen = self._open(self._samples), flags(len(self.variants), wanted)
-        if not any(os.path.exists(self.path + ending) for ending in (".csi", ".tbi")):
-            yield from itertools.compress(zip(range(wanted[-1] + 1), reader, strict=False), chosen)
-            return
-        places, contigs = self.variants.positions, self._contigs.to_physical().to_numpy()
-        breaks = (
-            np.flatnonzero(
-                (np.diff(wanted) > _WORTH_A_SEEK) | (contigs[wanted[1:]] != contigs[wanted[:-1]])
-            )
-            + 1
-        )
-        for stretch in np.split(wanted, breaks):
-            index, last = int(stretch[0]), int(stretch[-1])
-            while index and (contigs[index - 1], places[index - 1]) == (
-                contigs[index],
-                places[index],
-            ):
-                index -= 1
-            start = int(places[index])
-            for record in reader(f"{self._contigs[index]}:{max(start, 1)}-{max(places[last], 1)}"):
-                if record.start + 1 < start:  # a deletion that reaches in
-                    continue
-                if index > last or record.start + 1 != places[index]:
-                    break
-                if chosen[index]:
-                    yield index, record
-                index += 1
+    def _fetched_alleles(self, indices: Ints) -> Ints:
+        """(2, variants, founders) The first and the second allele of each call."""
+        offsets = self._spool_offsets[indices].tolist()
+        data = b"".join(self._spool.read(offset, 2 * self.founder_count) for offset in offsets)
+        by_variant = np.frombuffer(data, np.int8).reshape(len(indices), 2, self.founder_count)
+        return by_variant.swapaxes(0, 1)
 
-    def _alleles_of(self, index: int, record: Any) -> Ints:
-        alleles = np.full((2, self.founder_count), _ONE_COPY, np.int8)
-        called = record.genotype.array()[:, :-1].T if "GT" in record.FORMAT else None
-        if called is None or (called[2:] != _ONE_COPY).any() or called.max() > 127:
-            raise DataError(
-                f"{self.path}: {self.variants.describe(index)} has no GT, or a call that is neither haploid nor "
-                "diploid. Leave such records out, or give their LD with --ld."
-            )
-        alleles[: len(called)] = called[:2]
+    def _read_alleles(self, file: PartReader, indices: Ints) -> Ints:
+        """(variants, 2, founders) The first and the second allele of each call."""
+        spans = zip(self._starts[indices].tolist(), self._stops[indices].tolist(), strict=True)
+        records = [file.read(start, stop) for start, stop in spans]
+        try:
+            alleles = self._reader.alleles(records, self._used_samples)
+            self._check_alleles(alleles, indices)
+        except RecordError as error:
+            index = int(indices[error.row])
+            where = f"{self.path}, {self._reader.unit} {self._numbers[index]}"
+            raise DataError(f"{where}, at {self.variants.describe(index)}: {error}") from None
         return alleles
 
-    def _open(self, samples: list[str] | None) -> Any:
-        import cyvcf2
+    def _check_alleles(self, alleles: Ints, indices: Ints) -> None:
+        """Refuse a call of an allele that its variant does not have."""
+        alt_counts = np.ones(len(indices), np.int64)
+        if self.allele_counts is not None:
+            alt_counts = self.allele_counts[indices] - 1
+        highest = alleles.max(axis=(1, 2))
+        is_unlisted = highest > alt_counts
+        if is_unlisted.any():
+            row = int(is_unlisted.argmax())
+            sample = self._used_samples[alleles[row].max(axis=0).argmax()]
+            raise RecordError(
+                row,
+                f"the genotype of {quoted(self._reader.header.samples[sample])} has allele "
+                f"{highest[row]}, which ALT does not list. Mend it, or leave the record out.",
+            )
+        if highest.max() > _LAST_ALLELE:
+            raise RecordError(
+                int(highest.argmax()),
+                f"the record has more than {_LAST_ALLELE} alleles in ALT. "
+                "Split it with bcftools norm -m-, or leave it out.",
+            )
 
-        cyvcf2.cyvcf2.set_htslib_log_level(0)  # it would warn of every contig that the header lacks
-        with self._reading():
-            return cyvcf2.VCF(os.path.abspath(self.path), lazy=samples == [], samples=samples)
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except (DepgraphError, MemoryError):
-            raise
-        except Exception as error:  # cyvcf2 raises the bare class
-            raise DataError(
-                f"{self.path} is damaged, or is no VCF or BCF ({quoted(error, 100)}). bcftools view will name the line."
-            ) from None
+def _version_of(path: str) -> _Version:
+    try:
+        status = os.stat(path)
+    except OSError as error:
+        if path != "-":
+            raise cannot_read(path, error) from None
+    if path == "-" or not os.path.isfile(path):
+        raise DataError(
+            f"{path} is no plain file, but it is read more than once. "
+            "Give the file itself, not a pipe."
+        )
+    return _Version(status.st_size, status.st_mtime_ns)
+
+
+def _reader_for(path: str) -> RecordReader:
+    """By the file's first bytes."""
+    head = Stream(path).head
+    if is_bcf(head):
+        return BcfReader(path)
+    if is_vcf(head):
+        return VcfReader(path)
+    if not head:
+        raise DataError(f"{path} is empty. {WRITE_AGAIN}")
+    first_line = head.partition(b"\n")[0].decode(errors="replace")
+    raise DataError(
+        f"{path} is no VCF or BCF, or is damaged: it begins with {quoted(first_line, 30)}, and "
+        "not with ##fileformat=VCF. Check that this is the right file."
+    )
+
+
+def _read_sites(reader: RecordReader, path: str, workers: Workers) -> pl.DataFrame:
+    """A row for each record: the SITE_COLUMNS, and its start, stop and number."""
+    where = f"{path}, {reader.unit}"
+    frames = []
+    pending: list[Sites] = []
+    pending_count = 0
+    for sites in reader.sites():
+        workers.deadline.check()
+        if pending_count >= _SITES_AT_ONCE:
+            frames.append(_as_frame(pending, where))
+            pending = []
+            pending_count = 0
+        pending.append(sites)
+        pending_count += len(sites.heads)
+    frames.append(_as_frame(pending, where))
+    return pl.concat(frames, rechunk=True)
+
+
+def _as_frame(parts: list[Sites], where: str) -> pl.DataFrame:
+    """`where` lacks only the number of a line or record, for a message."""
+    lines = ["\t".join(SITE_COLUMNS).encode()]
+    for sites in parts:
+        lines += sites.heads
+    cells = pl.read_csv(
+        b"\n".join(lines),
+        separator="\t",
+        quote_char=None,
+        infer_schema=False,
+        encoding="utf8-lossy",
+        truncate_ragged_lines=True,
+    )
+
+    none = np.empty(0, np.int64)
+    numbers = np.concatenate([none, *(sites.numbers for sites in parts)])
+    remedy = "Mend it, or split a chromosome that is too long."
+    return cells.with_columns(
+        position=positions(cells["position"], lambda row: f"{where} {numbers[row]}", remedy),
+        start=np.concatenate([none, *(sites.starts for sites in parts)]),
+        stop=np.concatenate([none, *(sites.stops for sites in parts)]),
+        number=numbers,
+    )
+
+
+def _listing(sites: pl.DataFrame) -> Listing:
+    alleles = sites.select(a1="ref", a2=pl.col("alt").replace([".", ""], None))
+    listing = listing_of(len(sites), sites["id"], sites["chromosome"], sites["position"].to_numpy())
+    return replace(listing, fetch_alleles=lambda rows: alleles[rows])
