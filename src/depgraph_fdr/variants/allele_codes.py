@@ -95,11 +95,9 @@ def _regular_spellings() -> pl.DataFrame:
 
 def _base_numbers(alleles: pl.Series) -> Ints:
     """0 to 3 for A, C, G and T in either case, and _NO_BASE for anything else."""
-    numbers = np.full(len(alleles), _NO_BASE, np.int8)
-    for spelling in (_BASES, _BASES.lower()):
-        for number, base in enumerate(spelling):
-            is_base = alleles.eq_missing(base).to_numpy()
-            numbers -= is_base.view(np.int8) * np.int8(_NO_BASE - number)
-        if not (numbers == _NO_BASE).any():
-            break
-    return numbers
+    number_of_byte = np.full(256, _NO_BASE, np.int8)
+    for number, base in enumerate(_BASES):
+        number_of_byte[[ord(base), ord(base.lower())]] = number
+    # Text of any other length than one byte becomes null.
+    single_bytes = alleles.cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8)
+    return number_of_byte.take(single_bytes.fill_null(0).to_numpy())

@@ -5,14 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each
+from depgraph_fdr.runtime.arrays import Bools, Ints, distinct, first_of_each
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.matching.id_index import IdIndex
-from depgraph_fdr.variants.site_matching import ROWS_AT_ONCE, Hits, SiteIndex
+from depgraph_fdr.variants.site_matching import ROWS_AT_ONCE, Hits, SiteIndex, batches_of
 from depgraph_fdr.variants.table import Variants
 
 NO_TWIN = -1
 _LOOKED_UP_AT_ONCE = 1 << 19  # the more IDs, the closer together their places in the index
+_SAMPLED_IDS = 1000
+_FOREIGN_BELOW = 0.2  # of the IDs: so few cost less to look up twice than all to compare by site
 
 
 @dataclass(frozen=True)
@@ -48,46 +50,61 @@ def match_by_id(variants: Variants, tested: Bools, sites: SiteIndex, workers: Wo
     if not (variants.has_ids and catalog.has_ids):
         return no_id_match(len(variants))
     finished_index = workers.start(partial(IdIndex, catalog.ids))
-    spans = [
-        slice(start, min(start + ROWS_AT_ONCE, len(variants)))
-        for start in range(0, len(variants), ROWS_AT_ONCE)
-    ]
-    twins = np.concatenate(list(workers.map(partial(_twins_in_place, variants, sites), spans)))
+    twins = _twins_on_own_lines(variants, catalog)
     index = finished_index()
 
-    def first_with_id(rows: Ints) -> Hits:
-        hits = index.hits(variants.ids.gather(rows))
-        firsts = hits.where(first_of_each(hits.rows))
-        return Hits(rows[firsts.rows], firsts.variants)
-
+    # Comparing an ID with those at its site is quicker than looking it up, if it is to be found.
     rest = np.flatnonzero(twins == NO_TWIN)
-    batches = np.array_split(rest, len(rest) // _LOOKED_UP_AT_ONCE + 1)
-    for hits in workers.map(first_with_id, batches):
+    if _seem_foreign(variants, rest, index):
+        rest = _first_with_id(variants, rest, index, workers).rows
+    for hits in workers.map(partial(_first_at_site, variants, sites), batches_of(rest)):
         twins[hits.rows] = hits.variants
+    elsewhere = _first_with_id(variants, rest[twins[rest] == NO_TWIN], index, workers)
+    twins[elsewhere.rows] = elsewhere.variants
     if (twins == NO_TWIN).all():
         return no_id_match(len(variants))
 
+    spans = [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(twins), ROWS_AT_ONCE)]
     compare = partial(_compare_sites, variants, catalog, twins, tested)
     counts, moved = zip(*workers.map(compare, spans), strict=True)
     return IdMatch(twins, index, sum(counts), np.concatenate(moved))
 
 
-def _twins_in_place(variants: Variants, sites: SiteIndex, span: slice) -> Ints:
-    """For these rows, the variant with the same ID on the same line, or else at the same site."""
-    catalog = sites.listed
-    rows = np.arange(span.start, span.stop, dtype=np.int32)
-    twins = np.full(len(rows), NO_TWIN, np.int32)
-    ids = variants.ids[span]
-    if len(variants) == len(catalog) and not catalog.left_out:
-        is_same = (ids == catalog.ids[span]).fill_null(False).to_numpy()
-        twins[is_same] = rows[is_same]
-
-    at_site = sites.hits(variants, rows[twins == NO_TWIN])
-    is_same_id = ids.gather(at_site.rows - span.start) == catalog.ids.gather(at_site.variants)
-    named = at_site.where(is_same_id.fill_null(False).to_numpy())
-    firsts = named.where(first_of_each(named.rows))
-    twins[firsts.rows - span.start] = firsts.variants
+def _twins_on_own_lines(variants: Variants, catalog: Variants) -> Ints:
+    """A study that was run on the panel's own variants lists them line for line."""
+    if len(variants) != len(catalog) or catalog.left_out:
+        return np.full(len(variants), NO_TWIN, np.int32)
+    twins = np.arange(len(variants), dtype=np.int32)
+    is_same = (variants.ids == catalog.ids).fill_null(False).to_numpy()
+    twins[~is_same] = NO_TWIN
     return twins
+
+
+def _seem_foreign(variants: Variants, rows: Ints, index: IdIndex) -> bool:
+    """Whether the index lacks nearly all IDs of a sample of these rows. It changes no answer."""
+    sample = rows[:: len(rows) // _SAMPLED_IDS + 1]
+    found = distinct(index.hits(variants.ids.gather(sample)).rows)
+    return len(found) < _FOREIGN_BELOW * len(sample)
+
+
+def _first_at_site(variants: Variants, sites: SiteIndex, rows: Ints) -> Hits:
+    """These rows, each with the first variant at its site that has its ID, if there is one."""
+    at_site = sites.hits(variants, rows)
+    is_same = variants.ids.gather(at_site.rows) == sites.listed.ids.gather(at_site.variants)
+    named = at_site.where(is_same.fill_null(False).to_numpy())
+    return named.where(first_of_each(named.rows))
+
+
+def _first_with_id(variants: Variants, rows: Ints, index: IdIndex, workers: Workers) -> Hits:
+    """These rows, each with the first variant that its ID names, if there is one."""
+
+    def look_up(batch: Ints) -> Hits:
+        hits = index.hits(variants.ids.gather(batch))
+        firsts = hits.where(first_of_each(hits.rows))
+        return Hits(batch[firsts.rows], firsts.variants)
+
+    batches = np.array_split(rows, len(rows) // _LOOKED_UP_AT_ONCE + 1)
+    return Hits.concatenate(list(workers.map(look_up, batches)))
 
 
 def _compare_sites(

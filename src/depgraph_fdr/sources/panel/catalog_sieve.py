@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
 from depgraph_fdr.runtime.arrays import Bools, Ints
 from depgraph_fdr.runtime.workers import Workers
@@ -12,16 +10,14 @@ from depgraph_fdr.variants.chromosomes import MT, X
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.ids import id_hashes, spelled_ids
 from depgraph_fdr.variants.listing import Listing
+from depgraph_fdr.variants.sites import sites_of
 from depgraph_fdr.variants.species import HUMAN_AUTOSOMES
-
-Keys = NDArray[np.uint64]
 
 # With three probes, at most 1 in 200 of the keys that a filter lacks pass it.
 _BITS_PER_KEY = 16
 _FEWEST_BITS = 1 << 24
-# Odd numbers with well-mixed bits, from SplitMix64.
-_MULTIPLIERS = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
-_CHROMOSOME_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_STRIDES = (0x9E3779B9, 0x85EBCA6B, 0xC2B2AE35)  # odd, with well-mixed bits; one for each probe
+_KEYS_IN_CACHE = 1 << 15
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -46,15 +42,17 @@ class StudySieve:
             return _BloomFilter(keys, len(study))
 
         def id_filter() -> _BloomFilter:
-            keys = (_id_keys(spelled_ids(part.ids)["id"]) for part in parts)
+            keys = (id_hashes(spelled_ids(part.ids)["id"]) for part in parts)
             return _BloomFilter(keys, len(study))
 
         self._sites, self._ids = workers.map(lambda make: make(), [site_filter, id_filter])
 
     def passes(self, variants: Listing) -> Bools:
         by_site = self._sites.may_hold(self._site_keys(variants))
-        by_id = self._ids.may_hold(_id_keys(variants.ids))
-        return by_site | (by_id & variants.ids.is_not_null().to_numpy())
+        by_id = self._ids.may_hold(id_hashes(variants.ids))
+        if variants.ids.has_nulls():  # they all have one hash, which may pass
+            by_id &= variants.ids.is_not_null().to_numpy()
+        return by_site | by_id
 
     def may_be_no_autosome(self, codes: Ints) -> Bools:
         """Where a chromosome is X, Y, XY or MT, or has a number that may stand for one."""
@@ -70,51 +68,45 @@ class StudySieve:
             return codes
         return np.where(self.may_be_no_autosome(codes), X, codes)
 
-    def _site_keys(self, variants: Listing) -> Keys:
-        """Neighbouring sites get neighbouring keys."""
-        keys = self._folded(variants.chromosomes).astype(np.uint64)
-        keys *= _CHROMOSOME_STRIDE
-        keys += variants.positions.astype(np.uint64)
-        return keys
-
-
-def _id_keys(ids: pl.Series) -> Keys:
-    return id_hashes(ids).view(np.uint64)
+    def _site_keys(self, variants: Listing) -> Ints:
+        return sites_of(self._folded(variants.chromosomes), variants.positions)
 
 
 class _BloomFilter:
     """A set of about `count` keys, in two to four bytes each, that may hold a few more by chance.
 
-    The first probe goes by a key's low bits, so that a sorted panel reads the filter in order.
+    Neighbouring keys have neighbouring bits, so a sorted panel reads the filter in order.
     """
 
-    def __init__(self, batches: Iterable[Keys], count: int) -> None:
+    def __init__(self, batches: Iterable[Ints], count: int) -> None:
         self._width = (max(count * _BITS_PER_KEY, _FEWEST_BITS) - 1).bit_length()
         bits = np.zeros(1 << self._width, bool)
         for keys in batches:
-            bits[self._low_bits(keys)] = True
-            for multiplier in _MULTIPLIERS:
-                bits[self._mixed_bits(keys, multiplier)] = True
+            for stride in _STRIDES:
+                bits[self._places(keys, stride)] = True
         self._bytes = np.packbits(bits, bitorder="little")
 
-    def may_hold(self, keys: Keys) -> Bools:
-        is_held = self._is_set(self._low_bits(keys))
-        left = np.flatnonzero(is_held)
-        for multiplier in _MULTIPLIERS:
-            passed = self._is_set(self._mixed_bits(keys[left], multiplier))
-            is_held[left] = passed
-            left = left[passed]
+    def may_hold(self, keys: Ints) -> Bools:
+        is_held = np.zeros(len(keys), bool)
+        for start in range(0, len(keys), _KEYS_IN_CACHE):
+            batch = keys[start : start + _KEYS_IN_CACHE]
+            left = np.flatnonzero(self._is_set(batch, _STRIDES[0]))
+            for stride in _STRIDES[1:]:
+                left = left.compress(self._is_set(batch.take(left), stride))
+            is_held[start + left] = True
         return is_held
 
-    def _low_bits(self, keys: Keys) -> Ints:
-        return keys.view(np.int64) & ((1 << self._width) - 1)
+    def _places(self, keys: Ints, stride: int) -> Ints:
+        """A key's low bits, shifted by an amount that its high bits give."""
+        places = keys >> self._width
+        places *= stride
+        places += keys
+        places &= (1 << self._width) - 1
+        return places
 
-    def _mixed_bits(self, keys: Keys, multiplier: np.uint64) -> Ints:
-        mixed = keys * multiplier
-        mixed >>= np.uint64(64 - self._width)
-        return mixed.view(np.int64)
-
-    def _is_set(self, places: Ints) -> Bools:
+    def _is_set(self, keys: Ints, stride: int) -> Bools:
+        places = self._places(keys, stride)
         place_in_byte = places.astype(np.uint8) & 7
-        bits = (self._bytes.take(places >> 3) >> place_in_byte) & 1
+        places >>= 3
+        bits = (self._bytes.take(places) >> place_in_byte) & 1
         return bits.view(bool)
