@@ -7,10 +7,7 @@ import os
 
 _NOT_YET = {
     # Faults
-    "stored_window_connect",  # a row's whole window is the stored graph's own
     "interval_connect_nested",  # a long interval connects none that it holds
-    "unseen_alleles",  # an allele that nobody carries changes no r²
-    "stored_tags_undefined_allele",  # one allele's undefined r² hides no other's from the tags
     # Features
 }
 

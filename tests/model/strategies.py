@@ -7,7 +7,6 @@ from functools import cache
 from hypothesis import strategies as st
 from model import procedures
 from model.cases import CHROMOSOMES, Case, Reference, Region, Row, Stored, Variant
-from model.genotypes import carried_alleles
 from model.matching import other_strand
 from model.pending import PENDING
 
@@ -393,26 +392,9 @@ def _lead_options(draw, case):
 
 def _without_pending(case):
     """The nearest case that the program is meant to get right today."""
-    options, reference = dict(case.options), case.reference
+    options = dict(case.options)
     if "inflation" in PENDING:
         options.pop("inflation", None)
     if "interval_connect_nested" in PENDING and case.has_intervals:
         options.pop("unmatched", None)
-    has_window = reference and reference.stored and reference.has_genotypes
-    if "stored_window_connect" in PENDING and has_window:
-        options["ld_window_kb"] = case.option("ld_window_kb")
-    if "stored_tags_undefined_allele" in PENDING and has_window:
-        most_alleles = max(len(variant.alleles) for variant in reference.variants)
-        if most_alleles > 2:
-            options.pop("lead_tag_r2", None)
-    if "unseen_alleles" in PENDING and reference:
-        variants = [_without_unseen_alleles(reference, each) for each in reference.variants]
-        reference = replace(reference, variants=tuple(variants))
-
-    return replace(case, reference=reference, options=options)
-
-
-def _without_unseen_alleles(reference, variant):
-    if len(variant.alleles) in (2, len(carried_alleles(reference, variant))):
-        return variant
-    return replace(variant, alleles=variant.alleles[:2], calls=variant.calls.replace("2", "1"))
+    return replace(case, options=options)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from depgraph_fdr import DataError, analyze
-from depgraph_fdr.sources.panel import panel
+from depgraph_fdr.sources.panel import genotypes
 
 from helpers import (
     GWAS,
@@ -29,7 +29,7 @@ ALL_PAIRS = ["--r2", "--ld-window", 99999]
 @pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize("chromosome", [1, "X", "Y"])
 def test_panel_edges_equal_plinks(missing, chromosome, tmp_path, monkeypatch):
-    monkeypatch.setattr(panel, "CALLS_PER_TILE", 1)
+    monkeypatch.setattr(genotypes, "CALLS_PER_TILE", 1)
     rng = np.random.default_rng(5)
     fam = [f"f s{i} {'s0 s1' if i % 9 == 8 else '0 0'} {i % 3} -9" for i in range(240)]
     prefix = write_bed(

@@ -5,7 +5,7 @@ import pytest
 
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources import tags
-from depgraph_fdr.sources.panel import panel
+from depgraph_fdr.sources.panel import genotypes
 from depgraph_fdr.sources.tags import tags_among
 
 import twins
@@ -29,7 +29,7 @@ from internals import reference_of
 def test_tags_equal_their_twin_from_a_panel_and_from_its_graph(
     threshold, missing, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(panel, "CALLS_PER_TILE", 1)
+    monkeypatch.setattr(genotypes, "CALLS_PER_TILE", 1)
     monkeypatch.setattr(tags, "TAG_WINDOW", 7)
     rng = np.random.default_rng(0)
     calls = linked_calls(rng, 500, 300, 0.975, missing)[np.sort(rng.integers(500, size=900))]

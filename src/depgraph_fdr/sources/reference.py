@@ -15,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from depgraph_fdr.errors import DataError
+from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, distinct, expand_ranges, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
@@ -75,6 +76,14 @@ class Links(ABC):
     @abstractmethod
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         """The edges among the members, as indices into them."""
+
+    def graph(self, size: int, vertices: Ints, variants: Ints) -> Graph | None:
+        """The graph that `pairs` would give, if there is a quicker way to it than listing them.
+
+        It has `size` vertices, and vertices[i] may be the variant variants[i]. Two vertices that
+        may be one variant are joined.
+        """
+        return None
 
     def signed_pairs(self, members: Ints) -> Iterator[Pairs] | None:
         """`pairs`, whose r² has the sign of the second alleles' correlation, if signs are known.

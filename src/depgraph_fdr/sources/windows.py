@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +32,15 @@ def check_noise(name: str, founders: int, threshold: float, messages: Messages) 
         )
 
 
-def report_lost_edges(
-    lost: int, credible: int, edges: int, sampled: bool, window_kb: float, messages: Messages
-) -> None:
+class LostEdges(NamedTuple):
+    on_chromosomes: int
+    past_window: int
+    credible: int
+    of_a_sample: bool
+
+
+def report_lost_edges(counts: LostEdges, window_kb: float, messages: Messages) -> None:
+    edges, lost, credible, sampled = counts
     """Of `edges` on whole chromosomes, `lost` lie past the window, and `credible` of those are beyond chance."""
     text = f"the window of {window_kb:g} kb loses {lost:,} of {edges:,} edges ({lost / max(edges, 1):.2%})"
     text = f"Among {'a sample of ' * sampled}BH's rejections, {text}."

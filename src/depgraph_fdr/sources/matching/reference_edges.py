@@ -60,6 +60,9 @@ class ReferenceEdges(RowEdges):
         self._window_kb = window_kb
 
     def graph(self, rows: Ints) -> Graph:
+        graph = self._links.graph(len(rows), *self._candidates(rows))
+        if graph is not None:
+            return self._with_edges_by_site(rows, graph)
         return self._assembled(rows, self._row_pairs(rows, self._links.pairs))
 
     def joins_chromosomes(self, tested: Bools) -> bool:
@@ -132,7 +135,9 @@ class ReferenceEdges(RowEdges):
     def _assembled(self, rows: Ints, batches: Iterable[Pairs]) -> Graph:
         """The graph of these pairs, and of the edges that the rows' own sites call for."""
         edge_batches = [(pairs.first, pairs.second) for pairs in batches]
-        graph = assemble(len(rows), edge_batches, self._workers)
+        return self._with_edges_by_site(rows, assemble(len(rows), edge_batches, self._workers))
+
+    def _with_edges_by_site(self, rows: Ints, graph: Graph) -> Graph:
         doubtful = np.flatnonzero(is_among(rows, self._match.doubtful))
         if len(doubtful):
             pairs = window_pairs(self._variants.take(rows).spans(), doubtful, self._window_kb)

@@ -1,225 +1,159 @@
-"""PLINK 1.9's r²: the squared correlation of calls, over the samples called at both variants. Here it has r's sign."""
+"""PLINK 1.9's r²: the squared correlation of dosages, over the samples called at both variants.
+
+Every sum behind it is a whole number, and is found exactly. So a pair's r² does not depend on the
+pairs that it is computed with. A signed r² is r · |r|. It is NaN where r is undefined.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, first_of_each, flags
+from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
 from depgraph_fdr.sources.pairs import Pairs, passes
+from depgraph_fdr.sources.panel.tiles import Powers, Tile
 
-_ROWS_AT_ONCE = 128
-_CALLS_IN_CACHE = 1 << 18
-_SCREEN_MARGIN = (
-    3.7  # screening uses so many samples that an unlinked pair lies this many times too far apart
-)
-_MARGIN = 1e-3  # single precision errs far less than this in r; nearer pairs are settled in double
-
-
-class Tile:
-    """The calls at some consecutive variants. Sums of their products are whole, so exact in float32."""
-
-    def __init__(self, calls: Ints) -> None:
-        self._calls = calls
-        self.has_gaps = bool(calls.min(initial=0) < 0)
-        self.count = (
-            (calls >= 0).sum(axis=1) if self.has_gaps else np.full(len(calls), calls.shape[1])
-        )
-        self.bits = _packed(calls)
-        one, two = _row_sums(np.bitwise_count(self.bits)).astype(np.float64).T
-        self.total = one + two
-        self.spread = self.count * (one + 3 * two) - self.total**2
-        self._units: dict[int, Floats] = {}
-
-    def take(self, rows: Ints) -> "Tile":
-        part = Tile(self._calls[:0])
-        for name in ("_calls", "count", "bits", "total", "spread"):
-            setattr(part, name, getattr(self, name).take(rows, axis=0))
-        return part
-
-    @property
-    def constant(self) -> Bools:
-        return self.spread == 0
-
-    @cached_property
-    def dosage(self) -> Floats:
-        return (np.maximum(self._calls, 0) if self.has_gaps else self._calls).astype(np.float32)
-
-    def unit(self, stride: int = 1) -> Floats:
-        """Centred and of length 1, or NaN if constant; then cut to every stride-th sample. Only with no gaps."""
-        if stride not in self._units:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                unit = self._units[stride] = self._calls[:, ::stride].astype(np.float32)
-                unit -= (self.total / self.count).astype(np.float32)[:, None]
-                unit *= np.sqrt(self.count / self.spread).astype(np.float32)[:, None]
-        return self._units[stride]
-
-    @cached_property
-    def powers(self) -> Floats:
-        """Whether each call was made, its dosage, and that squared."""
-        return np.stack([(self._calls >= 0).astype(np.float32), self.dosage, self.dosage**2])
+# A band is covered by rectangles of this height. Lower ones waste less, and multiply more slowly.
+_ROWS_AT_ONCE = 96
+# Single precision holds whole numbers of 24 bits, and so two sums of 12 bits side by side.
+_HALF_BITS = 12
+_LARGEST_PRODUCT = 4  # of two dosages
+_SCREEN_MARGIN = 1e-6  # far more than the rounding of the screen, which is in double precision
 
 
-def _packed(calls: Ints) -> NDArray[np.uint64]:
-    """For each variant, who has at least one copy and who has two, 64 samples to a word."""
-    size, samples = calls.shape
-    words, step = -(-samples // 64), _CALLS_IN_CACHE // samples + 1
-    bits, marks = np.empty((size, 2, words), np.uint64), np.zeros((step, 2, 64 * words), bool)
-    for top in range(0, size, step):
-        part = calls[top : top + step]
-        for copies in (0, 1):
-            marks[: len(part), copies, :samples] = part > copies
-        bits[top : top + step] = (
-            np.packbits(marks[: len(part)]).view(np.uint64).reshape(-1, 2, words)
-        )
-    return bits
+class Band(NamedTuple):
+    """Variant i of one tile, with starts[i]:stops[i] of another. Neither array decreases."""
+
+    starts: Ints
+    stops: Ints
 
 
-def correlated(
-    left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: float, with_r2: bool
-) -> Pairs:
-    """The pairs of left's variant i and right's starts[i]:stops[i] whose r² passes or is undefined."""
+class Rectangle(NamedTuple):
+    """A value for each of some rows and columns, and whether that pair is to be kept."""
+
+    values: Floats | Ints
+    is_kept: Bools
+
+
+def correlated(left: Tile, right: Tile, band: Band, threshold: float) -> Pairs:
+    """The pairs in the band whose r² reaches the threshold or is undefined, with signed r²."""
     if left.has_gaps or right.has_gaps:
 
-        def exact(rows: slice, columns: slice) -> tuple[Floats, Bools]:
-            block = _r2_with_gaps(left.powers[:, rows], right.powers[:, columns])
-            return block, passes(np.abs(block), threshold)
+        def exact(rows: slice, columns: slice) -> Rectangle:
+            r2 = _signed_r2_with_gaps(left.powers.of(rows), right.powers.of(columns))
+            return Rectangle(r2, passes(np.abs(r2), threshold))
 
-        pairs = _in_band(starts, stops, exact)
-        return pairs if with_r2 else replace(pairs, r2=None)
+        return kept_in_band(band, exact)
 
-    def rough(rows: slice, columns: slice) -> tuple[Floats, Bools]:
-        block = left.unit()[rows] @ right.unit()[columns].T
-        passing = ~(np.abs(block, out=block) < np.float32(threshold**0.5 - _MARGIN))
-        return (left.dosage[rows] @ right.dosage[columns].T if with_r2 else block), passing
+    # r passes if a sum of products is far enough from what it would be with no correlation.
+    # For a constant variant, whose r is undefined, any distance is enough.
+    means = left.totals / left.counts
+    least_r = threshold**0.5 * (1 - _SCREEN_MARGIN)
+    left_scales = least_r * np.sqrt(left.spreads) / left.counts
+    right_scales = np.sqrt(right.spreads)
 
-    pairs = _in_band(starts, stops, rough)
-    if with_r2:
-        pairs = replace(
-            pairs, r2=_r2_without_gaps(left, right, pairs.first, pairs.second, pairs.values)
-        )
-        return pairs.where(passes(np.abs(pairs.values), threshold))
-    near = np.flatnonzero(pairs.values < threshold**0.5 + _MARGIN)
-    keep = np.ones(len(pairs.first), bool)
-    keep[near] = passes(_r2_by_bits(left, right, pairs.where(near)), threshold)
-    return Pairs(pairs.first[keep], pairs.second[keep])
+    def screened(rows: slice, columns: slice) -> Rectangle:
+        products = sums_of_products(left.dosages[rows], right.dosages[columns])
+        excess = np.outer(means[rows], right.totals[columns])
+        excess -= products
+        least_excess = np.outer(left_scales[rows], right_scales[columns])
+        return Rectangle(products, np.abs(excess, out=excess) >= least_excess)
+
+    pairs = kept_in_band(band, screened)
+    r2 = signed_r2_of_products(left, right, pairs.first, pairs.second, pairs.values)
+    return replace(pairs, r2=r2).where(passes(np.abs(r2), threshold))
 
 
-def near_copies(left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: float) -> Pairs:
-    """`correlated` for a high threshold, with no undefined pair, and just one for a variant that repeats another."""
+def absolute_r(left: Tile, right: Tile) -> Floats:
+    """(len(left), len(right)) |r| for every pair, and 0 where it is undefined."""
     if left.has_gaps or right.has_gaps:
-        pairs = correlated(left, right, starts, stops, threshold, with_r2=True)
-        return replace(pairs, r2=np.abs(pairs.values)).where(~np.isnan(pairs.values))
-    if left is not right:
-        return _screened(left, right, starts, stops, threshold)
-    repeats = _repeats(left, stops)
-    rest = np.flatnonzero(~flags(len(starts), repeats.second))
-    tile = left.take(rest)
-    pairs = _screened(
-        tile, tile, np.arange(len(rest)) + 1, rest.searchsorted(stops[rest]), threshold
-    )
-    return Pairs.concatenate([repeats, Pairs(rest[pairs.first], rest[pairs.second], pairs.r2)])
+        r2 = np.abs(_signed_r2_with_gaps(left.powers, right.powers))
+        return np.sqrt(np.nan_to_num(r2))
+    products = sums_of_products(left.dosages, right.dosages)
+    r = np.multiply(products, left.sample_count, dtype=np.float64)
+    r -= np.outer(left.totals, right.totals)
+    r *= r
+    # A constant variant has no covariance with any, so a spread of 1 in place of 0 gives r = 0.
+    r /= np.outer(np.maximum(left.spreads, 1), np.maximum(right.spreads, 1))
+    return np.sqrt(r, out=r)
 
 
-def _repeats(tile: Tile, stops: Ints) -> Pairs:
-    """Each variant with the last one before it that has the same calls, for either allele. Half of a genome has one."""
-    words = tile.bits[:, 0] + tile.bits[:, 1]
-    weights = np.arange(1, 2 * words.shape[1], 2, dtype=np.uint64) ** np.uint64(25)
-    hashes = (
-        words @ weights
-    )  # linear in the dosages, so the other allele's is that of all twos less this
-    all_twos = np.uint64(2) * (Tile(np.ones((1, int(tile.count[0])), np.int8)).bits[:, 0] @ weights)
-    order = np.argsort(hashes := np.minimum(hashes, all_twos - hashes), kind="stable")
-    pairs = Pairs(order[:-1], order[1:]).where(
-        ~first_of_each(hashes[order])[1:] & (order[1:] < stops[order[:-1]])
-    )
-    pairs = replace(pairs, r2=_r2_by_bits(tile, tile, pairs))
-    return pairs.where(pairs.values == 1)
+def sums_of_products(left: Floats, right: Floats) -> Floats | Ints:
+    """left @ right.T, exactly, for (variants, samples) in single precision.
 
-
-def _screened(left: Tile, right: Tile, starts: Ints, stops: Ints, threshold: float) -> Pairs:
-    """Unit vectors with |r| ≥ t lie within a squared distance of 2(1 − t), up to sign, and so do any of their
-    coordinates. A few of the samples therefore rule out most pairs.
+    Each product must be whole, and at most 4. This is most of the cost of r². With up to 1,023
+    samples it is halved, by multiplying two rows of `left` in one.
     """
-    room = 1 - threshold**0.5 + _MARGIN
-    stride = max(min(int(1 / (_SCREEN_MARGIN * room)), int(left.count.max()) // 64), 1)
-    ours, theirs = left.unit(stride), right.unit(stride)
-    own = np.vecdot(ours, ours) / 2
-    other = own if left is right else np.vecdot(theirs, theirs) / 2
-    least = (own - np.float32(room))[:, None]
+    row_count, sample_count = left.shape
+    if _LARGEST_PRODUCT * sample_count >= 1 << _HALF_BITS:
+        return left @ right.T
 
-    def screened(rows: slice, columns: slice) -> tuple[Floats, Bools]:
-        block = ours[rows] @ theirs[columns].T
-        np.abs(block, out=block)
-        block -= other[columns]
-        return block, block >= least[rows]
+    # The upper rows go in the low bits, and the lower rows in the high bits.
+    lower_count = row_count // 2
+    upper_count = row_count - lower_count
+    two_in_one = left[:upper_count].copy()
+    two_in_one[:lower_count] += left[upper_count:] * (1 << _HALF_BITS)
+    both_sums = (two_in_one @ right.T).astype(np.int32)
 
-    pairs = _in_band(starts, stops, screened)
-    pairs = replace(pairs, r2=_r2_by_bits(left, right, pairs))
-    return pairs.where(passes(pairs.values, threshold))
-
-
-def _in_band(
-    starts: Ints, stops: Ints, compare: Callable[[slice, slice], tuple[Floats, Bools]]
-) -> Pairs:
-    """The pairs i, starts[i]:stops[i] that `compare` lets pass, with its values. It gets a rectangle at a time."""
-    hits, values, rectangles = [], [], []
-    for top in range(0, len(starts), _ROWS_AT_ONCE):
-        bottom = min(top + _ROWS_AT_ONCE, len(starts))
-        if (first := int(starts[top])) < (past := int(stops[bottom - 1])):
-            block, passing = compare(slice(top, bottom), slice(first, past))
-            hits.append(passing.ravel().nonzero()[0].astype(np.int32))
-            values.append(block.take(hits[-1]))
-            rectangles.append((top, first, past - first))
-    if not hits:
-        return Pairs.concatenate([])
-    tops, lefts, widths = np.repeat(np.array(rectangles, np.int32).T, list(map(len, hits)), axis=1)
-    rows, columns = np.divmod(np.concatenate(hits), widths)
-    pairs = Pairs(rows + tops, columns + lefts, np.concatenate(values))
-    return pairs.where(
-        (pairs.second >= starts.take(pairs.first)) & (pairs.second < stops.take(pairs.first))
-    )
+    sums = np.empty((row_count, len(right)), np.int32)
+    np.bitwise_and(both_sums, (1 << _HALF_BITS) - 1, out=sums[:upper_count])
+    np.right_shift(both_sums[:lower_count], _HALF_BITS, out=sums[upper_count:])
+    return sums
 
 
-def _r2_by_bits(left: Tile, right: Tile, pairs: Pairs) -> Floats:
-    ours, theirs = left.bits.take(pairs.first, axis=0), right.bits.take(pairs.second, axis=0)
-    # A dosage is the sum of its two bits, so a product of dosages is the sum of four ANDs.
-    counts = np.bitwise_count(ours & theirs)
-    ours &= theirs.take([1, 0], axis=1)
-    counts += np.bitwise_count(ours)
-    products = _row_sums(counts.reshape(len(counts), 2 * counts.shape[2]))
-    return np.abs(_r2_without_gaps(left, right, pairs.first, pairs.second, products))
+def kept_in_band(band: Band, compare: Callable[[slice, slice], Rectangle]) -> Pairs:
+    """The pairs of the band that `compare` keeps, with its values in the place of r².
+
+    It is given the rows and the columns of one rectangle at a time.
+    """
+    found = []
+    for top in range(0, len(band.starts), _ROWS_AT_ONCE):
+        bottom = min(top + _ROWS_AT_ONCE, len(band.starts))
+        start = int(band.starts[top])
+        stop = int(band.stops[bottom - 1])
+        if start >= stop:
+            continue
+        rectangle = compare(slice(top, bottom), slice(start, stop))
+        places = np.flatnonzero(rectangle.is_kept).astype(np.int32)
+        rows, columns = np.divmod(places, stop - start)
+        found.append(Pairs(rows + top, columns + start, rectangle.values.take(places)))
+
+    # The corners of a rectangle lie outside the band.
+    pairs = Pairs.concatenate(found)
+    is_past_start = pairs.second >= band.starts.take(pairs.first)
+    is_before_stop = pairs.second < band.stops.take(pairs.first)
+    return pairs.where(is_past_start & is_before_stop)
 
 
-def _row_sums(counts: NDArray[np.uint8]) -> Floats:
-    """Over a short last axis, a product with ones is far quicker than `sum`."""
-    width = counts.shape[-1]
-    return (counts.reshape(-1, width).astype(np.float32) @ np.ones(width, np.float32)).reshape(
-        counts.shape[:-1]
-    )
-
-
-def _r2_without_gaps(
+def signed_r2_of_products(
     left: Tile, right: Tile, first: Ints, second: Ints, products: Floats
 ) -> Floats:
-    covariance = (
-        left.count[first] * products.astype(np.float64) - left.total[first] * right.total[second]
-    )
-    return _ratio(covariance, left.spread[first], right.spread[second])
+    """For left's variant first[i] and right's second[i], whose sum of products is products[i].
+
+    No call may be missing.
+    """
+    covariances = np.multiply(products, left.sample_count, dtype=np.float64)
+    covariances -= left.totals.take(first) * right.totals.take(second)
+    return _signed_r2(covariances, left.spreads.take(first), right.spreads.take(second))
 
 
-def _r2_with_gaps(left: Floats, right: Floats) -> Floats:
-    def summed(left_power: int, right_power: int) -> Floats:
-        return (left[left_power] @ right[right_power].T).astype(np.float64)
+def _signed_r2_with_gaps(left: Powers, right: Powers) -> Floats:
+    """For every pair. Each has its own samples, so all six sums are products of matrices."""
 
-    count, x, y = summed(0, 0), summed(1, 0), summed(0, 1)
-    return _ratio(
-        count * summed(1, 1) - x * y, count * summed(2, 0) - x**2, count * summed(0, 2) - y**2
-    )
+    def summed(left_power: Floats, right_power: Floats) -> Floats:
+        return sums_of_products(left_power, right_power).astype(np.float64)
+
+    counts = summed(left.called, right.called)
+    left_totals = summed(left.dosages, right.called)
+    right_totals = summed(left.called, right.dosages)
+    covariances = counts * summed(left.dosages, right.dosages) - left_totals * right_totals
+    left_spreads = counts * summed(left.squares, right.called) - left_totals**2
+    right_spreads = counts * summed(left.called, right.squares) - right_totals**2
+    return _signed_r2(covariances, left_spreads, right_spreads)
 
 
-def _ratio(covariance: Floats, left_spread: Floats, right_spread: Floats) -> Floats:
+def _signed_r2(covariances: Floats, left_spreads: Floats, right_spreads: Floats) -> Floats:
+    """Like spreads, the covariances are multiplied by the square of the number of samples."""
     with np.errstate(invalid="ignore"):
-        return covariance * np.abs(covariance) / (left_spread * right_spread)
+        return covariances * np.abs(covariances) / (left_spreads * right_spreads)

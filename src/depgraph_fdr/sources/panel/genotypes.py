@@ -1,28 +1,24 @@
-"""The filesets of a panel as one list of variants, and plans for reading their calls in genome order."""
+"""A panel's calls, read from whichever of its filesets has them."""
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    expand_ranges,
-    first_of_each,
-    flags,
-)
-from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, expand_ranges, first_of_each, flags
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.panel.catalog_joining import join_filesets
+from depgraph_fdr.sources.panel.catalog_joining import PanelCatalog
+from depgraph_fdr.sources.panel.entries import Entries
 from depgraph_fdr.sources.panel.filesets import Fileset
-from depgraph_fdr.variants.chromosomes import X
-from depgraph_fdr.variants.genome import Genome
+from depgraph_fdr.sources.panel.tiles import Tile
+from depgraph_fdr.variants.chromosomes import X, codes_in
+from depgraph_fdr.variants.sites import chromosomes_of
 
-_CALLS_AT_ONCE = 1 << 22
+CALLS_PER_TILE = 1 << 21  # 8 MB in single precision
+_SMALLEST_TILE = 128  # entries; smaller matrices multiply slowly
+_LARGEST_TILE = 4096
+_SECOND_ALLELE = 1
 
 
 class AlleleTally(NamedTuple):
@@ -33,124 +29,175 @@ class AlleleTally(NamedTuple):
     missing: Ints
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What to correlate. A variant has an entry for each way of counting it: most have one."""
+class Copies(NamedTuple):
+    """For each entry, the number of called chromosomes with its allele, and with another."""
 
-    members: Ints  # indices into those that the plan was made for
-    fileset: Ints
-    index: Ints  # in that fileset
-    allele: Ints
-    flipped: Bools  # all other alleles are counted instead
-    loci: Ints
+    own: Ints
+    other: Ints
 
-    def take(self, entries: Ints) -> "Plan":
-        return Plan(*(getattr(self, each.name)[entries] for each in fields(self)))
 
-    def spans(self, step: int) -> list[slice]:
-        """Stretches of entries, each on one chromosome."""
-        cuts = [*np.flatnonzero(first_of_each(self.loci >> 32)).tolist(), len(self.loci)]
-        return [
-            slice(at, min(at + step, stop))
-            for first, stop in itertools.pairwise(cuts)
-            for at in range(first, stop, step)
-        ]
+class _RawCalls(NamedTuple):
+    """Both have the shape (entries, samples), or broadcast to it."""
 
-    @property
-    def signs(self) -> Floats:
-        """Turns each entry's count to that of the second allele; NaN where a variant has several entries."""
-        return np.where(
-            np.bincount(self.members)[self.members] > 1, np.nan, np.where(self.flipped, -1.0, 1.0)
-        )
+    dosages: Ints  # negative where missing
+    ploidies: Ints
 
 
 class Genotypes:
+    """The `Calls` that are read from the files each time."""
+
     def __init__(
-        self, filesets: Sequence[Fileset], genome: Genome, workers: Workers, messages: Messages
+        self, filesets: Sequence[Fileset], catalog: PanelCatalog, workers: Workers
     ) -> None:
-        joined = join_filesets(filesets, genome, messages)
-        self.name, self.catalog, self._locate = joined.name, joined.variants, joined.locate
-        self._filesets, self._workers, self._genome = filesets, workers, genome
+        self._filesets = filesets
+        self._catalog = catalog
+        self._genome = catalog.variants.genome
+        self._workers = workers
         self.most_founders = max(fileset.founder_count for fileset in filesets)
+        tile_size = CALLS_PER_TILE // self.most_founders
+        self.tile_size = min(max(tile_size, _SMALLEST_TILE), _LARGEST_TILE)
 
-    def check(self, members: Ints) -> None:
-        fileset, index = self._locate(members)
-        for number, each in enumerate(self._filesets):
-            each.check(index[fileset == number], self._genome)
+    def check(self, variants: Ints) -> None:
+        """Warn of what would spoil these variants' r²."""
+        for fileset, _, indices in self._by_fileset(variants):
+            fileset.check(indices, self._genome)
 
-    def prefetch(self, members: Ints) -> None:
-        fileset, index = self._locate(members)
-        for number, each in enumerate(self._filesets):
-            each.prefetch(index[fileset == number])
+    def prefetch(self, variants: Ints) -> None:
+        """A VCF can't jump to a variant, so it reads all that will be wanted in one pass."""
+        for fileset, _, indices in self._by_fileset(variants):
+            fileset.prefetch(indices)
 
-    def plan(self, members: Ints) -> Plan:
-        self.prefetch(members)
-        loci = self.catalog.own_sites(members)
-        order = np.argsort(loci, kind="stable").astype(np.int32)
-        fileset, index = self._locate(members[order])
-        counts = np.full(len(order), 2)
-        for number, each in enumerate(self._filesets):
-            if each.allele_counts is not None:
-                counts[fileset == number] = each.allele_counts[index[fileset == number]]
-        entry, allele = expand_ranges((counts == 2).astype(np.int64), counts)
-        flipped = np.zeros(len(entry), bool)
-        return self._by_minor_allele(
-            Plan(order[entry], fileset[entry], index[entry], allele, flipped, loci[order[entry]])
+    def entries(self, variants: Ints) -> Entries:
+        entries = self._for_each_carried_allele(self.second_alleles(variants))
+        entries = self._by_minor_allele_on_x(entries)
+        return replace(entries, patterns=np.arange(len(entries), dtype=np.int32))
+
+    def second_alleles(self, variants: Ints) -> Entries:
+        """Just one entry for each variant, which counts its second allele."""
+        self.prefetch(variants)
+        sites = self._catalog.variants.own_sites(variants)
+        order = np.argsort(sites, kind="stable").astype(np.int32)
+        return Entries(
+            owners=order,
+            variants=variants[order],
+            sites=sites[order],
+            alleles=np.full(len(order), _SECOND_ALLELE, np.int16),
+            flipped=np.zeros(len(order), bool),
+            patterns=np.arange(len(order), dtype=np.int32),
         )
 
-    def calls(self, plan: Plan, span: slice) -> Ints:
-        calls, ploidy = self._read(plan, span)
-        flipped = plan.flipped[span, None]
-        return np.where(flipped & (calls >= 0), ploidy - calls, calls) if flipped.any() else calls
+    def tile(self, entries: Entries) -> Tile:
+        return Tile.of(self.dosages(entries))
 
-    def copies(self, plan: Plan) -> Ints:
-        """For each entry, how many chromosomes have its allele, and how many have another."""
+    def dosages(self, entries: Entries) -> Ints:
+        """(entries, founders) Negative where missing. The entries lie on one chromosome."""
+        dosages, ploidies = self._read(entries)
+        if not entries.flipped.any():
+            return dosages
+        is_flipped = entries.flipped[:, np.newaxis] & (dosages >= 0)
+        return np.where(is_flipped, ploidies - dosages, dosages)
 
-        def count(span: slice) -> Ints:
-            calls, ploidy = self._read(plan, span)
-            return np.stack(
-                [np.where(calls >= 0, each, 0).sum(axis=1) for each in (calls, ploidy - calls)]
-            )
+    def signs(self, entries: Entries) -> Floats:
+        """What turns each entry's r into that of its variant's second allele, or else NaN."""
+        signs = np.where(entries.flipped, -1.0, 1.0)
+        has_several_entries = np.bincount(entries.owners)[entries.owners] > 1
+        signs[has_several_entries | (self._allele_counts(entries.variants) > 2)] = np.nan
+        return signs
 
-        spans = plan.spans(_CALLS_AT_ONCE // self.most_founders + 1)
-        return np.hstack([np.empty((2, 0), np.int64), *self._workers.map(count, spans)])
+    def founder_counts(self, variants: Ints) -> Ints:
+        numbers, _ = self._catalog.locate(variants)
+        return np.array([fileset.founder_count for fileset in self._filesets])[numbers]
+
+    def copies(self, entries: Entries) -> Copies:
+        """Whether an entry is flipped plays no part."""
+        own, called, _ = self._count_chromosomes(entries, slice(None))
+        return Copies(own, called - own)
 
     def allele_tally(self, variants: Ints, samples: Ints | None) -> AlleleTally:
-        self.prefetch(variants)
-        fileset, index = self._locate(variants)
-        chromosomes = self.catalog.chromosomes[variants]
-        columns = slice(None) if samples is None else samples
-        counts = np.zeros((3, len(variants)), np.int64)
-        for code in np.unique(chromosomes).tolist():
-            own = np.flatnonzero(chromosomes == code)
-            calls, ploidy = self._filesets[fileset[own[0]]].calls(
-                index[own], np.ones(len(own), np.int64), self._genome.meaning_of(code)
-            )
-            ploidy = np.broadcast_to(ploidy, calls.shape)[:, columns]
-            calls = calls[:, columns]
-            counts[0, own] = calls.sum(axis=1, where=calls >= 0)
-            counts[1, own] = ploidy.sum(axis=1, where=calls >= 0)
-            counts[2, own] = ploidy.sum(axis=1, where=calls < 0)
-        return AlleleTally(*counts)
+        entries = self.second_alleles(variants)
+        counts = self._count_chromosomes(entries, slice(None) if samples is None else samples)
+        return AlleleTally(*counts[:, np.argsort(entries.owners)])
 
-    def _by_minor_allele(self, plan: Plan) -> Plan:
-        """On X, r² depends on the allele. PLINK 1.9 counts the minor one; at a tie we count both."""
-        on_x = np.isin(plan.loci >> 32, [X, (self._genome.autosomes or X - 1) + 1])
-        if not len(
-            entries := np.flatnonzero(
-                on_x & np.array([f.may_be_haploid for f in self._filesets])[plan.fileset]
-            )
-        ):
-            return plan
-        own, other = self.copies(plan.take(entries))
-        plan.flipped[entries] = own > other
-        twice = np.repeat(
-            np.arange(len(on_x)), 1 + flags(len(on_x), entries[(own == other) & (own > 0)])
-        )
-        return replace(plan.take(twice), flipped=plan.flipped[twice] | ~first_of_each(twice))
+    def _count_chromosomes(self, entries: Entries, samples: Ints | slice) -> Ints:
+        """(3, entries) Among these samples: those with the allele, the called and the missing."""
 
-    def _read(self, plan: Plan, span: slice) -> tuple[Ints, Ints]:
-        chromosome = self._genome.meaning_of(int(plan.loci[span.start] >> 32))
-        return self._filesets[plan.fileset[span.start]].calls(
-            plan.index[span], plan.allele[span], chromosome
-        )
+        def count(span: slice) -> Ints:
+            dosages, ploidies = self._read(entries.take(span))
+            ploidies = np.broadcast_to(ploidies, dosages.shape)[:, samples]
+            dosages = dosages[:, samples]
+            is_called = dosages >= 0
+            with_allele = (dosages * is_called).sum(axis=1)
+            called = (ploidies * is_called).sum(axis=1)
+            return np.stack([with_allele, called, ploidies.sum(axis=1) - called])
+
+        by_span = self._workers.map(count, entries.spans(self.tile_size))
+        return np.hstack([np.empty((3, 0), np.int64), *by_span])
+
+    def _for_each_carried_allele(self, entries: Entries) -> Entries:
+        """Give a variant that is listed with several alleles an entry for each that is carried.
+
+        An allele that nobody carries would be constant, and join the variant to its whole window.
+        """
+        allele_counts = self._allele_counts(entries.variants)
+        is_multiallelic = allele_counts > 2
+        if not is_multiallelic.any():
+            return entries
+        first_alleles = np.where(is_multiallelic, 0, _SECOND_ALLELE)
+        origins, alleles = expand_ranges(first_alleles, allele_counts)
+        entries = replace(entries.take(origins), alleles=alleles)
+
+        in_doubt = np.flatnonzero(is_multiallelic[origins])
+        is_carried = np.ones(len(entries), bool)
+        is_carried[in_doubt] = self.copies(entries.take(in_doubt)).own > 0
+        carried_counts = np.bincount(origins[is_carried], minlength=len(allele_counts))[origins]
+
+        # A variant with no call at all keeps one entry, whose r² is undefined.
+        is_kept = is_carried | ((carried_counts == 0) & first_of_each(origins))
+        kept = np.flatnonzero(is_kept)
+        # Of just two alleles, either tells all.
+        is_redundant = (carried_counts[kept] == 2) & first_of_each(origins[kept])
+        return entries.take(kept[~is_redundant])
+
+    def _by_minor_allele_on_x(self, entries: Entries) -> Entries:
+        """Where males have one copy, r² depends on the allele that is counted.
+
+        PLINK 1.9 counts the rarer. At a tie we count both.
+        """
+        chromosomes = chromosomes_of(entries.sites)
+        x_codes = [code for code in codes_in(chromosomes) if self._genome.meaning_of(code) == X]
+        on_x = np.flatnonzero(np.isin(chromosomes, x_codes))
+        numbers, _ = self._catalog.locate(entries.variants[on_x])
+        may_be_haploid = np.array([fileset.may_be_haploid for fileset in self._filesets])
+        affected = on_x[may_be_haploid[numbers]]
+        if not len(affected):
+            return entries
+
+        own, other = self.copies(entries.take(affected))
+        is_major = flags(len(entries), affected[own > other])
+        is_tied = flags(len(entries), affected[(own == other) & (own > 0)])
+        origins = np.repeat(np.arange(len(entries)), 1 + is_tied)
+        is_second_of_tie = ~first_of_each(origins)
+        return replace(entries.take(origins), flipped=is_major[origins] | is_second_of_tie)
+
+    def _allele_counts(self, variants: Ints) -> Ints:
+        """The number of alleles that each is listed with."""
+        counts = np.full(len(variants), 2, np.int16)
+        if all(fileset.allele_counts is None for fileset in self._filesets):
+            return counts
+        for fileset, places, indices in self._by_fileset(variants):
+            if fileset.allele_counts is not None:
+                counts[places] = fileset.allele_counts[indices]
+        return counts
+
+    def _read(self, entries: Entries) -> _RawCalls:
+        numbers, indices = self._catalog.locate(entries.variants)
+        code = int(chromosomes_of(entries.sites[0]))
+        fileset = self._filesets[numbers[0]]
+        return _RawCalls(*fileset.calls(indices, entries.alleles, self._genome.meaning_of(code)))
+
+    def _by_fileset(self, variants: Ints) -> Iterator[tuple[Fileset, Bools, Ints]]:
+        """Each fileset, with which of these variants it has, and their indices in it."""
+        numbers, indices = self._catalog.locate(variants)
+        for number, fileset in enumerate(self._filesets):
+            is_own = numbers == number
+            yield fileset, is_own, indices[is_own]
