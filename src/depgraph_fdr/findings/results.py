@@ -17,6 +17,7 @@ from depgraph_fdr.graph.core import Graph
 from depgraph_fdr.graph.labelled import LabelledGraph
 from depgraph_fdr.procedures.adjusted import AdjustedBH
 from depgraph_fdr.procedures.classical import by
+from depgraph_fdr.procedures.levels import harmonic
 from depgraph_fdr.procedures.methods import Guarantee, Method
 from depgraph_fdr.procedures.options import ProcedureOptions
 from depgraph_fdr.procedures.problem import Answer
@@ -121,12 +122,22 @@ class Findings:
     groups: Groups
     assumptions: Assumptions
 
+    @property
+    def has_chromosomes_as_blocks(self) -> bool:
+        return self.graph_source is not None and self.graph_source.sources == [WHOLE_CHROMOSOMES]
+
     @cached_property
-    def by_count(self) -> int:
-        """BY's number of rejections, whether or not it was compared."""
-        hypotheses = self.study.hypotheses
-        p = hypotheses.p[self.rejections.vertices]
-        return len(by(p, hypotheses.m, self.rejections.options.alpha))
+    def thresholds(self) -> dict[str, float]:
+        """The largest p that each classical method rejects, or would if it rejected one."""
+        m = self.study.hypotheses.m
+        alpha = self.rejections.options.alpha
+        by_bh = self.study.hypotheses.p[self.rejections.vertices]
+        by_count = len(by(by_bh, m, alpha))
+        return {
+            "BH": alpha * max(len(by_bh), 1) / m,
+            "BY": alpha * max(by_count, 1) / m / harmonic(m),
+            "Bonferroni": alpha / m,
+        }
 
     @cached_property
     def genome_wide_count(self) -> int | None:
@@ -153,7 +164,7 @@ class Findings:
     @property
     def graph_condition(self) -> str:
         """What it means for this run's graph to be a dependency graph."""
-        if self.graph_source is not None and self.graph_source.sources == [WHOLE_CHROMOSOMES]:
+        if self.has_chromosomes_as_blocks:
             return Guarantee.CHROMOSOMES.value
         return Guarantee.GRAPH.value
 

@@ -13,7 +13,7 @@ from depgraph_fdr.procedures.methods import SIGNALS
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.q_values import QValues
 from depgraph_fdr.procedures.running import reject
-from depgraph_fdr.runtime.arrays import Floats, Ints, indices_in
+from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, indices_in
 from depgraph_fdr.variants.genes import Genes
 
 GENOME_WIDE = 5e-8  # the threshold that readers use today
@@ -36,10 +36,13 @@ class Signals(Loci):
     grid_counts: dict[float, int]
 
     @property
+    def is_genome_wide(self) -> Bools:
+        """For each signal, whether p < 5e-8. The others are gained by controlling the FDR."""
+        return self.study.hypotheses.own_values.p[self.rows] < GENOME_WIDE
+
+    @property
     def genome_wide_count(self) -> int:
-        """How many of them have p < 5e-8. The others are gained by controlling the FDR."""
-        p = self.study.hypotheses.own_values.p[self.rows]
-        return int(np.count_nonzero(p < GENOME_WIDE))
+        return int(np.count_nonzero(self.is_genome_wide))
 
     def companions(self, locus: int) -> Ints:
         """The signal and all that belong to it."""

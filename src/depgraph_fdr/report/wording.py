@@ -2,6 +2,8 @@
 
 import math
 
+from depgraph_fdr.findings.loci import Loci
+from depgraph_fdr.findings.signals import Signals
 from depgraph_fdr.hypotheses.core import Status
 from depgraph_fdr.report.summary import InflationSummary, SignalSummary, Summary
 from depgraph_fdr.sumstats.scales import TINY
@@ -16,7 +18,8 @@ REASONS = {
 SIGNAL_GUARANTEE = (
     "It is proved that few signals are false, but only measured that they are distinct."
 )
-_ORIGINS = {"gc": "genomic control", "ldsc": "LDSC's intercept"}
+INFLATION_ORIGINS = {"gc": "genomic control", "ldsc": "LDSC's intercept"}
+NOTHING = "–"  # in a cell of the report that has no value
 _LARGEST_EXACT_STRENGTH = 1e15  # beyond it, a float of -log10 p holds none of p's digits
 _ROUNDING = 1e-9  # so that 1e-400 is not written as 10e-401
 
@@ -24,6 +27,14 @@ _ROUNDING = 1e-9  # so that 1e-400 is not written as 10e-401
 def alpha_text(alpha: float) -> str:
     """Without the noise that arithmetic leaves in a float's last digits."""
     return f"{alpha:.12g}"
+
+
+def number_text(number: int | None) -> str:
+    return NOTHING if number is None else f"{number:,}"
+
+
+def locus_noun(loci: Loci) -> str:
+    return "signal" if isinstance(loci, Signals) else "lead"
 
 
 def p_text(p: float | None, strength: float | None, digits: int = 6) -> str:
@@ -57,8 +68,8 @@ def inflation_text(inflation: InflationSummary) -> str:
     if inflation.applied == 1:
         return f"{measured}, and no correction was applied"
     text = f"{measured}, and each chi-square was divided by {inflation.applied:.4g}"
-    if inflation.origin in _ORIGINS:
-        text += f" ({_ORIGINS[inflation.origin]})"
+    if inflation.origin in INFLATION_ORIGINS:
+        text += f" ({INFLATION_ORIGINS[inflation.origin]})"
     if inflation.approximate:
         text += ", so the guarantee is approximate"
     return text

@@ -45,7 +45,7 @@ def write_outputs(
             with stages.stage("report"):
                 from depgraph_fdr.report.page import render_page  # matplotlib is slow to import
 
-                page = render_page(findings, summary.as_dict(), options.name)
+                page = render_page(findings, summary, options.name)
                 outputs.write_text(options.report, page)
             summary = with_latest_costs(summary, stages)
         if options.multiqc:

@@ -1,27 +1,71 @@
 const collator = new Intl.Collator("en", { numeric: true });
-for (const table of document.querySelectorAll("table.sortable")) {
-  const headings = [...table.tHead.rows[0].cells];
-  headings.forEach((heading, column) => heading.addEventListener("click", () => {
-    const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-    headings.forEach((other) => other.removeAttribute("aria-sort"));
-    heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    // P-values sort by their rank, since some are too small for a number.
-    const text = (row) => row.cells[column].dataset.key ?? row.cells[column].textContent.trim();
-    const number = (row) => Number(text(row).replaceAll(",", "")) || 0;
-    const compare = heading.classList.contains("n")
-      ? (a, b) => number(a) - number(b)
-      : (a, b) => collator.compare(text(a), text(b));
-    table.tBodies[0].append(...[...table.tBodies[0].rows].sort((a, b) => sign * compare(a, b)));
-  }));
+const CHROMOSOME_COLUMN = 2;
+const POSITION_COLUMN = 3;
+
+function isNumeric(cell) {
+  return cell.classList.contains("n");
 }
 
-document.getElementById("search")?.addEventListener("input", (event) => {
-  const wanted = event.target.value.trim().toLowerCase().replaceAll(",", "").replace(/^chr(?=\w+:)/, "");
+// Some p-values are too small for a number, so their cells give their rank as a key.
+function sortText(cell) {
+  return cell.dataset.key ?? cell.textContent.trim();
+}
+
+function sortNumber(cell) {
+  return Number(sortText(cell).replaceAll(",", "")) || 0;
+}
+
+function compareCells(first, second) {
+  if (isNumeric(first)) {
+    return sortNumber(first) - sortNumber(second);
+  }
+  return collator.compare(sortText(first), sortText(second));
+}
+
+// A second click on the same heading turns the order round.
+function sortBy(table, heading) {
+  const descending = heading.getAttribute("aria-sort") === "ascending";
+  for (const other of heading.parentElement.cells) {
+    other.removeAttribute("aria-sort");
+  }
+  heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+
+  const column = heading.cellIndex;
+  const sign = descending ? -1 : 1;
+  const rows = [...table.tBodies[0].rows];
+  rows.sort((first, second) => sign * compareCells(first.cells[column], second.cells[column]));
+  table.tBodies[0].append(...rows);
+}
+
+function searchText(text) {
+  return text.trim().toLowerCase().replaceAll(",", "");
+}
+
+// By part of a name, by the start of chr:position, or by a whole position.
+function matches(row, wanted) {
+  const names = [...row.cells].filter((cell) => !isNumeric(cell));
+  const chromosome = searchText(row.cells[CHROMOSOME_COLUMN].textContent);
+  const position = searchText(row.cells[POSITION_COLUMN].textContent);
+  return (
+    names.some((cell) => searchText(cell.textContent).includes(wanted)) ||
+    `${chromosome}:${position}`.startsWith(wanted) ||
+    position === wanted
+  );
+}
+
+function search(typed) {
+  const wanted = searchText(typed).replace(/^chr(?=\w+:)/, "");
   const rows = [...document.querySelectorAll("#loci tbody tr")];
   for (const row of rows) {
-    const cells = [...row.cells].map((cell) => cell.textContent.trim().toLowerCase().replaceAll(",", ""));
-    const names = cells.filter((_, column) => !row.cells[column].classList.contains("n"));
-    row.hidden = !(names.some((name) => name.includes(wanted)) || `${cells[2]}:${cells[3]}`.startsWith(wanted) || cells[3] === wanted);
+    row.hidden = !matches(row, wanted);
   }
-  document.getElementById("found").textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} shown.`;
-});
+  const shown = rows.filter((row) => !row.hidden);
+  document.getElementById("found").textContent = `${shown.length} of ${rows.length} shown.`;
+}
+
+for (const table of document.querySelectorAll("table.sortable")) {
+  for (const heading of table.tHead.rows[0].cells) {
+    heading.addEventListener("click", () => sortBy(table, heading));
+  }
+}
+document.getElementById("search")?.addEventListener("input", (event) => search(event.target.value));
