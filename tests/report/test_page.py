@@ -69,14 +69,22 @@ def test_the_numbers_are_the_summarys_and_loci_sort(browser, tmp_path, gwas):
         alpha_grid=[0.01],
     )
     summary = result.summary
-    visit(browser, tmp_path / "r.html", 4 + 20)
-    assert (
-        numbers(browser, "#leads") == [len(result.leads)]
-        and "Brzyski" in texts(browser, "#paragraph")[0]
-    )
-    assert texts(browser, "#loci td:nth-child(9)") == result.leads["gene"].to_list()
-    [clumps] = [text for text in texts(browser, "p") if f"{summary['loci']} clumps" in text]
-    assert "no guarantee" in clumps and "0.05" not in clumps
+    signals = summary["signals"]
+    visit(browser, tmp_path / "r.html", 4 + signals["count"])
+    assert numbers(browser, "#genome-wide, #signal-count, #passing, #gained") == [
+        summary["genome_wide"],
+        len(result.signals),
+        signals["genome_wide"],
+        signals["gained"],
+    ]
+    assert texts(browser, "#loci td:nth-child(8)") == [
+        "passes" if p < 5e-8 else "gained" for p in result.signals["p"]
+    ]
+    assert texts(browser, "#loci td:nth-child(9)") == result.signals["gene"].to_list()
+    assert numbers(browser, "#grid td:last-child") == [signals["alpha_grid"]["0.01"]]
+    assert not texts(browser, "#leads, #clumps")
+    assert texts(browser, ".outcome") == [check["outcome"] for check in summary["checks"]]
+    assert all(texts(browser, "#checks")[0].count(note) == 1 for note in summary["notes"])
     assert numbers(browser, "#rejected, #m, #upper-bound") == [
         result.rejected.sum(),
         summary["m"],
@@ -88,21 +96,21 @@ def test_the_numbers_are_the_summarys_and_loci_sort(browser, tmp_path, gwas):
         f"Warning. {warning}" for warning in summary["warnings"]
     ]
     chi_squared = stats.chi2.isf(gwas["P"].filter(result.tested).cast(float).median(), 1)
-    assert numbers(browser, "#inflation") == [round(chi_squared / stats.chi2.median(1), 3)]
+    assert f"λ = {chi_squared / stats.chi2.median(1):.3f}," in texts(browser, "#inflation")[0]
     for column in (7, 4, 6):
         cells = f"#loci td:nth-child({column})"
-        assert len(before := numbers(browser, cells)) == len(result.leads)
+        before = numbers(browser, cells)
+        assert len(before) == len(result.signals)
         for descending in (False, True):
             browser.find_element(By.CSS_SELECTOR, f"#loci th:nth-child({column}) button").click()
             assert numbers(browser, cells) == sorted(before, reverse=descending)
 
 
 def test_the_search_box_and_the_width_of_a_phone(browser, tmp_path):
-    leads = analyze(
-        GWAS, bfile=PANEL, genes=GENES, lead_tag_r2=0.8, report=tmp_path / "r.html"
-    ).leads
+    result = analyze(GWAS, bfile=PANEL, genes=GENES, lead_tag_r2=0.8, report=tmp_path / "r.html")
     browser.get((tmp_path / "r.html").as_uri())
-    lead = leads.row(3, named=True)
+    assert numbers(browser, "#leads") == [len(result.leads)]
+    lead = result.signals.row(3, named=True)
     for wanted in (lead["lead"], lead["gene"].lower(), f"chr{lead['chr']}:{lead['pos']}"):
         browser.find_element(By.ID, "search").clear()
         browser.find_element(By.ID, "search").send_keys(wanted)
@@ -138,13 +146,15 @@ def test_hostile_text_stays_text(browser, tmp_path):
 def test_unusual_runs_have_reports(browser, tmp_path, gwas):
     hits = write_table(
         tmp_path / "hits.tsv",
-        gwas.filter(pl.col("P").cast(float, strict=False) < 0.01).select("SNP", "P"),
+        gwas.filter(pl.col("P").cast(float, strict=False) < 0.01).select("SNP", "CHR", "P"),
     )
     for sumstats, options, figures, phrase in [
-        (hits, {"band": 3, "n_tests": 4500}, 3, "no QQ plot"),
+        (hits, {"n_tests": 4500}, 1, "no QQ plot"),
         (GWAS, {"bfile": PANEL, "alpha": 1e-30}, 2, "no loci"),
         (GWAS, {"method": "by"}, 2, "under any dependence"),
+        (GWAS, {"method": "signals", "alpha": 1e-16}, 3, "In all, 38 variants"),
+        (GWAS, {"method": "leads", "alpha": 1e-16}, 3, "The strongest 1 lead"),
     ]:
         analyze(sumstats, report=tmp_path / "r.html", **options)
         visit(browser, tmp_path / "r.html", figures)
-        assert phrase in texts(browser, "body")[0]
+        assert phrase in " ".join(texts(browser, "body")[0].split())

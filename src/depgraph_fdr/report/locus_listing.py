@@ -57,7 +57,7 @@ def locus_listing(loci: Loci) -> LocusListing:
     if not table["top_variant"].equals(table["lead"]):
         columns.append(_names("Top variant", table["top_variant"]))
     if loci.genes is not None:
-        columns.append(_names("Gene", table["gene"]))
+        columns.append(_names("Nearest gene", table["gene"]))
         columns.append(_kilobases("Distance (kb)", table["gene_distance"]))
     if "coding_gene" in loci.later_columns:
         columns.append(_names("Coding gene", loci.later_columns["coding_gene"].head(MOST_LISTED)))

@@ -2,11 +2,13 @@
 
 import os
 import platform
+from dataclasses import replace
 from importlib import metadata
 
 import jinja2
 
 from depgraph_fdr.errors import counted
+from depgraph_fdr.findings.assumptions import Check
 from depgraph_fdr.findings.results import Findings
 from depgraph_fdr.hypotheses.core import Status
 from depgraph_fdr.procedures.methods import SIGNALS, Counts, Guarantee
@@ -30,11 +32,14 @@ def render_page(findings: Findings, summary: Summary, name: str | None) -> str:
     bh_count = len(findings.rejections.vertices)
     loci = findings.groups.shown
     graph = summary.inputs.graph
+    checks, notes = _checks_and_other_notes(summary)
     template = _environment().get_template("report.html")
     return template.render(
         summary=summary,
         name=name or os.path.basename(summary.inputs.sumstats.path),
         unit=summary.unit,
+        checks=checks,
+        notes=notes,
         method=method,
         methods=findings.rejections.options.methods,
         rejected=summary.rejections[method.name],
@@ -55,6 +60,20 @@ def render_page(findings: Findings, summary: Summary, name: str | None) -> str:
         chromosomes=list(summary.rows_by_chromosome.items())[:_MOST_CHROMOSOMES],
         versions=_versions(),
     )
+
+
+def _checks_and_other_notes(summary: Summary) -> tuple[list[Check], list[str]]:
+    """A note that repeats a check, with advice added, stands once: in that check's row."""
+    checks = []
+    notes = list(summary.notes)
+    for check in summary.checks:
+        own_note = next((note for note in notes if note.startswith(check.detail)), None)
+        if own_note is None:
+            checks.append(check)
+        else:
+            checks.append(replace(check, detail=own_note))
+            notes.remove(own_note)
+    return checks, notes
 
 
 def _environment() -> jinja2.Environment:

@@ -132,10 +132,10 @@ def _one_in_each_cell(plane: _Plane, is_candidate: Bools) -> Ints:
 
 
 def _draw_rings(axes: Axes, plane: _Plane, loci: Loci) -> None:
-    size = 3.5 if len(loci.rows) >= _MANY_LOCI else 5.5
+    size = 3.5 if len(loci.rows) >= _MANY_LOCI else 6.5
     label = f"{locus_noun(loci).capitalize()} ({len(loci.rows):,})"
     points = plane.points(loci.rows)
-    axes.plot(*points, "o", ms=size, mfc="none", mec="black", mew=size / 8, label=label)
+    axes.plot(*points, "o", ms=size, mfc="none", mec="black", mew=size / 9, label=label)
 
 
 def _draw_names(axes: Axes, plane: _Plane, loci: Loci) -> None:

@@ -12,7 +12,7 @@ from depgraph_fdr.errors import counted
 from depgraph_fdr.files.numbers import MAX_POSITION
 from depgraph_fdr.findings.loci import Loci
 from depgraph_fdr.findings.regional_ld import RegionalLd
-from depgraph_fdr.findings.signals import GENOME_WIDE
+from depgraph_fdr.findings.signals import GENOME_WIDE, Signals
 from depgraph_fdr.findings.study import Study
 from depgraph_fdr.report.drawing import (
     BASES_PER_MB,
@@ -30,6 +30,7 @@ from depgraph_fdr.report.wording import locus_noun
 from depgraph_fdr.runtime.arrays import Bools, Floats, Ints, join
 
 _LEAST_FLANK = 250_000  # base pairs on each side of the locus's own variant
+_MOST_SIGNAL_FLANK = 750_000  # a signal also takes weak variants from megabases away
 _MARGIN = 20_000  # beyond the ends of its span
 _MOST_GREY_POINTS = 6000
 _LEFT_EDGE = 0.12  # of the figure's width
@@ -67,10 +68,8 @@ def regional_plots(
 
 def _regional_plot(loci: Loci, number: int, ld: RegionalLd, with_genome_wide: bool) -> Picture:
     locus = loci.table.row(number, named=True)
-    window = Window(
-        first=max(min(locus["start"] - _MARGIN, locus["pos"] - _LEAST_FLANK), 1),
-        last=min(max(locus["end"] + _MARGIN, locus["pos"] + _LEAST_FLANK), MAX_POSITION),
-    )
+    most_flank = _MOST_SIGNAL_FLANK if isinstance(loci, Signals) else MAX_POSITION
+    window = _window(locus["pos"], Window(locus["start"], locus["end"]), most_flank)
     figure, panels = _figure(with_genes=loci.genes is not None)
     axes = panels[0]
     coloured_count = _draw_variants(axes, loci, number, ld, window)
@@ -90,7 +89,7 @@ def _regional_plot(loci: Loci, number: int, ld: RegionalLd, with_genome_wide: bo
         own_site = int(loci.study.variants.take(loci.rows[[number]]).sites()[0])
         site_of_position_0 = own_site - locus["pos"]
         genes = loci.genes.within(
-            site_of_position_0 + window.first, site_of_position_0 + window.last
+            site_of_position_0 + int(window.first), site_of_position_0 + int(window.last)
         )
         draw_genes(panels[1], genes, window, own_gene=locus["gene"])
     panels[-1].set_xlabel(f"Position on chromosome {locus['chr'][:30]} (Mb)")
@@ -103,6 +102,13 @@ def _regional_plot(loci: Loci, number: int, ld: RegionalLd, with_genome_wide: bo
     others = counted(coloured_count, f"other {loci.study.unit}")
     alt = f"Regional plot of {locus_noun(loci)} {title}, with {others}."
     return Picture.of(figure, alt, dpi=120)
+
+
+def _window(position: int, span: Window, most_flank: int) -> Window:
+    """What is drawn of a locus whose own variant is at `position`."""
+    left_flank = min(max(position - span.first + _MARGIN, _LEAST_FLANK), most_flank)
+    right_flank = min(max(span.last - position + _MARGIN, _LEAST_FLANK), most_flank)
+    return Window(max(position - left_flank, 1), min(position + right_flank, MAX_POSITION))
 
 
 def _figure(with_genes: bool) -> tuple[Figure, list[Axes]]:
