@@ -7,7 +7,6 @@ import os
 
 _NOT_YET = {
     # Faults
-    "interval_connect_nested",  # a long interval connects none that it holds
     # Features
 }
 

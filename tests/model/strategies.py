@@ -395,6 +395,4 @@ def _without_pending(case):
     options = dict(case.options)
     if "inflation" in PENDING:
         options.pop("inflation", None)
-    if "interval_connect_nested" in PENDING and case.has_intervals:
-        options.pop("unmatched", None)
     return replace(case, options=options)

@@ -78,7 +78,7 @@ def test_genes_with_a_position_of_their_own_are_points_and_are_warned_of(genes):
     points = analyze(rows.select("CHR", "BP", "P"), band_kb=1)
     assert outcome(result) == outcome(points)
     assert outcome(result) != outcome(analyze(rows, band_kb=1, flank_kb=0))
-    assert "placed at 'BP' alone" in said(result)
+    assert "placed at one position" in said(result)
 
 
 def test_genes_are_called_genes(genes, tmp_path):

@@ -63,6 +63,7 @@ def two_traits(p_name, beta_name, frequency_name, ours, other):
         ("LOG10P.{}", "BETA.{}", "A1FREQ.{}", "Y2", "Y1"),
         ("{}_pval", "{}_beta", "{}_af_alt", "UKBB", "FINNGEN"),
         ("p.value{}", "BETA{}", "AF{}", "_c", ""),
+        ("P_{}", "BETA_{}", "MAF_{}", "BP", "HR"),
         ("P_{}", "BETA_{}", "{}_EAF", "females", "males"),
     ],
 )

@@ -110,3 +110,17 @@ def test_repeats(gwas):
     )
     traits = analyze(pl.concat(gwas.with_columns(trait=pl.lit(name)) for name in "ab"), method="bh")
     assert "one family" in said(traits, "notes") and not said(traits)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_repeats_are_counted_alike_in_any_order(seed):
+    rng = np.random.default_rng(seed)
+    sites = {"CHR": rng.integers(1, 4, 90), "BP": rng.integers(1, 20, 90)}
+    rows = pl.DataFrame(sites | {"P": rng.choice([0.2, 0.9, np.nan], 90)})
+    tested = rows.filter(pl.col("P").is_not_nan())
+    repeats = len(tested) - len(tested.unique(["CHR", "BP"]))
+    copies = len(tested) - len(tested.unique())
+    for ordered in (rows, rows.sort("CHR", "BP"), rows.sort("CHR"), rows.sort("BP", "CHR")):
+        result = analyze(ordered, method="bh")
+        assert f"{repeats} of {len(tested)} rows repeat a site" in said(result, "notes")
+        assert said(result).startswith(f"{copies} rows of the data frame repeat")

@@ -68,6 +68,7 @@ def test_rows_with_bounds_are_intervals(columns, unit):
         {"CHR": 1, "BP": POSITIONS, "SNP": RS_IDS, "GENE": GENES, "nSNPs": 4},
         {"CHR": 1, "BP": POSITIONS, "GENE": [f"G{row // 4}" for row in range(SIZE)]},
         {"CHR": 1, "BP": POSITIONS, "start": None, "end": None},
+        {"CHR": 1, "BP": POSITIONS, "SNV": GENES},
     ],
     ids=" ".join,
 )
@@ -124,3 +125,31 @@ def test_a_named_start_finds_its_end():
     columns = {"chr": 1, "a_start": STARTS, "a_end": ENDS, "b_start": 1, "b_end": 10**6}
     sumstats, _ = read(rows_of(columns), start_col="a_start")
     assert np.array_equal(sumstats.listing.ends, ENDS)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Region": GENES, "Pvalue_SKAT": 0.5},
+        {"chr": 1, "start_cM": STARTS, "end_cM": ENDS},
+    ],
+    ids=" ".join,
+)
+def test_rows_without_bounds_in_base_pairs_can_be_counted_but_not_measured(columns):
+    assert analyze(rows_of(columns), band=1).summary["m"] == SIZE
+    with pytest.raises(DataError, match=r"not known where they lie.*--start-col"):
+        analyze(rows_of(columns), band_kb=1)
+
+
+def test_genes_that_are_placed_by_their_ids_are_warned_of():
+    rows = rows_of({"ID": [f"1:{at}_gene" for at in POSITIONS], "NumVar": 3})
+    _, messages = read(rows, band_kb=1)
+    assert "placed at one position" in messages.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["{}_{}", "chr{}-{}"])
+def test_marker_names_that_contradict_the_chromosomes_are_no_sites(name):
+    numbers = np.random.default_rng(0).permutation(SIZE) + 10_000
+    names = [name.format(11 + number % 2, number) for number in numbers]
+    result = analyze(table({"Marker": names, "Chr": 1, "P": 1e-9})[:9], band=1)
+    assert graph_edges(result) == {frozenset((row, row + 1)) for row in range(1, 9)}

@@ -19,6 +19,7 @@ from depgraph_fdr.sumstats.row_kinds import VARIANT
 from depgraph_fdr.sumstats.sample import Sample
 from depgraph_fdr.sumstats.scale_checks import check_scale
 from depgraph_fdr.sumstats.underflow import with_strengths_of_zeros
+from depgraph_fdr.variants.listing import listing_of
 
 
 def read_rows(
@@ -99,9 +100,9 @@ def _check_sources_suit_genes(columns: Columns, request: Request, messages: Mess
 
     facts = f"The rows of {columns.header.file} are {columns.kind.unit}s, not single variants"
     remedy = "Give their bounds in base pairs with --start-col and --end-col"
-    is_point = columns.position is not None
-    if is_point:
+    if columns.position is not None:
         remedy += ", or a --flank-kb that reaches over each from its position"
+    is_point = columns.position is not None or _has_sites_in_ids(columns)
     takes_for_variants = graph.reference.is_panel or (is_point and _has_ld(request))
     if takes_for_variants and graph.match != "id":
         raise DataError(
@@ -109,8 +110,16 @@ def _check_sources_suit_genes(columns: Columns, request: Request, messages: Mess
             f"{remedy}. If the source of LD holds the {columns.kind.unit}s themselves, give "
             "--match id."
         )
-    if columns.position is not None and goes_by_distance:
+    if goes_by_distance and is_point:
         messages.warn(
-            f"{facts}, but each was placed at {columns.header.quote(columns.position)} alone, so "
-            f"long ones may lose edges. {remedy}."
+            f"{facts}, but each was placed at one position, so long ones may lose edges. {remedy}."
         )
+    elif goes_by_distance and not _has_ld(request):
+        raise DataError(f"{facts}, and it is not known where they lie. {remedy}, and --chr-col.")
+
+
+def _has_sites_in_ids(columns: Columns) -> bool:
+    if columns.id is None:
+        return False
+    ids = columns.preview.text(columns.id)
+    return bool(listing_of(len(ids), ids).with_sites_from_ids().placed.any())

@@ -18,6 +18,7 @@ _ROWS_CHECKED_FOR_ORDER = 10_000
 # Sites with several alleles repeat too, but are never so many.
 _MANY_REPEATS = 10
 _LARGE_SHARE_OF_REPEATS = 0.2
+_MOST_RUNS = 100_000  # of one chromosome or scaffold; with more, the rows are not sorted
 _MOST_AUTOSOMES = 99  # where the species is not known
 _GENOME_WIDE_FROM = 11  # chromosomes; results with this many should begin with the first
 
@@ -86,27 +87,23 @@ def check_repeats(
     sumstats: Sumstats, variants: Variants, testable: Bools, messages: Messages
 ) -> None:
     """Note many rows at the same sites, and warn of rows that are copies of others."""
-    keys = variants.own_sites()
     placed = variants.placed
     if not placed.all():
-        keys = np.where(placed, keys, id_hashes(variants.ids))
         testable = testable & (placed | variants.ids.is_not_null().to_numpy())
-    if (keys[1:] > keys[:-1]).all():
+    rows, keys = _rows_that_share_a_key(variants, testable)
+    if not len(rows):
         return
 
-    sorted_keys = pl.Series(keys[testable]).sort().to_numpy()
-    repeats = sorted_keys[~first_of_each(sorted_keys)]
-    if not len(repeats):
-        return
-    if len(repeats) >= max(_MANY_REPEATS, _LARGE_SHARE_OF_REPEATS * len(sorted_keys)):
+    count = int(np.count_nonzero(testable))
+    repeat_count = len(rows) - pl.Series(keys).n_unique()
+    if repeat_count >= max(_MANY_REPEATS, _LARGE_SHARE_OF_REPEATS * count):
         messages.note(
-            f"{len(repeats):,} of {len(sorted_keys):,} rows repeat a site or ID, as when several "
+            f"{repeat_count:,} of {count:,} rows repeat a site or ID, as when several "
             "traits or genes are in one file. They are tested as one family: the FDR holds over "
             "them all, not for each trait or gene."
         )
 
-    has_repeated_key = pl.Series(keys).is_in(pl.Series(repeats).implode()).to_numpy()
-    copies = _copies_among(np.flatnonzero(testable & has_repeated_key), keys, sumstats)
+    copies = _copies_among(rows, keys, sumstats)
     if len(copies):
         messages.warn(
             f"{counted(len(copies), 'row')} of {sumstats.table.name} repeat an earlier one "
@@ -145,10 +142,49 @@ def _are_sorted(p: Floats) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
+def _rows_that_share_a_key(variants: Variants, testable: Bools) -> tuple[Ints, Ints]:
+    """The testable rows that have the site of another, or if unplaced its ID; and those keys."""
+    suspects = _rows_beside_their_site(variants)
+    if suspects is None:
+        suspects = np.arange(len(variants))
+    rows = suspects[testable[suspects]]
+    if not len(rows):
+        return rows, rows
+    keys = variants.own_sites(rows)
+    is_placed = variants.placed[rows]
+    if not is_placed.all():
+        keys = np.where(is_placed, keys, id_hashes(variants.ids.gather(rows)))
+
+    sorted_keys = pl.Series(keys).sort().to_numpy()
+    repeats = pl.Series(sorted_keys[~first_of_each(sorted_keys)])
+    is_shared = pl.Series(keys).is_in(repeats.implode()).to_numpy()
+    return rows[is_shared], keys[is_shared]
+
+
+def _rows_beside_their_site(variants: Variants) -> Ints | None:
+    """The quick way for a sorted study: the rows whose neighbour has their site. Else None."""
+    chromosomes = variants.chromosomes
+    positions = variants.positions
+    begins_chromosome = first_of_each(chromosomes)
+    codes = chromosomes[begins_chromosome]
+    if len(codes) > _MOST_RUNS or len(set(codes.tolist())) < len(codes):
+        return None
+    if not variants.placed.all():
+        return None
+    does_not_advance = (positions[1:] <= positions[:-1]) & ~begins_chromosome[1:]
+    earlier = np.flatnonzero(does_not_advance)
+    if (positions[earlier + 1] < positions[earlier]).any():
+        return None
+    is_beside = np.zeros(len(variants), bool)
+    is_beside[earlier] = True
+    is_beside[earlier + 1] = True
+    return np.flatnonzero(is_beside)
+
+
 def _copies_among(rows: Ints, keys: Ints, sumstats: Sumstats) -> Ints:
-    """Those of these rows that have every cell of an earlier one."""
+    """Those of these rows, each with its key, that have every cell of an earlier one."""
     # Only rows with the same key and p can be copies, so no others are read again.
-    keys_and_p = pl.DataFrame({"key": keys[rows], "p": sumstats.values.p[rows]})
+    keys_and_p = pl.DataFrame({"key": keys, "p": sumstats.values.p[rows]})
     suspects = rows[keys_and_p.is_duplicated().to_numpy()]
     if not len(suspects):
         return suspects

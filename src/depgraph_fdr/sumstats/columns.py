@@ -102,10 +102,11 @@ def allele_pair(
     """Two columns of alleles, from the first of these families that has them filled."""
     second_by_first: dict[int, int] = {}
     for family in families:
-        for names in formats.ALLELES:
-            first, second = (header.pick([pattern]) for pattern in family.names(names))
-            if first is not None and second is not None:
-                second_by_first.setdefault(first, second)
+        for first_stem, second_stem in formats.ALLELES:
+            firsts = header.in_families([family], [first_stem])
+            seconds = header.in_families([family], [second_stem])
+            if firsts and seconds:
+                second_by_first.setdefault(firsts[0], seconds[0])
     chosen = preview.first_filled(list(second_by_first))
     if chosen is None:
         return None
@@ -115,22 +116,21 @@ def allele_pair(
 def _places_of_variants(header: Header, preview: Sample, options: ColumnOptions) -> Places:
     """The chromosome, the position and the alleles come from one family, where it has them."""
 
-    def chosen(patterns: Sequence[str], wanted: str | None, flag: str) -> int | None:
+    def chosen(stems: Sequence[str], family: Family, wanted: str | None, flag: str) -> int | None:
         if wanted is not None:
             return header.find(wanted, flag)
-        return preview.first_filled(header.matching(patterns))
+        return preview.first_filled(header.in_families([family, PLAIN], stems))
 
-    position_names = [*header.format.positions, *formats.POSITIONS]
+    family = PLAIN
     if options.chr_col is not None:
         family = header.family_of(header.find(options.chr_col, "--chr-col"))
-        position_names = family.names(position_names) + position_names
-    position = chosen(position_names, options.pos_col, "--pos-col")
-
-    family = PLAIN if position is None else header.family_of(position)
-    chromosome_names = [*family.names(formats.CHROMOSOMES), *formats.CHROMOSOMES]
+    position_stems = (*header.format.positions, *formats.POSITIONS)
+    position = chosen(position_stems, family, options.pos_col, "--pos-col")
+    if position is not None:
+        family = header.family_of(position)
     return Places(
-        id=chosen(formats.IDS, options.id_col, "--id-col"),
-        chromosome=chosen(chromosome_names, options.chr_col, "--chr-col"),
+        id=chosen(formats.IDS, PLAIN, options.id_col, "--id-col"),
+        chromosome=chosen(formats.CHROMOSOMES, family, options.chr_col, "--chr-col"),
         position=position,
         alleles=allele_pair(header, preview, [family, PLAIN, HARMONISED]),
     )

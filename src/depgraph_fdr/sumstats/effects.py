@@ -261,10 +261,10 @@ def _check_same_harmonisation(columns: Columns, allele: int, effect_family: Fami
     own_family = header.family_of(allele)
     if (own_family == HARMONISED) == (effect_family == HARMONISED):
         return
-    twin = header.pick(effect_family.names([header.stems[allele]]))
-    if twin is not None:
+    twins = header.in_families([effect_family], [header.stems[allele]])
+    if twins:
         raise DataError(
             f"{header.file}: harmonisation may have swapped the alleles, so the effect goes with "
-            f"{header.quote(twin)}, not {header.quote(allele)}. Take --beta-col and "
+            f"{header.quote(twins[0])}, not {header.quote(allele)}. Take --beta-col and "
             "--effect-allele-col both from the hm_ columns, or neither."
         )

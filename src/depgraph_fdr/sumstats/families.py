@@ -2,19 +2,17 @@
 
 import itertools
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from depgraph_fdr.sumstats import formats
 
 _LONGEST_NAME = 200  # characters; the search for a stem is quadratic in a name's words
 _WORD = re.compile(r"[A-Z]*[a-z]+|[A-Z]+|[0-9]+")
-_P_STEM = r"(neg|minus|m|n)?(log(10)?|ln)?p(v|vals?|values?)?(mantissa|exponent)?|lp"
-# What a name says of its column's role. The rest of the name is its family.
-_STEM = re.compile(
+# A stem is what a name says of its column's role. The rest of the name is its family.
+_P_STEM = re.compile(r"(neg|minus|m|n)?(log(10)?|ln)?p(v|vals?|values?)?(mantissa|exponent)?|lp")
+_OTHER_STEM = re.compile(
     "|".join(
         [
-            _P_STEM,
             *(name.pattern for name in formats.STATISTICS),
             *formats.EFFECTS,
             *formats.OTHER_EFFECTS,
@@ -36,14 +34,14 @@ class Family:
     prefix: str = ""
     suffix: str = ""
 
-    def names(self, stems: Sequence[str]) -> list[str]:
-        """Patterns for this family's columns with these stems, on whichever side its words are."""
+    def stems_in(self, name: str) -> set[str]:
+        """What is left of a simplified name without these words, on whichever side they are."""
         words = self.prefix + self.suffix
-        patterns = []
-        for stem in stems:
-            as_given = f"{self.prefix}(?:{stem}){self.suffix}"
-            patterns.append(f"{as_given}|{words}(?:{stem})|(?:{stem}){words}")
-        return patterns
+        stems = set()
+        for before, after in ((self.prefix, self.suffix), (words, ""), ("", words)):
+            if name.startswith(before) and name.endswith(after):
+                stems.add(name.removeprefix(before).removesuffix(after))
+        return stems
 
 
 PLAIN = Family()
@@ -60,11 +58,21 @@ def words_of(name: str) -> list[str]:
 def stem_and_family(name: str) -> tuple[str, Family]:
     """Split a column's name at the longest run of words that names a role, if it has one."""
     words = words_of(name)
-    stem = ""
-    family = PLAIN
+    # p comes first: P_BP is the p-value for blood pressure, and no position.
+    span = _longest_run(words, _P_STEM) or _longest_run(words, _OTHER_STEM)
+    if span is None:
+        return "".join(words), PLAIN
+    family = Family("".join(words[: span.start]), "".join(words[span.stop :]))
+    return "".join(words[span]), family
+
+
+def _longest_run(words: list[str], pattern: re.Pattern[str]) -> slice | None:
+    """The consecutive words with the most letters that, joined, fit a pattern."""
+    longest = None
+    most_letters = 0
     for start, stop in itertools.combinations(range(len(words) + 1), 2):
         run = "".join(words[start:stop])
-        if len(run) > len(stem) and _STEM.fullmatch(run):
-            stem = run
-            family = Family("".join(words[:start]), "".join(words[stop:]))
-    return stem or "".join(words), family
+        if len(run) > most_letters and pattern.fullmatch(run):
+            longest = slice(start, stop)
+            most_letters = len(run)
+    return longest

@@ -8,9 +8,10 @@ from functools import cached_property
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.layout import simplified
 from depgraph_fdr.sumstats import formats
-from depgraph_fdr.sumstats.families import Family, stem_and_family
+from depgraph_fdr.sumstats.families import PLAIN, Family, stem_and_family
 from depgraph_fdr.sumstats.formats import Format
 
+_OTHER_UNIT = r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$"
 _NAMES_LISTED = 30
 _LONGEST_LISTED_NAME = 40
 _LONGEST_SEARCHED_NAME = 200
@@ -61,20 +62,18 @@ class Header:
             f"Give {flag} one of: {self.listed(range(len(self.cells)))}."
         )
 
-    def matching(self, patterns: Iterable[str]) -> list[int]:
+    def matching(self, patterns: Sequence[str]) -> list[int]:
         """The columns whose names fit a pattern, those of the earliest pattern first."""
-        found = []
-        for pattern in patterns:
-            fits = re.compile(pattern).fullmatch
-            found += [index for index, name in enumerate(self.names) if fits(name)]
-        return list(dict.fromkeys(found))
+        return self.in_families([PLAIN], patterns)
 
-    def in_families(self, families: Iterable[Family], stems: Sequence[str]) -> list[int]:
-        """The columns that have one of these stems, family by family."""
-        patterns = []
-        for family in families:
-            patterns += family.names(stems)
-        return self.matching(patterns)
+    def in_families(self, families: Iterable[Family], patterns: Sequence[str]) -> list[int]:
+        """The columns whose stems fit a pattern, family by family and then as `matching` has it."""
+        found = []
+        for family in dict.fromkeys(families):
+            stems_by_index = dict(enumerate(map(family.stems_in, self.names)))
+            for pattern in patterns:
+                found += [at for at, stems in stems_by_index.items() if _fits(pattern, stems)]
+        return list(dict.fromkeys(found))
 
     def pick(
         self, patterns: Sequence[str], wanted: str | None = None, flag: str = ""
@@ -93,6 +92,10 @@ class Header:
         if name in self.format.p:
             return "p"
         return None
+
+    def may_be_base_pairs(self, index: int) -> bool:
+        """False if a column's name gives another unit, as pos_Mb does."""
+        return not re.search(_OTHER_UNIT, self.cells[index])
 
     @property
     def p_like(self) -> list[int]:
@@ -118,3 +121,9 @@ class Header:
 
 def _in_lower_case(name: str) -> str:
     return name.strip().lower()
+
+
+def _fits(pattern: str, stems: set[str]) -> bool:
+    if pattern.isalnum():  # most are plain words, and compiling them all would take a while
+        return pattern in stems
+    return any(re.fullmatch(pattern, stem) for stem in stems)

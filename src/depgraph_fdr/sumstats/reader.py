@@ -1,6 +1,5 @@
 """Read the columns that the analysis needs. The rest stay in the file until it is written."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,7 +24,6 @@ from depgraph_fdr.variants.table import Variants
 
 _SAMPLED_IN_EACH_CHUNK = 250  # some 20,000 rows of a genome-wide study
 _TESTS_NAMED = 10
-_NOT_BASE_PAIRS = r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$"
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,8 @@ class Sumstats:
 
     def why_not_one_degree_of_freedom(self) -> str | None:
         """Why the p-values are not those of two-sided tests on one, if there is a reason."""
-        return why_not_one_degree_of_freedom(self.table, self.columns, self.sample, self.has_p)
+        sample = self.sample.thinned()
+        return why_not_one_degree_of_freedom(self.table, self.columns, sample, self.has_p)
 
 
 @dataclass(frozen=True)
@@ -125,6 +124,10 @@ def read_sumstats(
     if len(other_test) and other_test.all():
         raise _no_row_of_the_test(columns, sample)
 
+    # Most of this time goes into touching new memory, which two threads can do at once.
+    joined_values = table.workers.start(
+        partial(PValues.concatenate, [part.values for part in parts])
+    )
     listing = concatenated([part.listing for part in parts])
     if columns.alleles is not None:
         listing = replace(listing, fetch_alleles=alleles_in(table, *columns.alleles))
@@ -133,7 +136,7 @@ def read_sumstats(
         paths=paths,
         columns=columns,
         listing=listing,
-        values=PValues.concatenate([part.values for part in parts]),
+        values=joined_values(),
         extent=Extent.around([part.extent for part in parts]),
         other_test=other_test,
         extras={name: pl.concat([part.extras[name] for part in parts]) for name in extras},
@@ -167,7 +170,7 @@ def _sample_of(table: Table, parts: list[_Part]) -> Sample:
 def _check_base_pairs(columns: Columns) -> None:
     header = columns.header
     for index in (columns.position, columns.end):
-        if index is not None and re.search(_NOT_BASE_PAIRS, header.cells[index]):
+        if index is not None and not header.may_be_base_pairs(index):
             raise DataError(
                 f"{header.file}: {header.quote(index)} is not in base pairs, by its name. "
                 "Convert it."

@@ -23,7 +23,7 @@ GENE = "gene"
 REGION = "region"
 
 # In the name of a test or of a column, these words tell of a test of many variants.
-_SET_TEST = r"burden|skat|acat|staar|sbat|smmat|^genep$|^cmc"
+_SET_TEST = r"burden|skat|acat|staar|sbat|smmat|gene_p(\b|_)|^cmc"
 _VARIANT_COUNT = r"(n|no|num|number)(of)?(snps|snvs?|vars?|variants?|sites?|markers|rare)|snv"
 _MASK_ALLELE = r"^ref$"  # REGENIE's other allele of a mask
 _BASES = r"(?i)^[ACGT]+$"
@@ -76,7 +76,7 @@ def decide_row_kind(
     """The options decide. Else a start and an end, or a test of genes, outweigh an ID."""
     bounds = find_bounds(header, preview, options, places.position)
     tests_genes = _tests_genes(header, preview, places, p_column, test)
-    unit = GENE if tests_genes or any("gene" in name for name in header.names) else REGION
+    unit = GENE if tests_genes or _mentions_genes(header) else REGION
 
     if options.asks_for_intervals:
         if bounds is None and tests_genes and places.position is not None:
@@ -105,11 +105,15 @@ def decide_row_kind(
         return kind_without_bounds
     if not tests_genes and _variants_share_spans(starts, ends, preview, places):
         return kind_without_bounds
-    if _can_be_placed(bounds, starts, preview, places):
+    if header.may_be_base_pairs(bounds.start) and _can_be_placed(bounds, starts, preview, places):
         return RowKind(unit, bounds)
     if _names_variants(preview, places):
         return kind_without_bounds
     return RowKind(unit)
+
+
+def _mentions_genes(header: Header) -> bool:
+    return any(re.search("gene(?!ity|tic)", name) for name in header.names)
 
 
 def _tests_genes(
@@ -118,8 +122,7 @@ def _tests_genes(
     """Whether each row tests a set of variants, by all but its bounds."""
     if header.format.genes:
         return True
-    test_words = re.split(r"[-\s]", test.name.lower().replace("_", ""))
-    if any(re.search(_SET_TEST, word) for word in test_words):
+    if re.search(_SET_TEST, test.name.lower()):
         return True
     if places.alleles is not None:
         of_this_test = pl.Series(test.holds_in(preview))
@@ -129,9 +132,10 @@ def _tests_genes(
 
     if _names_variants(preview, places):
         return False
-    for name in header.names:
-        if re.search(_SET_TEST, name) or re.fullmatch(_VARIANT_COUNT, name):
-            return True
+    if any(re.search(_SET_TEST, name) for name in header.names):
+        return True
+    if places.alleles is None and _counts_variants(header, preview):
+        return True
     has_only_gene_names = places.id is None and places.alleles is None
     return has_only_gene_names and _has_one_row_for_each_gene(header, preview, p_column)
 
@@ -145,6 +149,15 @@ def _names_variants(preview: Sample, places: Places) -> bool:
     if places.id is None:
         return False
     return share_matching(preview.text(places.id), _ID_OF_VARIANT) > _MOST
+
+
+def _counts_variants(header: Header, preview: Sample) -> bool:
+    """Whether a column says that most rows have several variants."""
+    for index in header.matching([_VARIANT_COUNT]):
+        with_several = np.count_nonzero(preview.numbers(index) > 1)
+        if with_several > _MOST * len(preview):
+            return True
+    return False
 
 
 def _has_one_row_for_each_gene(header: Header, preview: Sample, p_column: PColumn) -> bool:

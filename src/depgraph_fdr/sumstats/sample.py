@@ -51,6 +51,13 @@ class Sample:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def thinned(self) -> "Sample":
+        """The rows of a few of its chunks, since each chunk is parsed by itself."""
+        heights = [chunk.height for chunk in self.chunks]
+        rows_by_chunk = np.split(self.rows, np.cumsum(heights[:-1], dtype=np.int64))
+        step = max(len(self) // SAMPLE_ROWS, 1)
+        return Sample(self.chunks[::step], np.concatenate(rows_by_chunk[::step]))
+
     def text(self, index: int) -> pl.Series:
         """A column's cells; null where they are missing."""
         try:

@@ -37,7 +37,7 @@ def with_strengths_of_zeros(sumstats: Sumstats) -> PValues:
     is_censored = _is_censored(values.tiny_strength)
     if not is_censored.any():
         return values
-    statistics = list(_statistics_that_agree(sumstats.columns, sumstats.sample))
+    statistics = list(_statistics_that_agree(sumstats.columns, sumstats.sample.thinned()))
     if not statistics:
         return values
 
