@@ -83,3 +83,15 @@ def test_labels_on_one_population_are_no_ancestries(tmp_path):
 def test_without_labels_it_cannot_run(tmp_path):
     study = study_of()
     assert Checked(study, **write_panel(tmp_path, study)).outcomes["ancestries"] == "not run"
+
+
+def test_labels_are_not_applied_to_a_file_of_other_samples(tmp_path):
+    study = study_of(chromosomes=np.repeat([1, 2], 300))
+    prefixes = []
+    for labels, part in ((["a", "b"] * 100, study.head(300)), (["b", "a"] * 100, study.tail(300))):
+        folder = tmp_path / labels[0]
+        folder.mkdir()
+        prefixes.append(write_panel(folder, part, Origin=labels)["bfile"])
+    run = Checked(study, bfile=prefixes)
+    assert run.outcomes["ancestries"] == "not run"
+    assert "same samples" in run.details["ancestries"]

@@ -26,9 +26,10 @@ ANCESTRIES = Question("ancestries", "Are the panel's samples of one ancestry, or
 _FEWEST_SAMPLES = 10
 # 1000 Genomes has 26 populations. Each group costs a reading of the genotypes.
 _MOST_GROUPS = 30
-# Populations always explain a little more than the ancestries that hold them, which explain
-# about nine tenths as much. The column with the fewest groups wins if it explains this share.
+# Populations always explain a little more than the ancestries that hold them. So the column with
+# the fewest groups wins, if it explains this share of what the best one does.
 _SHARE_EXPLAINED = 2 / 3
+_HARM = "The LD of a mixture is not that of any population in it."
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ def check_ancestries(
     labelled = {name: groups for name, groups in labelled.items() if groups}
     if not labelled:
         return ANCESTRIES.not_run("The panel has no column that puts its samples into groups.")
+    if not panel.filesets_agree:
+        return ANCESTRIES.not_run("The panel's files do not all list the same samples.")
 
     variants = _sample_of_matched(panel, twins)
     groupings = _groupings(panel, variants, labelled)
@@ -93,7 +96,7 @@ def check_ancestries(
     if not fits or panel_fst is None:
         example = _how_to_keep(ancestries.column, ancestries.groups[0].label)
         advice = f"Unless the study is the same mixture, choose its ancestry, as in {example}."
-        return ANCESTRIES.failed(finding, f"A mixture's LD is that of none. {advice}", messages)
+        return ANCESTRIES.failed(finding, f"{_HARM} {advice}", messages)
 
     best = min(fits, key=lambda label: fits[label].value)
     if panel_fst.value <= fits[best].value:
@@ -103,7 +106,7 @@ def check_ancestries(
     advice += f" (Fst {fits[best]})"
     if fits[best].shows_difference:
         advice += ", though that too is another population than the study's"
-    return ANCESTRIES.failed(finding, f"A mixture's LD is that of none. {advice}.", messages)
+    return ANCESTRIES.failed(finding, f"{_HARM} {advice}.", messages)
 
 
 def _samples_by_label(column: pl.Series) -> dict[str, Ints]:

@@ -1,5 +1,6 @@
 """Do the study and the panel cover the same variants, where that matters most?"""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -164,9 +165,9 @@ def _has_neighbour(variants: Variants, rows: Ints, others: Ints) -> Bools:
 
 def _long_stretches(unmatched_sites: Ints, matched_sites: Ints) -> list[_Stretch]:
     """The long runs of unmatched sites that no matched one interrupts, most rows first."""
-    # A stable sort is quick on what is sorted already, as most files are.
-    sites = np.sort(unmatched_sites, kind="stable")
-    matched_sites = np.sort(matched_sites, kind="stable")
+    sites = np.sort(unmatched_sites)
+    if (matched_sites[1:] < matched_sites[:-1]).any():
+        matched_sites = np.sort(matched_sites)
     chromosomes = chromosomes_of(sites)
     positions = positions_of(sites)
 
@@ -177,11 +178,11 @@ def _long_stretches(unmatched_sites: Ints, matched_sites: Ints) -> list[_Stretch
     starts, stops = starts[has_enough_rows], stops[has_enough_rows]
 
     bins_before = prefix_sums(begins_run | first_of_each(positions // _BIN_BP))
-    matched_chromosomes = set(codes_in(chromosomes_of(matched_sites)))
     stretches = []
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         chromosome = int(chromosomes[start])
-        is_whole = chromosome not in matched_chromosomes
+        first_matched, past_matched = window(matched_sites, sites[start : start + 1], math.inf)
+        is_whole = bool(first_matched[0] == past_matched[0])
         if is_whole or bins_before[stop] - bins_before[start] >= _FEWEST_BINS:
             first, last = int(positions[start]), int(positions[stop - 1])
             stretches.append(_Stretch(chromosome, first, last, stop - start, is_whole))

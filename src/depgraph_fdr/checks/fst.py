@@ -6,7 +6,7 @@ import numpy as np
 
 from depgraph_fdr.runtime.arrays import Floats, Ints, distinct
 
-# A European study is within 0.001 of European panels, and 0.014 or more from any other ancestry.
+# A European study is within 0.001 of European panels, and 0.014 or more from the other ancestries.
 MOST_FST = 0.01
 # Over fewer variants, a few odd frequencies would decide.
 FEWEST_VARIANTS = 50

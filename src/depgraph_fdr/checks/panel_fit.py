@@ -21,17 +21,18 @@ def check_panel_fit(fst: Fst | None, column: str, panel_name: str, messages: Mes
     if fst is None:
         reason = f"fewer than {FEWEST_VARIANTS} common variants with a frequency match the panel"
         return fit_not_checked(reason, messages)
-    measured = f"Fst is {fst} over {fst.variants:,} variants, by the study's {quoted(column)}"
+    measured = f"Fst is {fst} over {fst.variants:,} variants, by column {quoted(column)}"
     if not fst.is_high:
         return PANEL_FIT.passed(f"{measured}. Up to {MOST_FST:g} counts as one ancestry.")
     if not fst.shows_difference:
         reason = f"so few samples over so short a stretch can give an Fst of {fst} by chance"
         return fit_not_checked(reason, messages)
     return PANEL_FIT.failed(
-        f"The panel ({panel_name}) does not seem to be of the study's ancestry: {measured}, and "
-        f"above {MOST_FST:g} populations differ.",
+        f"The panel ({panel_name}) does not seem to be of the study's ancestry: {measured}. "
+        f"More than {MOST_FST:g} means another population.",
         "Its LD is then not the study's, so edges are lost and one signal passes for several. Use "
         "a panel of the study's ancestry, choose such samples with --keep-if or --keep, or give no "
-        "panel at all: whole chromosomes as blocks need no LD.",
+        "panel at all: whole chromosomes as blocks need no LD. If that column is not the study's "
+        "own allele frequency, name the right one with --freq-col.",
         messages,
     )

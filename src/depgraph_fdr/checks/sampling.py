@@ -11,7 +11,7 @@ from depgraph_fdr.sources.panel.panel import Panel
 from depgraph_fdr.variants.chromosomes import MT, X, Y
 from depgraph_fdr.variants.table import Variants
 
-# Over a genome, this many give Fst to within a tenth of itself.
+# A thousand are enough to tell Europeans from their nearest neighbours.
 _MOST_VARIANTS = 2000
 # A panel of a biobank's size gets fewer, so that reading them stays quick.
 _MOST_CALLS = 20_000_000
