@@ -173,3 +173,11 @@ def test_another_population_is_another_study(z):
     assert not said(analyze(rows, method="bh", p_col="pval_AFR", direction="beta_EUR"))
     assert_refused(rows, p_col="pval_AFR", filter="pval_meta<0.6")
     assert_refused(rows, p_col="pval_meta", direction="beta_EUR")
+
+
+def test_one_strong_cluster_in_ld_is_no_cut():
+    rng = np.random.default_rng(3)
+    clusters = np.arange(SIZE) // 60
+    shared = np.array([0.2, -1, 0.5, 2.6, 0.1, -0.4, 0.9, -0.1, 1.2, -0.7])
+    rows = table_of(shared[clusters] + rng.normal(0, 0.1, SIZE)).with_columns(coding=clusters == 3)
+    assert analyze(rows, method="bh", filter="coding==true").summary["m"] == 60

@@ -69,7 +69,7 @@ def of_cut(chosen: RowSample, others: RowSample, strongest_other: float) -> floa
     threshold = float(chosen.p.max())
     if threshold >= np.median(others.p):
         return 0.0
-    evidence = _of_crowding(chosen, threshold)
+    evidence = _of_crowding(chosen, others, threshold)
     if strongest_other >= threshold:
         # Each other row, null or not, had at least this chance of a p-value below the threshold.
         evidence -= others.independent_tests() * math.log1p(-threshold)
@@ -98,7 +98,8 @@ def of_agreement(agreement: Floats, sample: RowSample) -> float:
         seen = float(np.mean(agreement[null_looking.rows] > 0))
         explicable = (1 + sample.explicable_correlation(window)) / 2
         if seen > explicable:
-            evidence.append(null_looking.independent_tests() * _divergence(seen, explicable))
+            tests = null_looking.independent_tests(sample)
+            evidence.append(tests * _divergence(seen, explicable))
     return max(evidence)
 
 
@@ -185,15 +186,14 @@ def _of_correlation(seen: float, explicable: float, sample: RowSample) -> float:
     )
 
 
-def _of_crowding(chosen: RowSample, threshold: float) -> float:
+def _of_crowding(chosen: RowSample, others: RowSample, threshold: float) -> float:
     """That the chosen rows crowd against the threshold, where a sound choice would thin out."""
     if not threshold:
         return 0.0
     is_near = chosen.p > _p_of(_z_of(threshold) + _CUT_SPAN)
     if is_near.mean() < _LEAST_SHARE_AT_CUT:
         return 0.0
-    near = chosen.where(is_near)
-    tests = min(near.independent_tests(), len(near.rows) / chosen.rows_per_test())
+    tests = chosen.where(is_near).independent_tests(chosen, others)
     return -max(tests - 1, 0) * math.log(_TAIL_RATIO)
 
 

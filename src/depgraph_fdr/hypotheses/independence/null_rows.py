@@ -50,7 +50,7 @@ STRENGTH_WINDOWS = (
     Window(0.1, 0.01, reach=0.63, granted=0.15),
 )
 SIGN_WINDOWS = (
-    Window(0.1, 0.01, reach=2.7, granted=0.42),
+    Window(0.1, 0.01, reach=2.7, granted=0.36),
     Window(0.5, 0.1, reach=0.25, granted=0.2),
 )
 
@@ -98,9 +98,14 @@ class RowSample:
         is_before_noise = np.minimum.accumulate(correlations) > 0
         return 1 + 2 * float(correlations[is_before_noise].sum())
 
-    def independent_tests(self) -> float:
-        """How many tests the rows are worth. Rows in perfect LD count once, wherever they are."""
-        return min(len(self.rows) / self.rows_per_test(), len(np.unique(self.p)))
+    def independent_tests(self, *beside: "RowSample") -> float:
+        """How many tests the rows are worth. Rows in perfect LD count once, wherever they are.
+
+        Rows that are all of one cluster can't show their own LD. Other samples of the study,
+        given `beside` them, can.
+        """
+        rows_per_test = max(sample.rows_per_test() for sample in (self, *beside))
+        return min(len(self.rows) / rows_per_test, len(np.unique(self.p)))
 
 
 def sample_of(chosen: Bools, p: Floats, variants: Variants) -> RowSample:
