@@ -78,6 +78,7 @@ def test_our_own_columns_are_known_results(tmp_path, gwas):
         ("Tstat_adj", lambda z: z * 7.3, "<-15"),  # a score statistic
         ("Wald_Stat", lambda z: z**2, ">4"),  # LDAK's
         ("lnBF", lambda z: 0.4 * z**2 - 0.8, ">1"),
+        ("MAF_diff", lambda z: z / 100, ">0.02"),  # a safe word does not make a name safe
         ("risk", lambda z: np.exp(z / 10), ">1.2"),
         ("hit", lambda z: np.where(p_of(z) < 0.05, "yes", "no"), "==yes"),
         ("gene", lambda z: np.where(p_of(z) < 0.05, "A", "NA"), "!=B"),  # only hits were annotated

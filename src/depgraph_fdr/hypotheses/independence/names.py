@@ -8,6 +8,7 @@ from depgraph_fdr.errors import UsageError
 from depgraph_fdr.options.study import ColumnOptions
 from depgraph_fdr.sumstats import formats
 from depgraph_fdr.sumstats.columns import Columns
+from depgraph_fdr.sumstats.families import HARMONISED
 
 _POPULATIONS = "afr|amr|csa|eas|eur|mid"  # no person is in two of these
 _OF_ONE_POPULATION = re.compile(rf".+(?P<population>{_POPULATIONS})")
@@ -84,7 +85,16 @@ def choosing_column(
             f"{use.remedy} If the column is from another study, give it another name."
         )
     sites = (columns.chromosome, columns.position, columns.end)
-    return ChoosingColumn(index, index in sites or _fits(header.stems[index], _SAFE))
+    return ChoosingColumn(index, index in sites or _is_named_as_safe(columns, index))
+
+
+def _is_named_as_safe(columns: Columns, index: int) -> bool:
+    """MAF is safe, and so is af_EUR beside pval_EUR. MAF_diff may be anything."""
+    header = columns.header
+    if _fits(header.names[index], _SAFE):
+        return True
+    is_of_known_family = header.family_of(index) in (HARMONISED, columns.family)
+    return is_of_known_family and _fits(header.stems[index], _SAFE)
 
 
 def _is_tested_result(columns: Columns, options: ColumnOptions, index: int) -> bool:
