@@ -168,6 +168,7 @@ def test_leads_get_their_gene_and_its_distance(hits, tmp_path):
         ("Gene stable ID,Transcript name,Gene name,chr,start,end\nENSG01,T-1,,1,5,9\n", "ENSG01"),
         ("entrezgene_id,hgnc_symbol,chr,start,end\n7,NA,1,5,9\n", "7"),
         ("entrezgene_id,hgnc_symbol,chr,start,end\n7.0,,1,5,9\n", "7"),
+        ("HGNC ID,Gene stable ID,Gene name,chr,start,end\nHGNC:5,ENSG01,,1,5,9\n", "ENSG01"),
         ("entrezgene_id,ensembl_gene_id,chr,start,end\n7,ENSG01,1,5,9\n", "ENSG01"),
         ("name,gene_id,chr,start,end\nthe first gene,ENSG01,1,5,9\n", "ENSG01"),
         (tabs("1|4|9|7"), "7"),

@@ -25,7 +25,7 @@ _FEATURE_LINE = re.compile(
 _FIELDS = ["sequence", "source", "kind", "start", "end", "score", "strand", "phase", "attributes"]
 _GENE_KINDS = r"(?i)gene$"
 _TRANSCRIPT_KINDS = r"(?i)(rna|transcript)$"
-_PIECE_KINDS = r"(?i)(exon|cds|utr|_codon)$"
+_PIECE_KINDS = r"(?i)(exon|cds|utr|_codon)$"  # of a transcript
 # Ensembl and NCBI put the kind before an ID, as in gene:ENSG00000130203 and gene-APOE.
 _KIND_BEFORE_ID = r"^(gene|transcript|rna)[:-]"
 # What the rows of one transcript have in common.
@@ -72,21 +72,23 @@ def genes_of_features(
 
 
 def _features_in(name: str, block: Block) -> _Features:
-    rows = _rows_in(name, block)
-    rows = rows.with_columns(
-        id=_attribute("ID"),
-        gene_id=_attribute("gene_id"),
-        symbol=_attribute("gene_name", "gene_symbol", "gene"),
-        biotype=_attribute("gene_biotype", "gene_type"),
-    )
+    rows = _rows_in(name, block).with_columns(gene_id=_attribute("gene_id"))
     kind = pl.col("kind")
-    is_gene = kind.str.contains(_GENE_KINDS) | pl.col("id").str.starts_with("gene:")
-    is_gene = is_gene.fill_null(False)
+    is_piece = kind.str.contains(_PIECE_KINDS)
+    pieces = rows.filter(is_piece).with_columns(id=pl.lit(None, pl.String))
+    wholes = rows.filter(~is_piece).with_columns(id=_attribute("ID"))
+    has_id_of_gene = pl.col("id").str.starts_with("gene:").fill_null(False)
+    is_gene = kind.str.contains(_GENE_KINDS) | has_id_of_gene
+    genes = _genes(wholes.filter(is_gene))
+
+    # Most rows belong to a gene in the same block, and their other attributes need no reading.
+    others = pl.concat([wholes.filter(~is_gene), pieces])
+    others = others.join(genes, on=["sequence", "gene_id"], how="anti")
     return _Features(
-        genes=_genes(rows.filter(is_gene)),
-        parts=_parts(rows.filter(~is_gene)),
-        ids=rows.filter(~kind.str.contains(_PIECE_KINDS)).select("id").drop_nulls(),
-        chromosomes=_chromosomes(rows.filter(kind.is_in(["region", "chromosome"]))),
+        genes=genes,
+        parts=_parts(others),
+        ids=wholes.select("id").drop_nulls(),
+        chromosomes=_chromosomes(wholes.filter(kind.is_in(["region", "chromosome"]))),
     )
 
 
@@ -131,12 +133,16 @@ def _genes(rows: pl.DataFrame) -> pl.DataFrame:
         name=pl.coalesce(_attribute("gene_name", "gene_symbol", "Name", "gene"), gene_id),
         gene_id=gene_id,
         entrez_id=attributes.str.extract(r"\bGeneID:(\d+)"),
-        biotype=pl.coalesce("biotype", _attribute("biotype")),
+        biotype=_attribute("gene_biotype", "gene_type", "biotype"),
     )
 
 
 def _parts(rows: pl.DataFrame) -> pl.DataFrame:
     """By transcript, since one name may stand for copies of a gene that lie far apart."""
+    rows = rows.with_columns(
+        symbol=_attribute("gene_name", "gene_symbol", "gene"),
+        biotype=_attribute("gene_biotype", "gene_type"),
+    )
     is_transcript = pl.col("kind").str.contains(_TRANSCRIPT_KINDS)
     is_piece = pl.col("kind").str.contains(_PIECE_KINDS)
     names_its_gene = pl.col("gene_id").is_not_null() | pl.col("symbol").is_not_null()

@@ -28,7 +28,7 @@ from depgraph_fdr.variants.interval_files import (
     refuse_rows,
 )
 
-_NUMBER_OR_ACCESSION = rf"{NUMBER_CELL}|^ENS[A-Z]*[GT]\d|^[NX][MR]_\d"
+_NUMBER_OR_ACCESSION = rf"{NUMBER_CELL}|^ENS[A-Z]*[GT]\d|^[NX][MR]_\d|^[A-Z]+:\d+$"
 _STARTS_FROM_ZERO = ("chromstart", "txstart")  # as UCSC calls them
 _GLIST_WIDTH = 4
 
