@@ -198,7 +198,7 @@ def test_no_name_or_content_leads_to_the_network(server, tmp_path, monkeypatch):
     ticket = json.dumps({"htsget": {"format": "VCF", "urls": [{"url": address}]}}).encode()
     tickets = [save(tmp_path, ticket, "t.vcf"), save(tmp_path, gzip.compress(ticket), "t.vcf.gz")]
     for given in (address, *tickets):
-        with pytest.raises(DepgraphError, match=r"No such file|is no VCF or BCF"):
+        with pytest.raises(DepgraphError, match=r"nothing is read from the network|is no VCF or BCF"):
             analyze(GWAS, vcf=given)
 
     for name in (address, f"panel.vcf##idx##{address}.tbi"):

@@ -93,9 +93,9 @@ def graph(
 
 def _option_for(source: str) -> str:
     """The option that a bare SOURCE is meant for."""
-    from depgraph_fdr.sources.opening import kind_of
+    from depgraph_fdr.sources.panel.downloads import option_for
 
-    kind = kind_of(source)
+    kind = option_for(source)
     if kind is not None:
         return kind
     is_named_like_ld = re.search(r"\.(ld|vcor[12]?)(\.|$)", os.path.basename(source))

@@ -1,22 +1,17 @@
 """From the options to the files that they name, and on to what those hold."""
 
-import glob
 import os
-import re
-from contextlib import suppress
 from dataclasses import dataclass
 
-from depgraph_fdr.errors import DataError, UsageError
-from depgraph_fdr.files.outputs import extension
+from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.patterns import expand
-from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.options.checks import flag
-from depgraph_fdr.options.graph import REFERENCES, GraphOptions, ReferenceOptions
+from depgraph_fdr.options.graph import GraphOptions, ReferenceOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.edge_lists import open_edge_lists
 from depgraph_fdr.sources.ld_files.detection import open_ld_files
 from depgraph_fdr.sources.ld_files.pieces import ld_file_groups
+from depgraph_fdr.sources.panel.downloads import locate, refuse_downloads
 from depgraph_fdr.sources.panel.locating import FilesetPaths, fileset_paths
 from depgraph_fdr.sources.panel.opening import open_panel
 from depgraph_fdr.sources.reference import OpenedReference, Reference
@@ -25,29 +20,27 @@ from depgraph_fdr.variants.listing import Listing
 from depgraph_fdr.variants.regions import Intervals, Region, read_regions
 from depgraph_fdr.variants.species import SpeciesEvidence, stated
 
-_GENOTYPE_ENDINGS = {"bfile": ".bed", "pfile": ".pgen"}
-_PLINK_MAGIC = b"\x6c\x1b"
-
 
 class ReferenceFiles:
-    """The files of a reference. Patterns are expanded here, once, and what is missing fails early."""
+    """The files of a reference. Patterns are expanded here, and what is missing fails early."""
 
     def __init__(self, options: ReferenceOptions, messages: Messages | None = None) -> None:
-        for name in REFERENCES:
-            _check_flag(name, getattr(options, name))
+        messages = messages or Messages()
+        refuse_downloads("ld", options.ld)
+        refuse_downloads("edges", options.edges)
         self.options = options
         self._ld_groups = ld_file_groups(options, messages)
         self._ld_variants = expand(options.ld_variants, messages=messages)
-        self._graphs = expand(options.graph, messages=messages)
+        self._graphs = locate("graph", options.graph, messages)
         self._edges = expand(options.edges, messages=messages)
-        self.paths = expand(options.vcf, messages=messages)
+        self.paths = locate("vcf", options.vcf, messages)
         self._panels: list[FilesetPaths | str] = list(self.paths)
-        if options.kind in _GENOTYPE_ENDINGS:
-            prefixes = [_prefix(given) for given in options.bfile or options.pfile]
-            for genotypes in expand(prefixes, _GENOTYPE_ENDINGS[options.kind], messages=messages):
-                fileset = fileset_paths(genotypes)
-                self._panels.append(fileset)
-                self.paths += fileset
+        genotype_paths = locate("bfile", options.bfile, messages)
+        genotype_paths += locate("pfile", options.pfile, messages)
+        for genotypes in genotype_paths:
+            fileset = fileset_paths(genotypes, messages)
+            self._panels.append(fileset)
+            self.paths += fileset
         for group in self._ld_groups:
             self.paths += group
         self.paths += [*self._ld_variants, *self._graphs, *self._edges]
@@ -113,7 +106,7 @@ class GraphFiles:
     def __init__(self, options: GraphOptions, messages: Messages) -> None:
         self._options = options
         self._regions = [Region.parse(text, "--clique-region") for text in options.clique_region]
-        _check_flag("blocks", options.blocks)
+        refuse_downloads("blocks", options.blocks)
         self._reference = ReferenceFiles(options.reference, messages)
         self._block_paths = expand(options.blocks, messages=messages)
         _check_present(self._block_paths)
@@ -130,54 +123,7 @@ class GraphFiles:
         return GraphContents(self._options, reference, blocks, self._block_paths, self._regions)
 
 
-def kind_of(given: str) -> str | None:
-    """The option that a file or prefix is for, where its first bytes or its name leave no doubt."""
-    path = given
-    if not os.path.exists(given):
-        matches = glob.glob(given.replace("{chr}", "*"))
-        path = matches[0] if matches else given
-    head = b""
-    if os.path.isfile(path):
-        with suppress(DataError):
-            head = Stream(path).head
-    ending = extension(path)
-    if head.startswith(_PLINK_MAGIC) or ending in (".bim", ".fam", ".pvar", ".psam"):
-        return "pfile" if ending.startswith(".p") else "bfile"
-    if head.startswith((b"##fileformat=VCF", b"BCF\x02")):
-        return "vcf"
-    if head.startswith(b"PAR1") and path.endswith(".graph"):
-        return "graph"
-    if os.path.exists(path):
-        return None
-    for name in _GENOTYPE_ENDINGS:
-        if _is_prefix_for(given, name):
-            return name
-    return None
-
-
-def _check_flag(name: str, values: tuple[str, ...]) -> None:
-    """Refuse a file that was given to the option `name`, but is plainly for another."""
-    for given in values:
-        kind = kind_of(given)
-        if kind is not None and kind != name and not _is_prefix_for(given, name):
-            raise UsageError(
-                f"{given} is for {flag(kind)}, not for {flag(name)}. Give it to that flag."
-            )
-
-
 def _check_present(paths: list[str]) -> None:
     for path in paths:
         if path != "-" and not os.path.exists(path):
             raise DataError(f"cannot read {path}: No such file or directory. Check the path.")
-
-
-def _is_prefix_for(given: str, name: str) -> bool:
-    if name not in _GENOTYPE_ENDINGS:
-        return False
-    path = _prefix(given) + _GENOTYPE_ENDINGS[name]
-    return os.path.exists(path) or bool(glob.glob(path.replace("{chr}", "*")))
-
-
-def _prefix(given: str) -> str:
-    """A prefix may also be given with the extension of any of its files."""
-    return re.sub(r"\.(bed|bim|fam|pgen|pvar|psam)(\.zst|\.gz)?$", "", given)

@@ -112,7 +112,7 @@ class VcfReader:
 
 
 def _read_header(path: str) -> Header:
-    stated = []
+    stated: list[str] = []
     for lines in _lines(Stream(path)):
         for row, number in enumerate(lines.numbers.tolist()):
             text = lines.text(row)
