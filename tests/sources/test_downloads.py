@@ -17,8 +17,8 @@ from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.opening import ReferenceFiles
-from depgraph_fdr.sources.panel import download_advice, download_archives
-from depgraph_fdr.sources.panel.download_names import downloads_among
+from depgraph_fdr.sources.panel.downloads import archives
+from depgraph_fdr.sources.panel.downloads.names import downloads_among
 
 from helpers import DATA, PLINK2, cli, linked_calls, needs, plink, save, write_bed
 from internals import edges_of
@@ -240,7 +240,7 @@ def test_a_doubtful_list_is_left_to_the_user(copy, all_edges):
     ("lay_out", "typed"), [(pgen_zst, "all_hg38.pgen.zst"), (bgen, "ukb*.bgen")]
 )
 def test_after_the_command_the_same_flags_run(lay_out, typed, copy, all_edges, monkeypatch):
-    monkeypatch.setattr(download_advice.shutil, "which", lambda program: None)
+    monkeypatch.setattr(shutil, "which", lambda program: None)
     lay_out(copy)
     given = str(next(Path(FOLDER).glob(typed)))
     with pytest.raises(DataError, match="  plink2 ") as refusal:
@@ -289,7 +289,7 @@ def test_which_names_are_one_panel(names, expected):
 
 
 def test_a_large_tarball_is_not_read_to_its_end(copy, all_edges, monkeypatch):
-    monkeypatch.setattr(download_archives, "_MOST_BYTES_SEARCHED", 1)
+    monkeypatch.setattr(archives, "_MOST_BYTES_SEARCHED", 1)
     archived(ldsc, "large.tgz")(copy)
     with pytest.raises(DataError) as refusal:
         located(vcf="large.tgz")

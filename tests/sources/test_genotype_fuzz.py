@@ -20,7 +20,7 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.samples import SampleChoice
-from depgraph_fdr.sources.panel.vcf_files import VcfFileset
+from depgraph_fdr.sources.panel.vcf.fileset import VcfFileset
 from depgraph_fdr.variants.chromosomes import X
 
 from helpers import PLINK2, needs, plink, save, slow, write_vcf

@@ -15,13 +15,13 @@ from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, DepgraphError
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.panel import vcf_binary, vcf_bytes, vcf_files, vcf_text
 from depgraph_fdr.sources.panel.samples import SampleChoice
-from depgraph_fdr.sources.panel.vcf_files import VcfFileset
+from depgraph_fdr.sources.panel.vcf.fileset import VcfFileset
 from depgraph_fdr.variants.chromosomes import X
 
 from helpers import GWAS, needs, save
 
+PACKAGE = "depgraph_fdr.sources.panel.vcf"
 HEADER = (
     "##fileformat=VCFv4.3\n"
     "##contig=<ID=1>\n"
@@ -96,10 +96,10 @@ def test_alleles_with_high_numbers(output_type, tmp_path):
 @needs("bcftools")
 @pytest.mark.parametrize("output_type", ["v", "z", "b", "gzip"])
 def test_records_that_cross_blocks(output_type, tmp_path, monkeypatch):
-    monkeypatch.setattr(vcf_text, "_PIECE_BYTES", 20_000)
-    monkeypatch.setattr(vcf_bytes, "_PIECE_BYTES", 20_000)
-    monkeypatch.setattr(vcf_binary, "_BLOCK_BYTES", 20_000)
-    monkeypatch.setattr(vcf_files, "_SITES_AT_ONCE", 2)
+    monkeypatch.setattr(f"{PACKAGE}.text._PIECE_BYTES", 20_000)
+    monkeypatch.setattr(f"{PACKAGE}.parts._PIECE_BYTES", 20_000)
+    monkeypatch.setattr(f"{PACKAGE}.binary._BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(f"{PACKAGE}.fileset._SITES_AT_ONCE", 2)
     long_note = "NOTE=" + "x" * 70_000
     text = HEADER + RECORDS.replace("NOTE=x", long_note) * 4
     data = gzip.compress(text.encode()) if output_type == "gzip" else converted(text, output_type)
@@ -198,7 +198,9 @@ def test_no_name_or_content_leads_to_the_network(server, tmp_path, monkeypatch):
     ticket = json.dumps({"htsget": {"format": "VCF", "urls": [{"url": address}]}}).encode()
     tickets = [save(tmp_path, ticket, "t.vcf"), save(tmp_path, gzip.compress(ticket), "t.vcf.gz")]
     for given in (address, *tickets):
-        with pytest.raises(DepgraphError, match=r"nothing is read from the network|is no VCF or BCF"):
+        with pytest.raises(
+            DepgraphError, match=r"nothing is read from the network|is no VCF or BCF"
+        ):
             analyze(GWAS, vcf=given)
 
     for name in (address, f"panel.vcf##idx##{address}.tbi"):

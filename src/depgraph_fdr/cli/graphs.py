@@ -93,7 +93,7 @@ def graph(
 
 def _option_for(source: str) -> str:
     """The option that a bare SOURCE is meant for."""
-    from depgraph_fdr.sources.panel.downloads import option_for
+    from depgraph_fdr.sources.panel.downloads.resolving import option_for
 
     kind = option_for(source)
     if kind is not None:

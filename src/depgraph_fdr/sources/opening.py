@@ -11,7 +11,7 @@ from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.edge_lists import open_edge_lists
 from depgraph_fdr.sources.ld_files.detection import open_ld_files
 from depgraph_fdr.sources.ld_files.pieces import ld_file_groups
-from depgraph_fdr.sources.panel.downloads import locate, refuse_downloads
+from depgraph_fdr.sources.panel.downloads.resolving import locate, refuse_downloads
 from depgraph_fdr.sources.panel.locating import FilesetPaths, fileset_paths
 from depgraph_fdr.sources.panel.opening import open_panel
 from depgraph_fdr.sources.reference import OpenedReference, Reference

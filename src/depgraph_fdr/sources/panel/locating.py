@@ -7,8 +7,8 @@ from typing import NamedTuple
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.patterns import natural_order
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.sources.panel.download_advice import command, indented
-from depgraph_fdr.sources.panel.download_names import parsed_name
+from depgraph_fdr.sources.panel.downloads.advice import command, indented
+from depgraph_fdr.sources.panel.downloads.names import parsed_name
 
 _COMPRESSIONS = ("", ".zst", ".gz")
 # The endings of the lists of variants and of samples. plink2 --make-bpgen writes the second pair.

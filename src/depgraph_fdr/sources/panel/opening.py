@@ -14,7 +14,7 @@ from depgraph_fdr.sources.panel.locating import FilesetPaths
 from depgraph_fdr.sources.panel.panel import Panel
 from depgraph_fdr.sources.panel.plink_files import PlinkFileset
 from depgraph_fdr.sources.panel.samples import SampleChoice, sample_choice
-from depgraph_fdr.sources.panel.vcf_files import VcfFileset
+from depgraph_fdr.sources.panel.vcf.fileset import VcfFileset
 from depgraph_fdr.sources.reference import OpenedReference, Reference
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.listing import Listing, concatenated

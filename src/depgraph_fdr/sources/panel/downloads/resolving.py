@@ -13,9 +13,9 @@ from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.files.patterns import expand
 from depgraph_fdr.options.checks import flag
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.sources.panel.download_advice import flags_for, how_to_read
-from depgraph_fdr.sources.panel.download_archives import Archive, is_archive, read_archive
-from depgraph_fdr.sources.panel.download_names import (
+from depgraph_fdr.sources.panel.downloads.advice import flags_for, how_to_read
+from depgraph_fdr.sources.panel.downloads.archives import Archive, is_archive, read_archive
+from depgraph_fdr.sources.panel.downloads.names import (
     OPTION_OF_ENDING,
     PLINK_ENDINGS,
     Download,
@@ -23,7 +23,7 @@ from depgraph_fdr.sources.panel.download_names import (
     parsed_name,
     plink_prefix,
 )
-from depgraph_fdr.sources.panel.download_search import (
+from depgraph_fdr.sources.panel.downloads.search import (
     ending_by_content,
     existing_paths,
     files_beside,

@@ -6,7 +6,7 @@ import shlex
 import shutil
 
 from depgraph_fdr.options.checks import flag
-from depgraph_fdr.sources.panel.download_names import Download, parsed_name
+from depgraph_fdr.sources.panel.downloads.names import Download, parsed_name
 
 _UNCOMPRESSORS = {".gz": "gzip", ".bgz": "gzip", ".zst": "zstd", ".bz2": "bzip2", ".xz": "xz"}
 

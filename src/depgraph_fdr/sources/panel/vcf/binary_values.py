@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.sources.panel.vcf_records import WRITE_AGAIN, RecordError
+from depgraph_fdr.sources.panel.vcf.records import WRITE_AGAIN, RecordError
 
 _INTEGER_TYPES = (1, 2, 3)
 _BYTES_OF_TYPE = {0: 0, 1: 1, 2: 2, 3: 4, 5: 4, 7: 1}  # none, three integers, float, character

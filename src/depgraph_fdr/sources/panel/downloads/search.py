@@ -9,7 +9,7 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.outputs import COMPRESSIONS
 from depgraph_fdr.files.patterns import expand
 from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.sources.panel.download_names import (
+from depgraph_fdr.sources.panel.downloads.names import (
     ARCHIVE_ENDINGS,
     CHROMOSOME,
     GENOTYPES_OF_LIST,
@@ -18,7 +18,7 @@ from depgraph_fdr.sources.panel.download_names import (
     parsed_name,
     plink_prefix,
 )
-from depgraph_fdr.sources.panel.vcf_binary import is_bcf
+from depgraph_fdr.sources.panel.vcf.binary import is_bcf
 
 _PLINK_MAGIC = b"\x6c\x1b"
 _FOLDER_DEPTH = 3  # an archive is unpacked into a folder, and often holds a folder itself

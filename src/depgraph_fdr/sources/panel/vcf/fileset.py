@@ -21,9 +21,9 @@ from depgraph_fdr.sources.panel.filesets import (
     warn_of_dosages,
 )
 from depgraph_fdr.sources.panel.samples import SampleChoice, vcf_samples
-from depgraph_fdr.sources.panel.vcf_binary import BcfReader, is_bcf
-from depgraph_fdr.sources.panel.vcf_bytes import PartReader, bgzip_blocks, has_changed, part_reader
-from depgraph_fdr.sources.panel.vcf_records import (
+from depgraph_fdr.sources.panel.vcf.binary import BcfReader, is_bcf
+from depgraph_fdr.sources.panel.vcf.parts import PartReader, bgzip_blocks, has_changed, part_reader
+from depgraph_fdr.sources.panel.vcf.records import (
     NO_SECOND_COPY,
     SITE_COLUMNS,
     WRITE_AGAIN,
@@ -31,7 +31,7 @@ from depgraph_fdr.sources.panel.vcf_records import (
     RecordReader,
     Sites,
 )
-from depgraph_fdr.sources.panel.vcf_text import VcfReader, is_vcf
+from depgraph_fdr.sources.panel.vcf.text import VcfReader, is_vcf
 from depgraph_fdr.variants.chromosomes import X, Y
 from depgraph_fdr.variants.listing import Listing, listing_of
 from depgraph_fdr.variants.species import stated_in_header

@@ -14,15 +14,15 @@ import numpy as np
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.sources.panel.vcf_binary_values import (
+from depgraph_fdr.sources.panel.vcf.binary_values import (
     Vector,
     integer_at,
     is_damaged,
     texts_at,
     vector_at,
 )
-from depgraph_fdr.sources.panel.vcf_bytes import ForwardReader
-from depgraph_fdr.sources.panel.vcf_records import (
+from depgraph_fdr.sources.panel.vcf.parts import ForwardReader
+from depgraph_fdr.sources.panel.vcf.records import (
     MAX_RECORD_BYTES,
     NO_SECOND_COPY,
     NOT_CALLED,

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.sources.panel.download_advice import command, safe_path
-from depgraph_fdr.sources.panel.download_names import (
+from depgraph_fdr.sources.panel.downloads.advice import command, safe_path
+from depgraph_fdr.sources.panel.downloads.names import (
     OPTION_OF_ENDING,
     Download,
     downloads_among,
     parsed_name,
 )
-from depgraph_fdr.sources.panel.download_search import ending_by_content
+from depgraph_fdr.sources.panel.downloads.search import ending_by_content
 
 _MOST_BYTES_SEARCHED = 1 << 28  # a tarball has no table of contents, and this much takes a second
 

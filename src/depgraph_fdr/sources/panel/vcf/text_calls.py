@@ -6,7 +6,7 @@ import numpy as np
 
 from depgraph_fdr.errors import quoted
 from depgraph_fdr.runtime.arrays import Bools, Ints
-from depgraph_fdr.sources.panel.vcf_records import (
+from depgraph_fdr.sources.panel.vcf.records import (
     FIXED_COLUMNS,
     NO_SECOND_COPY,
     NOT_CALLED,

@@ -10,7 +10,7 @@ import numpy as np
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.runtime.arrays import Bools, Ints
-from depgraph_fdr.sources.panel.vcf_records import (
+from depgraph_fdr.sources.panel.vcf.records import (
     FIXED_COLUMNS,
     MAX_RECORD_BYTES,
     MAX_RECORD_MIB,
@@ -20,7 +20,7 @@ from depgraph_fdr.sources.panel.vcf_records import (
     Sites,
     sample_names,
 )
-from depgraph_fdr.sources.panel.vcf_text_calls import called_alleles
+from depgraph_fdr.sources.panel.vcf.text_calls import called_alleles
 
 _PIECE_BYTES = 1 << 20  # small enough to stay in the cache
 _USUAL_SITE_BYTES = 64  # enough for the first five cells, but for long alleles and IDs

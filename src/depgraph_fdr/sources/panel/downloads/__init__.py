@@ -1,0 +1,1 @@
+"""Find the panel in a download, or say how to make it readable."""

@@ -1,0 +1,1 @@
+"""Read the sites and calls of a VCF or BCF."""
