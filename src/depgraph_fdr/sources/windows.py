@@ -1,4 +1,9 @@
-"""Does LD go on past the window? And is the threshold within a panel's noise?"""
+"""Does LD go on past the window? And is the threshold within a panel's noise?
+
+Nearly every human genome-wide study has some edges past 1000 kb, in the MHC and its like. Warning
+of those would teach people to ignore the warning where it matters: in inbred and livestock
+populations, where the window loses a third or half of all edges.
+"""
 
 import math
 from collections.abc import Iterable
@@ -11,46 +16,76 @@ from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.sources.pairs import Pairs
 from depgraph_fdr.variants.listing import Listing
 
-LOOKED_AT = 3000  # variants; of more, a sample
-_WORTH_A_WARNING = 0.01  # as a share of the edges
+# A simulated human genome that lost 2% of its edges had the same rejections as with all of them.
+# Mice that lost 48% and maize that lost 31% had too many.
+_LOST_SHARE_TO_WARN = 0.1
+_LEAST_LOST_IN_A_SAMPLE = 3  # fewer say little of the share in the whole
+_CHANCE_SHARE_TO_WARN = 0.01  # of unlinked pairs, which are most pairs in a window
 _BEYOND_CHANCE = 36  # samples × r², a chi-square that one unlinked pair in 500 million reaches
+
 _LAST_PART = 0.1  # of the window
-_LEAST_CROWD = 5
-_NARROWEST = 50_000  # base pairs; an unknown window is taken to be a multiple of this
-
-
-def beyond_chance(r2: Floats, founders: int | None) -> Bools:
-    return r2 * (founders or math.inf) >= _BEYOND_CHANCE
-
-
-def check_noise(name: str, founders: int, threshold: float, messages: Messages) -> None:
-    if (chance := math.erfc(math.sqrt(founders * threshold / 2))) >= _WORTH_A_WARNING:
-        messages.warn(
-            f"--r2 {threshold:g} is within the noise of {name}: with {founders:,} founders, {chance:.0%} of unlinked "
-            "pairs reach it by chance. Such edges cost power, and the run may not finish. Raise --r2, or use a larger "
-            "panel."
-        )
+_CROWDED_SHARE = 0.01  # of the pairs, in that last part
+_LEAST_CROWD = 5  # pairs
+_VARIANTS_PER_STRIDE = 9000  # with more variants, only every so many pairs are measured
+_WINDOW_STEP = 50_000  # base pairs; an unknown window is taken to be a multiple of this
+# A list ends at a wall if its farthest pair is this near the end of the window: so many of the
+# crowd's mean spacings, plus this share of the window.
+_WALL_SPACINGS = 10
+_WALL_SHARE = 0.01
 
 
 class LostEdges(NamedTuple):
+    """Counts of the edges among BH's rejections.
+
+    Attributes:
+        on_chromosomes: All that there would be with no window.
+        past_window: Those of them that the graph lacks.
+        credible: Those of these that are too strong to be chance.
+        of_a_sample: Only some of the rejections were looked at.
+    """
+
     on_chromosomes: int
     past_window: int
     credible: int
     of_a_sample: bool
 
 
-def report_lost_edges(counts: LostEdges, window_kb: float, messages: Messages) -> None:
-    edges, lost, credible, sampled = counts
-    """Of `edges` on whole chromosomes, `lost` lie past the window, and `credible` of those are beyond chance."""
-    text = f"the window of {window_kb:g} kb loses {lost:,} of {edges:,} edges ({lost / max(edges, 1):.2%})"
-    text = f"Among {'a sample of ' * sampled}BH's rejections, {text}."
-    if credible >= max(_WORTH_A_WARNING * edges, 1 + 2 * sampled):
+def beyond_chance(r2: Floats, founders: int | None) -> Bools:
+    """Where the number of founders is unknown, every r² is believed."""
+    return r2 * (founders or math.inf) >= _BEYOND_CHANCE
+
+
+def check_noise(name: str, founders: int, threshold: float, messages: Messages) -> None:
+    """Warn if many unlinked pairs reach the threshold. Their founders × r² is a chi-square."""
+    chance = math.erfc(math.sqrt(founders * threshold / 2))
+    if chance >= _CHANCE_SHARE_TO_WARN:
         messages.warn(
-            f"{text} LD goes on past it, which voids the guarantee. Give --ld-window-kb inf."
+            f"--r2 {threshold:g} is within the noise of {name}: with {founders:,} founders, "
+            f"{chance:.0%} of unlinked pairs reach it by chance. Such edges cost power, and the "
+            "run may not finish. Raise --r2, or use a larger panel."
         )
-    elif lost:
+
+
+def report_lost_edges(counts: LostEdges, window_kb: float, messages: Messages) -> None:
+    """A warning if the window loses much, and a note if it loses anything."""
+    if not counts.past_window:
+        return
+    among = "a sample of BH's rejections" if counts.of_a_sample else "BH's rejections"
+    share = counts.past_window / counts.on_chromosomes
+    finding = (
+        f"Among {among}, the window of {window_kb:g} kb loses {counts.past_window:,} of "
+        f"{counts.on_chromosomes:,} edges ({share:.2%})."
+    )
+    is_large_share = counts.credible >= _LOST_SHARE_TO_WARN * counts.on_chromosomes
+    is_telling = not counts.of_a_sample or counts.credible >= _LEAST_LOST_IN_A_SAMPLE
+    if is_large_share and is_telling:
+        messages.warn(
+            f"{finding} LD goes on past it, which voids the guarantee. Give --ld-window-kb inf."
+        )
+    else:
         messages.note(
-            f"{text} They may be chance, or too few to matter; --ld-window-kb inf would keep them."
+            f"{finding} They may be chance, or too few to matter; --ld-window-kb inf would keep "
+            "them."
         )
 
 
@@ -74,49 +109,43 @@ def check_crowding(
         window_kb: The list's window, if that is known.
         remedy: A sentence that says how to make the list with a wider window.
     """
-    distances = Distances(variants, founders)
+    if len(variants) and not variants.placed.any():
+        messages.note(
+            f"{name} has no positions, so whether LD goes on past its window was not checked."
+        )
+        return
+    distances = _credible_distances(batches, variants.positions, founders)
+    farthest = int(distances.max(initial=0))
+    if window_kb is None:
+        end: float = math.ceil(farthest / _WINDOW_STEP) * _WINDOW_STEP
+    else:
+        end = window_kb * 1000
+
+    crowd = int(np.count_nonzero(distances > (1 - _LAST_PART) * end))
+    if crowd < max(_LEAST_CROWD, _CROWDED_SHARE * len(distances)):
+        return
+    if window_kb is None and not _ends_at_a_wall(end, farthest, crowd):
+        return
+    messages.warn(
+        f"Among BH's rejections, {crowd / len(distances):.0%} of the pairs in {name} lie in the "
+        f"last tenth of its window of {end / 1000:g} kb. LD seems to go on past it, which voids "
+        f"the guarantee. {remedy}"
+    )
+
+
+def _credible_distances(batches: Iterable[Pairs], positions: Ints, founders: int | None) -> Ints:
+    """In base pairs, for an even sample of the pairs that have positions and are beyond chance."""
+    sample = slice(None, None, len(positions) // _VARIANTS_PER_STRIDE + 1)
+    distances = [positions[:0]]
     for pairs in batches:
-        distances.add(pairs)
-    distances.check(name, window_kb, remedy, messages)
+        first = positions[pairs.first[sample]]
+        second = positions[pairs.second[sample]]
+        counts = (first > 0) & (second > 0) & beyond_chance(pairs.values[sample], founders)
+        distances.append(np.abs(first - second)[counts])
+    return np.concatenate(distances)
 
 
-class Distances:
-    """How far apart the listed pairs lie. A list can't show what is past its window, only that pairs crowd its end."""
-
-    def __init__(self, variants: Listing, founders: int | None) -> None:
-        self._positions, self._founders = variants.positions, founders
-        self._stride, self._known = (
-            len(variants) // (3 * LOOKED_AT) + 1,
-            bool(variants.placed.any()),
-        )
-        self._distances: list[Ints] = []
-
-    def add(self, pairs: Pairs) -> Pairs:
-        some = slice(None, None, self._stride)
-        first, second = self._positions[pairs.first[some]], self._positions[pairs.second[some]]
-        keep = (first > 0) & (second > 0) & beyond_chance(pairs.values[some], self._founders)
-        self._distances.append(np.abs(first - second)[keep])
-        return pairs
-
-    def check(self, name: str, window_kb: float | None, remedy: str, messages: Messages) -> None:
-        if len(self._positions) and not self._known:
-            messages.note(
-                f"{name} has no positions, so whether LD goes on past its window was not checked."
-            )
-        distances = np.concatenate([self._positions[:0], *self._distances])
-        farthest = int(distances.max(initial=0))
-        end = (
-            window_kb * 1000
-            if window_kb is not None
-            else math.ceil(farthest / _NARROWEST) * _NARROWEST
-        )
-        crowd = int(np.count_nonzero(distances > (1 - _LAST_PART) * end))
-        if crowd < max(_LEAST_CROWD, _WORTH_A_WARNING * len(distances)):
-            return
-        if (
-            window_kb is not None or end - farthest <= 10 * _LAST_PART * end / crowd + end / 100
-        ):  # it ends at a wall
-            messages.warn(
-                f"Among BH's rejections, {crowd / len(distances):.0%} of the pairs in {name} lie in the last tenth of "
-                f"its window of {end / 1000:g} kb. LD seems to go on past it, which voids the guarantee. {remedy}"
-            )
+def _ends_at_a_wall(end: float, farthest: int, crowd: int) -> bool:
+    """Whether the pairs run right up to the supposed `end` of the window, and don't peter out."""
+    mean_spacing = _LAST_PART * end / crowd
+    return end - farthest <= _WALL_SPACINGS * mean_spacing + _WALL_SHARE * end

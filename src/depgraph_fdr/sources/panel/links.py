@@ -22,12 +22,13 @@ from depgraph_fdr.sources.panel.held_calls import HeldCalls, held_if_few
 from depgraph_fdr.sources.panel.pattern_graph import entry_graph
 from depgraph_fdr.sources.panel.sweep import sweep
 from depgraph_fdr.sources.reference import Correlations, Joined, Links, Reference
-from depgraph_fdr.sources.windows import LOOKED_AT, LostEdges, beyond_chance, report_lost_edges
+from depgraph_fdr.sources.windows import LostEdges, beyond_chance, report_lost_edges
 from depgraph_fdr.variants.chromosomes import codes_in
 
-# With many samples, fewer variants are looked at past the window, though never under the least.
+# The look past the window takes as many variants as have this many calls, within these limits.
 _CALLS_LOOKED_AT = 6_000_000
 _LEAST_LOOKED_AT = 500
+_MOST_LOOKED_AT = 3000
 _FEW_COPIES = 10  # with fewer of its rarer allele, even a variant's r² = 1 may be chance
 
 
@@ -146,7 +147,7 @@ class PanelLinks(Links):
     def _sample_of(self, members: Ints) -> Ints:
         """Sorted indices into the members, the same in every run."""
         affordable = _CALLS_LOOKED_AT // self._genotypes.most_founders
-        size = min(max(affordable, _LEAST_LOOKED_AT), LOOKED_AT, len(members))
+        size = min(max(affordable, _LEAST_LOOKED_AT), _MOST_LOOKED_AT, len(members))
         return np.sort(np.random.default_rng(0).choice(len(members), size, replace=False))
 
     def _count_credible(self, entries: Entries, pairs: Pairs) -> int:
