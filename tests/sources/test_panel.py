@@ -1,6 +1,5 @@
 """r² from genotypes, against PLINK's."""
 
-import itertools
 import math
 
 import numpy as np
@@ -18,6 +17,7 @@ from helpers import (
     listed_edges,
     needs_plink,
     plink,
+    said,
     write_bed,
 )
 from internals import edges_of
@@ -75,15 +75,8 @@ def test_every_allele_of_a_multiallelic_variant_gives_edges(tmp_path):
     ]
     (tmp_path / "in.vcf").write_text("\n".join(lines).replace(" ", "\t") + "\n")
     plink(tmp_path / "p", "--vcf", tmp_path / "in.vcf", "--make-pgen", "vzs", program=PLINK2)
-    assert degrees(
-        tmp_path,
-        {"CHR": 1, "BP": [1, 2, 3], "A1": ["T", "C", "C"], "A2": "A"},
-        pfile=tmp_path / "p",
-    ) == [
-        1,
-        1,
-        0,
-    ]
+    study = {"CHR": 1, "BP": [1, 2, 3], "A1": ["T", "C", "C"], "A2": "A"}
+    assert degrees(tmp_path, study, pfile=tmp_path / "p") == [1, 1, 0]
 
 
 @pytest.mark.parametrize("gaps", [False, True])
@@ -95,15 +88,12 @@ def test_a_variant_that_does_not_vary_is_joined_to_its_window(gaps, tmp_path):
     prefix = write_bed(tmp_path / "p", calls, 1, [1, 2, 1_000_002, 1_000_003])
     assert degrees(tmp_path, rows, bfile=prefix) == [1, 2, 1, 0]
     assert degrees(tmp_path, rows, bfile=prefix, ld_window_kb=math.inf) == [1, 3, 1, 1]
-    assert (
-        "undefined for 1 variant"
-        in analyze(tmp_path / "in.tsv", bfile=prefix).summary["warnings"][0]
-    )
+    assert "undefined for 1 variant" in said(analyze(tmp_path / "in.tsv", bfile=prefix))
 
 
 @needs_plink
 def test_panels_by_chromosome(tmp_path, clean):
-    for chromosome, name in itertools.chain(zip("123", "123", strict=True), [("1", "copy")]):
+    for name, chromosome in {"1": 1, "2": 2, "3": 3, "copy": 1}.items():
         plink(tmp_path / f"chr{name}", "--bfile", PANEL, "--chr", chromosome, "--make-bed")
     for pattern in (
         str(tmp_path / "chr{chr}"),

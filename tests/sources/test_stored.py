@@ -1,3 +1,5 @@
+"""Stored graphs: they give what their source does, and refuse what they can't give."""
+
 import json
 import zlib
 
@@ -7,10 +9,22 @@ import pyarrow.parquet as pq
 import pytest
 
 from depgraph_fdr import DataError, analyze
-from depgraph_fdr.sources.stored import writing
+from depgraph_fdr.sources.stored import links, writing
 
 import internals
-from helpers import DATA, GWAS, LD, PANEL, annotated, cli, cli_json, write_table
+from helpers import (
+    DATA,
+    GWAS,
+    LD,
+    PANEL,
+    annotated,
+    cli,
+    cli_json,
+    degrees,
+    outcome,
+    write_bed,
+    write_table,
+)
 from internals import edges_of
 
 
@@ -49,19 +63,46 @@ def test_looser_settings_are_refused(stored, looser):
         analyze(GWAS, graph=stored, **looser)
 
 
+def unlinked_graph(folder, chromosome, window_kb):
+    """Of three variants at 1, 4 and 7 Mb."""
+    calls = np.random.default_rng(0).integers(3, size=(3, 200))
+    ids = [f"{name}{chromosome}" for name in "abc"]
+    prefix = write_bed(folder / "p", calls, chromosome, [1_000_000, 4_000_000, 7_000_000], ids)
+    return store(folder / f"{chromosome}.graph", bfile=prefix, ld_window_kb=window_kb)
+
+
+@pytest.mark.parametrize(
+    ("windows", "options", "expected"),
+    [
+        ([5000], {}, [1, 1, 0, 2]),
+        ([100], {}, [0, 0, 0, 0]),
+        ([5000], {"ld_window_kb": 600}, [1, 0, 0, 1]),
+        ([5000, 2000], {}, [1, 1, 0, 2]),
+    ],
+)
+def test_an_unmatched_row_is_joined_within_the_graphs_own_window(
+    windows, options, expected, tmp_path
+):
+    graphs = [unlinked_graph(tmp_path, number, kb) for number, kb in enumerate(windows, 1)]
+    positions = [1_000_000, 4_000_000, 7_000_000, 1_500_000]
+    rows = {"SNP": ["a1", "b1", "c1", "unmatched"], "CHR": 1, "BP": positions}
+    assert degrees(tmp_path, rows, graph=graphs, unmatched="connect", **options) == expected
+
+
+def test_edges_that_are_too_many_to_hold_are_read_again(stored, monkeypatch):
+    held = outcome(analyze(GWAS, graph=stored))
+    monkeypatch.setattr(links, "_MOST_VARIANTS_HELD", 0)
+    assert outcome(analyze(GWAS, graph=stored)) == held
+
+
 def test_one_chromosome_and_info(tmp_path):
     cli("graph", PANEL, "--chr", "chr2", "-o", tmp_path / "two.graph")
     facts = cli_json("info", tmp_path / "two.graph")
     edges = [pair for pair in edges_of(bfile=PANEL) if "rs2500" <= min(pair) < "rs4000"]
-    assert (facts["format_version"], facts["r2"], facts["window_kb"], facts["chromosomes"]) == (
-        1,
-        0.2,
-        1000,
-        ["2"],
-    )
-    assert facts["edges"] == len(edges) and facts["variants"] - facts["isolated"] == len(
-        set().union(*edges)
-    )
+    expected = {"format_version": 1, "r2": 0.2, "window_kb": 1000, "chromosomes": ["2"]}
+    assert facts.items() >= expected.items()
+    assert facts["edges"] == len(edges)
+    assert facts["variants"] - facts["isolated"] == len(set().union(*edges))
     assert f"{len(edges):,}" in cli("info", tmp_path / "two.graph").stdout
     assert (
         "no variant on chromosome 9"
@@ -88,17 +129,8 @@ def test_version_1_opens_for_ever():
         frozenset(pair) for pair in [("v0", "v1"), ("v4", "v5")]
     }
     facts = cli_json("info", path)
-    assert (
-        facts["format_version"],
-        facts["variants"],
-        facts["isolated"],
-        facts["chromosomes"],
-    ) == (
-        1,
-        7,
-        1,
-        ["1", "X"],
-    )
+    expected = {"format_version": 1, "variants": 7, "isolated": 1, "chromosomes": ["1", "X"]}
+    assert facts.items() >= expected.items()
 
 
 def test_a_newer_format_is_refused(tmp_path, stored):
@@ -116,11 +148,10 @@ def test_damage_is_refused_or_harmless(tmp_path):
     data, expected = (DATA / "format-1.graph").read_bytes(), edges_of(graph=DATA / "format-1.graph")
     rng, refused = np.random.default_rng(0), 0
     for at in rng.integers(len(data), size=300):
-        damaged = (
-            data[:at]
-            if at % 10 == 0
-            else data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :]
-        )
+        damaged = bytearray(data)
+        damaged[at] ^= 1 << at % 8
+        if at % 10 == 0:
+            del damaged[at:]
         (tmp_path / "x.graph").write_bytes(damaged)
         try:
             assert edges_of(graph=tmp_path / "x.graph") == expected

@@ -27,24 +27,37 @@ from helpers import (
 
 
 def study(folder, stay, samples=300):
+    """200 strong variants, 100 kb apart, and their panel. `stay` is the r of two in a row."""
     positions = np.arange(1, 201) * 100_000
-    prefix = write_bed(
-        folder / "p", linked_calls(np.random.default_rng(0), 200, samples, stay), 1, positions
-    )
-    return pl.DataFrame(
-        {"SNP": [f"v{i}" for i in range(200)], "CHR": 1, "BP": positions, "P": 1e-9}
-    ), prefix
+    calls = linked_calls(np.random.default_rng(0), 200, samples, stay)
+    ids = [f"v{index}" for index in range(200)]
+    rows = pl.DataFrame({"SNP": ids, "CHR": 1, "BP": positions, "P": 1e-9})
+    return rows, write_bed(folder / "p", calls, 1, positions)
 
 
 def test_a_panel_is_looked_at_past_its_window(tmp_path):
     rows, prefix = study(tmp_path, 0.96)
-    near, whole = (
-        analyze(rows, bfile=prefix, n_tests=999, ld_window_kb=kb) for kb in (None, math.inf)
-    )
+    near = analyze(rows, bfile=prefix, n_tests=999)
+    whole = analyze(rows, bfile=prefix, n_tests=999, ld_window_kb=math.inf)
     edges = whole.summary["graph"]["edges"]
-    assert f"loses {edges - near.summary['graph']['edges']:,} of {edges:,} edges" in said(near)
-    assert "--ld-window-kb inf" in said(near) and "window" not in said(whole)
+    lost = edges - near.summary["graph"]["edges"]
+    assert f"loses {lost:,} of {edges:,} edges" in said(near)
+    assert "--ld-window-kb inf" in said(near)
+    assert "window" not in said(whole)
     assert "window" not in said(analyze(rows, bfile=prefix, n_tests=999, band_kb=20_000))
+
+
+@pytest.mark.parametrize(("far_count", "kind"), [(1, "notes"), (3, "warnings")])
+def test_only_the_loss_of_a_tenth_of_the_edges_is_warned_of(far_count, kind, tmp_path):
+    """Of twenty pairs of copies, a few lie 2 Mb apart."""
+    calls = np.random.default_rng(0).integers(3, size=(20, 300)).repeat(2, axis=0)
+    positions = np.arange(1, 21).repeat(2) * 5_000_000
+    positions[1::2] += np.where(np.arange(20) < far_count, 2_000_000, 1000)
+    prefix = write_bed(tmp_path / "p", calls, 1, positions)
+    rows = pl.DataFrame({"SNP": [f"v{index}" for index in range(40)], "P": 1e-9})
+    result = analyze(rows, bfile=prefix, n_tests=999, method="indbh1", compare="bh")
+    assert f"loses {far_count} of 20 edges" in said(result, kind)
+    assert ("window" in said(result)) == (kind == "warnings")
 
 
 @needs_plink
@@ -56,15 +69,13 @@ def test_pairs_that_crowd_the_windows_end_and_chance(stay, samples, warned, tmp_
     plink(prefix, "--bfile", prefix, "--r2", "--ld-window", 9999)
     cli("graph", "--bfile", prefix, "-o", tmp_path / "p.graph")
     for source in ({"bfile": prefix}, {"ld": tmp_path / "p.ld"}, {"graph": tmp_path / "p.graph"}):
-        assert (
-            "go on past" in said(analyze(rows, n_tests=999, **source)).replace("goes", "go")
-        ) == warned, source
+        warnings = said(analyze(rows, n_tests=999, **source))
+        assert ("on past it" in warnings) == warned, source
 
 
 def test_a_threshold_within_the_noise_is_warned_of():
-    assert "8% of unlinked pairs" in said(
-        analyze(GWAS, bfile=PANEL, r2=0.01, method="leads", compare="bh")
-    )
+    result = analyze(GWAS, bfile=PANEL, r2=0.01, method="leads", compare="bh")
+    assert "8% of unlinked pairs" in said(result)
 
 
 @pytest.mark.parametrize(
@@ -89,6 +100,9 @@ def test_blocks_and_bands_add_to_ld(added, tmp_path, gwas, clean):
 
 
 @needs_shared
-def test_the_window_on_the_mice_and_on_height():
-    mice = analyze(REAL / "mouse_hs" / "mouse.HDL.glm.linear", bfile=REAL / "mouse_hs" / "mouse_hs")
-    assert "3,473 of 7,251" in said(mice) and not said(analyze(HEIGHT, bfile=HEIGHT_PANEL))
+def test_the_mice_and_maize_get_the_warning_and_height_does_not():
+    mice = analyze(REAL / "mouse_hs/mouse.HDL.glm.linear", bfile=REAL / "mouse_hs/mouse_hs")
+    maize = analyze(REAL / "maize282/maize.dpoll.glm.linear", bfile=REAL / "maize282/maize282")
+    assert "loses 3,473 of 7,251" in said(mice)
+    assert "loses 4 of 13" in said(maize)
+    assert not said(analyze(HEIGHT, bfile=HEIGHT_PANEL))

@@ -54,7 +54,7 @@ class HeldCalls:
 
 
 def held_if_few(genotypes: Genotypes, members: Ints, workers: Workers) -> Calls:
-    """The calls of these sorted variants: in memory, or if they are too many, still in the files."""
+    """The calls of these sorted variants: in memory, or still in the files if they are many."""
     call_count = len(members) * genotypes.most_founders
     if call_count > MOST_CALLS_HELD or len(members) > _MOST_VARIANTS_HELD:
         genotypes.prefetch(members)

@@ -33,7 +33,7 @@ _FEW_COPIES = 10  # with fewer of its rarer allele, even a variant's r² = 1 may
 
 
 class PanelLinks(Links):
-    """The links of `panel`, whose `demanded` variants are read here, once, if they are few enough."""
+    """The links of `panel`, whose `demanded` variants are read here, once, unless too many."""
 
     def __init__(
         self,

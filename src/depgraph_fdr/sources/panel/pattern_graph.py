@@ -118,7 +118,7 @@ def _neighbours_by_pattern(patterns: Ints, pairs: Pairs) -> _KeyedRuns:
 def _within_windows(
     patterns: Ints, neighbours: _KeyedRuns, window_starts: Ints, window_stops: Ints
 ) -> Graph:
-    """The graph in which each entry has those of its pattern's neighbours that are in its window."""
+    """Each entry gets those of its pattern's neighbours that lie in its own window."""
     first_runs = neighbours.stop_keys.searchsorted(pair_keys(patterns, window_starts), "right")
     past_last_runs = neighbours.start_keys.searchsorted(pair_keys(patterns, window_stops))
     runs = concatenate_ranges(first_runs, past_last_runs)
