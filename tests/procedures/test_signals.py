@@ -278,14 +278,15 @@ def test_no_shadow_crosses_blocks_where_chromosomes_are_unknown():
     assert len(find_peaks(candidates, ShadowRule(0, True), Deadline()).vertices) == 2
 
 
-def test_a_vertex_that_was_barely_shadowed_keeps_its_owner_if_r_is_rounded_otherwise():
-    candidates = one_chromosome([12, 10, 8], [100, 200, 300])
-    r = np.zeros((3, 3))
-    r[2, 1] = 0.4 + 1e-7
-    rule = ShadowRule(0, True, PanelRule(MatrixCorrelations(r, np.full(3, 10**12)), 1000, 4))
+def test_the_search_for_an_owner_ends_when_no_weaker_rival_could_explain_more():
+    z = np.concatenate([[30], np.linspace(9, 8, 1999)])
+    correlations = MatrixCorrelations(np.full((2000, 2000), 0.4), np.full(2000, 500))
+    candidates = one_chromosome(z, np.arange(1, 2001))
+    rule = ShadowRule(0, True, PanelRule(correlations, math.inf, 4))
     found_peaks = find_peaks(candidates, rule, Deadline())
-    r[2, 1] = 0.4 - 1e-7
-    assert find_extents(candidates, rule, found_peaks, Deadline()).owners.tolist() == [0, 1, 1]
+    correlations.pairs_asked = 0
+    assert set(find_extents(candidates, rule, found_peaks, Deadline()).owners) == {0}
+    assert correlations.pairs_asked <= 1999 * comparisons.MOST_RIVALS
 
 
 def test_weak_vertices_need_no_r_and_explained_ones_only_the_strongest_rivals():

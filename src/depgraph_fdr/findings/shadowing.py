@@ -23,12 +23,14 @@ from depgraph_fdr.runtime.arrays import Floats, Ints
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.edges import Edges, RowGraph
-from depgraph_fdr.sumstats.scales import z_of_strength
+from depgraph_fdr.sumstats.scales import TINY, z_of_strength
 from depgraph_fdr.variants.chromosome_blocks import ANY_CHROMOSOME, chromosome_blocks
 from depgraph_fdr.variants.chromosomes import UNPLACED
 from depgraph_fdr.variants.sites import NO_SITE, base_pairs
 
 _STRENGTH_OF_SMALLEST_FLOAT = -math.log10(math.ulp(0))
+# So many p-values become z in less time than it takes to import scipy, which most runs never need.
+_MOST_CONVERTED_ONE_BY_ONE = 300_000
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,10 @@ def _rule_of(edges: Edges | None, options: LocusOptions) -> SignalRule:
 
 def _finite_z(study: Study, rows: Ints, messages: Messages) -> Floats:
     """The |z| of each row. Where the file says only that p is 0, that of the smallest float."""
+    p = study.hypotheses.own_values.p[rows]
+    if len(p) <= _MOST_CONVERTED_ONE_BY_ONE and p.min(initial=1) >= TINY:
+        return np.abs(np.fromiter(map(NormalDist().inv_cdf, (p / 2).tolist()), float, len(p)))
+
     strengths = study.hypotheses.own_values.strength(rows)
     is_zero = np.isinf(strengths)
     if is_zero.any():

@@ -12,9 +12,9 @@ from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
 # The built-in `map`, or a thread pool's. It must keep the order.
 BatchMap = Callable[[Callable[[Ints], Ints], Iterable[Ints]], Iterable[Ints]]
 
-# With these a comparison's arrays take about 2 MB each.
+# With these a comparison's arrays stay in the processor's cache.
 MOST_VERTICES = 128
-MOST_RIVALS = 2048
+MOST_RIVALS = 512
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,15 @@ class Comparison:
     explained: Floats
     unexplained: Floats
 
+    def is_explained(self, panel: PanelRule) -> Bools:
+        """Whether the rival shadows the vertex by the panel's rule."""
+        in_reach = self.distances <= whole_base_pairs(panel.distance)
+        return self.is_stronger & in_reach & (self.unexplained < panel.z)
+
+    def is_near(self, lead_distance: float) -> Bools:
+        """Whether the rival shadows the vertex by distance alone."""
+        return self.is_stronger & (self.distances <= whole_base_pairs(lead_distance))
+
 
 def unexplained_z(
     candidates: Candidates, panel: PanelRule, vertices: Ints, rivals: Ints, explained: Floats
@@ -42,7 +51,11 @@ def unexplained_z(
     The divisor allows for the panel's error in r, which is about 1 / √n for n samples.
     """
     sample_counts = panel.correlations.sample_counts
-    pair_counts = np.minimum(sample_counts[vertices], sample_counts[rivals])
+    vertex_counts = sample_counts[vertices]
+    pair_counts = sample_counts[rivals]
+    # Mostly all counts are equal, and then one divisor for each rival is enough.
+    if vertex_counts.size and vertex_counts.min() < pair_counts.max():
+        pair_counts = np.minimum(vertex_counts, pair_counts)
     spread = np.sqrt(1 + candidates.z[rivals] ** 2 / pair_counts)
     unexplained: Floats = (candidates.z[vertices] - explained) / spread
     return unexplained

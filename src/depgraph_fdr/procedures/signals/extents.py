@@ -10,8 +10,10 @@ from depgraph_fdr.procedures.signals.comparisons import BatchMap
 from depgraph_fdr.procedures.signals.inputs import Candidates, PanelRule, ShadowRule
 from depgraph_fdr.procedures.signals.peaks import Peaks
 from depgraph_fdr.procedures.signals.strongest import Layout, strongest_neighbours
-from depgraph_fdr.runtime.arrays import Floats, Ints, flags
+from depgraph_fdr.runtime.arrays import Ints, flags
 from depgraph_fdr.runtime.deadline import Deadline
+
+_NO_CLAIM = -1.0  # below every |r| times z
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,32 +92,32 @@ def _owners_in_batch(
     deadline: Deadline,
     batch: Ints,
 ) -> Ints:
-    """For each vertex of the batch, the rival with the best claim. Ties go to the strongest."""
+    """For each vertex of the batch, the rival with the best claim. Ties go to the strongest.
+
+    A rival that shadows a vertex claims it with the z that it explains. Rivals are tried
+    strongest first, and a vertex is left alone once none of the rest could do better.
+    """
     owners = batch.copy()
-    best_claims = np.full(len(batch), -np.inf)
+    best_claims = np.full(len(batch), _NO_CLAIM)
     reach = max(lead_distance, panel.distance)
     all_rivals = comparisons.rivals_of(candidates, layout, batch, reach)
     for start in range(0, len(all_rivals), comparisons.MOST_RIVALS):
         deadline.check()
-        rivals = all_rivals[start : start + comparisons.MOST_RIVALS]
-        pairs = comparisons.compare(candidates, panel, batch, rivals)
-        claims = _claims(pairs, panel, lead_distance)
+        untried = all_rivals[start:]
+        has_stronger_left = candidates.ranks[batch] > candidates.ranks[untried[0]]
+        can_be_outbid = best_claims < candidates.z[untried].max()  # since |r| is at most 1
+        pending = np.flatnonzero(has_stronger_left & can_be_outbid)
+        if not len(pending):
+            break
 
-        largest_claims = claims.max(axis=1)
-        claimants = rivals[claims.argmax(axis=1)]
-        improved = largest_claims > best_claims
-        owners[improved] = claimants[improved]
-        best_claims[improved] = largest_claims[improved]
+        rivals = untried[: comparisons.MOST_RIVALS]
+        pairs = comparisons.compare(candidates, panel, batch[pending], rivals)
+        shadows = pairs.is_near(lead_distance) | pairs.is_explained(panel)
+        claims = np.where(shadows, pairs.explained, _NO_CLAIM)
+        best_columns = claims.argmax(axis=1)
+        largest_claims = claims[np.arange(len(pending)), best_columns]
+
+        improves = largest_claims > best_claims[pending]
+        owners[pending[improves]] = rivals[best_columns[improves]]
+        best_claims[pending[improves]] = largest_claims[improves]
     return owners
-
-
-def _claims(pairs: comparisons.Comparison, panel: PanelRule, lead_distance: float) -> Floats:
-    """How good each rival's claim to each vertex is: what it explains, if it shadows the vertex."""
-    is_near = pairs.is_stronger & (pairs.distances <= lead_distance)
-    in_reach = pairs.is_stronger & (pairs.distances <= panel.distance)
-    shadows = is_near | (in_reach & (pairs.unexplained < panel.z))
-
-    # The last digit of r can vary with the shape of the batch, so a vertex that was barely
-    # shadowed may have no shadower here. A near miss has a negative claim, which then decides.
-    near_misses = np.where(in_reach, -1 - pairs.unexplained, -np.inf)
-    return np.where(shadows, pairs.explained, near_misses)

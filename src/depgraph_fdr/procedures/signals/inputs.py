@@ -52,7 +52,7 @@ class Candidates:
     @cached_property
     def positions(self) -> Ints:
         """In base pairs, and 0 where unknown."""
-        return np.where(self.sites < 0, 0, self.sites % SITES_PER_CHROMOSOME)
+        return np.where(self.sites < 0, 0, self.sites % SITES_PER_CHROMOSOME).astype(np.int32)
 
     @cached_property
     def chromosomes(self) -> Ints:
@@ -81,7 +81,8 @@ class Correlations(Protocol):
         """|r| with shape (len(first), len(second)), and 0 where it is undefined or unknown.
 
         All these vertices have positions on one chromosome. They come in no particular order, and
-        one may be in both arrays. Several threads may call this at once.
+        one may be in both arrays. A pair's r must be the same to its last digit in every call, or a
+        vertex could be shadowed and yet have no owner. Several threads may call this at once.
         """
 
 

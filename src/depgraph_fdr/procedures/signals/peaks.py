@@ -92,9 +92,7 @@ def _explained_in_batch(
         deadline.check()
         pending = np.flatnonzero(~is_shadowed)
         pairs = comparisons.compare(candidates, panel, batch[pending], rivals[:rival_count])
-        in_reach = pairs.is_stronger & (pairs.distances <= panel.distance)
-        shadows = in_reach & (pairs.unexplained < panel.z)
-        is_shadowed[pending] = shadows.any(axis=1)
+        is_shadowed[pending] = pairs.is_explained(panel).any(axis=1)
 
         # Only a rival that is stronger than some vertex still pending can matter.
         weakest_rank = candidates.ranks[batch[~is_shadowed]].max(initial=0)

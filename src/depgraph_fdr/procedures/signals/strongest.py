@@ -14,6 +14,7 @@ from depgraph_fdr.runtime.arrays import Ints, distinct
 _RUNS_AT_ONCE = 1 << 16
 # Chromosomes are laid out so far apart that no window reaches from one to the next.
 _CHROMOSOME_STRIDE = 4 * SITES_PER_CHROMOSOME
+_LARGEST_POSITION = np.iinfo(np.int32).max
 
 
 class RangeMinima:
@@ -83,7 +84,7 @@ class Layout:
 
 def whole_base_pairs(distance: float) -> int:
     """The distance as an integer. An infinite one becomes one that spans any chromosome."""
-    return int(min(distance, SITES_PER_CHROMOSOME))
+    return int(min(distance, _LARGEST_POSITION))
 
 
 def strongest_neighbours(candidates: Candidates) -> Ints:

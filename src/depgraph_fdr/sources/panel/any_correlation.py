@@ -16,12 +16,12 @@ class _Side(NamedTuple):
     Attributes:
         examples: One entry for each of their distinct patterns.
         places: For each of their entries in turn, the place of its pattern among those.
-        bounds: Where each variant's entries begin in `places`, and where the last one's end.
+        starts: Where each variant's entries begin in `places`; None if each has just one.
     """
 
     examples: Ints
     places: Ints
-    bounds: Ints
+    starts: Ints | None
 
 
 class PanelCorrelations:
@@ -33,6 +33,7 @@ class PanelCorrelations:
         entries = calls.entries(members)
         self._entries = entries.take(np.argsort(entries.owners, kind="stable"))
         self._bounds = prefix_sums(np.bincount(entries.owners, minlength=len(members)))
+        self._has_several_entries = len(entries) > len(members)
         self._chromosomes = chromosomes_of(self._entries.sites[self._bounds[:-1]])
 
     def between(self, first: Ints, second: Ints) -> Floats:
@@ -57,12 +58,17 @@ class PanelCorrelations:
         return _by_variant(r, columns, axis=1)
 
     def _side(self, members: Ints) -> _Side:
-        starts = self._bounds[members]
-        stops = self._bounds[members + 1]
-        numbers = concatenate_ranges(starts, stops)
+        numbers = members
+        starts = None
+        if self._has_several_entries:
+            entry_starts = self._bounds[members]
+            entry_stops = self._bounds[members + 1]
+            numbers = concatenate_ranges(entry_starts, entry_stops)
+            if len(numbers) > len(members):
+                starts = prefix_sums(entry_stops - entry_starts)[:-1]
         patterns = self._entries.patterns[numbers]
         _, firsts, places = np.unique(patterns, return_index=True, return_inverse=True)
-        return _Side(numbers[firsts], places, prefix_sums(stops - starts))
+        return _Side(numbers[firsts], places, starts)
 
     def _among_patterns(self, rows: Ints, columns: Ints) -> Floats:
         left = self._calls.tile(self._entries.take(rows))
@@ -75,7 +81,6 @@ class PanelCorrelations:
 
 def _by_variant(by_pattern: Floats, side: _Side, axis: int) -> Floats:
     by_entry = by_pattern.take(side.places, axis=axis)
-    each_has_one_entry = len(side.places) == len(side.bounds) - 1
-    if each_has_one_entry:
+    if side.starts is None:
         return by_entry
-    return np.maximum.reduceat(by_entry, side.bounds[:-1], axis=axis)
+    return np.maximum.reduceat(by_entry, side.starts, axis=axis)

@@ -5,7 +5,7 @@ entry for each, and one on X has two if neither allele is the rarer.
 """
 
 import itertools
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -39,7 +39,14 @@ class Entries:
         return len(self.owners)
 
     def take(self, chosen: Ints | slice) -> "Entries":
-        return Entries(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Entries(
+            self.owners[chosen],
+            self.variants[chosen],
+            self.sites[chosen],
+            self.alleles[chosen],
+            self.flipped[chosen],
+            self.patterns[chosen],
+        )
 
     def chromosome_spans(self) -> list[slice]:
         starts = np.flatnonzero(first_of_each(chromosomes_of(self.sites))).tolist()
