@@ -54,6 +54,13 @@ def test_a_column_has_the_codes_of_its_cells():
     assert contigs == {code_of("2L"): "2L"}
 
 
+@pytest.mark.parametrize("cells", [["2L"] * 3, ["2L", "1", "2L"], ["2L", None, "2L"]])
+def test_a_column_that_ends_as_it_begins(cells):
+    codes, contigs = codes_and_contigs(pl.Series(cells))
+    assert codes.tolist() == [code_of(cell) for cell in cells]
+    assert contigs == {code_of("2L"): "2L"}
+
+
 def test_columns_of_numbers_and_empty_ones():
     assert codes_and_contigs(pl.Series([1.0, None, 22.0]))[0].tolist() == [1, UNPLACED, 22]
     codes, contigs = codes_and_contigs(pl.Series([], dtype=pl.String))

@@ -48,8 +48,12 @@ def codes_of(cells: pl.Series) -> Ints:
 
 def codes_and_contigs(cells: pl.Series) -> tuple[Ints, ContigNames]:
     """The code of each cell, and the names of the contigs among them."""
+    cells = cells.cast(pl.String)
+    if _has_one_value(cells):  # as nearly every chunk of a large file has
+        return np.full(len(cells), code_of(cells[0]), np.int32), contigs_among([cells[0]])
+
     # Chromosomes come in long runs, so there are few names to look at.
-    runs = cells.cast(pl.String).rle().struct.unnest()
+    runs = cells.rle().struct.unnest()
     if not len(runs):
         return np.empty(0, np.int32), {}
     run_names = runs["value"].fill_null("")
@@ -89,3 +93,9 @@ def codes_in(codes: Ints) -> list[int]:
     """Each code once, sorted. They come in long runs, so there is little to sort."""
     run_codes = codes[first_of_each(codes)]
     return list(distinct(run_codes).tolist())
+
+
+def _has_one_value(cells: pl.Series) -> bool:
+    if cells.is_empty() or cells.has_nulls() or cells[0] != cells[-1]:
+        return False
+    return bool((cells == cells[0]).all())
