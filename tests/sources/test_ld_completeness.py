@@ -5,9 +5,11 @@ import shutil
 import subprocess
 
 import numpy as np
+import polars as pl
 import pytest
 
 from depgraph_fdr import DataError, analyze
+from depgraph_fdr.sources.ld_files import pair_lists
 
 from helpers import (
     GWAS,
@@ -93,6 +95,15 @@ def test_damaged_lists_are_refused(damage, listed, tmp_path):
     lines, message = DAMAGED[damage]
     with pytest.raises(DataError, match=message):
         analyze(GWAS, ld=saved(tmp_path, lines), ld_variants=listed)
+
+
+def test_a_sample_of_the_pairs_shows_a_crowded_window_too(tmp_path, gwas, monkeypatch):
+    path = written(tmp_path, "--r2", *WIDE, "--ld-window-kb", 30)
+    rows = gwas.with_columns(P=pl.lit(1e-9))
+    options = {"ld": path, "ld_variants": BIM, "method": "bh", "compare": "none", "n_tests": 9999}
+    assert "last tenth of its window of 30 kb" in said(analyze(rows, **options))
+    monkeypatch.setattr(pair_lists, "_SAMPLED_PAIRS", 500)
+    assert "last tenth of its window of 30 kb" in said(analyze(rows, **options))
 
 
 def test_an_unfinished_log_is_refused(tmp_path):

@@ -110,6 +110,9 @@ class PairSpool:
         records["r2"] = pairs.r2
         self._spool.append(records.tobytes())
 
+    def __len__(self) -> int:
+        return self._spool.size // _PAIR.itemsize
+
     def __iter__(self) -> Iterator[KeyedPairs]:
         batch_bytes = _PAIRS_AT_ONCE * _PAIR.itemsize
         for offset in range(0, self._spool.size, batch_bytes):

@@ -47,6 +47,7 @@ from depgraph_fdr.variants.listing import listing_of
 from depgraph_fdr.variants.table import Variants, site_finder
 
 _MOSTLY_PLACED = 0.9  # of a list of variants; in a list of IDs, only a few may hold their sites
+_SAMPLED_PAIRS = 200_000  # show how far apart pairs lie, and spare a second pass over millions
 
 Locate = Callable[[Variants], Variants]  # gives unplaced variants their sites, as far as known
 
@@ -99,7 +100,8 @@ class PairLists(Reference):
 
         catalog = self.catalog if self.complete else seen.variants
         listed_pairs = SpooledLinks(catalog, self._keys, spool, self._workers.deadline)
-        return _PairListLinks(self, listed_pairs, locate, self._audit_of(self._files[0]))
+        sample = SpooledLinks(catalog, self._keys, _thinned(spool), self._workers.deadline)
+        return _PairListLinks(self, listed_pairs, sample, locate, self._audit_of(self._files[0]))
 
     def _audit_of(self, file: PairFile) -> Audit:
         return Audit(file.table.name, file.log, file.is_plink2, self._options, self._messages)
@@ -174,14 +176,18 @@ class _Sieve:
 
 
 class _PairListLinks(Links):
-    """The listed pairs, and those that a list can't have. `audit` is that of the first file."""
+    """The listed pairs, and those that a list can't have.
+
+    `sample` has enough of the listed pairs to judge their window, and `audit` is the first file's.
+    """
 
     def __init__(
-        self, reference: Reference, listed_pairs: Links, locate: Locate, audit: Audit
+        self, reference: Reference, listed_pairs: Links, sample: Links, locate: Locate, audit: Audit
     ) -> None:
         self.catalog = listed_pairs.catalog
         self._reference = reference
         self._listed_pairs = listed_pairs
+        self._sample = sample
         self._locate = locate
         self._audit = audit
 
@@ -195,7 +201,7 @@ class _PairListLinks(Links):
         audit = self._audit
         without_window = replace(audit.options, ld_window_kb=math.inf)
         check_crowding(
-            self._listed_pairs.pairs(members, with_r2=True),
+            self._sample.pairs(members, with_r2=True),
             self._locate(self.catalog.take(members)),
             audit.messages,
             name=self._reference.name,
@@ -228,6 +234,17 @@ def _on_one_chromosome(batch: Batch[Variants]) -> Bools:
     if not len(chromosomes) or chromosomes.min() == chromosomes.max():
         return np.ones(len(batch.r2), bool)
     return ~batch.variants.genome.differ(chromosomes[batch.first], chromosomes[batch.second])
+
+
+def _thinned(spool: PairSpool) -> PairSpool:
+    """All its pairs if they are few, and else an evenly spaced sample."""
+    stride = len(spool) // _SAMPLED_PAIRS
+    if stride <= 1:
+        return spool
+    sample = PairSpool()
+    for first, second, r2 in spool:
+        sample.append(KeyedPairs(first[::stride], second[::stride], r2[::stride]))
+    return sample
 
 
 def _unchanged(variants: Variants) -> Variants:
