@@ -7,14 +7,17 @@ import numpy as np
 import polars as pl
 import pytest
 from sources.awkward_lines import KINDS, random_panel, random_study
-from sources.slow_matcher import Outcome, slow_match
+from sources.slow_matcher import Line, Outcome, slow_match
 
 from depgraph_fdr import DataError, analyze
 from depgraph_fdr.files import text
+from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.messages import Messages
+from depgraph_fdr.runtime.progress import Progress
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.matching import by_id, id_index
 from depgraph_fdr.sources.matching.matcher import match_to_catalog
+from depgraph_fdr.sources.opening import ReferenceFiles
 from depgraph_fdr.sources.panel import catalog_sieve, opening
 from depgraph_fdr.sources.panel.catalog_reading import read_panel_list
 from depgraph_fdr.sources.panel.catalog_sieve import StudySieve
@@ -110,6 +113,26 @@ def test_what_is_kept_follows_the_study(tmp_path):
     path = str(tmp_path / "p.bim")
     kept = read_panel_list(path, sieve, Workers(1), Messages(), counts_alleles=False)
     assert kept.numbers.tolist() == [0, 1, 2, 77, 5000, 6000, 10_000, 15_000]
+
+
+@pytest.mark.usefixtures("small_steps")
+def test_a_match_shows_its_progress(tmp_path):
+    positions = np.arange(1, 301)
+    for code in (1, 2):
+        write_bed(tmp_path / f"chr{code}", np.zeros((300, 60), int), code, positions)
+    lines = [Line(".", "1", position, "G", "A") for position in positions]
+    shares = []
+    workers = Workers(1, progress=Progress(lambda _, share: shares.append(share)))
+    study = read_variant_list(write_bim(tmp_path / "study.bim", lines), workers, Messages())
+    shares.clear()
+
+    files = ReferenceFiles(ReferenceOptions(bfile=(str(tmp_path / "chr{chr}"),)))
+    catalog = files.open(workers, Messages(), study).under(Genome()).catalog
+    variants = Variants.under(Genome(), study)
+    match_to_catalog(variants, variants.placed, catalog, "auto", workers, Messages())
+    assert len(set(shares)) > 3
+    assert np.diff(shares).min() > -1e-9
+    assert shares[-1] > 0.85
 
 
 # Whole runs

@@ -21,6 +21,10 @@ from depgraph_fdr.variants.sites import NO_SITE
 from depgraph_fdr.variants.table import Variants
 
 ROWS_AT_ONCE = 1 << 17  # so that the arrays of one step stay in the processor's cache
+# Rough shares of the time of a long match, for its progress. They follow each other in this order.
+SHARE_OF_READING_LISTS = 0.6
+_SHARE_OF_OUR_ALLELES = 0.3
+_SHARE_OF_THEIR_ALLELES = 0.1
 
 
 class Hits(NamedTuple):
@@ -99,9 +103,9 @@ def match_by_site(variants: Variants, rows: Ints, index: SiteIndex, workers: Wor
         return index.hits(variants, batch)
 
     hits = Hits.concatenate(list(workers.map(at_sites, batches_of(rows))))
-    with workers.progress.part(0, 0.7):  # a study has longer lines than a list of variants
+    with workers.progress.part(SHARE_OF_READING_LISTS, _SHARE_OF_OUR_ALLELES):
         ours = variants.coded_alleles(hits.rows)
-    with workers.progress.part(0.7, 0.3):
+    with workers.progress.part(1 - _SHARE_OF_THEIR_ALLELES, _SHARE_OF_THEIR_ALLELES):
         theirs = index.listed.coded_alleles(hits.variants)
 
     def judged(span: slice) -> SiteMatch:

@@ -112,6 +112,9 @@ def site_finder(known: Variants) -> Callable[[Variants], Variants]:
         hashes = id_hashes(variants.ids)
         rows = np.flatnonzero(~variants.placed & is_among(hashes, sorted_hashes))
         found = order[sorted_hashes.searchsorted(hashes[rows])]
+        is_same = (variants.ids.gather(rows) == known.ids.gather(found)).fill_null(False).to_numpy()
+        rows = rows[is_same]
+        found = found[is_same]
         return variants.with_sites(rows, known.chromosomes[found], known.positions[found])
 
     return located

@@ -7,7 +7,6 @@ from dataclasses import replace
 from depgraph_fdr.options.graph import ReferenceOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.panel.catalog_reading import read_panel_list
 from depgraph_fdr.sources.panel.catalog_sieve import StudySieve
 from depgraph_fdr.sources.panel.filesets import Fileset
 from depgraph_fdr.sources.panel.locating import FilesetPaths
@@ -18,6 +17,8 @@ from depgraph_fdr.sources.panel.vcf.fileset import VcfFileset
 from depgraph_fdr.sources.reference import OpenedReference, Reference
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.listing import Listing, concatenated
+from depgraph_fdr.variants.site_matching import SHARE_OF_READING_LISTS
+from depgraph_fdr.variants.species import SpeciesEvidence
 
 # A line of a .bim has about 30 bytes. A list that is not much longer than the study is kept whole,
 # since sieving it would cost time and save little memory.
@@ -51,21 +52,14 @@ def _opened(
         sieve = StudySieve(study, options.chr_set, workers)
 
     filesets: list[Fileset] = []
-    left_out_sites = []
+    share_of_each = SHARE_OF_READING_LISTS / len(paths)
     for number, each in enumerate(paths):
-        with workers.progress.part(number / len(paths), 1 / len(paths)):
+        with workers.progress.part(number * share_of_each, share_of_each):
             if isinstance(each, str):
                 filesets.append(VcfFileset(each, choice, workers, messages))
-                continue
-            is_pgen = not each.genotypes.endswith(".bed")
-            lines = read_panel_list(each.variants, sieve, workers, messages, counts_alleles=is_pgen)
-        filesets.append(PlinkFileset(each, lines, choice, workers, messages))
-        if len(lines.past_autosomes.numbers):
-            left_out_sites.append(lines.past_autosomes.variants)
-
-    evidence = [fileset.stated for fileset in filesets]
-    listings = [fileset.variants for fileset in filesets]
-    evidence += concatenated([*listings, *left_out_sites]).species_evidence()
+            else:
+                filesets.append(PlinkFileset(each, sieve, choice, workers, messages))
+    evidence = _species_evidence(filesets)
 
     def under(genome: Genome) -> Reference:
         if sieve is None or sieve.suits(genome):
@@ -75,6 +69,16 @@ def _opened(
         return _opened(paths, choice, with_autosomes, study, workers, messages).under(genome)
 
     return OpenedReference(evidence, under, list_paths)
+
+
+def _species_evidence(filesets: list[Fileset]) -> list[SpeciesEvidence]:
+    """What the headers state, and what the chromosomes of all filesets show together."""
+    listings = [fileset.variants for fileset in filesets]
+    for fileset in filesets:
+        if isinstance(fileset, PlinkFileset) and len(fileset.left_out_past_autosomes):
+            listings.append(fileset.left_out_past_autosomes)
+    stated = [fileset.stated for fileset in filesets]
+    return stated + concatenated(listings).species_evidence()
 
 
 def _is_worth_sieving(list_paths: list[str], study: Listing) -> bool:

@@ -1,5 +1,6 @@
 """One PLINK fileset: its founders, and their calls at chosen variants."""
 
+import math
 import os
 import threading
 from collections.abc import Iterator
@@ -13,7 +14,8 @@ from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.runtime.arrays import Ints, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.panel.catalog_reading import PanelList
+from depgraph_fdr.sources.panel.catalog_reading import read_panel_list
+from depgraph_fdr.sources.panel.catalog_sieve import StudySieve
 from depgraph_fdr.sources.panel.filesets import (
     MISSING_CALL,
     Fileset,
@@ -27,6 +29,7 @@ from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.list_files import stated_species
 
 _BED_MAGIC = b"\x6c\x1b\x01"
+_CALLS_PER_BYTE = 4
 _ALT = 1  # the allele that pgenlib counts unless it is told another
 # Of the males who carry an allele on X or Y, errors explain that this share is heterozygous.
 _HETEROZYGOUS_SHARE = 0.25
@@ -34,21 +37,23 @@ _FEW_HETEROZYGOUS = 10  # so many such calls prove nothing
 
 
 class PlinkFileset(Fileset):
-    """Its methods take indices into `variants`, which may be only some of the file's."""
+    """Its methods take indices into `variants`, which are those that a `sieve` has passed."""
 
     def __init__(
         self,
         paths: FilesetPaths,
-        lines: PanelList,
+        sieve: StudySieve | None,
         choice: SampleChoice,
         workers: Workers,
         messages: Messages,
     ) -> None:
+        is_bed = paths.genotypes.endswith(".bed")
+        lines = read_panel_list(paths.variants, sieve, workers, messages, counts_alleles=not is_bed)
         self.path = paths.genotypes
         self.variants = lines.variants
+        self.left_out_past_autosomes = lines.past_autosomes.variants
         self.stated = stated_species(paths.variants)
-        self._variants_path = paths.variants
-        self._variant_count = lines.line_count
+        self._paths = paths
         self._lines = lines
         self._messages = messages
 
@@ -66,8 +71,8 @@ class PlinkFileset(Fileset):
             self._allele_offsets = prefix_sums(lines.allele_counts).view(np.uintp)
 
         self._local = threading.local()  # a reader has a place in the file, so each thread has one
-        if self.path.endswith(".bed"):
-            self._check_bed(paths.samples)
+        if is_bed:
+            self._check_bed()
         else:
             self._reader()
 
@@ -150,7 +155,7 @@ class PlinkFileset(Fileset):
             self._local.reader = pgenlib.PgenReader(
                 os.fsencode(self.path),
                 raw_sample_ct=self._sample_count,
-                variant_ct=self._variant_count,
+                variant_ct=self._lines.line_count,
                 sample_subset=None if uses_all else self._founders,
                 allele_idx_offsets=self._allele_offsets,
             )
@@ -158,27 +163,36 @@ class PlinkFileset(Fileset):
             raise self._damaged(error) from None
         return self._local.reader
 
-    def _check_bed(self, samples_path: str) -> None:
+    def _check_bed(self) -> None:
         try:
             with open(self.path, "rb") as file:
-                magic, size = file.read(3), os.fstat(file.fileno()).st_size
+                magic = file.read(len(_BED_MAGIC))
+                size = os.fstat(file.fileno()).st_size
         except OSError as error:
             raise cannot_read(self.path, error) from None
         if magic != _BED_MAGIC:
             raise DataError(
                 f"{self.path} is no variant-major PLINK .bed. Write it again with plink --make-bed."
             )
-        if size != (expected := 3 + self._variant_count * ((self._sample_count + 3) // 4)):
+        variant_count = self._lines.line_count
+        bytes_per_variant = math.ceil(self._sample_count / _CALLS_PER_BYTE)
+        expected = len(_BED_MAGIC) + variant_count * bytes_per_variant
+        if size != expected:
             raise DataError(
-                f"{self.path} has {size:,} bytes, but the {self._variant_count:,} variants of {self._variants_path} "
-                f"and the {self._sample_count:,} samples of {samples_path} need {expected:,}. One of the three is "
-                "truncated or from another panel: copy them again, or write them with plink --make-bed."
+                f"{self.path} has {size:,} bytes, but the {variant_count:,} variants of "
+                f"{self._paths.variants} and the {self._sample_count:,} samples of "
+                f"{self._paths.samples} need {expected:,}. One of the three is truncated or from "
+                "another panel: copy them again, or write them with plink --make-bed."
             )
 
-    def _damaged(self, error: Exception) -> DataError:
-        reason = " ".join(str(error).split())
+    def _damaged(self, error: RuntimeError) -> DataError:
+        reason = error.args[0] if error.args else "no reason given"
+        if isinstance(reason, bytes):
+            reason = reason.decode(errors="replace")
+        reason = " ".join(str(reason).split())
         return DataError(
-            f"{self.path} is damaged, or not of this fileset ({reason}). Write it again with PLINK."
+            f"{self.path} is damaged, or not of one fileset with {self._paths.variants} and "
+            f"{self._paths.samples} ({reason}). Write it again with PLINK."
         )
 
 
