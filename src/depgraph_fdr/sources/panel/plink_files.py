@@ -191,8 +191,9 @@ class PlinkFileset(Fileset):
             reason = reason.decode(errors="replace")
         reason = " ".join(str(reason).split())
         return DataError(
-            f"{self.path} is damaged, or not of one fileset with {self._paths.variants} and "
-            f"{self._paths.samples} ({reason}). Write it again with PLINK."
+            f"{self.path} is damaged, or not of this fileset ({reason}). Check that "
+            f"{self._paths.variants} and {self._paths.samples} belong to it, "
+            "or write it again with PLINK."
         )
 
 
