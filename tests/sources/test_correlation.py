@@ -68,7 +68,8 @@ def test_the_graph_equals_its_twin(missing, window_kb, small_tiles, tmp_path):
     rng = np.random.default_rng(1)
     in_genome_order = (np.arange(SIZE), np.lexsort((panel.positions, panel.chromosomes)))
     several_or_none_each = (np.sort(rng.integers(SIZE, size=40)), rng.integers(SIZE, size=40))
-    for vertices, variants in (in_genome_order, several_or_none_each):
+    by_chromosome = (np.arange(3, 43), np.argsort(panel.chromosomes)[10:50])
+    for vertices, variants in (in_genome_order, by_chromosome, several_or_none_each):
         first, second = np.nonzero(joined[np.ix_(variants, variants)])
         expected = Graph.from_edges(SIZE, vertices[first], vertices[second])
         found = links.graph(SIZE, vertices, variants)

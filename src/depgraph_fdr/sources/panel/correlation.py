@@ -117,7 +117,8 @@ def kept_in_band(band: Band, compare: Callable[[slice, slice], Rectangle]) -> Pa
         rectangle = compare(slice(top, bottom), slice(start, stop))
         places = np.flatnonzero(rectangle.is_kept).astype(np.int32)
         rows, columns = np.divmod(places, stop - start)
-        found.append(Pairs(rows + top, columns + start, rectangle.values.take(places)))
+        values = rectangle.values.take(places).astype(np.float64)
+        found.append(Pairs(rows + top, columns + start, values))
 
     # The corners of a rectangle lie outside the band.
     pairs = Pairs.concatenate(found)

@@ -19,7 +19,7 @@ from depgraph_fdr.sources.panel.entries import Calls, Entries
 from depgraph_fdr.sources.panel.genotypes import Genotypes
 from depgraph_fdr.sources.panel.groups import Groups, join_groups
 from depgraph_fdr.sources.panel.held_calls import HeldCalls, held_if_few
-from depgraph_fdr.sources.panel.pattern_graph import entry_graph
+from depgraph_fdr.sources.panel.pattern_graph import entry_graph, on_vertices
 from depgraph_fdr.sources.panel.sweep import sweep
 from depgraph_fdr.sources.reference import Correlations, Joined, Links, Reference
 from depgraph_fdr.sources.windows import LostEdges, beyond_chance, report_lost_edges
@@ -58,11 +58,7 @@ class PanelLinks(Links):
         entries = calls.entries(variants)
         found = entry_graph(calls, entries, self._panel.threshold, self._window_kb, self._workers)
         self._warn_of_constant(entries.variants[found.constant])
-
-        vertex_of_entry = vertices[entries.owners]
-        if np.array_equal(vertex_of_entry, np.arange(size)):
-            return found.graph
-        return Graph.edgeless(size).union(found.graph, vertex_of_entry)
+        return on_vertices(size, found.by_chromosome, vertices[entries.owners], self._workers)
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         calls = self._calls_of(members)

@@ -5,6 +5,7 @@ neighbours are found once for the pattern, as runs, and each entry takes the run
 No list of the edges is ever made.
 """
 
+import itertools
 from functools import partial
 from typing import NamedTuple
 
@@ -28,9 +29,9 @@ from depgraph_fdr.variants.sites import chromosomes_of, window
 
 
 class EntryGraph(NamedTuple):
-    """The graph has a vertex for each entry. `constant` are the entries that don't vary."""
+    """A graph with a vertex for each entry, in parts; and the entries that don't vary."""
 
-    graph: Graph
+    by_chromosome: list[Graph]
     constant: Ints
 
 
@@ -79,7 +80,37 @@ def entry_graph(
         return _within_windows(own_patterns, neighbours, *window(sites, sites, window_kb))
 
     graphs = list(workers.map(graph_of_chromosome, entries.chromosome_spans()))
-    return EntryGraph(Graph.side_by_side(graphs), np.flatnonzero(is_constant[patterns.of_entry]))
+    return EntryGraph(graphs, np.flatnonzero(is_constant[patterns.of_entry]))
+
+
+def on_vertices(size: int, parts: list[Graph], vertex_of_entry: Ints, workers: Workers) -> Graph:
+    """Carry a graph of entries, given by chromosome, over to `size` vertices.
+
+    A vertex has the edges of all its entries. Mostly it has one, and both are in the same order.
+    """
+    if not parts:
+        return Graph.edgeless(size)
+    entry_cuts = prefix_sums(np.array([part.size for part in parts]))
+    vertices_by_part = np.split(vertex_of_entry, entry_cuts[1:-1])
+    neighbouring_parts = itertools.pairwise(vertices_by_part)
+    if any(earlier.max() >= later.min() for earlier, later in neighbouring_parts):
+        return _renumbered(size, Graph.side_by_side(parts), vertex_of_entry)
+
+    # Each chromosome has a stretch of the vertices. One at a time takes far less memory.
+    cuts = [0, *(int(vertices.min()) for vertices in vertices_by_part[1:]), size]
+
+    def renumbered_part(number: int) -> Graph:
+        start = cuts[number]
+        stop = cuts[number + 1]
+        return _renumbered(stop - start, parts[number], vertices_by_part[number] - start)
+
+    return Graph.side_by_side(list(workers.map(renumbered_part, range(len(parts)))))
+
+
+def _renumbered(size: int, graph: Graph, new_numbers: Ints) -> Graph:
+    if np.array_equal(new_numbers, np.arange(size)):
+        return graph
+    return Graph.edgeless(size).union(graph, new_numbers)
 
 
 def _patterns_of(entries: Entries) -> _Patterns:

@@ -102,8 +102,8 @@ class Tile:
 
     @cached_property
     def powers(self) -> Powers:
-        missing = self._unpacked()[:, _DOSAGE_PLANES:].any(axis=1)
-        return Powers((~missing).astype(np.float32), self.dosages, self.dosages**2)
+        missing = self._unpacked()[:, _DOSAGE_PLANES:].sum(axis=1, dtype=np.float32)
+        return Powers(1 - missing, self.dosages, self.dosages**2)
 
     def thinned_dosages(self, stride: int) -> Floats:
         """The `dosages` of only every stride-th sample."""
@@ -121,8 +121,8 @@ class Tile:
         """(variants, planes, samples) Each bit as a number."""
         size, plane_count, word_count = self.bits.shape
         marks = np.unpackbits(self.bits.view(np.uint8))
-        marks = marks.reshape(size, plane_count, word_count * _SAMPLES_PER_WORD)
-        return marks[:, :, : self.sample_count]
+        padded = marks.reshape(size, plane_count, word_count * _SAMPLES_PER_WORD)
+        return padded[:, :, : self.sample_count]
 
 
 def count_bits(words: Words) -> Floats:
