@@ -1,6 +1,7 @@
 import itertools
 from dataclasses import asdict
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -9,7 +10,7 @@ from depgraph_fdr.jobs.explanation import explain
 from depgraph_fdr.jobs.facilities import start_job
 from depgraph_fdr.jobs.request import resolve
 
-from helpers import GWAS, LD, PANEL, annotated, cli, cli_json, listed_edges, write_table
+from helpers import GWAS, LD, PANEL, annotated, cli, cli_json, listed_edges, write_bed, write_table
 
 EDGES = listed_edges(LD)
 
@@ -77,3 +78,67 @@ def test_explain_on_the_command_line(table):
     assert cli_json(*command, f"chr{top['CHR']}:{top['POS']}")["rows"][0]["id"] == top["SNP"]
     assert "not_in_ld" in cli(*command, table.filter(fdr_status="not_in_ld")["SNP"][0]).stdout
     assert "no variant 'rs0'" in cli(*command, "rs0", code=1).stderr
+
+
+def said_of(variant, *arguments):
+    """The JSON of its one row, and the text on one line."""
+    command = ["explain", *arguments, "--variant", variant]
+    [row] = cli_json(*command)["rows"]
+    return row, " ".join(cli(*command).stdout.split())
+
+
+@pytest.fixture(scope="module")
+def family(tmp_path_factory):
+    """The arguments for a strong variant v0, and one of each other kind.
+
+    v1 is its copy, v2 is in weak LD with it, v3 is weak and v4 is null. v5 is on another
+    chromosome.
+    """
+    folder = tmp_path_factory.mktemp("family")
+    calls = np.random.default_rng(0).integers(3, size=(6, 1000))
+    calls[1] = calls[0]
+    calls[2, :350] = calls[0, :350]
+    sites = {"CHR": [1, 1, 1, 1, 1, 2], "POS": [1000, 2000, 3500, 9000, 9500, 1000]}
+    panel = write_bed(folder / "panel", calls, sites["CHR"], sites["POS"])
+    columns = {"SNP": [f"v{n}" for n in range(6)], **sites, "Z": [15, 14, 7, 3, 0.1, 2.15]}
+    study = write_table(folder / "study.tsv", columns)
+    return [study, "--bfile", panel, "--p-col", "Z", "--p-scale", "z"], calls
+
+
+@pytest.mark.parametrize(
+    ("variant", "reason", "phrase"),
+    [
+        ("v0", None, "yes: it is signal 1 of 1"),
+        ("v1", "neighbour", "1 kb away, r² = 1), a stronger neighbour"),
+        ("v2", "explained", "and a signal needs 3.89. It belongs to signal 1, v0."),
+        ("v3", "too weak", "simply too weak"),
+        ("v4", None, "Even BH does not reject it"),
+        ("v5", None, "nothing stronger shadows it, but"),
+    ],
+)
+def test_explain_says_what_shadows_a_variant(variant, reason, phrase, family):
+    row, text = said_of(variant, *family[0])
+    assert row["signal"]["is_signal"] == (variant == "v0")
+    assert (row["signal"]["shadow"] or {}).get("reason") == reason
+    assert phrase in text and "Lead" not in text
+
+
+def test_what_is_left_unexplained_is_that_of_the_definition(family):
+    arguments, calls = family
+    row, text = said_of("v2", *arguments)
+    r = np.corrcoef(calls[0], calls[2])[0, 1]
+    unexplained = (7 - r * 15) / (1 + 15**2 / 1000) ** 0.5
+    shadow = row["signal"]["shadow"]
+    assert (shadow["variant"]["id"], shadow["distance"]) == ("v0", 2500)
+    assert (shadow["r2"], shadow["unexplained_z"]) == pytest.approx((r**2, unexplained), rel=1e-4)
+    assert f"2.5 kb away, r² = {r**2:.2g})" in text and f"z = {unexplained:.2f}" in text
+
+
+def test_explain_names_the_file_and_the_line_of_a_row(tmp_path):
+    for chromosome in (1, 2):
+        rows = {"SNP": [f"a{chromosome}", f"b{chromosome}"], "CHR": chromosome, "POS": [5, 900]}
+        write_table(tmp_path / f"chr{chromosome}.tsv", {**rows, "P": [1e-9, 1e-8]})
+    row, text = said_of("b2", tmp_path / "chr{chr}.tsv")
+    assert "chr2.tsv" in row["source"] and row["source"].endswith("line 3")
+    assert row["source"] in text
+    assert "shadowed by a2 (p = 1e-09, 0.895 kb away), which is stronger and within" in text

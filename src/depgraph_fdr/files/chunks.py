@@ -55,6 +55,10 @@ class Chunk(ABC):
         """A few rows as a chunk. Where it can, it lets go of the other rows' memory."""
         return _Subset(self, rows)
 
+    def plain_text(self) -> bytes | None:
+        """The rows as TSV, each ending in a newline, where the chunk holds them so."""
+        return None
+
     def tab_separated(self) -> pl.Series | None:
         """Each row as a line of TSV, where that needs no parsing."""
         return None

@@ -52,8 +52,13 @@ class TextChunk(Chunk):
     def where(self, row: int) -> str:
         return self._where_line(self._rows.line_of(row))
 
-    def tab_separated(self) -> pl.Series | None:
+    def plain_text(self) -> bytes | None:
         if self._rows.escaped or b'"' in self._rows.data:
+            return None
+        return self._rows.data
+
+    def tab_separated(self) -> pl.Series | None:
+        if self.plain_text() is None:
             return None
         lines = self._parse({"line": pl.String()}, _NO_SEPARATOR, [0], null_values={})
         return lines.to_series()

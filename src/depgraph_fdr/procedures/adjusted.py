@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.runtime.arrays import Floats, first_of_each
+from depgraph_fdr.runtime.arrays import Floats, Ints, first_of_each
 
 _AT_ONCE = 1 << 17  # p-values; few enough that temporary arrays stay in the processor's cache
 _MOST_BUCKETS = 1 << 21  # 8 MB
@@ -39,9 +39,19 @@ class AdjustedBH:
 
     def __call__(self, p: Floats) -> Floats:
         """The adjusted values of p-values that are among the tests. NaN stays NaN."""
+        return self.values.take(self.steps_of(p))
+
+    @property
+    def values(self) -> Floats:
+        """The adjusted value of each step. The last is NaN."""
+        return self._steps.values
+
+    def steps_of(self, p: Floats) -> Ints:
+        """For each of these p-values, its index into `values`."""
         missing = np.isnan(p)
+        last_step = len(self.values) - 1
         if missing.all():
-            return p
+            return np.full(len(p), last_step, np.int32)
         known = np.where(missing, 0, p)
         starts = self._steps.starts
         buckets = (known * self._bucket_count).astype(np.int64)
@@ -52,7 +62,8 @@ class AdjustedBH:
         step += is_past_first
         further_on = np.flatnonzero(starts.take(step + 1) <= known)
         step[further_on] = starts.searchsorted(known[further_on], "right") - 1
-        return np.where(missing, np.nan, self._steps.values.take(step))
+        step[missing] = last_step
+        return step
 
 
 def _sorted_without_nan(p: Floats) -> Floats:

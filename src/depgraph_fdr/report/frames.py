@@ -9,10 +9,10 @@ import polars as pl
 from depgraph_fdr.files.outputs import extension
 from depgraph_fdr.report.wording import p_text
 
-_FORMULA = r"^[=+\-@\t\r]"
-_NUMBER = (
-    r"^[+-]((\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?)?$"  # or a bare sign, as an allele or a strand is
-)
+_FORMULA_START = r"^[=+\-@\t\r]"
+# A signed number is no formula, and nor is a bare sign, as an allele or a strand is.
+_SIGNED_NUMBER = r"^[+-]((\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?)?$"
+_NEEDS_QUOTES = {",": r'[,"\r\n]', "\t": r'[\t\r\n]|^"'}  # by the separator
 
 
 def is_parquet(path: str) -> bool:
@@ -23,38 +23,23 @@ def separator_of(path: str) -> str:
     return "," if extension(path) == ".csv" else "\t"
 
 
-def as_text(frame: pl.DataFrame, separator: str) -> bytes:
-    """No header and no quoting; `quoted_cells` does that where it is needed."""
-    buffer = io.BytesIO()
-    frame.with_columns(pl.col(pl.Boolean).cast(pl.UInt8)).write_csv(
-        buffer, include_header=False, separator=separator, quote_style="never", null_value="NA"
-    )
-    return buffer.getvalue()
-
-
-def quoted_cells(frame: pl.DataFrame, separator: str) -> pl.DataFrame:
-    """Quote the cells that would otherwise read back differently."""
-    cell = pl.col(pl.String)
-    special = r'[,"\r\n]' if separator == "," else r'[\t\r\n]|^"'
-    enclosed = '"' + cell.str.replace_all('"', '""', literal=True) + '"'
-    plain = frame.with_columns(_plain(column) for column in frame)
-    return plain.with_columns(
-        pl.when(~cell.str.contains(special)).then(cell).otherwise(enclosed).name.keep()
-    )
-
-
-def header_line(names: list[str], separator: str) -> bytes:
-    return as_text(quoted_cells(pl.DataFrame([names], orient="row"), separator), separator)
+def write_frame(file: BinaryIO, frame: pl.DataFrame, path: str) -> None:
+    """For tables of our own making, in the format that `path` names."""
+    if is_parquet(path):
+        write_parquet(file, [frame], frame.columns)
+        return
+    separator = separator_of(path)
+    cells = quoted_cells(_without_formulas(frame), separator)
+    file.write(header_line(frame.columns, separator))
+    file.write(as_text(cells, separator))
 
 
 def write_parquet(file: BinaryIO, frames: Iterable[pl.DataFrame], names: list[str]) -> None:
-    """There must be at least one frame."""
+    """There must be at least one frame. The columns are given these `names`."""
     import pyarrow.parquet as pq
 
-    tables = (
-        frame.with_columns(pl.col(pl.Enum).cast(pl.String)).to_arrow().rename_columns(names)
-        for frame in frames
-    )
+    without_enums = (frame.with_columns(pl.col(pl.Enum).cast(pl.String)) for frame in frames)
+    tables = (frame.to_arrow().rename_columns(names) for frame in without_enums)
     first = next(tables)
     with pq.ParquetWriter(file, first.schema, compression="zstd") as writer:
         writer.write_table(first)
@@ -62,38 +47,53 @@ def write_parquet(file: BinaryIO, frames: Iterable[pl.DataFrame], names: list[st
             writer.write_table(table)
 
 
-def write_frame(file: BinaryIO, frame: pl.DataFrame, path: str) -> None:
-    """For tables of our own making. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    if is_parquet(path):
-        write_parquet(file, [frame], frame.columns)
-        return
-    separator = separator_of(path)
+def header_line(names: list[str], separator: str) -> bytes:
+    one_row = pl.DataFrame([names], orient="row")
+    return as_text(quoted_cells(one_row, separator), separator)
+
+
+def as_text(frame: pl.DataFrame, separator: str) -> bytes:
+    """With no header and no quoting: `quoted_cells` does that where it is needed."""
+    with_digits = frame.with_columns(pl.col(pl.Boolean).cast(pl.UInt8))
+    text = io.BytesIO()
+    with_digits.write_csv(
+        text, include_header=False, separator=separator, quote_style="never", null_value="NA"
+    )
+    return text.getvalue()
+
+
+def quoted_cells(frame: pl.DataFrame, separator: str) -> pl.DataFrame:
+    """Numbers and text only, with quotes around the cells that would else read back differently."""
     cell = pl.col(pl.String)
-    guarded = frame.with_columns(
-        pl.when(cell.str.contains(_NUMBER))
-        .then(cell)
-        .otherwise(cell.str.replace(_FORMULA, "'$0"))
-        .name.keep()
-    )
-    file.write(
-        header_line(frame.columns, separator) + as_text(quoted_cells(guarded, separator), separator)
-    )
-
-
-def _plain(column: pl.Series) -> pl.Series:
-    """Parquet has types that text has not."""
-    if column.dtype.is_numeric() or column.dtype == pl.String:
-        return column
-    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
-        return pl.Series(
-            column.name,
-            [None if cell is None else str(cell) for cell in column.to_list()],
-            pl.String,
-        )
-    return column.cast(pl.String)
+    is_safe = ~cell.str.contains(_NEEDS_QUOTES[separator])
+    in_quotes = '"' + cell.str.replace_all('"', '""', literal=True) + '"'
+    frame = frame.with_columns(_as_number_or_text(column) for column in frame)
+    return frame.with_columns(pl.when(is_safe).then(cell).otherwise(in_quotes).name.keep())
 
 
 def with_p_as_text(table: pl.DataFrame) -> pl.DataFrame:
     """Only text can hold a p-value below 1e-308."""
-    p = [p_text(*pair) for pair in table.select("p", "neglog10_p").iter_rows()]
-    return table.with_columns(p=pl.Series(p, dtype=pl.String))
+    texts = [p_text(p, strength) for p, strength in table.select("p", "neglog10_p").iter_rows()]
+    return table.with_columns(p=pl.Series(texts, dtype=pl.String))
+
+
+def _without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    cell = pl.col(pl.String)
+    is_number = cell.str.contains(_SIGNED_NUMBER)
+    guarded = cell.str.replace(_FORMULA_START, "'$0")
+    return frame.with_columns(pl.when(is_number).then(cell).otherwise(guarded).name.keep())
+
+
+def _as_number_or_text(column: pl.Series) -> pl.Series:
+    """Parquet has types that text has not."""
+    if column.dtype.is_numeric() or column.dtype == pl.String:
+        return column
+    if column.dtype.is_temporal() or column.dtype.is_nested():
+        from depgraph_fdr.report.far_times import with_far_times_as_text  # it imports pyarrow
+
+        column = with_far_times_as_text(column)
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
+        texts = [None if cell is None else str(cell) for cell in column.to_list()]
+        return pl.Series(column.name, texts, pl.String)
+    return column.cast(pl.String)

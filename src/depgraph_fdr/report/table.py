@@ -1,8 +1,8 @@
-"""The tables that repeat the input: every row with our columns, and the leads with their own."""
+"""The tables that repeat the input: every row with our columns, and the loci with their own."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import cached_property
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 import polars as pl
@@ -10,8 +10,8 @@ import polars as pl
 from depgraph_fdr.files.chunks import Chunk
 from depgraph_fdr.findings.loci import Loci
 from depgraph_fdr.findings.results import Findings
-from depgraph_fdr.hypotheses.core import Status
 from depgraph_fdr.options.outputs import OutputOptions
+from depgraph_fdr.report.annotations import Annotations, annotations_of
 from depgraph_fdr.report.frames import (
     as_text,
     header_line,
@@ -20,201 +20,156 @@ from depgraph_fdr.report.frames import (
     separator_of,
     write_parquet,
 )
-from depgraph_fdr.runtime.arrays import Floats, Ints, flags
 from depgraph_fdr.runtime.messages import Messages
 
-_LABELS = [status.label for status in Status]
+if TYPE_CHECKING:
+    from depgraph_fdr.report.line_endings import LineEndings
+
+# Below this, the quick way saves less than the import of pyarrow costs.
+LEAST_ROWS_SPLICED = 500_000
 _FORMULA_IN_CSV = (b",=", b"\n=", b',"=', b'\n"=', b",@", b"\n@")
-
-
-class Annotations:
-    """Our columns, for any range of rows."""
-
-    def __init__(self, findings: Findings, outputs: OutputOptions) -> None:
-        self._findings = findings
-        options = findings.rejections.options
-        self._rejections = {
-            name: (np.sort(each.proven), np.sort(each.undecided))
-            for name, each in findings.rejections.verdict_columns.items()
-        }
-        self._grid = {
-            f"rejected_at_{alpha:.12g}": np.sort(rows[options.chosen.name].proven)
-            for alpha, rows in findings.rejections.grid.items()
-        }
-        order = (
-            np.argsort(findings.rejections.vertices)
-            if findings.graph_source
-            else findings.rejections.vertices[:0]
-        )
-        graph, rows = findings.rejections.graph, findings.rejections.vertices[order]
-        self._sparse: dict[str, tuple[Ints, Ints | Floats]] = {
-            "ld_component": (rows, graph.components[order].astype(np.int32) + 1),
-            "ld_degree": (rows, graph.degrees[order]),
-        }
-        if findings.rejections.q_values:
-            self._sparse[f"q_{options.chosen.name}"] = (
-                findings.rejections.q_values.rows,
-                findings.rejections.q_values.values,
-            )
-        self._loci = []
-        for loci, path, names in (
-            (findings.groups.leads, outputs.leads, ("fdr_lead", "fdr_locus")),
-            (findings.groups.signals, outputs.signals, ("fdr_signal", "fdr_signal_locus")),
-        ):
-            if loci is not None and path:
-                self._loci.append(
-                    (
-                        names,
-                        np.sort(loci.rows),
-                        (loci.members.rows, loci.members.loci.astype(np.int32) + 1),
-                    )
-                )
-        self._labels = pl.Series(_LABELS, dtype=pl.Enum(_LABELS))
-        self.names = self.frame(slice(0, 0)).columns
-
-    def frame(self, span: slice) -> pl.DataFrame:
-        study, size = self._findings.study, span.stop - span.start
-        status = study.hypotheses.status[span]
-        untested = np.flatnonzero(status)
-
-        def within(rows: Ints) -> slice:
-            return slice(*rows.searchsorted([span.start, span.stop]))
-
-        def verdicts(rows: Ints, undecided: Ints = untested[:0]) -> pl.Series:
-            column = pl.Series(flags(size, rows[within(rows)] - span.start))
-            unknown = np.append(untested, undecided[within(undecided)] - span.start)
-            return column.scatter(unknown, None) if len(unknown) else column
-
-        def sparse(rows: Ints, values: Ints | Floats) -> pl.Series:
-            given = pl.Series(values[within(rows)])
-            return given.clear(size).scatter(rows[within(rows)] - span.start, given)
-
-        return pl.DataFrame(
-            {
-                "fdr_status": self._labels.gather(status),
-                **{name: verdicts(*rows) for name, rows in self._rejections.items()},
-                "q_bh": pl.Series(
-                    self._findings.rejections.adjusted(study.hypotheses.p[span]), nan_to_null=True
-                ),
-                **{name: sparse(*column) for name, column in self._sparse.items()},
-                **{name: verdicts(rows) for name, rows in self._grid.items()},
-                **{
-                    name: column
-                    for names, rows, members in self._loci
-                    for name, column in zip(names, (verdicts(rows), sparse(*members)), strict=True)
-                },
-            }
-        )
+_MOST_RENAMED_SHOWN = 12
 
 
 class Tables:
-    """The tables of a run. Each is made on first use."""
+    """The tables of a run. Each is made on first use, and reads the input again."""
 
     def __init__(self, findings: Findings, options: OutputOptions, messages: Messages) -> None:
-        self._findings, self._options, self._messages = findings, options, messages
+        self._findings = findings
+        self._input = findings.study.sumstats.table
+        self._options = options
+        self._messages = messages
 
     @cached_property
     def leads(self) -> pl.DataFrame | None:
-        leads, signals = self._findings.groups.leads, self._findings.groups.signals
+        leads = self._findings.groups.leads
+        signals = self._findings.groups.signals
         if leads is None:
             return None
         later = leads.later_columns
         if signals is not None and self._options.signals:
             later = pl.DataFrame([*signals.of_leads(leads.rows), *later])
-        return loci_frame(
-            leads, later, self._messages.note if self._options.leads else lambda _: None
-        )
+        return self._loci_frame(leads, later, is_written=bool(self._options.leads))
 
     @cached_property
     def signals(self) -> pl.DataFrame | None:
         signals = self._findings.groups.signals
         if signals is None:
             return None
-        return loci_frame(
-            signals,
-            signals.later_columns,
-            self._messages.note if self._options.signals else lambda _: None,
-        )
+        is_written = bool(self._options.signals)
+        return self._loci_frame(signals, signals.later_columns, is_written)
 
     def annotated(self) -> pl.DataFrame:
-        table, annotations = (
-            self._findings.study.sumstats.table,
-            Annotations(self._findings, self._options),
-        )
-        frame = pl.concat(
-            table.rescan(lambda chunk, span: chunk.frame().hstack(annotations.frame(span)))
-        )
-        frame.columns = (
-            renamed_inputs(table.header, annotations.names, lambda _: None, unique=True)
-            + annotations.names
-        )
-        frame = frame.with_columns(pl.col("fdr_status").cast(pl.String))
-        return frame.filter("rejected") if self._options.only_rejected else frame
+        """The input with our columns, typed as in parquet."""
+        ours = self._annotations.names
+        frame = pl.concat(self._typed_frames())
+        frame.columns = _input_names(self._input.header, ours, unique=True) + ours
+        return frame.with_columns(pl.col("fdr_status").cast(pl.String))
 
     def write_annotated(self, file: BinaryIO, path: str) -> None:
-        write_table(file, path, self._findings, self._options, self._messages)
+        """In the format that `path` names."""
+        ours = self._annotations.names
+        input_names = _input_names(self._input.header, ours, unique=is_parquet(path))
+        if input_names != self._input.header:
+            self._messages.warn(_renaming_text(self._input.header, input_names))
+        if is_parquet(path):
+            write_parquet(file, self._typed_frames(), input_names + ours)
+            return
+
+        separator = separator_of(path)
+        file.write(header_line(input_names + ours, separator))
+        for text in self._texts(separator):
+            file.write(text)
+            if separator == "," and _has_formula(text):
+                self._messages.warn(
+                    f"{path} has cells that begin with = or @, as the input has, and a spreadsheet "
+                    "may run them as formulas. Import its columns as text."
+                )
+
+    @cached_property
+    def _annotations(self) -> Annotations:
+        return annotations_of(self._findings, self._options)
+
+    def _typed_frames(self) -> Iterator[pl.DataFrame]:
+        annotations = self._annotations
+
+        def frame_of(chunk: Chunk, span: slice) -> pl.DataFrame:
+            return self._joined(chunk.frame(), span, annotations)
+
+        return self._input.rescan(frame_of)
+
+    def _texts(self, separator: str) -> Iterator[bytes | memoryview]:
+        annotations = self._annotations
+        endings = self._line_endings(separator)
+
+        def text_of(chunk: Chunk, span: slice) -> bytes | memoryview:
+            plain_text = chunk.plain_text()
+            if endings is not None and plain_text:
+                return endings.appended_to(plain_text, span)
+            frame = self._joined(_cells_as_text(chunk, separator), span, annotations)
+            return as_text(frame, separator)
+
+        return self._input.rescan(text_of)
+
+    def _line_endings(self, separator: str) -> "LineEndings | None":
+        """None where the quick way does not apply, or would not pay."""
+        is_text = self._input.types is None
+        is_whole_tsv = separator == "\t" and not self._options.only_rejected
+        if not is_text or not is_whole_tsv or self._input.height < LEAST_ROWS_SPLICED:
+            return None
+        from depgraph_fdr.report.line_endings import line_endings
+
+        return line_endings(self._annotations)
+
+    def _joined(self, cells: pl.DataFrame, span: slice, annotations: Annotations) -> pl.DataFrame:
+        """The input's `cells` in `span`, with ours beside them, for the rows that are written."""
+        if not self._options.only_rejected:
+            return cells.hstack(annotations.frame(np.arange(span.start, span.stop)))
+        rejected = self._findings.rejections.rejected
+        rows = np.sort(rejected[(span.start <= rejected) & (rejected < span.stop)])
+        return cells[rows - span.start].hstack(annotations.frame(rows))
+
+    def _loci_frame(self, loci: Loci, later: pl.DataFrame, is_written: bool) -> pl.DataFrame:
+        """Our columns for each locus, then those of its row in the input, then the `later` ones."""
+        header = self._input.header
+        input_cells = self._input.whole_rows(loci.rows)
+        input_cells.columns = _input_names(header, loci.table.columns + later.columns, unique=True)
+        if is_written and input_cells.columns != header:
+            self._messages.note(_renaming_text(header, input_cells.columns))
+        return loci.table.hstack([*input_cells, *later])
 
 
-def write_table(
-    file: BinaryIO, path: str, findings: Findings, options: OutputOptions, messages: Messages
-) -> None:
-    table, only_rejected = findings.study.sumstats.table, options.only_rejected
-    annotations = Annotations(findings, options)
-    separator = separator_of(path)
-    names = (
-        renamed_inputs(table.header, annotations.names, messages.warn, unique=is_parquet(path))
-        + annotations.names
-    )
-
-    def joined(cells: pl.DataFrame, span: slice) -> pl.DataFrame:
-        frame = cells.hstack(annotations.frame(span))
-        return frame.filter("rejected") if only_rejected else frame
-
-    def text(chunk: Chunk, span: slice) -> bytes:
-        lines = chunk.tab_separated() if separator == "\t" else None
-        cells = (
-            lines.to_frame()
-            if lines is not None
-            else quoted_cells(chunk.frame(empty=""), separator)
-        )
-        return as_text(joined(cells, span), separator)
-
-    if is_parquet(path):
-        write_parquet(file, table.rescan(lambda chunk, span: joined(chunk.frame(), span)), names)
-        return
-    file.write(header_line(names, separator))
-    for data in table.rescan(text):
-        file.write(data)
-        if separator == "," and any(start in b"\n" + data for start in _FORMULA_IN_CSV):
-            messages.warn(
-                f"{path} has cells that begin with = or @, as the input has, and a spreadsheet may run them as "
-                "formulas. Import its columns as text."
-            )
+def _cells_as_text(chunk: Chunk, separator: str) -> pl.DataFrame:
+    """Ready to be written. Where it can be, each whole line is one cell."""
+    lines = chunk.tab_separated() if separator == "\t" else None
+    if lines is not None:
+        return lines.to_frame()
+    return quoted_cells(chunk.frame(empty=""), separator)
 
 
-def renamed_inputs(
-    given: list[str], ours: list[str], warn: Callable[[str], None], *, unique: bool
-) -> list[str]:
-    """Our columns keep their names; an input column that has one of those gets another."""
+def _has_formula(csv_text: bytes | memoryview) -> bool:
+    text = b"\n" + csv_text
+    return any(start in text for start in _FORMULA_IN_CSV)
+
+
+def _input_names(header: list[str], ours: list[str], *, unique: bool) -> list[str]:
+    """Our columns keep their names, so an input column that has one of them gets another.
+
+    With `unique`, so does one that repeats an earlier column's name.
+    """
     names: list[str] = []
-    for name in given:
-        renamed = name
-        while (
-            renamed in ours
-            or (renamed != name and renamed in given)
-            or (unique and renamed in names)
-        ):
-            renamed += "_input"
-        names.append(renamed)
-    if changed := [new for old, new in zip(given, names, strict=True) if old != new]:
-        warn(
-            f"Input columns were renamed, since their names were taken: {', '.join(changed[:12])}."
-        )
+    for given in header:
+        taken = set(ours) | set(names) if unique else set(ours)
+        name = given
+        if name in taken:
+            taken |= set(header)
+        while name in taken:
+            name += "_input"
+        names.append(name)
     return names
 
 
-def loci_frame(loci: Loci, later: pl.DataFrame, warn: Callable[[str], None]) -> pl.DataFrame:
-    ours, source = loci.table, loci.study.sumstats.table
-    own = source.whole_rows(loci.rows)
-    own.columns = renamed_inputs(source.header, ours.columns + later.columns, warn, unique=True)
-    return ours.hstack([*own, *later])
+def _renaming_text(header: list[str], names: list[str]) -> str:
+    changed = [new for old, new in zip(header, names, strict=True) if old != new]
+    shown = ", ".join(changed[:_MOST_RENAMED_SHOWN])
+    return f"Input columns were renamed, since their names were taken: {shown}."
