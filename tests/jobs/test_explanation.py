@@ -100,7 +100,7 @@ def family(tmp_path_factory):
     calls[2, :350] = calls[0, :350]
     sites = {"CHR": [1, 1, 1, 1, 1, 2], "POS": [1000, 2000, 3500, 9000, 9500, 1000]}
     panel = write_bed(folder / "panel", calls, sites["CHR"], sites["POS"])
-    columns = {"SNP": [f"v{n}" for n in range(6)], **sites, "Z": [15, 14, 7, 3, 0.1, 2.15]}
+    columns = {"SNP": [f"v{n}" for n in range(6)], **sites, "Z": [15.0, 14, 7, 3, 0.1, 2.15]}
     study = write_table(folder / "study.tsv", columns)
     return [study, "--bfile", panel, "--p-col", "Z", "--p-scale", "z"], calls
 

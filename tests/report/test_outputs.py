@@ -92,7 +92,8 @@ def test_the_table_and_the_summary(tmp_path, gwas):
         "rejected_at_0.1",
     ]
     assert table[:, : gwas.width].equals(gwas)
-    keys = "schema_version version command inputs alpha method m rows rejections graph warnings seconds peak_memory_mb"
+    keys = "schema_version version command inputs alpha method m rows rejections graph warnings"
+    keys += " seconds peak_memory_mb"
     assert set(keys.split()) <= summary.keys()
     assert summary["rows"] == {
         "other_test": 0,
