@@ -3,11 +3,11 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 SCRIPT := PYTHONPATH=tests "$(BIN)/python"
 
-.PHONY: demo test test-slow test-all lint bench validate testdata slurm-check install-check
+.PHONY: demo test test-slow test-all lint bench validate pictures testdata slurm-check install-check
 
 demo: $(VENV)/.package
 	"$(BIN)/depgraph-fdr" run testdata/gwas.tsv.gz --bfile testdata/panel --genes testdata/genes.bed \
-		-o results.tsv --leads leads.tsv --report report.html
+		-o results.tsv --signals signals.tsv --report report.html
 
 # The quick suite, for every change.
 test: $(VENV)/.test
@@ -30,6 +30,9 @@ bench: $(VENV)/.bench
 
 validate: $(VENV)/.bench
 	$(SCRIPT) -m validation.run
+
+pictures: $(VENV)/.test
+	$(SCRIPT) tests/manual/draw_pictures.py
 
 testdata: $(VENV)/.test
 	$(SCRIPT) tests/manual/simulate_testdata.py
