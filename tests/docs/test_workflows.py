@@ -17,7 +17,6 @@ from helpers import (
     ROOT,
     cli,
     needs,
-    needs_plink,
     read_table,
     save,
     write_table,
@@ -218,26 +217,3 @@ def test_nextflow_groups_files_into_traits_or_stops(tmp_path):
     (tmp_path / "check.groovy").write_text(functions + GROOVY_CALLS)
     answers = json.loads(run(["groovy", "check.groovy"], tmp_path).stdout)
     assert answers == [expected for _, expected in cases]
-
-
-@needs_plink
-@pytest.mark.slow
-def test_the_tutorial(tmp_path):
-    """Each block of commands runs, and prints the block of text that follows it, if one does."""
-    (tmp_path / "testdata").symlink_to(DATA)
-    steps = re.findall(
-        r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```)?",
-        (ROOT / "docs" / "tutorial.md").read_text(),
-        re.DOTALL,
-    )
-    assert len(steps) >= 6
-    for language, code, expected in steps:
-        done = run(["bash", "-euc", code] if language == "sh" else ["python", "-c", code], tmp_path)
-        assert expected in done.stdout + done.stderr
-
-
-def test_the_reference_names_every_option():
-    reference = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-    for command in ("run", "explain", "graph", "info", "bounds", "simulate"):
-        options = set(re.findall(r"(?<![\w-])--[a-z][\w-]*", cli(command, "--help").stdout))
-        assert not {option for option in options if not re.search(rf"{option}\b", reference)}

@@ -1,0 +1,105 @@
+"""The manual against the program: its commands, their output, its options and its links."""
+
+import html
+import re
+import subprocess
+
+import pytest
+
+from depgraph_fdr import __version__, analyze
+from depgraph_fdr.cli.main import cli as commands
+from depgraph_fdr.procedures.methods import FAMILIES
+
+from helpers import DATA, ENVIRONMENT, GWAS, PANEL, ROOT
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+
+# A block of commands, and the block of output that may follow it.
+STEP = re.compile(r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
+
+
+def flags_of(command):
+    return {flag for option in command.params for flag in option.opts if flag.startswith("--")}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_each_command_runs_and_prints_what_is_shown(page, tmp_path):
+    (tmp_path / "testdata").symlink_to(DATA)
+    text = (ROOT / page).read_text()
+    steps = STEP.findall(text)
+    assert sum(bool(shown) for _, _, shown in steps) == text.count("```text") > 0
+
+    for language, code, shown in steps:
+        if code.startswith("make "):
+            continue
+        command = ["bash", "-euc", code] if language == "sh" else ["python", "-c", code]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        assert shown in done.stdout + done.stderr
+
+
+def test_ci_runs_the_make_commands_of_the_readme():
+    named = set(re.findall(r"\bmake ([a-z-]+)", (ROOT / "README.md").read_text()))
+    lines = re.findall(r"(?m)^make ([a-z -]+)", (ROOT / ".ci" / "run").read_text())
+    assert {"demo", "test", "test-all"} <= named
+    assert {"demo", "test", "test-all"} <= set(" ".join(lines).split())
+
+
+def test_the_reference_has_exactly_the_options_of_run():
+    reference = (DOCS / "reference.md").read_text()
+    options = reference[reference.index("## Graph sources") : reference.index("## The table")]
+    assert set(FLAG.findall(options)) == flags_of(commands.commands["run"])
+
+
+def test_the_reference_has_the_defaults_of_run():
+    reference = (DOCS / "reference.md").read_text()
+    for option in commands.commands["run"].params:
+        default = option.default
+        if isinstance(default, str | float | int) and default not in (False, "-"):
+            written = f"{default:g}" if isinstance(default, float) else default
+            assert re.search(rf"\| `{option.opts[-1]}\b[^|]*\| `?{written}`? \|", reference)
+
+
+def test_the_manual_names_every_option_and_every_method():
+    manual = "".join(page.read_text() for page in PAGES)
+    for command in commands.commands.values():
+        assert flags_of(command) <= set(FLAG.findall(manual))
+    procedures = (DOCS / "guarantee.md").read_text()
+    assert all(f"`{name}`" in procedures for name in FAMILIES)
+
+
+def test_the_reference_names_every_key_of_the_summary(clean):
+    reference = (DOCS / "reference.md").read_text()
+    assert [key for key in clean.summary if f"`{key}`" not in reference] == []
+
+
+@pytest.mark.slow
+def test_the_paragraph_for_a_paper_is_the_reports(tmp_path):
+    analyze(GWAS, bfile=PANEL, report=tmp_path / "report.html")
+    report = html.unescape((tmp_path / "report.html").read_text())
+    quoted = re.findall(r"(?m)^> (.*)", (DOCS / "choosing.md").read_text())
+    assert quoted
+    assert " ".join(quoted) in " ".join(report.split())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
+        path, _, anchor = target.partition("#")
+        linked = page.parent / path if path else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors_of(linked), target
+
+
+def anchors_of(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_citation_has_the_version():
+    assert f"version: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
