@@ -20,8 +20,8 @@ from validation import signal_study
 from validation.signal_study import PANEL_SAMPLES, STUDY_SAMPLES, TRAITS, Segment
 
 ALPHA = 0.05
-REPLICATES = 25
-NULL_REPLICATES = 200  # under a global null each replicate's null share is 0 or 1
+REPLICATES = 40
+SPARSE_REPLICATES = 200  # with few findings or none, one replicate's null share says little
 INFLATION = 1.1
 
 GENOME_WIDE_LOG10P = -np.log10(5e-8)
@@ -94,10 +94,10 @@ def settings():
     pairs = [segment_of_two_populations(seed) for seed in range(1, DISTINCT_SEGMENTS + 1)]
     own_panel = [own for own, _ in pairs]
     other_panel = [other for _, other in pairs]
-    inflated = Setting(f"moderate, λ {INFLATION}", ordinary, "moderate", inflation=INFLATION)
+    inflated = Setting(f"polygenic, λ {INFLATION}", ordinary, "polygenic", inflation=INFLATION)
     return [
-        Setting("global null", ordinary, "null", NULL_REPLICATES),
-        Setting("moderate", ordinary, "moderate"),
+        Setting("global null", ordinary, "null", SPARSE_REPLICATES),
+        Setting("moderate", ordinary, "moderate", SPARSE_REPLICATES),
         Setting("polygenic", ordinary, "polygenic"),
         Setting("large effects", ordinary, "large"),
         Setting("two populations, the study's panel", own_panel, "polygenic"),

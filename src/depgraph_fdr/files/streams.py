@@ -44,25 +44,6 @@ def cannot_read(path: str, error: OSError) -> DataError:
     return DataError(f"cannot read {path}: {reason}. Check the path and its permissions.")
 
 
-def check_ending(path: str) -> None:
-    """Refuse a pipe, or a truncated VCF or BCF, before a library that would not notice reads it."""
-    if not os.path.isfile(path):
-        raise DataError(
-            f"{path} is no plain file, but it is read more than once. "
-            "Give the file itself, not a pipe."
-        )
-    with open(path, "rb") as file:
-        head = file.read(_RAW_HEAD_BYTES)
-        file.seek(max(os.path.getsize(path) - len(_BGZIP_END), 0))
-        tail = file.read()
-    lacks_last_block = _is_bgzip(head) and tail != _BGZIP_END
-    lacks_last_newline = head.startswith(b"##") and not tail.endswith(b"\n")
-    if lacks_last_block or lacks_last_newline:
-        raise DataError(
-            f"{path} is truncated: its last line or block breaks off. Download or write it again."
-        )
-
-
 class Stream:
     """The uncompressed bytes of a file or a pipe; or of stdin, if the path is "-".
 
