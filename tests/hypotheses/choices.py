@@ -172,7 +172,7 @@ def refused(choices, judge):
 
 
 def main(replicates, panels):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     designs = {}
     for size, length in ((100, 1), (300, 1), (3000, 1), (300, 60), (3000, 60), (30_000, 60)):
         designs[f"{size}/{length}"] = ClusteredLD(rng, size, length)

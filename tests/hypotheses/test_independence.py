@@ -150,6 +150,7 @@ def test_an_earlier_studys_hits_may_all_replicate(z):
     assert result.rejected.sum() == result.summary["m"]
     assert not said(result)
     assert "chosen from other data" in said(result, "notes")
+    assert "Too few rows look null" in said(result, "notes")
 
 
 def test_a_few_own_hits_still_look_like_top_hits():

@@ -8,6 +8,7 @@ import polars as pl
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.files.numbers import decimals
 from depgraph_fdr.hypotheses.core import Hypotheses, Status
+from depgraph_fdr.hypotheses.independence.evidence import FEWEST_ROWS
 from depgraph_fdr.hypotheses.independence.judge import Judge, refusal
 from depgraph_fdr.hypotheses.independence.names import Use, choosing_column
 from depgraph_fdr.options.study import ColumnOptions, HypothesisOptions
@@ -123,6 +124,11 @@ def check_sides(
         messages.warn(
             f"100% of the effects agree in sign with --direction {directions.given}, even where p "
             f"is large. The study's own signs would double the FDR. {Use.DIRECTION.remedy}"
+        )
+    elif hypotheses.tested_count >= FEWEST_ROWS and not (agreement[judge.among] < 0).any():
+        messages.note(
+            f"Every effect has the sign of --direction {directions.given}. Too few rows look null "
+            "to check that the directions come from other data, as the guarantee needs."
         )
     elif hypotheses.scaled_weights is not None:
         among_favoured = judge.among_only(hypotheses.scaled_weights > 1)

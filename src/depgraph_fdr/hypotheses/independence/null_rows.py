@@ -93,10 +93,10 @@ class RowSample:
         It is the sum of the p-values' autocorrelations at all lags, in both directions. So it
         needs no panel, and fits the long LD of a cross as well as a pruned study.
         """
-        correlations = _autocorrelations(self.ranks)[1:]
-        # Past the first that is not positive, they are noise.
-        is_before_noise = np.minimum.accumulate(correlations) > 0
-        return 1 + 2 * float(correlations[is_before_noise].sum())
+        # Where clusters of strong and weak rows interleave, they may cancel in the ranks
+        # themselves. They seldom also do so in the ranks' distances from the middle.
+        folded = standard_ranks(np.abs(self.ranks))
+        return max(_summed_autocorrelation(self.ranks), _summed_autocorrelation(folded))
 
     def independent_tests(self, *beside: "RowSample") -> float:
         """How many tests the rows are worth. Rows in perfect LD count once, wherever they are.
@@ -144,9 +144,13 @@ def _is_sorted(values: Floats) -> bool:
     return bool(max(rising, falling) >= _LEAST_SORTED_SHARE * (rising + falling))
 
 
-def _autocorrelations(standard: Floats) -> Floats:
-    """Of a series with a mean of 0 and a variance of 1, at each lag from 0 up."""
+def _summed_autocorrelation(standard: Floats) -> float:
+    """Of a series with a mean of 0 and a variance of 1, over all lags in both directions."""
     size = max(len(standard), 1)
     padded_size = 1 << (2 * size).bit_length()  # so that no lag wraps around; and it is quickest
     spectrum = np.fft.rfft(standard, padded_size)
-    return np.fft.irfft(np.abs(spectrum) ** 2)[:size] / size
+    correlations = np.fft.irfft(np.abs(spectrum) ** 2)[1:size] / size
+
+    # Past the first that is not positive, they are noise.
+    is_before_noise = np.minimum.accumulate(correlations) > 0
+    return 1 + 2 * float(correlations[is_before_noise].sum())
