@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from depgraph_fdr.runtime.deadline import Whereabouts
+from depgraph_fdr.runtime.memory import release_freed_memory
 from depgraph_fdr.runtime.workers import Workers
+
+_LONG_SECONDS = 0.1  # a shorter stage has not freed enough to be worth releasing
 
 
 class Stages:
@@ -27,6 +30,8 @@ class Stages:
         self._workers.progress.begin(name)
         with self._workers.deadline.noting(name_the_stage):
             yield
+        if time.monotonic() - start > _LONG_SECONDS:
+            release_freed_memory()
         elapsed = time.monotonic() - start
         self._seconds[name] = self._seconds.get(name, 0) + elapsed
 
