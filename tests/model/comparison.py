@@ -68,8 +68,7 @@ def _check_run(run, study, keywords, folder):
         _check_signals(run, result.summary, written)
     elif "signals" not in PENDING:
         assert result.summary["signals"] is None
-    if "inflation" not in PENDING:
-        assert result.summary["inflation"]["applied"] == max(run.case.option("inflation"), 1)
+    assert result.summary["inflation"]["applied"] == max(run.case.option("inflation"), 1)
 
 
 def _column(run, values):

@@ -393,6 +393,4 @@ def _lead_options(draw, case):
 def _without_pending(case):
     """The nearest case that the program is meant to get right today."""
     options = dict(case.options)
-    if "inflation" in PENDING:
-        options.pop("inflation", None)
     return replace(case, options=options)
