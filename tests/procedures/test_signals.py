@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,12 +13,14 @@ from scipy.special import ndtri
 
 from depgraph_fdr.graph.blocks import ANY_BLOCK
 from depgraph_fdr.graph.core import Graph
+from depgraph_fdr.procedures.methods import SIGNALS
+from depgraph_fdr.procedures.problem import Problem
+from depgraph_fdr.procedures.running import reject
 from depgraph_fdr.procedures.signals import comparisons, peaks, strongest
 from depgraph_fdr.procedures.signals.explanation import Reason, shadow_of
 from depgraph_fdr.procedures.signals.extents import find_extents
 from depgraph_fdr.procedures.signals.inputs import Candidates, PanelRule, ShadowRule
 from depgraph_fdr.procedures.signals.peaks import find_peaks
-from depgraph_fdr.procedures.signals.rejection import find_signals
 from depgraph_fdr.runtime.arrays import equal_ranges, ranks
 from depgraph_fdr.runtime.deadline import Deadline, OutOfTime
 
@@ -175,6 +177,12 @@ def inputs_of(study, rows):
     return candidates, ShadowRule(study.lead_distance, study.neighbours_shadow, panel)
 
 
+def signals_of(found_peaks, p, m, alpha):
+    """The candidates that the method rejects, as a run asks for them. `p` has each candidate's."""
+    on_peaks = Problem(p, m, alpha, found_peaks.vertices, found_peaks.graph, Deadline()).narrowed()
+    return reject(replace(on_peaks, peaks=on_peaks), SIGNALS)
+
+
 def one_chromosome(z, positions):
     """Candidates with no edges, ranked by their z."""
     size = len(z)
@@ -201,8 +209,8 @@ def test_signals_equal_their_twin_at_each_alpha_from_one_set_of_peaks():
         found_peaks = find_peaks(candidates, rule, Deadline())
         p = np.array(study.p, float)[rows]
         for alpha in (WIDEST_ALPHA, WIDEST_ALPHA / 2):
-            signals = find_signals(found_peaks, p, len(study.p), float(alpha), Deadline())
-            assert rows[signals].tolist() == study.signals(alpha), seed
+            signals = signals_of(found_peaks, p, len(study.p), float(alpha))
+            assert sorted(rows[signals]) == sorted(study.signals(alpha)), seed
             outcomes["beyond Bonferroni"] += (p[signals] > 1.01 * alpha / len(study.p)).any()
             outcomes["peak left out"] += len(signals) < len(found_peaks.vertices)
     assert min(outcomes.values()) > 10
@@ -267,7 +275,7 @@ def test_no_candidates_give_no_signals():
     correlations = MatrixCorrelations(np.empty((0, 0)), np.empty(0, np.int64))
     rule = ShadowRule(0, True, PanelRule(correlations, 1000, 4))
     found_peaks = find_peaks(candidates, rule, Deadline())
-    assert len(find_signals(found_peaks, np.empty(0), 10, 0.05, Deadline())) == 0
+    assert len(signals_of(found_peaks, np.empty(0), 10, 0.05)) == 0
     assert len(find_extents(candidates, rule, found_peaks, Deadline()).peaks) == 0
 
 

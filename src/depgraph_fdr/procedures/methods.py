@@ -9,7 +9,7 @@ from depgraph_fdr.errors import UsageError, quoted
 from depgraph_fdr.procedures import classical, rules, thresholds
 from depgraph_fdr.procedures.adapted.nesting import STEP_DOWN_LIMIT, STEP_UP_LIMIT, Bounds
 from depgraph_fdr.procedures.problem import Problem
-from depgraph_fdr.procedures.signals.rejection import SIGNAL_ITERATE
+from depgraph_fdr.procedures.signals.peaks import SIGNAL_ITERATE
 
 
 class Guarantee(Enum):

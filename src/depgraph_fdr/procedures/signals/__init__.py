@@ -4,7 +4,7 @@ The construction is ours, and docs/guarantee.md has its proof. It goes in steps:
 
 1. `inputs`: the caller describes BH's rejections as `Candidates`, and chooses a `ShadowRule`.
 2. `peaks.find_peaks`: the candidates that no stronger one shadows. Alpha plays no part in it.
-3. `rejection.find_signals`: IndBH(3) on the peaks, with whole chromosomes as blocks.
+3. The method `signals`: IndBH(3) on the peaks, with whole chromosomes as blocks.
 4. `extents.find_extents`, on demand: the peak that each shadowed candidate belongs to.
    `explanation.shadow_of` says why, for one of them.
 

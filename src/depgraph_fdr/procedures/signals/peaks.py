@@ -14,6 +14,9 @@ from depgraph_fdr.procedures.signals.strongest import Layout, strongest_neighbou
 from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.runtime.deadline import Deadline
 
+# The k of the IndBH(k) that tests the peaks.
+SIGNAL_ITERATE = 3
+
 # A shadowed vertex is mostly shadowed by one of the strongest few, so those are tried first.
 _FIRST_RIVALS = 64
 _RIVALS_GROWTH = 4
@@ -30,13 +33,11 @@ class Peaks:
 
     Attributes:
         vertices: The candidates that are peaks, block after block.
-        ranks: Their ranks among the candidates.
         graph: Its vertex i is `vertices[i]`. Each block is a clique, and a peak that may lie on
             any chromosome is joined to all others.
     """
 
     vertices: Ints
-    ranks: Ints
     graph: Graph
 
 
@@ -105,4 +106,4 @@ def _explained_in_batch(
 def _joined_by_block(candidates: Candidates, vertices: Ints) -> Peaks:
     by_block = np.lexsort((vertices, candidates.blocks[vertices]))
     ordered = vertices[by_block]
-    return Peaks(ordered, candidates.ranks[ordered], joined_by_block(candidates.blocks[ordered]))
+    return Peaks(ordered, joined_by_block(candidates.blocks[ordered]))
