@@ -113,6 +113,14 @@ def test_records_that_cross_blocks(output_type, tmp_path, monkeypatch):
 
 
 @needs("bcftools")
+def test_a_wrong_size_of_a_bgzip_block_does_no_harm(tmp_path):
+    data = converted(VCF, "z")
+    for size in (1, 100, len(data) - 1, len(data), 60_000):
+        with_wrong_size = data[:16] + (size - 1).to_bytes(2, "little") + data[18:]
+        assert read(save(tmp_path, with_wrong_size)) == EXPECTED
+
+
+@needs("bcftools")
 @pytest.mark.parametrize("ending", [".tbi", ".csi"])
 def test_an_index_that_is_empty_damaged_or_stale_does_no_harm(ending, tmp_path):
     path = save(tmp_path, converted(HEADER + RECORDS.replace("\t10\t", "\t1\t"), "z"), "p.vcf.gz")

@@ -78,7 +78,7 @@ class VcfFileset(Fileset):
         self._starts = sites["start"].to_numpy()
         self._stops = sites["stop"].to_numpy()
         self._numbers = sites["number"].to_numpy()
-        self._blocks = bgzip_blocks(path)
+        self._blocks = bgzip_blocks(path, least_size=int(self._stops.max(initial=0)))
         self._spool = Spool(f"the calls of {path}")
         self._spool_offsets = np.full(len(sites), _NOT_FETCHED)
 
@@ -120,7 +120,11 @@ class VcfFileset(Fileset):
     def _read_alleles(self, file: PartReader, indices: Ints) -> Ints:
         """(variants, 2, founders) The first and the second allele of each call."""
         spans = zip(self._starts[indices].tolist(), self._stops[indices].tolist(), strict=True)
-        records = [file.read(start, stop) for start, stop in spans]
+        records = []
+        for start, stop in spans:
+            records.append(file.read(start, stop))
+            if len(records[-1]) != stop - start:
+                raise has_changed(self.path)
         try:
             alleles = self._reader.alleles(records, self._used_samples)
             self._check_alleles(alleles, indices)

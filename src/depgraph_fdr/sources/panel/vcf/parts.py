@@ -34,8 +34,11 @@ class BgzipBlocks(NamedTuple):
     uncompressed: list[int]
 
 
-def bgzip_blocks(path: str) -> BgzipBlocks | None:
-    """None unless all of the file was written by bgzip."""
+def bgzip_blocks(path: str, least_size: int) -> BgzipBlocks | None:
+    """None unless all of the file was written by bgzip, and the blocks' sizes are sound.
+
+    No checksum covers those sizes, so they must add up to the bytes that are known to be there.
+    """
     blocks = BgzipBlocks([0], [0])
     try:
         with open(path, "rb", buffering=0) as file:
@@ -55,7 +58,9 @@ def bgzip_blocks(path: str) -> BgzipBlocks | None:
                 header = seam[_SIZE_BYTES:]
     except OSError as error:
         raise cannot_read(path, error) from None
-    return None if header else blocks
+    if header or blocks.uncompressed[-1] < least_size:
+        return None
+    return blocks
 
 
 def part_reader(path: str, blocks: BgzipBlocks | None) -> PartReader:
