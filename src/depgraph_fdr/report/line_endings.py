@@ -40,9 +40,11 @@ class LineEndings:
         # The last piece is the last newline alone, so it gets the empty ending.
         pieces = _cut_before_newlines(text)
         indices = np.append(self._indices(span), len(self.texts) - 1)
-        endings = self.texts.take(_as_arrow(pl.Series(indices)))
+        # Arrow's own pool could not reuse the memory that the earlier steps have freed.
+        pool = pa.system_memory_pool()
+        endings = pc.take(self.texts, _as_arrow(pl.Series(indices)), memory_pool=pool)
         no_separator = self.texts[-1]
-        joined = pc.binary_join_element_wise(pieces, endings, no_separator)
+        joined = pc.binary_join_element_wise(pieces, endings, no_separator, memory_pool=pool)
 
         # Arrow keeps an array's strings end to end, which is the text that is wanted.
         _, offsets, data = joined.buffers()

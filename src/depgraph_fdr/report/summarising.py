@@ -123,6 +123,7 @@ def _graph_input(source: GraphSource | None) -> GraphInput | None:
         match=source.match,
         unmatched=source.unmatched,
         sources=source.sources,
+        keep_if=source.keep_if,
     )
 
 

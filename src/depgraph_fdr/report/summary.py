@@ -42,6 +42,7 @@ class GraphInput:
     match: str
     unmatched: str
     sources: list[str]
+    keep_if: str | None
 
 
 @dataclass(frozen=True)
