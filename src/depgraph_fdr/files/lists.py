@@ -63,14 +63,6 @@ class Listing:
         return self.cells
 
 
-def read_list(
-    path: str, workers: Workers, messages: Messages, names: Collection[str]
-) -> tuple[list[str] | None, pl.DataFrame]:
-    """The header and the usual reading of `read_listing`."""
-    listing = read_listing(path, workers, messages, names)
-    return listing.header, listing.cells
-
-
 def read_listing(
     path: str, workers: Workers, messages: Messages, names: Collection[str]
 ) -> Listing:
