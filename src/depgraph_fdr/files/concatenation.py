@@ -46,6 +46,10 @@ class Concatenation(Table):
         return sum(part.height for part in self.parts)
 
     def first_pass(self, keep: bool) -> Iterator[Load]:
+        """Go through the files, opening each in its turn. With `keep`, they can be read again.
+
+        `parts` and `height` are whole only after this, since a pipe can't be opened ahead.
+        """
         for part in self._all_parts():
             places = self._places_of_columns(part)
             for load in part.first_pass(keep):
@@ -84,6 +88,7 @@ class Concatenation(Table):
                 f"{self.parts[0].name} and {part.name} have different columns: only one has "
                 f"{', '.join(map(quoted, unshared))}. Give the results of one analysis."
             )
+        # In sorted order both headers are the same, and both sorts keep equal names in order.
         their_places_by_name = np.argsort(theirs, kind="stable")
         our_ranks_by_name = ranks(np.array(ours))
         return their_places_by_name[our_ranks_by_name].tolist()

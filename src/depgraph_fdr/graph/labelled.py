@@ -51,7 +51,8 @@ def _fit_for_graphml(attributes: pl.DataFrame) -> pl.DataFrame:
     text = pl.col(pl.String).fill_null("")
     clean_text = text.str.replace_all(_NOT_IN_XML, _REPLACEMENT_CHARACTER)
 
-    # igraph leaves out a number that is NaN, so a verdict that may be unknown becomes a number.
+    # An unknown value should be left out. igraph does that only for NaN, so booleans and integers
+    # with nulls become floats.
     with_unknowns = []
     for column in attributes:
         if column.dtype != pl.String and column.has_nulls():

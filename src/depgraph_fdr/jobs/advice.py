@@ -11,7 +11,7 @@ _OFFERED_SHARE = 0.01  # for --max-undecided: it raises the FDR by too little to
 
 
 def advising(study: Study, options: ProcedureOptions) -> Note:
-    """A note for the deadline, which names the region at fault and the ways out."""
+    """A callback for the deadline. It fills in the advice: the region at fault and the ways out."""
 
     def note(whereabouts: Whereabouts) -> None:
         whereabouts.advice = _advice(study, options, whereabouts)
@@ -21,8 +21,8 @@ def advising(study: Study, options: ProcedureOptions) -> Note:
 
 def _advice(study: Study, options: ProcedureOptions, whereabouts: Whereabouts) -> str:
     ways = []
-    if whereabouts.alpha:
-        is_of_grid = whereabouts.alpha in options.alpha_grid
+    if whereabouts.extra_alpha:
+        is_of_grid = whereabouts.extra_alpha in options.alpha_grid
         ways.append("leave out --alpha-grid" if is_of_grid else "leave out --q-values")
     elif _would_settle_for_a_share(options, whereabouts):
         ways.append(
@@ -41,6 +41,8 @@ def _advice(study: Study, options: ProcedureOptions, whereabouts: Whereabouts) -
                 f"with {joining_flag}"
             )
 
+    # Each step of IndBH(K) costs more. But the first has no earlier one to bound it, and bounds
+    # often settle a later step without it.
     if whereabouts.method == INDBH.name:
         ways.append("choose a larger K, which is often settled sooner")
     else:
@@ -52,7 +54,8 @@ def _would_settle_for_a_share(options: ProcedureOptions, whereabouts: Whereabout
     """Whether --max-undecided would end this run now."""
     if whereabouts.bounds is None or whereabouts.method != options.chosen.name:
         return False
-    if not options.chosen.is_adapted or options.q_values:
+    may_stop_early = options.chosen.is_adapted and not options.q_values  # which must be exact
+    if not may_stop_early:
         return False
     proven, possible = whereabouts.bounds
     return possible - proven <= _OFFERED_SHARE * proven

@@ -97,7 +97,7 @@ def _named_if_slow(problem: Problem, method: Method) -> Iterator[None]:
         whereabouts.method = method.name
         whereabouts.bounds = (int(bounds.proven.sum()), int(bounds.possible.sum()))
         if problem.main_alpha not in (None, problem.alpha):
-            whereabouts.alpha = problem.alpha
+            whereabouts.extra_alpha = problem.alpha
         if whereabouts.vertices is not None:
             whereabouts.is_clique = problem.graph.is_clique(whereabouts.vertices)
             whereabouts.vertices = problem.vertices[whereabouts.vertices]  # from here on, rows

@@ -20,7 +20,7 @@ class Whereabouts:
 
     stage: str | None = None
     method: str | None = None
-    alpha: float | None = None  # where that is not the run's own
+    extra_alpha: float | None = None  # the alpha being worked on, if it is not the run's own
     bounds: tuple[int, int] | None = None  # on that method's number of rejections
     vertices: Ints | None = None  # the part of the graph at fault
     is_clique: bool = False  # whether that part is one
@@ -33,11 +33,11 @@ class Whereabouts:
             text = f" in {self.method}"
         elif self.stage:
             text = f" in the stage {self.stage!r}"
-        if self.alpha:
-            text += f" at alpha = {self.alpha:.3g}"
+        if self.extra_alpha:
+            text += f" at alpha = {self.extra_alpha:.3g}"
         if self.bounds:
             least, most = self.bounds
-            there = " there" if self.alpha else ""
+            there = " there" if self.extra_alpha else ""
             text += f", whose number of rejections{there} lies between {least:,} and {most:,}"
         return f"{text}. {self.advice}"
 

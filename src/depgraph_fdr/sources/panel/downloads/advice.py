@@ -12,7 +12,7 @@ _UNCOMPRESSORS = {".gz": "gzip", ".bgz": "gzip", ".zst": "zstd", ".bz2": "bzip2"
 
 
 def safe_path(path: str) -> str:
-    """So that no program takes it for a flag, nor tar for a file on the host before a colon."""
+    """Put ./ in front where a program would read -x as a flag, or tar would read a:b as a host."""
     if path.startswith("-") or ":" in path:
         return os.path.join(os.curdir, path)
     return path

@@ -16,8 +16,8 @@ from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.sources.panel.vcf.binary_values import (
     Vector,
+    damaged_error,
     integer_at,
-    is_damaged,
     texts_at,
     vector_at,
 )
@@ -31,8 +31,8 @@ from depgraph_fdr.sources.panel.vcf.records import (
     Header,
     RecordError,
     Sites,
-    is_polyploid,
-    lacks_genotypes,
+    no_genotypes_error,
+    polyploid_error,
     sample_names,
 )
 
@@ -47,7 +47,7 @@ _RECORD_START = np.dtype(
         ("position", "<i4"),  # from 0
         ("unused", "V10"),
         ("allele_count", "<u2"),
-        ("counts", "<u4"),  # of samples, and in the last byte of fields
+        ("counts", "<u4"),  # the low 24 bits count the samples, and the high 8 the fields
     ]
 )
 _SAMPLE_COUNT_BITS = 24
@@ -88,7 +88,7 @@ class BcfReader:
         first_number = 1
         try:
             for data, offset, bounds in _blocks(self._path, self._first_offset):
-                heads = self._heads(data, bounds[:-1])
+                heads = self._site_lines(data, bounds[:-1])
                 numbers = first_number + np.arange(len(heads))
                 yield Sites(heads, offset + bounds[:-1], offset + bounds[1:], numbers)
                 first_number += len(heads)
@@ -96,6 +96,7 @@ class BcfReader:
             raise DataError(f"{self._path}, record {first_number + error.row}: {error}") from None
 
     def alleles(self, records: list[bytes], samples: Ints) -> Ints:
+        """Each call's two allele numbers, with the shape (records, 2, samples)."""
         fields = [self._genotype_field(record, row) for row, record in enumerate(records)]
         rows_by_layout = defaultdict(list)
         for row, field in enumerate(fields):
@@ -111,24 +112,30 @@ class BcfReader:
         return alleles
 
     def _decoded(self, codes: Ints, rows: list[int], samples: Ints) -> Ints:
-        """`alleles`, for the records at these `rows`. `codes` are (rows, ploidy, samples)."""
-        missing_value = np.iinfo(codes.dtype).min
-        is_past_end = codes == missing_value + 1
-        is_invalid = (codes < 0) & (codes > missing_value + 1)
+        """Turn BCF's codes (records, ploidy, samples) into allele numbers (records, 2, samples).
+
+        `rows` and `samples` only serve to name the place of a fault.
+        """
+        # The smallest integer means missing. The next pads a call that has fewer alleles.
+        end_of_call = np.iinfo(codes.dtype).min + 1
+        is_past_end = codes == end_of_call
+        is_invalid = (codes < 0) & (codes > end_of_call)
         if is_invalid.any():
-            raise is_damaged(rows[np.argwhere(is_invalid)[0, 0]])
+            raise damaged_error(rows[np.argwhere(is_invalid)[0, 0]])
         if not is_past_end[:, 2:].all():
             row, _, column = np.argwhere(~is_past_end[:, 2:])[0]
-            raise is_polyploid(rows[row], self.header.samples[samples[column]])
+            raise polyploid_error(rows[row], self.header.samples[samples[column]])
 
-        # A code is the allele's number plus one, and then a bit for the phase.
+        # A code is the allele's number plus one, and then a bit for the phase. Missing calls
+        # have a code of 1 or less, and so all become NOT_CALLED, which is -1.
         numbers = np.maximum((codes[:, :2] >> 1) - 1, NOT_CALLED)
         if codes.shape[1] == 1:
             return np.concatenate([numbers, np.full_like(numbers, NO_SECOND_COPY)], axis=1)
         numbers[:, 1][is_past_end[:, 1]] = NO_SECOND_COPY
         return numbers
 
-    def _heads(self, data: bytes, starts: Ints) -> list[bytes]:
+    def _site_lines(self, data: bytes, starts: Ints) -> list[bytes]:
+        """For the record at each start: its CHROM, POS, ID, REF and ALT, with tabs as in a VCF."""
         characters = np.frombuffer(data, np.uint8)
         first_bytes = characters[starts[:, None] + np.arange(_RECORD_START.itemsize)]
         records = first_bytes.view(_RECORD_START)[:, 0]
@@ -136,10 +143,10 @@ class BcfReader:
         is_sound &= records["counts"] % (1 << _SAMPLE_COUNT_BITS) == len(self.header.samples)
         is_sound &= records["allele_count"] > 0
         if not is_sound.all():
-            raise is_damaged(int(is_sound.argmin()))
+            raise damaged_error(int(is_sound.argmin()))
 
         site_stops = starts + _LENGTHS.size + records["site_length"]
-        every_row = np.arange(len(starts))
+        every_row = np.arange(len(starts))  # so that an error can name its record
         ids, offsets = texts_at(data, starts + _RECORD_START.itemsize, site_stops, every_row)
         refs, offsets = texts_at(data, offsets, site_stops, every_row)
         alts = _joined_alts(data, offsets, site_stops, records["allele_count"])
@@ -149,7 +156,7 @@ class BcfReader:
         heads = list(map(b"\t".join, zip(chromosomes, positions, ids, refs, alts, strict=True)))
         for row, head in enumerate(heads):
             if head.count(b"\t") >= len(SITE_COLUMNS) or _NEWLINE in head:
-                raise is_damaged(row)
+                raise damaged_error(row)
         return heads
 
     def _genotype_field(self, record: bytes, row: int) -> Vector:
@@ -161,13 +168,13 @@ class BcfReader:
             field = vector_at(record, offset, row)
             offset = field.start + len(self.header.samples) * field.length * field.width
             if offset > len(record):
-                raise is_damaged(row)
+                raise damaged_error(row)
             if key != self._genotype_key:
                 continue
             if not field.is_of_integers or not field.length:
-                raise is_damaged(row)
+                raise damaged_error(row)
             return field
-        raise lacks_genotypes(row)
+        raise no_genotypes_error(row)
 
 
 def _read_header_text(path: str) -> tuple[str, int]:
@@ -208,7 +215,7 @@ def _numbered(header: str, kinds: tuple[str, ...], implied: dict[str, int]) -> d
 
 
 def _blocks(path: str, offset: int) -> Iterator[_Block]:
-    """The records from this offset on. A `RecordError` counts its row from the next block."""
+    """The records from this offset on. In a `RecordError`, row 0 is the first not yet yielded."""
     file = ForwardReader(Stream(path))
     size = _BLOCK_BYTES
     while True:
@@ -222,7 +229,7 @@ def _blocks(path: str, offset: int) -> Iterator[_Block]:
         elif len(data) == size < MAX_RECORD_BYTES:
             size *= 2  # for a record that is longer than a block
         else:
-            raise is_damaged(0)
+            raise damaged_error(0)
 
 
 def _record_bounds(data: bytes) -> list[int]:

@@ -23,7 +23,7 @@ class Vector(NamedTuple):
     is_of_integers: bool
 
 
-def is_damaged(row: int) -> RecordError:
+def damaged_error(row: int) -> RecordError:
     return RecordError(row, f"the record is truncated or damaged. {WRITE_AGAIN}")
 
 
@@ -39,7 +39,7 @@ def integer_at(data: bytes, offset: int, row: int) -> tuple[int, int]:
     """A count or a key, and the offset after it."""
     length, value_type = _length_and_type(data, offset, row)
     if length != 1 or value_type not in _INTEGER_TYPES:
-        raise is_damaged(row)
+        raise damaged_error(row)
     stop = offset + 1 + _BYTES_OF_TYPE[value_type]
     return int.from_bytes(data[offset + 1 : stop], "little"), stop
 
@@ -61,14 +61,14 @@ def texts_at(data: bytes, offsets: Ints, limits: Ints, rows: Ints) -> tuple[list
 
 def _length_and_type(data: bytes, offset: int, row: int) -> tuple[int, int]:
     if offset >= len(data):
-        raise is_damaged(row)
+        raise damaged_error(row)
     length, value_type = divmod(data[offset], 1 << _TYPE_BITS)
     if value_type not in _BYTES_OF_TYPE:
-        raise is_damaged(row)
+        raise damaged_error(row)
     return length, value_type
 
 
 def _check_limits(stops: Ints, limits: Ints, rows: Ints) -> None:
     is_past_limit = stops > limits
     if is_past_limit.any():
-        raise is_damaged(int(rows[is_past_limit.argmax()]))
+        raise damaged_error(int(rows[is_past_limit.argmax()]))

@@ -82,13 +82,13 @@ def sample_names(column_line: str, path: str) -> list[str]:
     return names
 
 
-def lacks_genotypes(row: int) -> RecordError:
+def no_genotypes_error(row: int) -> RecordError:
     return RecordError(
         row, "the record has no GT. Leave such records out, or give their LD with --ld."
     )
 
 
-def is_polyploid(row: int, sample: str) -> RecordError:
+def polyploid_error(row: int, sample: str) -> RecordError:
     return RecordError(
         row,
         f"the call of {quoted(sample)} is neither haploid nor diploid. "

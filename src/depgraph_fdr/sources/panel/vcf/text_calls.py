@@ -11,8 +11,8 @@ from depgraph_fdr.sources.panel.vcf.records import (
     NO_SECOND_COPY,
     NOT_CALLED,
     RecordError,
-    is_polyploid,
-    lacks_genotypes,
+    no_genotypes_error,
+    polyploid_error,
 )
 
 # Since VCF 4.4, the first allele too may have a mark of its phase, as in |0|1.
@@ -39,7 +39,7 @@ def called_alleles(lines: list[bytes], samples: Ints, names: list[str]) -> Ints:
         *_, format_cell, cells = line.split(b"\t", len(FIXED_COLUMNS))
         fields = format_cell.split(b":")
         if b"GT" not in fields:
-            raise lacks_genotypes(row)
+            raise no_genotypes_error(row)
         sample_cells.append(cells)
         places.append(fields.index(b"GT"))
 
@@ -91,7 +91,7 @@ def _any_call(call: bytes, row: int, sample: str) -> tuple[int, int]:
         )
     alleles = [NOT_CALLED if text == b"." else int(text) for text in _ALLELE.findall(call)]
     if len(alleles) > 2:
-        raise is_polyploid(row, sample)
+        raise polyploid_error(row, sample)
     if len(alleles) == 1:
         return alleles[0], NO_SECOND_COPY
     return alleles[0], alleles[1]
