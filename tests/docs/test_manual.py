@@ -15,8 +15,8 @@ from helpers import DATA, ENVIRONMENT, GWAS, PANEL, ROOT
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
-# A block of commands, and the block of output that may follow it.
-STEP = re.compile(r"```(sh|python)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+BLOCK = re.compile(r"```(sh|python|text)\n(.*?)```", re.DOTALL)
+INTERPRETERS = {"sh": ["bash", "-euc"], "python": ["python", "-c"]}
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
 
 
@@ -28,19 +28,22 @@ def flags_of(command):
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_each_command_runs_and_prints_what_is_shown(page, tmp_path):
     (tmp_path / "testdata").symlink_to(DATA)
-    text = (ROOT / page).read_text()
-    steps = STEP.findall(text)
-    assert sum(bool(shown) for _, _, shown in steps) == text.count("```text") > 0
+    blocks = BLOCK.findall((ROOT / page).read_text())
+    assert any(language == "text" for language, _ in blocks)
 
-    for language, code, shown in steps:
-        if code.startswith("make "):
-            continue
-        command = ["bash", "-euc", code] if language == "sh" else ["python", "-c", code]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        assert shown in done.stdout + done.stderr
+    printed = ""
+    for language, content in blocks:
+        if language == "text":
+            assert content in printed
+        elif not content.startswith("make "):  # CI runs those
+            printed = output_of(INTERPRETERS[language], content, tmp_path)
+
+
+def output_of(interpreter, code, folder):
+    command = [*interpreter, code]
+    done = subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
 
 
 def test_ci_runs_the_make_commands_of_the_readme():

@@ -34,15 +34,6 @@ CASES = [json.loads(line) for line in (HERE / "cases.jsonl").read_text().splitli
 CRASHES = {"vcf_blank_last_line", "vcf_bad_genotype"}
 
 
-def parameters():
-    """The cases that `open.txt` names, if there is such a file, are not mended yet."""
-    listed = HERE / "open.txt"
-    still_open = listed.read_text().split() if listed.exists() else []
-    for case in CASES:
-        expected_to_fail = pytest.mark.xfail(case["name"] in still_open, reason=case["fault"])
-        yield pytest.param(case, id=case["name"], marks=expected_to_fail)
-
-
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
@@ -109,7 +100,7 @@ def holds(key, wanted, done, summary, scratch):
     return found == wanted
 
 
-@pytest.mark.parametrize("case", list(parameters()))
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_a_fault_stays_mended(case, inputs, tmp_path):
     done, summary = run_case(case, inputs / case["name"], tmp_path)
     unmet = [

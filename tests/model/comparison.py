@@ -11,7 +11,6 @@ from model.cases import Refused
 from model.explanations import check_explanation
 from model.files import write_case
 from model.hypotheses import log_of
-from model.pending import PENDING
 from model.run import run_of
 
 from depgraph_fdr import DepgraphError, analyze
@@ -52,7 +51,7 @@ def _check_run(run, study, keywords, folder):
     outputs = {"output": folder / "table.parquet"}
     if run.has_graph:
         outputs["leads"] = folder / "leads.parquet"
-    if "signals" not in PENDING and run.signals:
+    if run.signals:
         outputs["signals"] = folder / "signals.parquet"
     result = analyze(study, **keywords, **outputs)
     written = {name: pl.read_parquet(path) for name, path in outputs.items()}
@@ -66,7 +65,7 @@ def _check_run(run, study, keywords, folder):
         _check_leads(run, result.summary, table, written["leads"])
     if "signals" in written:
         _check_signals(run, result.summary, written)
-    elif "signals" not in PENDING:
+    else:
         assert result.summary["signals"] is None
     assert result.summary["inflation"]["applied"] == max(run.case.option("inflation"), 1)
 

@@ -1,7 +1,6 @@
 """Cases that random draws seldom reach. Each is the smallest that shows one rule."""
 
 from model.cases import Case, Reference, Region, Row, Stored, Variant
-from model.pending import PENDING
 
 # r is 1 between copies of CALLS, -1 with OPPOSITE, and 0 with UNLINKED.
 CALLS = "0/0 0/0 0/0 0/0 0/1 0/1 0/1 0/1"
@@ -31,6 +30,7 @@ def _rows(*p_values, chromosome="1"):
 _TWO = _rows(STRONG, STRONG)
 _ONE_SIDED = {"direction": "+"}
 _TAGS = {"lead_tag_r2": 0.8}
+_WITH_UNSEEN_ALLELE = {"kind": "vcf", "alleles": ("A", "G", "T")}
 
 EXAMPLES = {
     "a_positive_correlation_is_thinned_out": Case(
@@ -83,12 +83,6 @@ EXAMPLES = {
         ),
         {"r2": 0.8},
     ),
-}
-
-_WITH_UNSEEN_ALLELE = {"kind": "vcf", "alleles": ("A", "G", "T")}
-
-# By the names in `pending.py`.
-_ONCE_BUILT = {
     "stored_window_connect": Case(
         (*_TWO, _row(300)),
         _panel(CALLS, UNLINKED, stored=Stored(ld_window_kb=5000)),
@@ -143,5 +137,3 @@ _ONCE_BUILT = {
     "no_source": Case((*_rows("0.02", "0.02"), _row(3, "0.02", "2"))),
     "inflation": Case(_rows("1e-400", "1e-500", "0.03"), None, {"band": 1, "inflation": 2}),
 }
-
-EXAMPLES |= {name: case for name, case in _ONCE_BUILT.items() if name not in PENDING}

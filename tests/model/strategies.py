@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from model import procedures
 from model.cases import CHROMOSOMES, Case, Reference, Region, Row, Stored, Variant
 from model.matching import other_strand
-from model.pending import PENDING
 
 SAMPLES = 8
 PANEL_SIZES = (3, 5, 6, 7, 8, 9, 10)  # in variants
@@ -353,10 +352,8 @@ def _row_options(draw, case):
 @st.composite
 def _method_options(draw, case):
     methods = WEIGHTED_METHODS if case.has_weights else WEIGHTED_METHODS + OTHER_METHODS
-    if "signals" not in PENDING and "direction" not in case.options and not case.has_intervals:
+    if "direction" not in case.options and not case.has_intervals:
         methods += ("signals",)
-    if not case.has_source and "no_source" in PENDING:
-        methods = tuple(name for name in methods if name in procedures.CLASSICAL)
     options = {"method": draw(one_of(*methods))}
     options |= draw(
         _some(
@@ -382,7 +379,7 @@ def _lead_options(draw, case):
     if case.reference and case.reference.has_genotypes and "n_tests" not in case.options:
         options |= draw(_some(3, lead_tag_r2=one_of(0.5, 0.8, 1.0, 0.3)))
     has_panel = case.reference and case.reference.is_panel
-    if "signals" not in PENDING and has_panel and "direction" not in case.options:
+    if has_panel and "direction" not in case.options:
         options |= draw(_some(2, signal_kb=one_of(20, 1500), signal_p=one_of(0.05, 0.5)))
     return options
 

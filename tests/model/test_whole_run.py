@@ -1,6 +1,6 @@
 """The program against a slow, obvious model of a whole run.
 
-MODEL_CASES sets the number of random cases. `pending.py` lists those that are not drawn.
+MODEL_CASES sets the number of random cases.
 """
 
 import math

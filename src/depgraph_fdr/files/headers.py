@@ -75,7 +75,8 @@ def find_layout(
 def find_late_header(layout: Layout, text: bytes, is_header: HeaderTest) -> Layout | None:
     """The layout of a table whose true header stands among the rows in `text`, if it does.
 
-    In `layout`, the first row was taken for the header.
+    In `layout`, the first row was taken for the header. In the result it is a row again. The true
+    header is later dropped from the rows, as any repeated header is.
     """
     lines = pl.Series(text.decode().split("\n"))
     without_numbers = lines.filter(~lines.str.contains(_HAS_NUMBER_CELL))
@@ -114,7 +115,7 @@ def _search(
 ) -> Layout | None:
     """The layout that begins at the first line which, by some separator, is a header or a row.
 
-    With `must_fit`, the line below a header must have as many cells. Below a title it hardly has.
+    With `must_fit`, the line below a header must have as many cells, which rules out most titles.
     """
     for index, line in enumerate(lines):
         rows = _rows_below(lines, index)
@@ -150,7 +151,11 @@ def _separators_to_try(line: str) -> list[str]:
 
 
 def _layout_below(line: Line, separator: str, rows: list[str], *, must_fit: bool) -> Layout | None:
-    """The layout that has this line as its header, or None if the rows speak against it."""
+    """The layout that has this line as its header.
+
+    If the first row does not fit it, that is None with `must_fit`, or for a comment. Otherwise the
+    layout is given all the same, so that reading can name the row that is at fault.
+    """
     header = header_cells(line.text, separator, rows)
     layout = Layout(separator, header, skipped=line.number, header_line=line.text)
     first_row = rows[0]
@@ -168,7 +173,7 @@ def _layout_below(line: Line, separator: str, rows: list[str], *, must_fit: bool
 
 
 def _has_row_names(line: str, header: list[str], separator: str, rows: list[str]) -> bool:
-    """R writes no name above them. Unquoted, they are known by counting, or by repeating a cell."""
+    """R writes no name above them. Unquoted ones are distinct, and are integers or copy a cell."""
     sample = [without_empty_end(split(row, separator)) for row in rows[:_SAMPLE_ROWS]]
     if len(sample[0]) != len(header) + 1:
         return False
@@ -210,6 +215,7 @@ def _with_rows_above_header(layout: Layout, lines: list[Line]) -> Layout:
     told from a title by having numbers in the columns where the other rows have them.
     """
     header_number = _line_of_header(layout)
+    # Unlike in `is_comment`, a line such as "#1 2 3" counts too: it is a row that was switched off.
     uncommented = [line for line in lines if not line.text.startswith(("#", "//"))]
     above = [line for line in uncommented if line.number < header_number]
     below = [line for line in uncommented if line.number > layout.skipped]

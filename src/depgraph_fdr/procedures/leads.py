@@ -15,7 +15,7 @@ from depgraph_fdr.runtime.arrays import Floats, Ints, expand_ranges
 
 @dataclass(frozen=True)
 class Spacing:
-    """Further edges, by distance. Vertex v is joined to those with a place in starts[v]:stops[v]."""
+    """More edges, by distance. Vertex v is joined to those with a place in starts[v]:stops[v]."""
 
     places: Ints
     starts: Ints

@@ -1,4 +1,4 @@
-"""The table of methods: what each needs, does and guarantees. Nothing else tests a method's name."""
+"""The table of methods: what each needs, does and guarantees. No other file tests their names."""
 
 import re
 from collections.abc import Callable

@@ -90,7 +90,7 @@ def _answer_so_far(problem: Problem, method: Method) -> Answer:
 
 @contextmanager
 def _named_if_slow(problem: Problem, method: Method) -> Iterator[None]:
-    """Within this, word of a delay or of the time limit names the method and how far it has come."""
+    """Within this, word of a delay or of the time limit names the method and its progress."""
 
     def note(whereabouts: Whereabouts) -> None:
         bounds = method.family.bounds(problem, method.k)

@@ -29,7 +29,11 @@ def load_edges(dependence: Dependence, rows: Ints) -> "Edges":
 
 @dataclass(frozen=True)
 class Edges:
-    """Its methods take any of the rows that it was loaded for."""
+    """Its methods take any of the rows that it was loaded for.
+
+    Source 0 is the main one. If the run has a panel or LD files, it is that source, so it alone
+    may have r² and signs. The others, such as blocks and bands, only add edges.
+    """
 
     dependence: Dependence
     by_source: list[RowEdges]
@@ -56,7 +60,7 @@ class Edges:
 
     def check_window(self, whole: RowGraph) -> None:
         """Warn if LD among these rows goes on past the window."""
-        self.by_source[0].check_window(self._found(whole.rows), whole.graph.joins)
+        self.by_source[0].check_window(self._found(whole.rows), joined=whole.graph.joins)
 
     def joins_chromosomes(self) -> bool:
         return any(edges.joins_chromosomes(self.dependence.tested) for edges in self.by_source)
@@ -95,7 +99,11 @@ class Edges:
         return rows[self.dependence.sources[0].found[rows]]
 
     def _with_other_edges(self, rows: Ints, first_graph: Graph) -> Graph:
-        """From the first source's graph, which covers the first of these rows, to the union."""
+        """Add all other edges to the main source's graph, whose vertices begin these `rows`.
+
+        They join a row of unknown LD to its window, come from the other sources, or lie within
+        a clique region.
+        """
         dependence = self.dependence
         graph = first_graph
         unmatched = np.flatnonzero(~dependence.matched[rows])

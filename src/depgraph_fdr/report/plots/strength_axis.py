@@ -71,15 +71,18 @@ class StrengthAxis:
 def strength_axis(hypotheses: Hypotheses, values: PValues, alpha: float) -> StrengthAxis:
     """With room for these `values` of the tested rows, and for every threshold at `alpha`."""
     bonferroni = -math.log10(alpha / hypotheses.m)
-    strictest_by = bonferroni + math.log10(harmonic(hypotheses.m))
+    # No method is stricter than Benjamini and Yekutieli's with a single rejection.
+    strictest = bonferroni + math.log10(harmonic(hypotheses.m))
 
     smallest_float = np.min(values.p, where=hypotheses.tested & (values.p > 0), initial=1)
-    tiny_strengths = values.strength(values.tiny[hypotheses.tested[values.tiny]])
+    tiny_rows = values.tiny  # their p is too small for a float
+    tiny_strengths = values.strength(tiny_rows[hypotheses.tested[tiny_rows]])
     is_zero = np.isinf(tiny_strengths)
     strongest = max(-math.log10(smallest_float), tiny_strengths[~is_zero].max(initial=0))
-    top = float(max(strongest, strictest_by, -math.log10(GENOME_WIDE)))
+    top = float(max(strongest, strictest, -math.log10(GENOME_WIDE)))
 
-    # The axis bends once the thresholds would sink into its lowest quarter, at a round number.
+    # The axis bends at a round number, once the thresholds would sink into its lowest quarter.
+    # The margin of 10 leaves something above the knee where m is small.
     knee = math.inf
     if top > 4 * bonferroni + 10:
         knee = 10 * math.ceil((bonferroni + 1) / 10)

@@ -1,4 +1,8 @@
-"""Any correlation among some of a panel's variants, however weak or far apart, for signals."""
+"""Any correlation among some of a panel's variants, however weak or far apart, for signals.
+
+An entry is one way of counting a variant: most have one, and a variant with several alleles has one
+for each. Entries with the same calls share a pattern, and each pattern is correlated only once.
+"""
 
 from typing import NamedTuple
 
@@ -25,12 +29,18 @@ class _Side(NamedTuple):
 
 
 class PanelCorrelations:
-    """The `Correlations` among `members`. Two have the largest |r| of any of their entries."""
+    """The `Correlations` among some variants. That of two is the largest |r| of their entries.
+
+    Args:
+        members: The variants, as indices into the panel. `between` takes places in this array.
+        sample_counts: For each member, the number of samples that its r is taken from.
+    """
 
     def __init__(self, calls: Calls, members: Ints, sample_counts: Ints) -> None:
         self.sample_counts = sample_counts
         self._calls = calls
         entries = calls.entries(members)
+        # Member i owns the entries from bounds[i] to bounds[i + 1].
         self._entries = entries.take(np.argsort(entries.owners, kind="stable"))
         self._bounds = prefix_sums(np.bincount(entries.owners, minlength=len(members)))
         self._has_several_entries = len(entries) > len(members)
@@ -57,18 +67,18 @@ class PanelCorrelations:
         r = _by_variant(r, rows, axis=0)
         return _by_variant(r, columns, axis=1)
 
-    def _side(self, members: Ints) -> _Side:
-        numbers = members
+    def _side(self, member_indices: Ints) -> _Side:
+        entry_indices = member_indices
         starts = None
         if self._has_several_entries:
-            entry_starts = self._bounds[members]
-            entry_stops = self._bounds[members + 1]
-            numbers = concatenate_ranges(entry_starts, entry_stops)
-            if len(numbers) > len(members):
+            entry_starts = self._bounds[member_indices]
+            entry_stops = self._bounds[member_indices + 1]
+            entry_indices = concatenate_ranges(entry_starts, entry_stops)
+            if len(entry_indices) > len(member_indices):
                 starts = prefix_sums(entry_stops - entry_starts)[:-1]
-        patterns = self._entries.patterns[numbers]
+        patterns = self._entries.patterns[entry_indices]
         _, firsts, places = np.unique(patterns, return_index=True, return_inverse=True)
-        return _Side(numbers[firsts], places, starts)
+        return _Side(entry_indices[firsts], places, starts)
 
     def _among_patterns(self, rows: Ints, columns: Ints) -> Floats:
         left = self._calls.tile(self._entries.take(rows))

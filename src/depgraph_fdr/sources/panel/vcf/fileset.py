@@ -91,7 +91,8 @@ class VcfFileset(Fileset):
 
         file = part_reader(self.path, self._blocks)
         lengths = self._stops[wanted] - self._starts[wanted]
-        batch_starts = np.flatnonzero(first_of_each(lengths.cumsum() // _BYTES_AT_ONCE))
+        batch_numbers = lengths.cumsum() // _BYTES_AT_ONCE
+        batch_starts = np.flatnonzero(first_of_each(batch_numbers))
         for batch in np.split(wanted, batch_starts[1:]):
             self._workers.deadline.check()
             alleles = self._read_alleles(file, batch)
@@ -99,6 +100,7 @@ class VcfFileset(Fileset):
             self._spool_offsets[batch] = offset + 2 * self.founder_count * np.arange(len(batch))
 
     def calls(self, indices: Ints, alleles: Ints, chromosome: int) -> tuple[Ints, Ints]:
+        """The copies of each prefetched variant's allele in `alleles`, and each call's ploidy."""
         first, second = self._fetched_alleles(indices)
         has_one_allele = second == NO_SECOND_COPY
         second = np.where(has_one_allele, first, second)
@@ -108,7 +110,8 @@ class VcfFileset(Fileset):
         copies = (first == counted_allele).astype(np.int8)
         copies += (second == counted_allele) & ~is_haploid
         copies[(first < 0) | (second < 0)] = MISSING_CALL  # a half call too
-        return copies, 2 - is_haploid.astype(np.int8)
+        ploidy = 2 - is_haploid.astype(np.int8)
+        return copies, ploidy
 
     def _fetched_alleles(self, indices: Ints) -> Ints:
         """(2, variants, founders) The first and the second allele of each call."""
@@ -137,7 +140,7 @@ class VcfFileset(Fileset):
     def _check_alleles(self, alleles: Ints, indices: Ints) -> None:
         """Refuse a call of an allele that its variant does not have."""
         alt_counts = np.ones(len(indices), np.int64)
-        if self.allele_counts is not None:
+        if self.allele_counts is not None:  # it is None if every variant has two
             alt_counts = self.allele_counts[indices] - 1
         highest = alleles.max(axis=(1, 2))
         is_unlisted = highest > alt_counts
