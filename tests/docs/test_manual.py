@@ -1,5 +1,6 @@
 """The manual against the program: its commands, their output, its options and its links."""
 
+import ast
 import html
 import re
 import subprocess
@@ -88,6 +89,18 @@ def test_the_paragraph_for_a_paper_is_the_reports(tmp_path):
     quoted = re.findall(r"(?m)^> (.*)", (DOCS / "choosing.md").read_text())
     assert quoted
     assert " ".join(quoted) in " ".join(report.split())
+
+
+def test_the_messages_that_troubleshooting_quotes_are_the_programs():
+    texts = []
+    for path in (ROOT / "src").rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text()))
+        texts += [str(node.value) for node in nodes if isinstance(node, ast.Constant)]
+    messages = "\n".join(texts)
+
+    page = (DOCS / "troubleshooting.md").read_text()
+    first_cells = re.findall(r"(?m)^\| (.+?) \|", page[: page.index("## Surprises")])
+    assert {cell for cell in first_cells if cell not in messages} == {"The message says"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
