@@ -47,6 +47,9 @@ def graph_text(facts: dict[str, Any]) -> str:
     keep = facts.get("keep")
     if keep:
         entries.append(Entry("Samples", f"{keep['samples']:,} kept by {keep['file']}"))
+    keep_if = facts.get("keep_if")
+    if keep_if:
+        entries.append(Entry("Samples", f"{keep_if['samples']:,} kept by {keep_if['condition']}"))
     isolated = "isolated ones are not listed"
     if facts["lists_isolated"]:
         isolated = f"{facts['isolated']:,} isolated"
