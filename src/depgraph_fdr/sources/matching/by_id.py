@@ -12,7 +12,7 @@ from depgraph_fdr.variants.site_matching import ROWS_AT_ONCE, Hits, SiteIndex, b
 from depgraph_fdr.variants.table import Variants
 
 NO_TWIN = -1
-_LOOKED_UP_AT_ONCE = 1 << 19  # the more IDs, the closer together their places in the index
+_LOOKED_UP_AT_ONCE = 1 << 18  # the more IDs, the closer together their places in the index
 _SAMPLED_IDS = 1000
 _FOREIGN_BELOW = 0.2  # of the IDs: so few cost less to look up twice than all to compare by site
 
@@ -54,7 +54,7 @@ def match_by_id(variants: Variants, tested: Bools, sites: SiteIndex, workers: Wo
     index = finished_index()
 
     # Comparing an ID with those at its site is quicker than looking it up, if it is to be found.
-    rest = np.flatnonzero(twins == NO_TWIN)
+    rest = np.flatnonzero(twins == NO_TWIN).astype(np.int32)
     if _seem_foreign(variants, rest, index):
         rest = _first_with_id(variants, rest, index, workers).rows
     for hits in workers.map(partial(_first_at_site, variants, sites), batches_of(rest)):

@@ -21,6 +21,7 @@ from depgraph_fdr.runtime.arrays import (
     flags,
     is_among,
 )
+from depgraph_fdr.runtime.memory import release_freed_memory
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.matching.by_id import NO_TWIN, IdMatch, match_by_id, no_id_match
@@ -96,6 +97,7 @@ def match_to_catalog(
         catalog: The reference's variants. Those with no row's site or ID make no difference.
         mode: That of --match.
     """
+    release_freed_memory()  # of the threads that read the catalog
     sites = SiteIndex(catalog)
     by_id = no_id_match(len(variants))
     if mode != "position":
@@ -105,6 +107,7 @@ def match_to_catalog(
     if mode == "id":
         return _by_id_alone(variants, catalog, by_id, by_site, messages)
     rows = _rows_to_match_by_site(variants, tested, by_id, sites)
+    release_freed_memory()
     by_site = match_by_site(variants, rows, sites, workers)
     if by_site.loose_count:
         messages.note(
@@ -142,7 +145,7 @@ def _rows_to_match_by_site(
     is_crowded = sites.crowded()
     if is_crowded.any():
         is_unsure |= is_crowded[by_id.twins]
-    return np.flatnonzero(is_unsure & tested & variants.placed)
+    return np.flatnonzero(is_unsure & tested & variants.placed).astype(np.int32)
 
 
 def _by_id_alone(
