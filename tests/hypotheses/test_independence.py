@@ -59,7 +59,35 @@ def test_known_results_are_refused_whatever_they_hold(column, z):
     assert_refused(rows, p_col="P", filter=f"{column}<0.1")
     assert_refused(rows, p_col="P", weight_col=column)
     assert_refused(rows, p_col="P", direction=column)
-    assert_refused(rows, p_col="P", block_column=column, method="indbh1")
+
+
+@pytest.mark.parametrize("column", ["B", "Z", "BETA", "CHISQ", "FDR"])
+def test_block_labels_named_like_a_result_must_be_runs(column, z):
+    options = {"p_col": "P", "block_column": column, "method": "indbh1"}
+    for labels in (np.arange(SIZE) // 20, [f"block{row // 20}" for row in range(SIZE)]):
+        rows = table_of(z).with_columns(pl.Series(column, labels)).sort("P")
+        assert analyze(rows, **options).summary["m"] == SIZE
+    for results in (z, z.round(2), z.round()):
+        assert_refused(table_of(z).with_columns(**{column: results}).sort("P"), **options)
+
+
+@pytest.mark.parametrize("column", ["P", "q_bh", "ld_component"])
+def test_the_tested_p_and_our_own_columns_are_never_block_labels(column, z):
+    rows = table_of(z[:5]).with_columns(pl.lit(0.5).alias(column))
+    assert_refused(rows, block_column=column, method="indbh1")
+
+
+@pytest.mark.parametrize("column", ["B", "Z", "EFFECT"])
+def test_words_under_an_ambiguous_name_are_judged_from_the_data(column, z):
+    def with_cells(is_chosen, chosen="missense", other="intron"):
+        return table_of(z).with_columns(**{column: np.where(is_chosen, chosen, other)})
+
+    condition = f"{column}==missense"
+    result = analyze(with_cells(np.arange(SIZE) % 2), method="bh", filter=condition)
+    assert result.summary["m"] == SIZE // 2
+    assert not said(result)
+    assert_refused(with_cells(p_of(z) < 0.05), filter=condition)
+    assert_refused(with_cells(z > 0, "+", "-"), filter=f"{column}==+")
 
 
 def test_our_own_columns_are_known_results(tmp_path, gwas):

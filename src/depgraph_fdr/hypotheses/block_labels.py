@@ -33,6 +33,9 @@ def block_labels(
     if name is None:
         return None
     labels = sumstats.extras[_FLAG]
-    if not choosing_column(sumstats.columns, options, name, _FLAG, Use.BLOCKS).is_safe:
+    column = choosing_column(sumstats.columns, options, name, _FLAG, Use.BLOCKS)
+    if column.must_be_runs:
+        judge.check_runs(f"{_FLAG} {name}", labels)
+    if not column.is_safe:
         judge.check_labels(f"{_FLAG} {name}", labels)
     return labels

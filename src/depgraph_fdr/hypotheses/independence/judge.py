@@ -10,13 +10,14 @@ from depgraph_fdr.errors import UsageError
 from depgraph_fdr.files.numbers import is_missing
 from depgraph_fdr.hypotheses.independence import evidence
 from depgraph_fdr.hypotheses.independence.names import Use
-from depgraph_fdr.hypotheses.independence.null_rows import RowSample, sample_of
-from depgraph_fdr.runtime.arrays import Bools, Floats
+from depgraph_fdr.hypotheses.independence.null_rows import RowSample, order_of_linkage, sample_of
+from depgraph_fdr.runtime.arrays import Bools, Floats, first_of_each
 from depgraph_fdr.variants.table import Variants
 
 OVERWHELMING = 12.0  # a chance of 6 in a million
 _SUSPICIOUS = 4.0  # one in fifty
 _SUPPORTING = 2.0  # two standard errors
+_LEAST_MEAN_RUN = 2  # in rows: a statistic, too, has a value of its own for each stretch of one row
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,20 @@ class Judge:
         )
         if strongest_evidence >= OVERWHELMING:
             raise refusal(f"the labels of {name} follow the study's own p-values", Use.BLOCKS)
+
+    def check_runs(self, name: str, labels: pl.Series) -> None:
+        """Of block labels that are named like a result. All rows count, since runs may be short."""
+        rows = np.flatnonzero(self.among & ~is_missing(labels).to_numpy())
+        rows = rows[order_of_linkage(self.variants.take(rows), self.p[rows])]
+        numbers = labels.gather(rows).rank("dense").to_numpy().astype(np.int64)
+        run_count = np.count_nonzero(first_of_each(numbers))
+        if evidence.are_runs(numbers) and run_count * _LEAST_MEAN_RUN <= len(rows):
+            return
+        raise UsageError(
+            f"{name} is named like one of the study's own results, and its values are no runs of "
+            f"labels along the genome. That would void the guarantee. {Use.BLOCKS.remedy} "
+            "If these do, give the column another name."
+        )
 
     def agree_too_well(self, agreement: Floats) -> bool:
         """`agreement` is each effect's sign times its expected sign."""

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from enum import Enum
 
+import numpy as np
+
 from depgraph_fdr.errors import UsageError
 from depgraph_fdr.options.study import ColumnOptions
 from depgraph_fdr.sumstats import formats
@@ -33,6 +35,8 @@ _OTHER_TOOLS_RESULTS = (
     r"chisq.*|pvalue(na|c|nac)|pnospa|fdr|qval(ue)?",
     r"pmbat.*|pfastbat|topsnppvalue|pmulti|pjoint|psnpwise(mean|top1)",
 )
+# With words in its cells, such a column is something else, as EFFECT is with "missense".
+_AMBIGUOUS = ("b", "z", "effect", "or", "hr", "stat")
 # Another study's adjusted p-values may be named q_something too, so only our methods count.
 _OUR_RESULTS = (
     r"rejected.*",
@@ -57,10 +61,14 @@ class Use(Enum):
 
 @dataclass(frozen=True)
 class ChoosingColumn:
-    """A column that is no known result. Unless it `is_safe`, its values have yet to be judged."""
+    """A column that is no known result. Unless it `is_safe`, its values have yet to be judged.
+
+    Block labels may be named like a result. They then `must_be_runs` along the genome.
+    """
 
     index: int
     is_safe: bool
+    must_be_runs: bool = False
 
 
 def choosing_column(
@@ -73,12 +81,18 @@ def choosing_column(
     """
     header = columns.header
     index = header.find(wanted, flag)
-    if _is_tested_result(columns, options, index):
+    is_tested_result = _is_tested_result(columns, options, index)
+    is_named_as_result = _is_named_as_result(columns, index)
+    if use is Use.BLOCKS and (is_tested_result or is_named_as_result):
+        is_tested_p = index in (columns.p, columns.p_column.exponent)
+        if not is_tested_p and not _fits(header.names[index], _OUR_RESULTS):
+            return ChoosingColumn(index, is_safe=False, must_be_runs=True)
+    if is_tested_result:
         raise UsageError(
             f"{flag} uses {header.quote(index)}, which is the study's own p-value or effect. "
             f"That would void the guarantee. {use.remedy}"
         )
-    if _is_named_as_result(columns, index):
+    if is_named_as_result:
         raise UsageError(
             f"{flag} uses {header.quote(index)}, which by its name is the study's own p-value, "
             f"statistic or effect, or follows from them. That would void the guarantee. "
@@ -109,9 +123,18 @@ def _is_named_as_result(columns: Columns, index: int) -> bool:
     name = header.names[index]
     if _are_of_two_populations(name, header.names[columns.p]):
         return False
+    if name in _AMBIGUOUS and _holds_words(columns, index):
+        return False
     if columns.format.name == "METAL" and name == "direction":
         return True
     return bool(header.scale_of(index)) or _fits(name, _OTHER_TOOLS_RESULTS + _OUR_RESULTS)
+
+
+def _holds_words(columns: Columns, index: int) -> bool:
+    """A bare + or - is no word: it may well be the effect's sign."""
+    has_numbers = not np.isnan(columns.preview.numbers(index)).all()
+    has_letters = columns.preview.text(index).str.contains(r"\p{L}").any()
+    return has_letters and not has_numbers
 
 
 def _are_of_two_populations(first_name: str, second_name: str) -> bool:

@@ -112,7 +112,7 @@ def sample_of(chosen: Bools, p: Floats, variants: Variants) -> RowSample:
     """A sample of the `chosen` rows, which all have a p-value. Each argument has every row."""
     rows = np.flatnonzero(chosen)
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
-    rows = rows[_order_of_linkage(variants.take(rows), p[rows])]
+    rows = rows[order_of_linkage(variants.take(rows), p[rows])]
     return RowSample(rows, p[rows])
 
 
@@ -125,7 +125,7 @@ def standard_ranks(values: Floats) -> Floats:
     return standard
 
 
-def _order_of_linkage(variants: Variants, p: Floats) -> Ints:
+def order_of_linkage(variants: Variants, p: Floats) -> Ints:
     """By site. Without sites it is the file's order, unless that is by p, and then the IDs'."""
     variants = variants.with_sites_from_ids()
     every_row = np.arange(len(variants))
