@@ -189,6 +189,12 @@ def test_another_populations_frequency_is_never_taken(p_name):
         require_frequency(sumstats.columns, ColumnOptions(), "--min-maf")
 
 
+def test_a_single_frequency_of_an_unknown_name_is_offered():
+    sumstats, _ = read(table({"RISK_FRQ": OURS.frequency, "P": OURS.p}))
+    with pytest.raises(DataError, match=r"'RISK_FRQ' may hold them.* name it with --freq-col"):
+        require_frequency(sumstats.columns, ColumnOptions(), "--min-maf")
+
+
 def test_the_frequency_of_a_gwas_vcf(tmp_path):
     lines = [
         "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT trait",

@@ -23,7 +23,7 @@ class _RowCounting(PositionalSource):
         variants = _with_sites_if_most_have_one(variants)
         placed = variants.placed
         if placed.any():
-            super().__init__(variants, description, placed)
+            super().__init__(variants, description, placed, splits_by_chromosome=True)
             self._places = _places_in_genome(variants, counted & placed)
         else:
             description += ", in file order"
@@ -85,7 +85,8 @@ class DistanceBand(PositionalSource):
 
     def __init__(self, variants: Variants, kb: float) -> None:
         variants = variants.require_sites("--band-kb")
-        super().__init__(variants, f"variants at most {kb:g} kb apart", variants.placed)
+        description = f"variants at most {kb:g} kb apart"
+        super().__init__(variants, description, variants.placed, splits_by_chromosome=True)
         self._kb = kb
 
     def graph(self, rows: Ints) -> Graph:

@@ -67,7 +67,7 @@ class Source(ABC):
         description: Completes "the graph joins ...".
         found: The rows whose edges it knows. By default, all.
         splits_by_chromosome: No edge joins rows whose chromosome codes differ, so that the whole
-            graph can be built a chromosome at a time.
+            graph can be built a chromosome at a time. A wrong True loses edges; False is safe.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Source(ABC):
         description: str,
         found: Bools | None = None,
         *,
-        splits_by_chromosome: bool = True,
+        splits_by_chromosome: bool,
     ) -> None:
         self.variants = variants
         self.description = description

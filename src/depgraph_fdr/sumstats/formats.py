@@ -6,14 +6,22 @@ list the likelier name comes first.
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, get_args
+
+# Those of --p-scale, and a z-score of which only the upper tail counts.
+Scale = Literal["p", "neglog10", "log10", "ln", "z", "chisq", "z_upper"]
 
 
-class ScaledName(NamedTuple):
+@dataclass(frozen=True)
+class ScaledName:
     """A pattern for a column's name, and the scale of the values in such a column."""
 
     pattern: str
-    scale: str
+    scale: Scale
+
+    def __post_init__(self) -> None:
+        if self.scale not in get_args(Scale):
+            raise ValueError(f"the scale {self.scale!r} is none of {get_args(Scale)}")
 
 
 @dataclass(frozen=True)

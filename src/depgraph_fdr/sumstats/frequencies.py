@@ -82,6 +82,12 @@ def require_frequency(columns: Columns, options: ColumnOptions, needed_by: str) 
         return frequency
     header = columns.header
     others = [index for index, stem in enumerate(header.stems) if _is_frequency_stem(stem)]
+    if len(others) == 1:
+        raise DataError(
+            f"{header.file}: {needed_by} needs the study's allele frequencies. "
+            f"{header.quote(others[0])} may hold them, but by its name it could be of another "
+            "sample or trait. If it is the right column, name it with --freq-col."
+        )
     if others:
         raise DataError(
             f"{header.file}: it is not known which frequency goes with {header.quote(columns.p)}, "
