@@ -2,7 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from depgraph_fdr import analyze
+
 from checks.populations import VARIANTS, Checked, study_of, write_panel
+from helpers import said
 
 THREE_CHROMOSOMES = np.repeat(["1", "2", "3"], VARIANTS // 3)
 
@@ -90,3 +93,27 @@ def test_one_chromosome_beside_a_genome_gets_a_note_unless_m_is_given(tmp_path):
     assert "Only chromosome 3 is tested, but the panel has 3 chromosomes" in run.notes
     assert not run.warnings
     assert Checked(study.tail(200), n_tests=600, **panel).outcomes["chromosomes"] == "passed"
+
+
+def test_a_region_beside_a_panel_of_its_own_is_not_said_to_span_the_genome(tmp_path):
+    study = study_of()
+    run = Checked(study, **write_panel(tmp_path, study))
+    assert run.outcomes["chromosomes"] == "not run"
+    assert "between positions 50,000 and 30,000,000" in run.details["chromosomes"]
+    assert not run.warnings
+
+
+def test_a_few_of_the_panels_chromosomes_are_noted(tmp_path):
+    study = study_of(chromosomes=np.repeat(np.arange(1, 7), 100))
+    run = Checked(study.head(200), **write_panel(tmp_path, study))
+    assert run.outcomes["chromosomes"] == "noted"
+    assert "Bonferroni" not in run.notes
+
+
+def test_on_one_chromosome_the_signals_have_the_threshold_that_is_noted(tmp_path):
+    threshold = 0.05 / VARIANTS
+    study = with_p({100: threshold * 0.99, 300: threshold * 1.01})
+    result = analyze(study, signal_p=0.01, signal_kb=1000, **write_panel(tmp_path, study))
+    assert "Bonferroni's: a signal needs p <= 0.05 / 600 = 8.33e-05" in said(result, "notes")
+    assert "v100" in result.signals["lead"] and "v300" not in result.signals["lead"]
+    assert said(analyze(study), "notes").count("Bonferroni") == 1

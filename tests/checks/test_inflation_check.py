@@ -43,8 +43,16 @@ def test_a_high_lambda_gets_a_note_with_the_bound():
 
 def test_a_corrected_study_gets_no_such_note():
     run = Checked(inflated(1.3), inflation="1.1")
-    assert run.outcomes["inflation"] == "passed"
+    assert run.outcomes["inflation"] == "noted"
+    assert "divided by 1.1. Before that, genomic control's λ was 1.3" in run.details["inflation"]
     assert "confounding" not in run.notes
+
+
+def test_one_chromosome_is_sent_to_the_genome_wide_intercept():
+    study = inflated(1.3)
+    assert "intercept of the genome-wide study" in Checked(study).notes
+    notes = Checked(study.with_columns(CHR=np.repeat([1, 2, 3], 200))).notes
+    assert "LD score regression" in notes and "says little" not in notes
 
 
 def test_top_hits_and_few_tests_are_not_judged():

@@ -142,3 +142,19 @@ def test_explain_names_the_file_and_the_line_of_a_row(tmp_path):
     assert "chr2.tsv" in row["source"] and row["source"].endswith("line 3")
     assert row["source"] in text
     assert "shadowed by a2 (p = 1e-09, 0.895 kb away), which is stronger and within" in text
+
+
+@pytest.mark.parametrize("constant", [0, 1])
+def test_an_undefined_r2_is_not_given_as_zero(constant, tmp_path):
+    calls = np.random.default_rng(0).integers(3, size=(2, 200))
+    calls[constant] = 0
+    panel = write_bed(tmp_path / "panel", calls, [1, 1], [1000, 2000])
+    rows = {"SNP": ["v0", "v1"], "CHR": 1, "POS": [1000, 2000], "P": [1e-20, 1e-9]}
+    arguments = [write_table(tmp_path / "study.tsv", rows), "--bfile", panel]
+
+    row, text = said_of("v1", *arguments)
+    shadow = row["signal"]["shadow"]
+    assert (shadow["reason"], shadow["r2"], shadow["unexplained_z"]) == ("neighbour", None, None)
+    assert "Their r² is undefined" in text and "r² = " not in text
+    warning = " ".join(cli("run", *arguments).stderr.split())
+    assert "widen the start, end and n_variants" in warning and "--exclude" in warning

@@ -32,6 +32,7 @@ _FEWEST_ROWS_IN_A_STRETCH = 30
 _BIN_BP = 100_000
 _FEWEST_BINS = 10
 _FEWEST_CHROMOSOMES_OF_A_GENOME = 3
+_SHARE_OF_A_GENOME = 0.5  # of the panel's chromosomes: a study with no more is only a part
 _MOST_NAMED = 3
 
 
@@ -116,10 +117,16 @@ def check_chromosomes(study: Study, panel_chromosomes: list[int], messages: Mess
     theirs = _main_chromosomes(panel_chromosomes, variants)
     if not ours:
         return CHROMOSOMES.not_run("No tested row is on an autosome or X.")
-    if len(ours) > 1 or len(theirs) < _FEWEST_CHROMOSOMES_OF_A_GENOME:
-        return CHROMOSOMES.passed(
-            f"The study has {counted(len(ours), 'chromosome')}, and the panel {len(theirs):,}."
+    counts = f"The study has {counted(len(ours), 'chromosome')}, and the panel {len(theirs):,}."
+    scope = "The FDR holds for these tests alone, and not for such runs put together."
+    if len(theirs) < _FEWEST_CHROMOSOMES_OF_A_GENOME:
+        return CHROMOSOMES.not_run(
+            f"{counts} That is too few to stand for a genome. {_extent(study)}{scope}"
         )
+    if len(ours) > len(theirs) * _SHARE_OF_A_GENOME:
+        return CHROMOSOMES.passed(counts)
+    if len(ours) > 1:
+        return CHROMOSOMES.noted_quietly(f"{counts} {scope}")
     return CHROMOSOMES.noted(
         f"Only chromosome {variants.chromosome_name(ours[0])} is tested, but the panel has "
         f"{len(theirs):,} chromosomes, so m is probably too small.",
@@ -127,6 +134,15 @@ def check_chromosomes(study: Study, panel_chromosomes: list[int], messages: Mess
         "the study's files in one run, or the number of all its tests with --n-tests.",
         messages,
     )
+
+
+def _extent(study: Study) -> str:
+    """A sentence on the span of a study of one chromosome, and a blank. Else it is empty."""
+    variants = study.variants
+    positions = variants.positions[study.hypotheses.tested & variants.placed]
+    if not len(positions) or not study.is_on_one_chromosome():
+        return ""
+    return f"The tests lie between positions {positions.min():,} and {positions.max():,}. "
 
 
 def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Ints:

@@ -15,6 +15,15 @@ _MOST_LAMBDA = 1.05
 # The standard error of λ is 2.3 / √tests, so that with fewer it says nothing.
 _FEWEST_TESTS = 100
 
+_ADVICE_FOR_A_GENOME = (
+    "To correct for confounding alone, the usual thing to pass to --inflation is the intercept "
+    "of LD score regression (LDSC)."
+)
+_ADVICE_FOR_A_REGION = (
+    "But the λ of a region or of one chromosome says little. To correct for confounding, pass "
+    "to --inflation the LDSC intercept of the genome-wide study."
+)
+
 
 def check_inflation(study: Study, alpha: float, bh_count: int, messages: Messages) -> Check:
     """A high λ gets only a note, since a polygenic trait raises it with no fault.
@@ -23,7 +32,7 @@ def check_inflation(study: Study, alpha: float, bh_count: int, messages: Message
     """
     inflation = study.inflation
     if inflation.applied > 1:
-        return INFLATION.passed(f"Each chi-square was divided by {inflation.applied:.4g}.")
+        return INFLATION.noted_quietly(_correction_made(study))
     reason = _why_lambda_says_nothing(study)
     if reason is not None:
         return INFLATION.not_run(f"Genomic control's λ can't be judged, since {reason}.")
@@ -40,8 +49,7 @@ def check_inflation(study: Study, alpha: float, bh_count: int, messages: Message
     return INFLATION.noted(
         f"{finding} A polygenic trait raises λ by itself, but if all of it were confounding, the "
         f"FDR bound would be about {bound:.2g} instead of {alpha:g}.",
-        "To correct for confounding alone, the usual thing to pass to --inflation is the intercept "
-        "of LD score regression (LDSC).",
+        _ADVICE_FOR_A_REGION if study.is_on_one_chromosome() else _ADVICE_FOR_A_GENOME,
         messages,
     )
 
@@ -59,6 +67,14 @@ def excess_of_false_positives(threshold: float, inflation: float, sides: int) ->
     z = -NormalDist().inv_cdf(tail)
     inflated_tail = math.erfc(z / math.sqrt(2 * inflation)) / 2
     return max(inflated_tail / tail, 1.0)
+
+
+def _correction_made(study: Study) -> str:
+    inflation = study.inflation
+    text = f"Each chi-square was divided by {inflation.applied:.4g}."
+    if inflation.lambda_gc is not None and _why_lambda_says_nothing(study) is None:
+        text += f" Before that, genomic control's λ was {inflation.lambda_gc:.3f}."
+    return f"{text} The run can't tell whether that removes all confounding."
 
 
 def _why_lambda_says_nothing(study: Study) -> str | None:

@@ -26,6 +26,10 @@ class Question:
         messages.note(f"{finding} {advice}")
         return Check(self.key, self.text, Outcome.NOTED, finding)
 
+    def noted_quietly(self, finding: str) -> Check:
+        """For the report and the summary only, where there is nothing to advise."""
+        return Check(self.key, self.text, Outcome.NOTED, finding)
+
     def failed(self, finding: str, advice: str, messages: Messages) -> Check:
         messages.warn(f"{finding} {advice}")
         return Check(self.key, self.text, Outcome.FAILED, finding)

@@ -55,8 +55,9 @@ class ShadowFacts:
     Attributes:
         reason: "neighbour", "near", "too weak" or "explained".
         distance: In base pairs.
-        unexplained_z: With a panel, what that variant leaves of this one's z.
-        needed_z: What it would have to leave.
+        r2: None with no panel, and where it is undefined.
+        unexplained_z: What that variant leaves of this one's z. None where `r2` is.
+        needed_z: With a panel, what it would have to leave.
     """
 
     variant: RowFacts
@@ -65,6 +66,11 @@ class ShadowFacts:
     r2: float | None
     unexplained_z: float | None
     needed_z: float | None
+
+    @property
+    def is_r2_undefined(self) -> bool:
+        """There is a panel, but one of the two is not in it, or does not vary there."""
+        return self.r2 is None and self.needed_z is not None and self.distance is not None
 
 
 @dataclass(frozen=True)

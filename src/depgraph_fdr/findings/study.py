@@ -11,6 +11,8 @@ from depgraph_fdr.hypotheses.inflation import Inflation
 from depgraph_fdr.runtime.arrays import Ints, first_of_each
 from depgraph_fdr.sumstats.reader import Sumstats
 from depgraph_fdr.sumstats.scales import TINY
+from depgraph_fdr.variants.chromosome_blocks import ANY_CHROMOSOME, chromosome_blocks
+from depgraph_fdr.variants.chromosomes import codes_in
 from depgraph_fdr.variants.table import Variants
 
 
@@ -28,6 +30,11 @@ class Study:
     def unit(self) -> str:
         """What a row is: a variant, a gene or a region."""
         return self.sumstats.unit
+
+    def is_on_one_chromosome(self) -> bool:
+        """Whether the tested rows that have a known chromosome all have the same."""
+        blocks = chromosome_blocks(self.variants)[self.hypotheses.tested]
+        return len(set(codes_in(blocks)) - {ANY_CHROMOSOME}) == 1
 
     def strongest_first(self, rows: Ints, hypotheses: Hypotheses) -> Ints:
         """Indices into `rows`, by their p-values among these hypotheses.

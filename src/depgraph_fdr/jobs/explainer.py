@@ -26,6 +26,7 @@ from depgraph_fdr.procedures.options import ProcedureOptions
 from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.procedures.running import MODEST_WORK, reject_among, threshold
 from depgraph_fdr.procedures.signals.explanation import shadow_of
+from depgraph_fdr.procedures.signals.inputs import ShadowRule
 from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.runtime.deadline import OutOfWork
 
@@ -159,12 +160,17 @@ class Explainer:
         shadow = shadow_of(shadowing.candidates, rule, shadowing.peaks, vertex, self.wide.deadline)
         if shadow is None:
             return None
+        r2 = None
+        unexplained_z = None
+        if shadow.r is not None and _both_vary(rule, vertex, shadow.owner):
+            r2 = shadow.r**2
+            unexplained_z = shadow.unexplained
         return ShadowFacts(
             variant=self._facts_of(shadowing.rows[shadow.owner]),
             reason=shadow.reason.value,
             distance=shadow.distance,
-            r2=None if shadow.r is None else shadow.r**2,
-            unexplained_z=shadow.unexplained,
+            r2=r2,
+            unexplained_z=unexplained_z,
             needed_z=None if rule.panel is None else rule.panel.z,
         )
 
@@ -181,6 +187,13 @@ class Explainer:
     def _facts(self, rows: Ints) -> list[RowFacts]:
         frame = self.study.describe(rows).with_columns(row=rows + 1)
         return [RowFacts(**record) for record in frame.to_dicts()]
+
+
+def _both_vary(rule: ShadowRule, vertex: int, other: int) -> bool:
+    """Whether the panel has both, with variation. Only then has each an r with itself."""
+    assert rule.panel is not None
+    pair = np.array([vertex, other])
+    return bool(rule.panel.correlations.between(pair, pair).diagonal().all())
 
 
 def _indbh(k: int) -> Method:

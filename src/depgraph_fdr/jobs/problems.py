@@ -162,6 +162,9 @@ def _with_peaks(
         facilities.workers,
         facilities.messages,
     )
+    # A run that names no source has been told so already.
+    if request.graph.sources and study.is_on_one_chromosome():
+        _note_bonferroni(study.hypotheses, request.procedures.alpha, facilities.messages)
     peaks = Problem(
         problem.p,
         problem.m,
@@ -173,3 +176,11 @@ def _with_peaks(
     )
     problem = replace(problem, peaks=peaks.narrowed())
     return replace(prepared, problem=problem, shadowing=shadowing)
+
+
+def _note_bonferroni(hypotheses: Hypotheses, alpha: float, messages: Messages) -> None:
+    value = "p" if hypotheses.scaled_weights is None else "p/w"
+    messages.note(
+        "All tests are on one chromosome, so the rule for signals is Bonferroni's: a signal needs "
+        f"{value} <= {alpha:g} / {hypotheses.m:,} = {alpha / hypotheses.m:.3g}."
+    )

@@ -16,7 +16,7 @@ REASONS = {
     Status.FILTERED: "filtered out",
 }
 SIGNAL_GUARANTEE = (
-    "It is proved that few signals are false, but only measured that they are distinct."
+    "The FDR is proved, but that the signals are distinct was measured only in simulations."
 )
 INFLATION_ORIGINS = {"gc": "genomic control", "ldsc": "LDSC's intercept"}
 NOTHING = "–"  # in a cell of the report that has no value

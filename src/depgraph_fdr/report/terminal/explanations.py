@@ -102,6 +102,8 @@ def _shadow(shadow: ShadowFacts) -> str:
     else:
         text = f"it is shadowed by {stronger}, whose LD with it explains too much of it."
 
+    if shadow.is_r2_undefined:
+        return f"{text} Their r² is undefined: one does not vary in the panel, or is not in it."
     if shadow.unexplained_z is None or shadow.needed_z is None:
         return text
     if shadow.unexplained_z <= 0:

@@ -161,6 +161,7 @@ class PanelLinks(Links):
             self._messages.warn(
                 f"r² is undefined for {counted(len(variants), 'variant')} with no variation in "
                 f"{self._panel.name}, such as {self.catalog.describe(variants[0])}. Each was "
-                "joined to its whole window, which costs power. A larger panel, or one of the "
-                "study's ancestry, would tell."
+                "joined to its whole window. That costs power, and can widen the start, end and "
+                "n_variants of signals and leads. Use a panel in which such variants vary, or "
+                "list them in a file for --exclude."
             )

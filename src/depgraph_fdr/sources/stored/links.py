@@ -80,7 +80,9 @@ class StoredLinks(Links):
             self._messages.warn(
                 f"r² is undefined for {counted(undefined_count, 'pair')} in "
                 f"{self._reference.name}, as a variant does not vary in the panel or has several "
-                "alleles. They were joined, which costs power. A larger panel would tell."
+                "alleles. They were joined, which costs power, and can widen the start, end and "
+                "n_variants of signals and leads. Use a panel in which such variants vary, or "
+                "list them in a file for --exclude."
             )
 
     def check_window(self, members: Ints, joined: Joined) -> None:
