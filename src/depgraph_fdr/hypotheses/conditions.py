@@ -2,7 +2,9 @@
 
 import operator
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,7 +15,7 @@ from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
 from depgraph_fdr.variants.chromosomes import MT, PAR, UNPLACED, X, code_of
 from depgraph_fdr.variants.genome import Genome
 
-_COMPARISONS = {
+_COMPARISONS: dict[str, Callable[[pl.Series, Any], Any]] = {
     "<=": operator.le,
     ">=": operator.ge,
     "!=": operator.ne,
