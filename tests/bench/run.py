@@ -1,7 +1,10 @@
 """The benchmark: `make bench`. It prints Markdown, and fails on a wrong answer, not a slow one."""
 
 import argparse
+import compileall
 from pathlib import Path
+
+import depgraph_fdr
 
 from parts import Parts
 from rows import HEADER, measure_row, stage_table
@@ -17,6 +20,10 @@ def main():
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
+
+    # pip compiles what it installs, the floor's polars included. In a checkout, and where Python
+    # may not write bytecode, every run would compile our source again.
+    compileall.compile_dir(Path(depgraph_fdr.__file__).parent, quiet=1)
 
     parts = Parts(arguments.folder)
     seconds_by_row = {}

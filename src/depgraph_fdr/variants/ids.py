@@ -16,6 +16,8 @@ _POSITIONAL_ID = (
 )
 _NO_ID = (*MISSING, *(word.upper() for word in MISSING), "NaN", "None")
 _LONGEST_NO_ID = max(len(word) for word in _NO_ID)
+_FIRST_LOOK = 1000  # IDs
+_LIST_SEPARATORS = (",", ";")
 # A member of a list of IDs. Bases alone are none: they are the alleles of 1:5:A:C,G.
 _LIST_MEMBER = r"[^,; ]*[^,; ACGT][^,; ]*"
 
@@ -60,12 +62,37 @@ def sites_in_ids(ids: pl.Series) -> IdSites:
     return sites
 
 
+def is_list(ids: pl.Series) -> pl.Series:
+    """Whether each ID is a list, such as "rs1,rs2"."""
+    return ids.str.contains_any(_LIST_SEPARATORS).fill_null(False)
+
+
 def spelled_ids(ids: pl.Series) -> pl.DataFrame:
     """Each `id` with its `index`. A list such as "rs1,rs2" also gives each of its members."""
     whole = ids.to_frame("id").with_row_index("index").drop_nulls()
-    lists = whole.filter(pl.col("id").str.contains_any([",", ";"]))
+    lists = whole.filter(is_list(whole["id"]))
     members = lists.with_columns(pl.col("id").str.extract_all(_LIST_MEMBER)).explode("id")
     return pl.concat([whole, members.drop_nulls()])
+
+
+def sort_apart(ids: pl.Series, others: pl.Series) -> bool:
+    """Whether `ids` can name none of the `others`, since one list sorts wholly before the other.
+
+    IDs such as 1_752566_A_G and rs3094315 do. It spares looking up millions in vain.
+    """
+    if ids.null_count() == len(ids) or others.null_count() == len(others):
+        return True
+    # Most lists that overlap show it at once.
+    for size in (_FIRST_LOOK, len(ids) + len(others)):
+        ours = ids.head(size).drop_nulls()
+        theirs = others.head(size).drop_nulls()
+        if len(ours) and len(theirs) and _ranges_overlap(ours, theirs):
+            return False
+    return not is_list(ids).any()  # a list's members may sort anywhere
+
+
+def _ranges_overlap(first: pl.Series, second: pl.Series) -> bool:
+    return str(first.min()) <= str(second.max()) and str(second.min()) <= str(first.max())
 
 
 def id_hashes(ids: pl.Series) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 from depgraph_fdr.runtime.arrays import Bools, Ints, distinct, first_of_each
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.matching.id_index import IdIndex
+from depgraph_fdr.variants.ids import sort_apart
 from depgraph_fdr.variants.site_matching import ROWS_AT_ONCE, Hits, SiteIndex, batches_of
 from depgraph_fdr.variants.table import Variants
 
@@ -48,6 +49,8 @@ def match_by_id(variants: Variants, tested: Bools, sites: SiteIndex, workers: Wo
     """Untested rows get twins too, since a twin's site gives a row its place in a band."""
     catalog = sites.listed
     if not (variants.has_ids and catalog.has_ids):
+        return no_id_match(len(variants))
+    if sort_apart(variants.ids, catalog.ids):
         return no_id_match(len(variants))
     finished_index = workers.start(partial(IdIndex, catalog.ids))
     twins = _twins_on_own_lines(variants, catalog)

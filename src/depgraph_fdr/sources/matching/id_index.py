@@ -19,6 +19,8 @@ class IdIndex:
     def __init__(self, ids: pl.Series) -> None:
         self._ids = ids
         self._keys = _sorted_keys(ids)
+        # The variants, sorted, whose ID another may have too.
+        self.possible_repeats = _with_shared_hashes(self._keys)
 
     def hits(self, ids: pl.Series) -> Hits:
         """Every pair of an index into `ids` and a variant that it names, sorted by both.
@@ -45,6 +47,14 @@ class IdIndex:
         stops = self._keys.searchsorted(keys | _INDEX_MASK, "right")
         owners, places = expand_ranges(starts[is_found], stops)
         return keys[owners] & _INDEX_MASK, self._keys[places] & _INDEX_MASK
+
+
+def _with_shared_hashes(keys: Ints) -> Ints:
+    """The sorted indices of those of these sorted keys whose hash is also a neighbour's."""
+    hashes = np.empty(len(keys), np.int32)
+    np.right_shift(keys, _INDEX_BITS, out=hashes, casting="unsafe")  # with no copy in 64 bits
+    earlier = np.flatnonzero(hashes[1:] == hashes[:-1])
+    return distinct(np.append(keys[earlier], keys[earlier + 1]) & _INDEX_MASK)
 
 
 def _sorted_keys(ids: pl.Series) -> Ints:

@@ -26,7 +26,7 @@ from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.matching.by_id import NO_TWIN, IdMatch, match_by_id, no_id_match
 from depgraph_fdr.sources.matching.id_index import IdIndex
-from depgraph_fdr.variants.ids import spelled_ids
+from depgraph_fdr.variants.ids import is_list, spelled_ids
 from depgraph_fdr.variants.site_matching import Hits, SiteIndex, SiteMatch, match_by_site
 from depgraph_fdr.variants.table import Variants
 
@@ -76,9 +76,17 @@ class Match:
 
         if self.id_index is not None:
             named = np.flatnonzero(self.is_named[rows])
+            named = named[self._may_name_several(self.id_index, rows[named])]
             by_id = self.id_index.hits(self.variants.ids.gather(rows[named]))
             pairs.append(_as_numbers(named[by_id.rows], by_id.variants))
         return np.divmod(distinct(np.concatenate(pairs)), 1 << _VARIANT_BITS)
+
+    def _may_name_several(self, index: IdIndex, rows: Ints) -> Bools:
+        """Any other row has its twin's ID, which no second variant has, and needs no looking up."""
+        twins = self.twins[rows]
+        has_twins_id = self.variants.ids.gather(rows) == self.catalog.ids.gather(twins)
+        is_plain = has_twins_id.fill_null(False) & ~is_list(self.variants.ids.gather(rows))
+        return ~is_plain.to_numpy() | is_among(twins, index.possible_repeats)
 
 
 def match_to_catalog(
