@@ -1,9 +1,12 @@
+import pickle
+
 import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
 
 from depgraph_fdr import UsageError
+from depgraph_fdr.procedures.methods import FAMILIES, Method
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.simulate.design import design_of
@@ -102,3 +105,8 @@ def test_the_command_is_seeded_and_workers_change_nothing(tmp_path):
 def test_designs_that_make_no_sense_are_refused(preset, changes):
     with pytest.raises(UsageError):
         design_of(preset, changes)
+
+
+def test_every_method_can_be_sent_to_a_worker_process():
+    for name in FAMILIES:
+        assert pickle.loads(pickle.dumps(Method.parse(name))).name.startswith(name)

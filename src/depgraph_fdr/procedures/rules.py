@@ -4,6 +4,7 @@ A rule takes a problem and the method's k, and returns the rows that it rejects.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,17 +16,18 @@ from depgraph_fdr.procedures.problem import Problem
 from depgraph_fdr.runtime.arrays import Floats, Ints
 
 Rule = Callable[[Problem, int], Ints]
+Classical = Callable[[Floats, int, float], Ints]  # from p, m and alpha to the rejections
 
 
-def without_graph(procedure: Callable[[Floats, int, float], Ints]) -> Rule:
+def without_graph(procedure: Classical) -> Rule:
     """The rule of a classical procedure that rejects nothing outside BH's rejections."""
+    return partial(_reject_among_vertices, procedure)  # a closure could not go to another process
 
-    def rule(problem: Problem, _k: int) -> Ints:
-        # Looking at the vertices alone spares a pass over all p-values.
-        chosen = procedure(problem.p[problem.vertices], problem.m, problem.alpha)
-        return problem.vertices[chosen]
 
-    return rule
+def _reject_among_vertices(procedure: Classical, problem: Problem, _k: int) -> Ints:
+    # Looking at the vertices alone spares a pass over all p-values.
+    chosen = procedure(problem.p[problem.vertices], problem.m, problem.alpha)
+    return problem.vertices[chosen]
 
 
 def reject_by_bygraph(problem: Problem, _k: int) -> Ints:
