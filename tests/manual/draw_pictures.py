@@ -1,5 +1,7 @@
-"""`make pictures`: the pictures of docs/idea.md. What they mark is computed by the package."""
+"""`make pictures`: those of the README and docs/idea.md. The package computes what they mark."""
 
+import contextlib
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -27,6 +29,7 @@ EDGES = ("AB", "AC", "BC", "DE")
 CERTIFICATE = "BDF"
 
 REGION_REACH = 1_200_000
+REPORT_SIZE = "1060,1360"  # in pixels
 
 
 def draw_certificate():
@@ -88,6 +91,22 @@ def draw_region():
     figure.savefig(IMAGES / "region.png", dpi=110)
 
 
+def photograph_report():
+    """The top of the README's report, in Chromium."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(ROOT):
+        page = Path(folder) / "report.html"
+        inputs = {"bfile": "testdata/panel", "genes": "testdata/genes.bed"}
+        analyze("testdata/gwas.tsv.gz", **inputs, name="Simulated trait", report=page)
+        browser = ["chromium", "--headless", "--no-sandbox", "--disable-background-networking"]
+        picture = [
+            "--hide-scrollbars",
+            f"--window-size={REPORT_SIZE}",
+            f"--screenshot={IMAGES / 'report.png'}",
+        ]
+        subprocess.run([*browser, *picture, page.as_uri()], check=True, capture_output=True)
+
+
 if __name__ == "__main__":
     draw_certificate()
     draw_region()
+    photograph_report()
