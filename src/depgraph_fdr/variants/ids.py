@@ -17,7 +17,6 @@ _POSITIONAL_ID = (
 _NO_ID = (*MISSING, *(word.upper() for word in MISSING), "NaN", "None")
 _LONGEST_NO_ID = max(len(word) for word in _NO_ID)
 _FIRST_LOOK = 1000  # IDs
-_LIST_SEPARATORS = (",", ";")
 # A member of a list of IDs. Bases alone are none: they are the alleles of 1:5:A:C,G.
 _LIST_MEMBER = r"[^,; ]*[^,; ACGT][^,; ]*"
 
@@ -64,7 +63,7 @@ def sites_in_ids(ids: pl.Series) -> IdSites:
 
 def is_list(ids: pl.Series) -> pl.Series:
     """Whether each ID is a list, such as "rs1,rs2"."""
-    return ids.str.contains_any(_LIST_SEPARATORS).fill_null(False)
+    return ids.str.contains_any([",", ";"]).fill_null(False)
 
 
 def spelled_ids(ids: pl.Series) -> pl.DataFrame:
