@@ -16,7 +16,7 @@ COUNTS = {
     "moderate": (7134, 3075, 5775, 6823),
     "polygenic": (105218, 51142, 86643, 99652),
     "extreme": (960051, 423921, 737922, 880124),
-    "polygenic, no source": (105218, 51142, None, 92591),
+    "polygenic, no source": (105218, 24191, None, 92591),
     "catalog on panel": (97792, 48122, None, 92680),
     "polygenic on wide": (105218, 51179, None, 99659),
     "catalog on wide": (97792, 48161, None, 92680),
