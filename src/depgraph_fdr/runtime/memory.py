@@ -3,11 +3,15 @@
 import contextlib
 import ctypes
 
-# mallopt's parameters, and our values for them in bytes.
+# mallopt's parameters, and our values for them.
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
-_TRIM_ABOVE = 1 << 27
-_MAP_ABOVE = 1 << 25
+_M_ARENA_MAX = -8
+_TRIM_ABOVE_BYTES = 1 << 27
+_MAP_ABOVE_BYTES = 1 << 25
+# What a thread frees in an arena of its own is of no use to the others. They lose little by
+# sharing one, since they mostly allocate while they hold Python's lock.
+_ARENAS = 1
 
 
 def reuse_freed_memory() -> None:
@@ -17,11 +21,12 @@ def reuse_freed_memory() -> None:
     """
     with contextlib.suppress(AttributeError, OSError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, _MAP_ABOVE)
-        mallopt(_M_TRIM_THRESHOLD, _TRIM_ABOVE)
+        mallopt(_M_MMAP_THRESHOLD, _MAP_ABOVE_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, _TRIM_ABOVE_BYTES)
+        mallopt(_M_ARENA_MAX, _ARENAS)
 
 
 def release_freed_memory() -> None:
-    """Each thread has its own arena, so what one stage has freed is of no use to the next."""
+    """Give back what a stage has freed, since polars and the largest arrays can't reuse it."""
     with contextlib.suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
