@@ -38,7 +38,7 @@ class LineEndings:
     def appended_to(self, text: bytes, span: slice) -> memoryview:
         """The lines of `text`, which are the table's rows in `span`, each with its ending."""
         # The last piece is the last newline alone, so it gets the empty ending.
-        pieces = _cut_before_newlines(text)
+        pieces = _cut(text, _newlines_in(text))
         indices = np.append(self._indices(span), len(self.texts) - 1)
         # Arrow's own pool could not reuse the memory that the earlier steps have freed.
         pool = pa.system_memory_pool()
@@ -87,14 +87,23 @@ def line_endings(annotations: Annotations) -> LineEndings | None:
     cells = pl.concat([by_step, *by_status, annotations.frame(marked)])
     leading_tab = pl.lit("").alias("")
     text = as_text(cells.select(leading_tab, pl.all()), "\t")
-    texts = _as_arrow(pl.Series(text.split(b"\n"), dtype=pl.Binary))
-    return LineEndings(annotations, marked, texts)
+    return LineEndings(annotations, marked, _split_at_newlines(text))
 
 
-def _cut_before_newlines(text: bytes) -> Any:
-    """An Arrow array of the pieces, which shares the memory of `text`."""
-    newlines = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
-    offsets = np.concatenate([[0], newlines, [len(text)]], dtype=np.int64)
+def _split_at_newlines(text: bytes) -> Any:
+    """As `text.split` does, but into an Arrow array."""
+    newlines = _newlines_in(text)
+    newlines_before = np.arange(len(newlines))
+    return _cut(text.replace(b"\n", b""), newlines - newlines_before)
+
+
+def _newlines_in(text: bytes) -> Ints:
+    return np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+
+
+def _cut(text: bytes, cuts: Ints) -> Any:
+    """An Arrow array of the pieces between these places, which shares the memory of `text`."""
+    offsets = np.concatenate([[0], cuts, [len(text)]], dtype=np.int64)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
     return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
 
