@@ -1,6 +1,7 @@
 """From files to results, as one line of steps. docs/code.md draws the values between them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from depgraph_fdr.files.outputs import Outputs
 from depgraph_fdr.findings.results import WHOLE_CHROMOSOMES, Findings, GraphSource
@@ -18,6 +19,7 @@ from depgraph_fdr.jobs.testing import (
     warn_of_limits,
     with_compared_methods,
 )
+from depgraph_fdr.procedures.adjusted import AdjustedBH
 from depgraph_fdr.report.writing import Written, write_outputs
 from depgraph_fdr.sumstats.opening import Given
 
@@ -43,6 +45,9 @@ def run_analysis(sumstats: Given, request: Request, facilities: Facilities) -> A
     loaded = load_study(files, request, facilities)
     study = loaded.study
 
+    # q_bh needs a sort of all p-values, for which the next steps leave a core free.
+    finish_adjusting = workers.start(partial(AdjustedBH, study.hypotheses.p, study.hypotheses.m))
+
     # Build the graph among BH's rejections, and find their peaks.
     prepared = prepare_problem(loaded, request, facilities)
     problems = problems_by_alpha(prepared.problem, options)
@@ -53,7 +58,7 @@ def run_analysis(sumstats: Given, request: Request, facilities: Facilities) -> A
 
     # Test and group. The compared methods come last, since they may use up the time.
     with stages.stage("procedures"), workers.deadline.noting(advising(study, options)):
-        rejections = run_chosen_method(problems, options, workers)
+        rejections = run_chosen_method(problems, options, finish_adjusting)
         groups = group_into_loci(loaded, prepared, problem, rejections.rejected, request, messages)
         rejections = with_compared_methods(rejections, problems, messages)
     warn_of_limits(study.hypotheses, prepared.problem, options, messages)

@@ -1,6 +1,7 @@
 """Run every method that was asked for, at every alpha."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,6 @@ from depgraph_fdr.procedures.running import (
     upper_bound,
 )
 from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
 
 Problems = dict[float, Problem]  # by alpha, the run's own first
 
@@ -29,12 +29,11 @@ def problems_by_alpha(widest: Problem, options: ProcedureOptions) -> Problems:
 
 
 def run_chosen_method(
-    problems: Problems, options: ProcedureOptions, workers: Workers
+    problems: Problems, options: ProcedureOptions, finish_adjusting: Callable[[], AdjustedBH]
 ) -> Rejections:
     """Its answers are exact, or within --max-undecided; else the time limit ends the run."""
     problem = problems[options.alpha]
     method = options.chosen
-    finish_adjusting = workers.start(lambda: AdjustedBH(problem.p, problem.m))
     answers: dict[float, Answers] = {}
     for alpha, each in problems.items():
         answers[alpha] = {method.name: answer_within_share(each, method, options.max_undecided)}
