@@ -83,7 +83,7 @@ def small_steps(monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 1000)
     monkeypatch.setattr(site_matching, "ROWS_AT_ONCE", 17)
     monkeypatch.setattr(by_id, "ROWS_AT_ONCE", 17)
-    monkeypatch.setattr(catalog_sieve, "_FEWEST_BITS", 64)
+    monkeypatch.setattr(catalog_sieve, "_FEWEST_WORDS", 1)
     monkeypatch.setattr(id_index, "id_hashes", lambda ids: (ids.hash().to_numpy() % 5).view(int))
 
 

@@ -154,7 +154,7 @@ def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Int
         return absent
     rows = np.concatenate([tested, absent])
     strengths = study.hypotheses.own_values.strength(rows)
-    sites = study.variants.take(rows).sites()
+    sites = study.variants.sites(rows)
     is_absent = np.arange(len(rows)) >= len(tested)
     strongest_first = np.lexsort((sites, is_absent, -strengths))
     rows, sites, is_absent = (
@@ -174,8 +174,8 @@ def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Int
 
 def _has_neighbour(variants: Variants, rows: Ints, others: Ints) -> Bools:
     """Whether any of `others` lies in the region around each of these rows."""
-    other_sites = np.sort(variants.take(others).sites())
-    starts, stops = window(other_sites, variants.take(rows).sites(), _REGION_KB)
+    other_sites = np.sort(variants.sites(others))
+    starts, stops = window(other_sites, variants.sites(rows), _REGION_KB)
     return stops > starts
 
 

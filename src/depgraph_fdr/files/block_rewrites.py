@@ -13,7 +13,7 @@ _NEWLINE = ord("\n")
 _SPACE = ord(" ")
 _QUOTE = ord('"')
 _HASH = ord("#")
-_BYTES_IN_CACHE = 1 << 19  # a slice of this size is scanned several times for the price of once
+_BYTES_IN_CACHE = 1 << 20  # a slice of this size is scanned several times for the price of once
 _WORD_BITS = 64
 
 

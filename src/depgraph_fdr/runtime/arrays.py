@@ -17,6 +17,12 @@ def prefix_sums(values: Ints | Bools, dtype: type = np.int64) -> Ints:
     return sums
 
 
+def split_span(span: slice, longest: int) -> list[slice]:
+    """Consecutive parts of a span, for work that is done a batch at a time."""
+    starts = range(span.start, span.stop, longest)
+    return [slice(start, min(start + longest, span.stop)) for start in starts]
+
+
 def concatenate_ranges(starts: Ints, stops: Ints) -> Ints:
     """range(starts[0], stops[0]), then range(starts[1], stops[1]), and so on."""
     lengths = stops - starts

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.files.numbers import MISSING
-from depgraph_fdr.runtime.arrays import Bools, Ints
+from depgraph_fdr.runtime.arrays import Bools, Ints, split_span
 from depgraph_fdr.variants.chromosomes import codes_of
 
 IDS_AT_ONCE = 1 << 19  # parsed, each takes about a hundred bytes
@@ -51,8 +51,7 @@ def sites_in_ids(ids: pl.Series) -> IdSites:
     sites = IdSites(
         np.zeros(len(ids), np.int32), np.zeros(len(ids), np.int32), np.zeros(len(ids), bool)
     )
-    for start in range(0, len(ids), IDS_AT_ONCE):
-        span = slice(start, start + IDS_AT_ONCE)
+    for span in split_span(slice(0, len(ids)), IDS_AT_ONCE):
         parts = parsed_ids(ids[span])
         positions = parts["pos"].cast(pl.Int32, strict=False)
         sites.chromosomes[span] = codes_of(parts["chr"])

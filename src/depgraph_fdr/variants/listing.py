@@ -10,7 +10,7 @@ import polars as pl
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.numbers import MAX_POSITION
-from depgraph_fdr.runtime.arrays import Bools, Ints, prefix_sums
+from depgraph_fdr.runtime.arrays import Bools, Ints, prefix_sums, split_span
 from depgraph_fdr.variants.allele_codes import CodedAlleles, coded, concatenated_alleles
 from depgraph_fdr.variants.allele_fetchers import (
     AlleleFetcher,
@@ -106,8 +106,7 @@ class Listing:
             return given
 
         parts = [given]
-        for start in range(0, len(lacking), IDS_AT_ONCE):
-            span = slice(start, start + IDS_AT_ONCE)
+        for span in split_span(slice(0, len(lacking)), IDS_AT_ONCE):
             in_ids = parsed_ids(ids[span])
             second = given.take(lacking[span]).text()["a2"].fill_null(in_ids["a2"])
             parts.append(_tidied(coded(in_ids["a1"], second)))

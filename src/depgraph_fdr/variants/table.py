@@ -96,7 +96,7 @@ class Variants(Listing):
     def in_site_order(self, rows: Ints) -> Ints:
         """These rows sorted by `sites`, with ties in genome order."""
         rows = self.in_genome_order(rows)
-        sites = self.take(rows).sites()
+        sites = self.sites(rows)
         return rows[np.argsort(sites, kind="stable")]
 
 

@@ -86,7 +86,7 @@ def _regional_plot(loci: Loci, number: int, ld: RegionalLd, with_genome_wide: bo
     )
 
     if loci.genes is not None:
-        own_site = int(loci.study.variants.take(loci.rows[[number]]).sites()[0])
+        own_site = int(loci.study.variants.sites(loci.rows[[number]])[0])
         site_of_position_0 = own_site - locus["pos"]
         genes = loci.genes.within(
             site_of_position_0 + int(window.first), site_of_position_0 + int(window.last)

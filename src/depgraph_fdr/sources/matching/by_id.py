@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import Bools, Ints, distinct, first_of_each
+from depgraph_fdr.runtime.arrays import Bools, Ints, distinct, first_of_each, split_span
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.matching.id_index import IdIndex
 from depgraph_fdr.variants.ids import sort_apart
@@ -67,7 +67,7 @@ def match_by_id(variants: Variants, tested: Bools, sites: SiteIndex, workers: Wo
     if (twins == NO_TWIN).all():
         return no_id_match(len(variants))
 
-    spans = [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(twins), ROWS_AT_ONCE)]
+    spans = split_span(slice(0, len(twins)), ROWS_AT_ONCE)
     compare = partial(_compare_sites, variants, catalog, twins, tested)
     counts, moved = zip(*workers.map(compare, spans), strict=True)
     return IdMatch(twins, index, sum(counts), np.concatenate(moved))
@@ -78,8 +78,10 @@ def _twins_on_own_lines(variants: Variants, catalog: Variants) -> Ints:
     if len(variants) != len(catalog) or catalog.left_out:
         return np.full(len(variants), NO_TWIN, np.int32)
     twins = np.arange(len(variants), dtype=np.int32)
-    is_same = (variants.ids == catalog.ids).fill_null(False).to_numpy()
-    twins[~is_same] = NO_TWIN
+    # To compare the whole lists, polars would first copy one of them.
+    for span in split_span(slice(0, len(variants)), ROWS_AT_ONCE):
+        is_same = (variants.ids[span] == catalog.ids[span]).fill_null(False).to_numpy()
+        twins[span][~is_same] = NO_TWIN
     return twins
 
 

@@ -82,11 +82,9 @@ class Match:
         return np.divmod(distinct(np.concatenate(pairs)), 1 << _VARIANT_BITS)
 
     def _may_name_several(self, index: IdIndex, rows: Ints) -> Bools:
-        """Any other row has its twin's ID, which no second variant has, and needs no looking up."""
-        twins = self.twins[rows]
-        has_twins_id = self.variants.ids.gather(rows) == self.catalog.ids.gather(twins)
-        is_plain = has_twins_id.fill_null(False) & ~is_list(self.variants.ids.gather(rows))
-        return ~is_plain.to_numpy() | is_among(twins, index.possible_repeats)
+        """Of rows that are named. Any other has its twin's ID, which no second variant has."""
+        has_several_ids = is_list(self.variants.ids.gather(rows)).to_numpy()
+        return has_several_ids | is_among(self.twins[rows], index.possible_repeats)
 
 
 def match_to_catalog(

@@ -70,8 +70,9 @@ class ReferenceEdges(RowEdges):
 
     def may_lie_elsewhere(self, rows: Ints) -> Bools:
         vertices, variants = self._candidates(rows)
-        own = self._variants.take(rows).comparable_chromosomes[vertices]
-        theirs = self._links.catalog.take(variants).comparable_chromosomes
+        genome = self._variants.genome
+        own = genome.comparable(self._variants.chromosomes[rows[vertices]])
+        theirs = genome.comparable(self._links.catalog.chromosomes[variants])
 
         differs = (own != theirs) & (own != UNPLACED) & (theirs != UNPLACED)
         if differs.any():
@@ -143,7 +144,7 @@ class ReferenceEdges(RowEdges):
             pairs = window_pairs(self._variants.take(rows).spans(), doubtful, self._window_kb)
             graph = graph.union(Graph.from_edges(len(rows), pairs.first, pairs.second))
         if self._is_ld:
-            graph = graph.union(_same_site_graph(self._variants.take(rows).sites()))
+            graph = graph.union(_same_site_graph(self._variants.sites(rows)))
         return graph
 
     def _row_pairs(
@@ -170,8 +171,8 @@ class ReferenceEdges(RowEdges):
             return vertices, variants
         catalog = self._links.catalog
         nameless = np.flatnonzero(catalog.ids.is_null().to_numpy() & catalog.placed)
-        row_sites = self._variants.take(rows).sites()
-        more_vertices, found = join(row_sites, catalog.take(nameless).sites())
+        row_sites = self._variants.sites(rows)
+        more_vertices, found = join(row_sites, catalog.sites(nameless))
         return np.append(vertices, more_vertices), np.append(variants, nameless[found])
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import Floats, Ints, concatenate_ranges, prefix_sums
+from depgraph_fdr.runtime.arrays import Floats, Ints, concatenate_ranges, prefix_sums, split_span
 from depgraph_fdr.sources.panel.correlation import absolute_r
-from depgraph_fdr.sources.panel.entries import Calls, split_span
+from depgraph_fdr.sources.panel.entries import Calls
 from depgraph_fdr.variants.sites import chromosomes_of
 
 

@@ -6,9 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from depgraph_fdr.files.chunks import Chunk
-from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each, prefix_sums
+from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each, flags, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.catalog_sieve import StudySieve
@@ -117,7 +118,8 @@ def _read_block(
 
     if alleles is None:
         return _Block(chunk.height, kept, unknown_alleles(len(kept.numbers)), None, past_autosomes)
-    kept_alleles = coded(alleles["a1"].gather(kept.numbers), alleles["a2"].gather(kept.numbers))
+    is_wanted = pl.Series(flags(chunk.height, kept.numbers))
+    kept_alleles = coded(alleles["a1"].filter(is_wanted), alleles["a2"].filter(is_wanted))
     counts = allele_counts(alleles["a2"]) if counts_alleles else None
     if counts is not None:
         counts = counts.astype(np.int16)

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import Bools, Ints
+from depgraph_fdr.runtime.arrays import Bools, Ints, split_span
 from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.sources.panel.tiles import Words
 from depgraph_fdr.variants.chromosomes import MT, X
 from depgraph_fdr.variants.genome import Genome
 from depgraph_fdr.variants.ids import id_hashes, spelled_ids
@@ -13,11 +14,13 @@ from depgraph_fdr.variants.listing import Listing
 from depgraph_fdr.variants.sites import sites_of
 from depgraph_fdr.variants.species import HUMAN_AUTOSOMES
 
-# With three probes, at most 1 in 200 of the keys that a filter lacks pass it.
-_BITS_PER_KEY = 16
-_FEWEST_BITS = 1 << 24
-_STRIDES = (0x9E3779B9, 0x85EBCA6B, 0xC2B2AE35)  # odd, with well-mixed bits; one for each probe
-_KEYS_IN_CACHE = 1 << 15
+# With these, at most about 1 in 100 of the keys that a filter lacks pass it.
+_KEYS_PER_WORD = 4
+_BITS_PER_MARK = 5
+_MARK_WIDTH = 12  # so many bits of a key choose its mark
+_FEWEST_WORDS = 1 << 18
+_WORD_BITS = 64
+_MIXER = 0x9E3779B97F4A7C15  # odd, so that every bit of a key moves the product's high bits
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -33,7 +36,7 @@ class StudySieve:
 
     def __init__(self, study: Listing, autosomes: int | None, workers: Workers) -> None:
         self._last_sure_autosome = min(autosomes or HUMAN_AUTOSOMES, HUMAN_AUTOSOMES)
-        spans = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(study), _ROWS_AT_ONCE)]
+        spans = split_span(slice(0, len(study)), _ROWS_AT_ONCE)
         located = study.with_sites_from_ids()
         parts = [located.part(span) for span in spans]
 
@@ -75,38 +78,38 @@ class StudySieve:
 class _BloomFilter:
     """A set of about `count` keys, in two to four bytes each, that may hold a few more by chance.
 
-    Neighbouring keys have neighbouring bits, so a sorted panel reads the filter in order.
+    A key chooses one word, and a mark of a few bits to set there. So it costs one read of memory.
     """
 
     def __init__(self, batches: Iterable[Ints], count: int) -> None:
-        self._width = (max(count * _BITS_PER_KEY, _FEWEST_BITS) - 1).bit_length()
-        bits = np.zeros(1 << self._width, bool)
+        word_count = max(count // _KEYS_PER_WORD, _FEWEST_WORDS)
+        self._place_width = (word_count - 1).bit_length()
+        self._marks = _random_marks()
+        self._words = np.zeros(1 << self._place_width, np.uint64)
         for keys in batches:
-            for stride in _STRIDES:
-                bits[self._places(keys, stride)] = True
-        self._bytes = np.packbits(bits, bitorder="little")
+            places, marks = self._places_and_marks(keys)
+            np.bitwise_or.at(self._words, places, marks)
 
     def may_hold(self, keys: Ints) -> Bools:
-        is_held = np.zeros(len(keys), bool)
-        for start in range(0, len(keys), _KEYS_IN_CACHE):
-            batch = keys[start : start + _KEYS_IN_CACHE]
-            left = np.flatnonzero(self._is_set(batch, _STRIDES[0]))
-            for stride in _STRIDES[1:]:
-                left = left.compress(self._is_set(batch.take(left), stride))
-            is_held[start + left] = True
+        places, marks = self._places_and_marks(keys)
+        words = self._words.take(places)
+        words &= marks
+        is_held: Bools = words == marks
         return is_held
 
-    def _places(self, keys: Ints, stride: int) -> Ints:
-        """A key's low bits, shifted by an amount that its high bits give."""
-        places = keys >> self._width
-        places *= stride
-        places += keys
-        places &= (1 << self._width) - 1
-        return places
+    def _places_and_marks(self, keys: Ints) -> tuple[Ints, Words]:
+        """The highest bits of a mixed key are its word's place, and the next choose its mark."""
+        mixed = keys.view(np.uint64) * np.uint64(_MIXER)
+        mixed >>= _WORD_BITS - self._place_width - _MARK_WIDTH
+        high_bits = mixed.view(np.int64)
+        marks = self._marks.take(high_bits & (len(self._marks) - 1))
+        high_bits >>= _MARK_WIDTH
+        return high_bits, marks
 
-    def _is_set(self, keys: Ints, stride: int) -> Bools:
-        places = self._places(keys, stride)
-        place_in_byte = places.astype(np.uint8) & 7
-        places >>= 3
-        bits = (self._bytes.take(places) >> place_in_byte) & 1
-        return bits.view(bool)
+
+def _random_marks() -> Words:
+    """Words with a few bits set, the same in every run."""
+    shape = (1 << _MARK_WIDTH, _BITS_PER_MARK)
+    bits = np.random.default_rng(0).integers(_WORD_BITS, size=shape, dtype=np.uint64)
+    marks: Words = np.bitwise_or.reduce(np.uint64(1) << bits, axis=1)
+    return marks

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each
+from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each, split_span
 from depgraph_fdr.sources.panel.tiles import Tile
 from depgraph_fdr.variants.sites import chromosomes_of, window
 
@@ -73,8 +73,3 @@ class Calls(Protocol):
 
     def tile(self, entries: Entries) -> Tile:
         """The calls of one or more of its own entries, all on one chromosome."""
-
-
-def split_span(span: slice, longest: int) -> list[slice]:
-    starts = range(span.start, span.stop, longest)
-    return [slice(start, min(start + longest, span.stop)) for start in starts]

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from depgraph_fdr.runtime.arrays import Ints, distinct
+from depgraph_fdr.runtime.arrays import Ints, distinct, split_span
 from depgraph_fdr.runtime.deadline import Deadline
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.pairs import Pairs
 from depgraph_fdr.sources.panel.correlation import Band, correlated
-from depgraph_fdr.sources.panel.entries import Calls, Entries, split_span
+from depgraph_fdr.sources.panel.entries import Calls, Entries
 from depgraph_fdr.sources.panel.tiles import Tile
 
 _TILE_SIZE = 256  # entries; small, since the first edge ends the comparison

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from depgraph_fdr.runtime.arrays import Ints
+from depgraph_fdr.runtime.arrays import Ints, split_span
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.pairs import Pairs
 from depgraph_fdr.sources.panel.correlation import Band
-from depgraph_fdr.sources.panel.entries import Calls, Entries, split_span
+from depgraph_fdr.sources.panel.entries import Calls, Entries
 from depgraph_fdr.sources.panel.tiles import Tile
 
 Compare = Callable[[Tile, Tile, Band], Pairs]
