@@ -20,6 +20,7 @@ from depgraph_fdr.report.frames import (
     separator_of,
     write_parquet,
 )
+from depgraph_fdr.runtime.arrays import split_span
 from depgraph_fdr.runtime.messages import Messages
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 LEAST_ROWS_SPLICED = 500_000
 _FORMULA_IN_CSV = (b",=", b"\n=", b',"=', b'\n"=', b",@", b"\n@")
 _MOST_RENAMED_SHOWN = 12
+# For a larger write, Linux takes huge pages, which a virtual machine may be slow to provide.
+_BYTES_PER_WRITE = 1 << 17
 
 
 class Tables:
@@ -79,7 +82,7 @@ class Tables:
         separator = separator_of(path)
         file.write(header_line(input_names + ours, separator))
         for text in self._texts(separator):
-            file.write(text)
+            _write_in_pieces(file, text)
             if separator == "," and _has_formula(text):
                 self._messages.warn(
                     f"{path} has cells that begin with = or @, as the input has, and a spreadsheet "
@@ -145,6 +148,12 @@ def _cells_as_text(chunk: Chunk, separator: str) -> pl.DataFrame:
     if lines is not None:
         return lines.to_frame()
     return quoted_cells(chunk.frame(empty=""), separator)
+
+
+def _write_in_pieces(file: BinaryIO, text: bytes | memoryview) -> None:
+    whole = memoryview(text)
+    for span in split_span(slice(0, len(whole)), _BYTES_PER_WRITE):
+        file.write(whole[span])
 
 
 def _has_formula(csv_text: bytes | memoryview) -> bool:
