@@ -15,7 +15,6 @@ from depgraph_fdr.hypotheses.inflation import InflationRequest, deflated, measur
 from depgraph_fdr.hypotheses.weights import weighted, weights_of
 from depgraph_fdr.jobs.contents import Contents
 from depgraph_fdr.jobs.request import Request
-from depgraph_fdr.options.loci import LocusOptions
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.dependence import Dependence, RowsToMatch, match_rows
@@ -115,13 +114,10 @@ def settle_p_values(
     return Study(sumstats, variants, hypotheses, inflation, directions)
 
 
-def lead_candidates(
-    study: Study, dependence: Dependence | None, options: LocusOptions
-) -> Hypotheses:
-    """The hypotheses among which leads are chosen: the tags, or else all."""
-    if dependence is None or options.lead_tag_r2 is None:
-        return study.hypotheses
-    return study.hypotheses.only(dependence.tags(options.lead_tag_r2), Status.FILTERED)
+def tags_of(study: Study, dependence: Dependence | None, r2: float) -> Hypotheses:
+    """The hypotheses among which leads are chosen under --lead-tag-r2."""
+    assert dependence is not None, "the options allow tags only with a source"
+    return study.hypotheses.only(dependence.tags(r2), Status.FILTERED)
 
 
 def _located_for_loci(matched: Matched, request: Request, messages: Messages) -> Variants:

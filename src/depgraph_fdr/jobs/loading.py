@@ -6,9 +6,9 @@ from depgraph_fdr.findings.study import Study
 from depgraph_fdr.hypotheses.core import Hypotheses
 from depgraph_fdr.jobs.choosing import (
     filter_rows,
-    lead_candidates,
     match_to_sources,
     settle_p_values,
+    tags_of,
 )
 from depgraph_fdr.jobs.contents import read_contents
 from depgraph_fdr.jobs.facilities import Facilities
@@ -51,5 +51,5 @@ def load_study(files: InputFiles, request: Request, facilities: Facilities) -> L
     candidates = study.hypotheses
     if request.loci.lead_tag_r2 is not None:
         with stage("tags"):
-            candidates = lead_candidates(study, matched.dependence, request.loci)
+            candidates = tags_of(study, matched.dependence, request.loci.lead_tag_r2)
     return Loaded(study, matched.dependence, candidates, contents.genes)
