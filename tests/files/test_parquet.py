@@ -108,3 +108,27 @@ def test_a_folder_whose_files_may_not_be_the_table_is_refused(name, message, tmp
     (tmp_path / "in" / name).touch()
     with pytest.raises(DataError, match=message):
         analyze(tmp_path / "in", band_kb=1)
+
+
+def test_a_column_that_arrow_cannot_take_rows_from_does_not_stop_a_run(tmp_path):
+    notes = pa.array(["a", "b", "c", "d"], pa.string_view())
+    pq.write_table(STUDY.to_arrow().append_column("note", notes), tmp_path / "in")
+    result = analyze(tmp_path / "in")
+    assert result.signals["note"].to_list() == ["a", "c"]
+
+
+def test_a_narrow_float_keeps_its_digits_beside_a_wide_one(tmp_path):
+    pl.DataFrame({"P": pl.Series([0.05], dtype=pl.Float32)}).write_parquet(tmp_path / "1.parquet")
+    pl.DataFrame({"P": [0.05]}).write_parquet(tmp_path / "2.parquet")
+    assert analyze(tmp_path, method="bh").rejected.all()
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [(STUDY.drop("BP"), "only one has 'BP'"), (STUDY.cast({"BP": str}), "one name and one type")],
+)
+def test_parts_that_do_not_fit_together_are_refused(second, message, tmp_path):
+    STUDY.write_parquet(tmp_path / "1.parquet")
+    second.write_parquet(tmp_path / "2.parquet")
+    with pytest.raises(DataError, match=message):
+        analyze(tmp_path)

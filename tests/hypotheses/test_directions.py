@@ -105,3 +105,29 @@ def test_an_unknown_effect_allele_or_direction_is_refused(study):
                 bfile=panel,
                 direction="prior",
             )
+
+
+def test_an_effect_allele_alone_or_in_a_column_of_its_own_gives_the_same_signs(study):
+    rows, panel, _, _, _ = study
+    options = {"bfile": panel, "direction": "prior"}
+    expected = analyze(rows, **options).summary["graph"]
+
+    beside_the_pair = rows.rename({"A1": "REF", "A2": "ALT"}).with_columns(counted="REF")
+    result = analyze(beside_the_pair, effect_allele_col="counted", **options)
+    assert result.summary["graph"] == expected
+
+    # With one allele the strand is in doubt, and no edge may go on that account.
+    alone = analyze(rows.drop("A2"), **options).summary["graph"]
+    assert alone["thinned_edges"] >= expected["thinned_edges"]
+
+
+def test_a_z_score_is_its_own_effect():
+    rows = pl.DataFrame({"SNP": ["a", "b"], "Z": [5.0, -5.0]})
+    assert analyze(rows, method="bh", direction="-").rejected.tolist() == [False, True]
+
+
+def test_a_row_with_no_effect_goes_against_its_direction():
+    rows = pl.DataFrame({"SNP": ["a", "b"], "BETA": [0.5, None], "P": 1e-9})
+    result = analyze(rows, method="bh", direction="+")
+    assert result.rejected.tolist() == [True, False]
+    assert "1 tested row with no effect" in said(result)

@@ -76,6 +76,7 @@ def test_the_table_is_the_parquet_output_and_survives_pickling(tmp_path):
         {"name": "height"},
         {"beta_col": "BETA"},
         {"effect_allele_col": "A1"},
+        {"freq_col": "BETA"},
         {"max_undecided": 0.1, "method": "by"},
     ],
     ids=str,

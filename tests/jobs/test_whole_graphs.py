@@ -25,3 +25,8 @@ def test_bounds(tmp_path):
         for source in (["--ld", LD], ["--ld", LD, "--ld-variants", f"{PANEL}.bim"])
     ]
     assert tested[0]["edges"] == tested[1]["edges"] and tested[1]["m"] < panel["m"]
+
+
+def test_the_bounds_as_text_are_those_of_the_json():
+    command = ["bounds", "--block-size", 3, "--n-tests", 300]
+    assert f"{cli_json(*command)['lower_bound']:.4g}" in cli(*command).stdout

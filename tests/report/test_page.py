@@ -158,3 +158,19 @@ def test_unusual_runs_have_reports(browser, tmp_path, gwas):
         analyze(sumstats, report=tmp_path / "r.html", **options)
         visit(browser, tmp_path / "r.html", figures)
         assert phrase in " ".join(texts(browser, "body")[0].split())
+
+
+def test_tags_coding_genes_and_rows_with_no_position(browser, small_panel, tmp_path):
+    # v1 is the strongest but no tag, and its locus has more genes than the track has lanes.
+    rows = pl.DataFrame({"SNP": ["v0", "v1", "v4", "lost"], "P": [1e-9, 1e-12, 0.5, 0.5]})
+    rows = rows.with_columns(CHR=pl.Series([1, 1, 1, None]), BP=pl.Series([100, 200, 500, None]))
+    gene = '1\tx\tgene\t1\t900\t.\t+\t.\tgene_id "{}"; gene_biotype "protein_coding";\n'
+    genes = tmp_path / "genes.gtf"
+    genes.write_text("".join(gene.format(letter * 99) for letter in "ABCDEFGHIJKL"))
+    page = tmp_path / "r.html"
+    options = {"method": "leads", "lead_tag_r2": 0.9, "unmatched": "connect"}
+    analyze(rows, bfile=small_panel(), genes=genes, report=page, **options)
+
+    browser.get(page.as_uri())
+    assert {"Top variant", "Coding gene"} <= set(texts(browser, "th"))
+    assert any(cell.endswith("A...") for cell in texts(browser, "td"))

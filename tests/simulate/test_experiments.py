@@ -110,3 +110,10 @@ def test_designs_that_make_no_sense_are_refused(preset, changes):
 def test_every_method_can_be_sent_to_a_worker_process():
     for name in FAMILIES:
         assert pickle.loads(pickle.dumps(Method.parse(name))).name.startswith(name)
+
+
+def test_bygraph_is_simulated_with_a_note():
+    command = ["simulate", "negative-gaussian", "--m", 3, "--methods", "bh,bygraph"]
+    done = cli(*command, "--replicates", 20, "--threads", 1)
+    assert "bygraph has no FDR guarantee" in done.stderr
+    assert "\tbygraph\t" in done.stdout

@@ -99,3 +99,24 @@ def test_fastbat_with_no_flank_is_warned_of(genes):
     assert "--flank-kb" in said(analyze(rows, band_kb=0)) and "flank" not in said(
         analyze(rows, band_kb=0, flank_kb=50)
     )
+
+
+def test_genes_in_several_blocks_keep_their_ends(genes, tmp_path, monkeypatch):
+    expected = graph_edges(analyze(genes, band_kb=20))
+    monkeypatch.setattr("depgraph_fdr.files.text.BLOCK_BYTES", 500)
+    assert graph_edges(analyze(write_table(tmp_path / "in.tsv", genes), band_kb=20)) == expected
+
+
+def test_genes_on_x_hold_the_variants_of_xy_too(small_panel):
+    # v0 and v1 are in LD, as are v2 and v3. XY lies at both ends of X.
+    panel = small_panel(["X", "X", "XY", "XY", "X", "XY"], [300, 500, 100, 700, 900, 1100])
+    starts = [100, 300, 500, 700, 900]
+    genes = pl.DataFrame({"CHR": "X", "START": starts, "STOP": np.add(starts, 9), "P": 1e-9})
+    result = analyze(genes, bfile=panel, flank_kb=0)
+    assert graph_edges(result) == {frozenset((1, 4)), frozenset((2, 3))}
+
+
+def test_intervals_need_the_positions_of_the_variants_in_a_list_of_pairs(genes, tmp_path):
+    pairs = save(tmp_path, "SNP_A SNP_B R2\nrs1 rs2 0.5\n", "x.ld")
+    with pytest.raises(DataError, match="has no positions, which intervals need"):
+        analyze(genes, ld=pairs)

@@ -147,3 +147,26 @@ def test_small_and_sparse_files_that_are_complete_pass(size, stay, spacing, flag
     expected = outcome(analyze(sumstats, bfile=prefix))
     for listed in (None, tmp_path / "p.bim"):
         assert outcome(analyze(sumstats, ld=path, ld_variants=listed)) == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "options", "kind", "words"),
+    [
+        (["--ld-window-cm", 1], {}, "warnings", "within --ld-window-cm"),
+        ([], {"ld_window_kb": 500}, "notes", "--ld-window-kb only checks that none is missing"),
+    ],
+)
+def test_a_window_that_may_mislead_is_remarked_on(flags, options, kind, words, tmp_path):
+    result = analyze(GWAS, ld=written(tmp_path, "--r2", *WIDE, *flags), **options)
+    assert words in said(result, kind)
+
+
+@pytest.mark.parametrize("species", [["--cow"], ["--chr-set", 29]])
+def test_a_log_tells_the_species(species, tmp_path):
+    # In humans 23 and 25 are both parts of X.
+    calls = np.repeat(np.random.default_rng(0).integers(3, size=(2, 99)), 2, axis=0)
+    panel = write_bed(tmp_path / "p", calls, [23, 23, 25, 25], [1, 2, 1, 2])
+    study = pl.DataFrame({"SNP": ["v0", "v1", "v2", "v3"], "CHR": [23, 23, 25, 25], "P": 1e-9})
+    study = study.with_columns(BP=pl.Series([1, 2, 1, 2]))
+    result = analyze(study, ld=written(tmp_path, "--r2", *WIDE, *species, panel=panel))
+    assert result.summary["graph"]["components"] == 2

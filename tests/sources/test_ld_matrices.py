@@ -3,11 +3,12 @@
 import shutil
 
 import numpy as np
+import polars as pl
 import pytest
 
-from depgraph_fdr import DataError
+from depgraph_fdr import DataError, analyze
 
-from helpers import linked_calls, needs_plink, write_bed
+from helpers import linked_calls, needs_plink, said, write_bed
 from internals import edges_of
 from ld_helpers import saved, written
 
@@ -82,3 +83,11 @@ def test_an_unknown_chromosome_is_not_another_one(tmp_path):
 def test_affymetrix_ids_are_no_header_of_a_list(tmp_path):
     path = saved(tmp_path, ["SNP_A-1 SNP_A-2\n", "1 .9\n", ".9 1\n"])
     assert edges_of(ld=path) == {frozenset(("SNP_A-1", "SNP_A-2"))}
+
+
+def test_what_is_doubtful_about_several_matrices_is_warned_of(tmp_path):
+    first = saved(tmp_path, ["a b\n", "1 .5\n", ".5 1\n"], "one.phased.vcor2")
+    second = saved(tmp_path, ["c d\n", "1 .5\n", ".5 1\n"], "two.ld")
+    result = analyze(pl.DataFrame({"SNP": list("abcd"), "P": 0.5}), ld=[first, second])
+    assert "different matrices were taken to be independent" in said(result)
+    assert "phased" in said(result)

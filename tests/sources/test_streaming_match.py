@@ -27,6 +27,7 @@ from depgraph_fdr.variants.list_files import read_variant_list
 from depgraph_fdr.variants.table import Variants
 
 from helpers import (
+    PANEL,
     PLINK2,
     cli,
     linked_calls,
@@ -244,3 +245,11 @@ def test_x_by_its_number_in_a_species_that_only_the_panel_states(tmp_path, both_
     plink(tmp_path / "mouse", "--bfile", bed, "--chr-set", 19, "--make-pgen", program=PLINK2)
     table, _ = both_ways(rows_at([20, 20], [900, 1000]), pfile=tmp_path / "mouse")
     assert not any("not_in_ld" in row for row in table)
+
+
+def test_a_panel_is_not_called_sparse_for_the_variants_that_were_left_out():
+    ids = [f"rs{number}" for number in range(1000, 1020)] + [f"x{number}" for number in range(80)]
+    study = pl.DataFrame({"SNP": ids, "P": 0.9})
+    with pytest.raises(DataError, match="80 of") as refusal:
+        analyze(study, bfile=PANEL)
+    assert "--extract" not in str(refusal.value)
