@@ -1,4 +1,5 @@
-# This file has not been run on GitHub. `.ci/run` is written for Debian, hence the container.
+# This file passes actionlint, but has not been run on GitHub.
+# `.ci/run` is written for Debian, hence the container.
 name: CI
 
 on:
