@@ -1,7 +1,9 @@
 """The command as a shell, a pipeline and a scheduler meet it."""
 
 import gzip
+import io
 import json
+import logging
 import os
 import pty
 import resource
@@ -14,9 +16,22 @@ import time
 import pytest
 
 from depgraph_fdr import __version__
+from depgraph_fdr.cli import console
 from depgraph_fdr.cli.analyses import run
 
-from helpers import COMMAND, ENVIRONMENT, GWAS, LD, PANEL, RUN, cli, cli_process, read_table, slow
+from helpers import (
+    COMMAND,
+    ENVIRONMENT,
+    GWAS,
+    LD,
+    PANEL,
+    RUN,
+    cli,
+    cli_process,
+    read_table,
+    save,
+    slow,
+)
 
 # Runs the command, and prints the sizes of polars' and the other thread pools where it would exit.
 POOL_SIZES = """
@@ -126,6 +141,43 @@ def test_pipes(tmp_path, clean):
     fifo = 'mkfifo in; cat "$GWAS" > in & tool run in --ld <(gzip < "$LD")'
     fifo += ' --ld-variants <(cat "$PANEL.bim") -o >(cat) --only-rejected'
     assert shell(fifo, tmp_path).stdout.count("\n") == clean.rejected.sum() + 1
+
+
+@pytest.mark.parametrize("unbuffered", ["1", slow("")])
+@pytest.mark.parametrize("arguments", [["--help"], RUN], ids=["help", "run"])
+def test_a_reader_that_has_left_is_no_failure(arguments, unbuffered):
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        stdout=write_end,
+        stderr=subprocess.PIPE,
+        env=ENVIRONMENT | {"PYTHONUNBUFFERED": unbuffered},
+    )
+    os.close(write_end)
+    assert done.returncode == 0
+    assert b"Error" not in done.stderr
+
+
+def test_a_notice_that_nobody_reads_does_not_end_the_run(monkeypatch):
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    logger = logging.getLogger("depgraph_fdr")
+    monkeypatch.setattr(logger, "handlers", [])
+    with io.TextIOWrapper(io.FileIO(write_end, "w"), write_through=True) as closed_pipe:
+        monkeypatch.setattr(sys, "stderr", closed_pipe)
+        with console.progress_bar(quiet=False):
+            logger.warning("This region is hard.")
+        with pytest.raises(BrokenPipeError):
+            console.say("So the pipe was closed.")
+
+
+def test_unbuffered_stdout_that_fills_up_is_an_error(tmp_path):
+    # The table has 2 kB, so the limit cuts its last write short.
+    save(tmp_path, "P\n" + "0.5\n" * 60)
+    done = shell("ulimit -f 1; PYTHONUNBUFFERED=1 tool run in.txt --method bh > out", tmp_path)
+    assert done.returncode == 1
+    assert "cannot write to stdout" in done.stderr
 
 
 @pytest.mark.parametrize("colour", [True, slow(False)])

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import click
 
@@ -44,7 +44,8 @@ class _Notices(logging.Handler):
     """What a run has to say before it ends, as of a hard region."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        with suppress(BrokenPipeError):  # the outputs are still wanted if nobody listens
+            say(record.getMessage())
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import gc
 import os
 import signal
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -31,7 +31,24 @@ _INTERRUPTED = 128 + signal.SIGINT
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
+class _Commands(click.Group):
+    """A reader that leaves early, as `head` does, is no failure. click would exit with 1."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except BrokenPipeError:
+            ctx.exit(0)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            ctx.exit(0)
+
+
 @click.group(
+    cls=_Commands,
     commands=[
         analyses.run,
         analyses.explain,
@@ -76,9 +93,7 @@ def run_command(process: Process) -> int:
         # polars turns Ctrl-C into KeyboardInterrupt, and click turns that into this.
         return _fail("interrupted.", _INTERRUPTED)
     except SystemExit as stop:
-        # click exits by itself on a closed pipe, and after completing a word.
-        if isinstance(stop.__context__, BrokenPipeError):
-            return 0
+        # click exits by itself after completing a word.
         return int(stop.code or 0)
     except OSError as error:
         return _fail(f"{error}. Check the file system, and that TMPDIR has room.", 1)

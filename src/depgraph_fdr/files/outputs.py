@@ -1,6 +1,7 @@
 """Outputs appear whole and together, or not at all."""
 
 import contextlib
+import io
 import os
 import stat
 import sys
@@ -98,9 +99,7 @@ class Outputs:
         """Compressed as the name says. "-" is stdout; devices and pipes are written directly."""
         with _writing(name), contextlib.ExitStack() as stack:
             if name == _STDOUT:
-                sys.stdout.flush()
-                file = sys.stdout.buffer
-                stack.callback(file.flush)
+                file = stack.enter_context(_buffered_stdout())
             elif _is_stream(name):
                 file = stack.enter_context(open(name, "ab"))
             else:
@@ -161,6 +160,18 @@ def _writing(name: str) -> Iterator[None]:
             f"cannot write {shown}: {error.strerror or error}. "
             "Choose a file in a folder that exists, is writable and has room."
         ) from None
+
+
+@contextlib.contextmanager
+def _buffered_stdout() -> Iterator[BinaryIO]:
+    sys.stdout.flush()
+    if isinstance(sys.stdout.buffer, io.RawIOBase):
+        # So it is under PYTHONUNBUFFERED, and a write may then stop short without an error.
+        with open(sys.stdout.fileno(), "wb", closefd=False) as file:
+            yield file
+    else:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
 
 
 def _is_stream(name: str) -> bool:
