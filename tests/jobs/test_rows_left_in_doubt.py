@@ -24,15 +24,15 @@ def test_a_row_with_no_position(options, warning, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rows", "source", "remedy"),
+    ("source", "remedy"),
     [
-        (ONE_UNPLACED, {"band_kb": 1}, "They lack a chromosome or a position"),
-        (ONE_UNPLACED, {"block_column": "CHR"}, "They have no label"),
+        ({"band_kb": 1}, "They lack a chromosome or a position"),
+        ({"block_column": "CHR"}, "They have no label"),
     ],
 )
-def test_rows_that_a_source_cannot_place_are_refused_on_request(rows, source, remedy):
+def test_rows_that_a_source_cannot_place_are_refused_on_request(source, remedy):
     with pytest.raises(DataError, match=remedy):
-        analyze(rows, unmatched="error", **source)
+        analyze(ONE_UNPLACED, unmatched="error", **source)
 
 
 def test_a_row_that_a_list_of_pairs_could_not_name(tmp_path):

@@ -17,7 +17,7 @@ from depgraph_fdr.files.layout import (
     split,
     without_empty_end,
 )
-from depgraph_fdr.files.text import MAX_LINES_IN_CELL, WhereLine
+from depgraph_fdr.files.text import MAX_LINES_IN_CELL, WhereLine, newline_places
 from depgraph_fdr.runtime.arrays import Ints
 
 # Tabs and newlines within quoted cells travel as these.
@@ -41,7 +41,7 @@ class PlainRows:
             return PlainRows(b"", 0)
         newlines = self.newlines
         if newlines is None:
-            newlines = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
+            newlines = newline_places(self.data)
         starts = np.where(rows > 0, newlines[rows - 1] + 1, 0).tolist()
         stops = (newlines[rows] + 1).tolist()
         texts = [self.data[start:stop] for start, stop in zip(starts, stops, strict=True)]

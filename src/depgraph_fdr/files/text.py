@@ -10,6 +10,7 @@ import numpy as np
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import Stream
+from depgraph_fdr.runtime.arrays import Ints
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 
@@ -136,6 +137,10 @@ def with_last_newline(data: bytes) -> bytes:
     if not data or data.endswith(b"\n"):
         return data
     return data + b"\n"
+
+
+def newline_places(data: bytes) -> Ints:
+    return np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
 
 
 def count_newlines(data: bytes) -> int:

@@ -13,6 +13,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from depgraph_fdr.files.text import newline_places
 from depgraph_fdr.hypotheses.core import Status
 from depgraph_fdr.report.annotations import Q_BH, Annotations
 from depgraph_fdr.report.frames import as_text
@@ -38,7 +39,7 @@ class LineEndings:
     def appended_to(self, text: bytes, span: slice) -> memoryview:
         """The lines of `text`, which are the table's rows in `span`, each with its ending."""
         # The last piece is the last newline alone, so it gets the empty ending.
-        pieces = _cut(text, _newlines_in(text))
+        pieces = _cut(text, newline_places(text))
         indices = np.append(self._indices(span), len(self.texts) - 1)
         # Arrow's own pool could not reuse the memory that the earlier steps have freed.
         pool = pa.system_memory_pool()
@@ -92,13 +93,9 @@ def line_endings(annotations: Annotations) -> LineEndings | None:
 
 def _split_at_newlines(text: bytes) -> Any:
     """As `text.split` does, but into an Arrow array."""
-    newlines = _newlines_in(text)
+    newlines = newline_places(text)
     newlines_before = np.arange(len(newlines))
     return _cut(text.replace(b"\n", b""), newlines - newlines_before)
-
-
-def _newlines_in(text: bytes) -> Ints:
-    return np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
 
 
 def _cut(text: bytes, cuts: Ints) -> Any:

@@ -13,6 +13,7 @@ from depgraph_fdr.runtime.arrays import (
     first_of_each,
     flags,
     is_among,
+    split_span,
 )
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.variants.allele_codes import FIRST_IRREGULAR, CodedAlleles, plainly_agree
@@ -121,7 +122,7 @@ def match_by_site(variants: Variants, rows: Ints, index: SiteIndex, workers: Wor
 
 def batches_of(rows: Ints) -> list[Ints]:
     """Consecutive parts of `rows`, to be shared among threads."""
-    return [rows[start : start + ROWS_AT_ONCE] for start in range(0, len(rows), ROWS_AT_ONCE)]
+    return [rows[span] for span in split_span(slice(0, len(rows)), ROWS_AT_ONCE)]
 
 
 def _equal_places(ordered: Ints, values: Ints) -> tuple[Ints, Ints]:

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from depgraph_fdr.runtime.arrays import Floats, Ints
+from depgraph_fdr.runtime.arrays import Floats, Ints, split_span
 from depgraph_fdr.sources.spooled_pairs import Batch
 from depgraph_fdr.variants.chromosomes import code_of, contigs_among
 from depgraph_fdr.variants.ids import cleaned_ids
@@ -157,8 +157,7 @@ def _words_at(
     expected = lines[0, fixed_offsets][:, None]
     words = np.empty((len(offsets), line_count), np.uint64)
     # A few lines at a time, so that memory is read once, and not once for each offset.
-    for start in range(0, line_count, _LINES_IN_CACHE):
-        some = slice(start, start + _LINES_IN_CACHE)
+    for some in split_span(slice(0, line_count), _LINES_IN_CACHE):
         words[:, some] = all_words[offsets, some]
         if (lines.T[fixed_offsets, some] != expected).any():
             return None

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.runtime.arrays import Ints, distinct, expand_ranges
+from depgraph_fdr.runtime.arrays import Ints, distinct, expand_ranges, split_span
 from depgraph_fdr.variants.ids import id_hashes, spelled_ids
 from depgraph_fdr.variants.site_matching import Hits
 
@@ -60,10 +60,9 @@ def _with_shared_hashes(keys: Ints) -> Ints:
 def _sorted_keys(ids: pl.Series) -> Ints:
     """A key for each ID that is not null."""
     keys = np.empty(len(ids), np.int64)
-    for start in range(0, len(ids), _IDS_AT_ONCE):
-        hashes = id_hashes(ids[start : start + _IDS_AT_ONCE])
-        stop = start + len(hashes)
-        keys[start:stop] = (hashes & ~_INDEX_MASK) | np.arange(start, stop)
+    for span in split_span(slice(0, len(ids)), _IDS_AT_ONCE):
+        hashes = id_hashes(ids[span])
+        keys[span] = (hashes & ~_INDEX_MASK) | np.arange(span.start, span.stop)
     if ids.has_nulls():
         keys = keys[ids.is_not_null().to_numpy()]
     keys.sort()

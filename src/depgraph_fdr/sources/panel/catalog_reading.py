@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.files.chunks import Chunk
-from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each, flags, prefix_sums
+from depgraph_fdr.runtime.arrays import Bools, Ints, first_of_each, prefix_sums
 from depgraph_fdr.runtime.messages import Messages
 from depgraph_fdr.runtime.workers import Workers
 from depgraph_fdr.sources.panel.catalog_sieve import StudySieve
@@ -109,6 +109,7 @@ def _read_block(
 ) -> _Block:
     variants, alleles = file.variants_and_alleles_in(chunk)
     kept = Lines(variants, np.arange(chunk.height, dtype=np.int32))
+    is_kept = np.ones(chunk.height, bool)
     past_autosomes = _no_lines()
     if sieve is not None:
         is_kept = sieve.passes(variants) | _needed_by_checks(variants)
@@ -118,8 +119,8 @@ def _read_block(
 
     if alleles is None:
         return _Block(chunk.height, kept, unknown_alleles(len(kept.numbers)), None, past_autosomes)
-    is_wanted = pl.Series(flags(chunk.height, kept.numbers))
-    kept_alleles = coded(alleles["a1"].filter(is_wanted), alleles["a2"].filter(is_wanted))
+    kept_flags = pl.Series(is_kept)
+    kept_alleles = coded(alleles["a1"].filter(kept_flags), alleles["a2"].filter(kept_flags))
     counts = allele_counts(alleles["a2"]) if counts_alleles else None
     if counts is not None:
         counts = counts.astype(np.int16)
