@@ -1,13 +1,13 @@
 """Small simulated inputs that a release got wrong, and what is right for each.
 
-`inputs.tar.xz` holds a folder for each line of `cases.jsonl`. A case has:
+`inputs/` holds a folder for each line of `cases.jsonl`. A case has:
 
     name      its folder, in which the commands run
     fault     what went wrong
     args      the arguments of `run`; `@` is a scratch folder, and the table goes to @/t.tsv
     command   another command than `run`, whose --json then stands for the summary
     before    whole commands to run first
-    right     the outcomes that are right; one of them must hold in all its parts
+    right     the outcome that is right, which must hold in all its parts
 
 The parts of an outcome are:
 
@@ -21,7 +21,7 @@ import csv
 import json
 import re
 import shlex
-import tarfile
+import shutil
 from pathlib import Path
 
 import pytest
@@ -32,17 +32,6 @@ HERE = Path(__file__).parent
 CASES = [json.loads(line) for line in (HERE / "cases.jsonl").read_text().splitlines()]
 # The fault was a crash of the interpreter, which would take the test run with it.
 CRASHES = {"vcf_blank_last_line", "vcf_bad_genotype"}
-
-
-@pytest.fixture(scope="module")
-def inputs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("faults")
-    with tarfile.open(HERE / "inputs.tar.xz") as archive:
-        for member in archive:
-            path = folder / member.name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(archive.extractfile(member).read())
-    return folder
 
 
 def words(line, scratch):
@@ -101,14 +90,12 @@ def holds(key, wanted, done, summary, scratch):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
-def test_a_fault_stays_mended(case, inputs, tmp_path):
-    done, summary = run_case(case, inputs / case["name"], tmp_path)
-    unmet = [
-        {
-            key: wanted
-            for key, wanted in way.items()
-            if not holds(key, wanted, done, summary, tmp_path)
-        }
-        for way in case["right"]
-    ]
-    assert {} in unmet, f"{case['fault']}\nunmet: {unmet}\n{done.stderr}"
+def test_a_fault_stays_fixed(case, tmp_path):
+    folder = shutil.copytree(HERE / "inputs" / case["name"], tmp_path / "inputs")
+    done, summary = run_case(case, folder, tmp_path)
+    unmet = {
+        key: wanted
+        for key, wanted in case["right"].items()
+        if not holds(key, wanted, done, summary, tmp_path)
+    }
+    assert not unmet, f"{case['fault']}\nunmet: {unmet}\n{done.stderr}"

@@ -3,7 +3,6 @@
 import gzip
 import json
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -13,10 +12,19 @@ from depgraph_fdr import analyze
 from helpers import ROOT, cli
 from release import cases as first
 from release.names import names
+from release.recorded import attributes, copy_inputs
 from release.v0_2_0 import cases as second
+from release.v0_3_0 import cases as third
 
 HERE = Path(__file__).parent
-EXPECTED = {"0.1.0": HERE / "expected", "0.2.0": HERE / "v0_2_0" / "expected"}
+EXPECTED = {
+    "0.1.0": HERE / "expected",
+    "0.2.0": HERE / "v0_2_0" / "expected",
+    "0.3.0": HERE / "v0_3_0" / "expected",
+}
+LATER_CASES = {"0.2.0": second, "0.3.0": third}
+COMMANDS = [(release, case) for release, cases in LATER_CASES.items() for case in cases.COMMANDS]
+CALLS = [(release, case) for release, cases in LATER_CASES.items() for case in cases.CALLS]
 # These keep their key and their type, but not their value: they vary, or are text for people.
 VARYING = {
     "version",
@@ -80,17 +88,19 @@ def assert_command_holds(release, case, line, folder):
 
 
 @pytest.fixture
-def second_inputs(tmp_path):
-    return shutil.copytree(HERE / "v0_2_0" / "inputs", tmp_path / "inputs")
+def inputs(tmp_path):
+    copy_inputs(tmp_path)
+    return tmp_path
 
 
 @pytest.mark.parametrize("release", EXPECTED)
 def test_flags_and_python_names(release):
     current = names()
-    # Left out, --lead-kb is still 0 for leads. It is None only so that signals can tell.
-    current["keywords"]["lead_kb"] = 0
-    for command in ("run", "explain"):
-        current["flags"][command]["--lead-kb"]["default"] = 0.0
+    if release in ("0.1.0", "0.2.0"):
+        # Left out, --lead-kb is still 0 for leads. It is None only so that signals can tell.
+        current["keywords"]["lead_kb"] = 0
+        for command in ("run", "explain"):
+            current["flags"][command]["--lead-kb"]["default"] = 0.0
     assert_holds(current, json.loads(recorded(release, "names.json")))
 
 
@@ -100,17 +110,17 @@ def test_outputs_of_0_1_0(case, tmp_path):
     assert_command_holds("0.1.0", case, first.COMMANDS[case], tmp_path)
 
 
-@pytest.mark.parametrize("case", second.COMMANDS)
-def test_outputs_of_0_2_0(case, second_inputs):
-    assert_command_holds("0.2.0", case, second.COMMANDS[case], second_inputs)
+@pytest.mark.parametrize(("release", "case"), COMMANDS)
+def test_outputs_of_later_releases(release, case, inputs):
+    assert_command_holds(release, case, LATER_CASES[release].COMMANDS[case], inputs)
 
 
-@pytest.mark.parametrize("case", second.CALLS)
-def test_analyze_of_0_2_0(case, second_inputs, monkeypatch):
-    monkeypatch.chdir(second_inputs)
-    sumstats, keywords = second.CALLS[case]
-    ours = second.attributes(analyze(sumstats, **keywords))
-    assert_holds(ours, json.loads(recorded("0.2.0", f"analyze-{case}.json")))
+@pytest.mark.parametrize(("release", "case"), CALLS)
+def test_analyze(release, case, inputs, monkeypatch):
+    monkeypatch.chdir(inputs)
+    sumstats, keywords = LATER_CASES[release].CALLS[case]
+    ours = attributes(analyze(sumstats, **keywords))
+    assert_holds(ours, json.loads(recorded(release, f"analyze-{case}.json")))
 
 
 @pytest.mark.parametrize(("line", "code"), first.EXIT_CODES.items())

@@ -66,26 +66,3 @@ CALLS = {
         },
     ),
 }
-
-
-def attributes(result):
-    """What an `AnalysisResult` holds, as plain values."""
-    held = {
-        "tested": result.tested.tolist(),
-        "rejected": result.rejected.tolist(),
-        "summary": result.summary,
-        "leads": None,
-        "graph": None,
-    }
-    if result.leads is not None:
-        held["leads"] = {
-            column.name: {"place": place, "type": str(column.dtype), "cells": column.to_list()}
-            for place, column in enumerate(result.leads)
-        }
-    if result.graph is not None:
-        vertices = result.graph.vs
-        held["graph"] = {
-            "vertices": {name: vertices[name] for name in vertices.attributes()},
-            "edges": sorted(map(sorted, result.graph.get_edgelist())),
-        }
-    return held

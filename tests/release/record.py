@@ -1,13 +1,13 @@
-"""How `expected/` was written, and a pattern for the next release's folder.
+"""Write a release's `expected/`, from its `cases.py` and with that release's code.
 
-PYTHONPATH=RELEASE/src:tests python tests/release/v0_2_0/record.py
+PYTHONPATH=RELEASE/src:tests python tests/release/record.py
 """
 
 import contextlib
 import gzip
+import importlib
 import json
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,13 +16,14 @@ from pathlib import Path
 import depgraph_fdr
 
 from release.names import names
-from release.v0_2_0.cases import CALLS, COMMANDS, attributes
+from release.recorded import attributes, copy_inputs
 
-HERE = Path(__file__).resolve().parent
+FOLDER_NAME = "v" + depgraph_fdr.__version__.replace(".", "_")
+EXPECTED = Path(__file__).resolve().parent / FOLDER_NAME / "expected"
 
 
 def keep(name, content):
-    with open(HERE / "expected" / f"{name}.gz", "xb") as file:  # never over a recorded one
+    with open(EXPECTED / f"{name}.gz", "xb") as file:  # never over a recorded one
         file.write(gzip.compress(content, mtime=0))
 
 
@@ -35,17 +36,17 @@ def record_command(case, line):
         keep(f"{case}.{name}", Path(name).read_bytes())
 
 
-def record():
-    assert depgraph_fdr.__version__ == "0.2.0"
+def record(cases):
     keep("names.json", json.dumps(names()).encode())
-    for case, line in COMMANDS.items():
+    for case, line in cases.COMMANDS.items():
         record_command(case, line)
-    for case, (sumstats, keywords) in CALLS.items():
+    for case, (sumstats, keywords) in cases.CALLS.items():
         result = depgraph_fdr.analyze(sumstats, **keywords)
         keep(f"analyze-{case}.json", json.dumps(attributes(result)).encode())
 
 
 if __name__ == "__main__":
+    release_cases = importlib.import_module(f"release.{FOLDER_NAME}.cases")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        shutil.copytree(HERE / "inputs", folder, dirs_exist_ok=True)
-        record()
+        copy_inputs(folder)
+        record(release_cases)
