@@ -15,8 +15,8 @@ import polars as pl
 import pytest
 
 from depgraph_fdr import analyze
+from depgraph_fdr.cli.console import Process
 from depgraph_fdr.cli.main import run_command
-from depgraph_fdr.cli.process import Process
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "testdata"

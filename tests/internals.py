@@ -2,23 +2,18 @@
 
 import numpy as np
 
-from depgraph_fdr.jobs.facilities import start_job
-from depgraph_fdr.jobs.input_files import find_input_files
-from depgraph_fdr.jobs.loading import load_study
-from depgraph_fdr.jobs.request import resolve
-from depgraph_fdr.jobs.storing import store_graph
-from depgraph_fdr.options.graph import ReferenceOptions
-from depgraph_fdr.options.keywords import group_of
-from depgraph_fdr.options.outputs import LimitOptions
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
-from depgraph_fdr.sources.opening import ReferenceFiles
-from depgraph_fdr.sources.reference import Demand
+from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.ld.reference import Demand
+from depgraph_fdr.options import LimitOptions, ReferenceOptions, group_of
+from depgraph_fdr.pipeline.graphs import store_graph
+from depgraph_fdr.pipeline.load import find_input_files, load_study
+from depgraph_fdr.pipeline.request import resolve, start_run
+from depgraph_fdr.runtime import Run
 
 
 def reference_of(**options):
     files = ReferenceFiles(group_of(ReferenceOptions, options))
-    return files.open_alone(Workers(), Messages())
+    return files.open_alone(Run())
 
 
 def edges_of(**options):
@@ -35,9 +30,9 @@ def edges_of(**options):
 
 def loaded_of(sumstats, **options):
     request = resolve(options)
-    facilities = start_job(request.limits)
-    files = find_input_files(sumstats, request, facilities.messages)
-    return load_study(files, request, facilities)
+    run = start_run(request.limits)
+    files = find_input_files(sumstats, request, run)
+    return load_study(files, request, run)
 
 
 def study_of(sumstats, **options):
@@ -50,4 +45,4 @@ def tags_of(sumstats, **options):
 
 def store(path, **options):
     """Store the graph of a reference."""
-    store_graph(group_of(ReferenceOptions, options), str(path), [], start_job(LimitOptions()))
+    store_graph(group_of(ReferenceOptions, options), str(path), [], start_run(LimitOptions()))

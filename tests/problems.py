@@ -8,17 +8,15 @@ import pytest
 from hypothesis import strategies as st
 
 from depgraph_fdr import control_fdr
-from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.graph.independent_sets import components, hard_pieces
-from depgraph_fdr.graph.independent_sets.components import Components
-from depgraph_fdr.graph.independent_sets.hard_pieces import Effort
-from depgraph_fdr.procedures.adapted import bands, floors, general, procedure
-from depgraph_fdr.procedures.adapted.blocks import partition
-from depgraph_fdr.procedures.adapted.general import GeneralSolver
-from depgraph_fdr.procedures.adapted.solver import Solver
-from depgraph_fdr.procedures.problem import Problem
-from depgraph_fdr.procedures.worst_case import GraphShape
-from depgraph_fdr.runtime.deadline import Deadline
+from depgraph_fdr.fdr.classical import GraphShape
+from depgraph_fdr.fdr.problem import Problem
+from depgraph_fdr.graph import components, independent_sets
+from depgraph_fdr.graph.components import Components
+from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.graph.independent_sets import Effort
+from depgraph_fdr.indbh import bands, blocks, floors, recursion, solver
+from depgraph_fdr.indbh.solver import GeneralSolver, Solver
+from depgraph_fdr.runtime import Deadline
 
 from twins import Recursion
 
@@ -99,11 +97,11 @@ def some_slow(count, quick):
 def turn_limits_low(patch, searching=True):
     """So that small graphs take every path that large ones do."""
     patch.setattr(components, "SMALL_PIECE", 4)
-    patch.setattr(procedure, "MANY_OPEN", 1)
+    patch.setattr(recursion, "MANY_OPEN", 1)
     patch.setattr(bands, "_LEAST_COVER", 0)
-    patch.setattr(procedure, "_LEAST_BLOCK", 2)
-    patch.setattr(general, "_TRIAL_WORK", 0)
-    patch.setattr(partition, "MOST_BLOCKS", 0)
+    patch.setattr(recursion, "_LEAST_BLOCK", 2)
+    patch.setattr(solver, "_TRIAL_WORK", 0)
+    patch.setattr(blocks, "MOST_BLOCKS", 0)
     patch.setattr(floors, "GRID", np.append(0, 2 ** np.arange(20)))
     if not searching:
-        patch.setattr(hard_pieces, "_KICKS_PER_VERTEX", dict.fromkeys(Effort, 0))
+        patch.setattr(independent_sets, "_KICKS_PER_VERTEX", dict.fromkeys(Effort, 0))

@@ -10,8 +10,7 @@ from depgraph_fdr.errors import DataError, DepgraphError, LimitError, UsageError
 from depgraph_fdr.version import __version__
 
 if TYPE_CHECKING:
-    from depgraph_fdr.jobs.api import AnalysisResult, analyze
-    from depgraph_fdr.jobs.in_memory import FdrResult, control_fdr
+    from depgraph_fdr.api import AnalysisResult, FdrResult, analyze, control_fdr
 
 __all__ = [
     "AnalysisResult",
@@ -25,18 +24,11 @@ __all__ = [
     "control_fdr",
 ]
 
-# Imported on first use, so that --help need not wait for numpy and polars.
-_HOMES = {
-    "AnalysisResult": "jobs.api",
-    "analyze": "jobs.api",
-    "FdrResult": "jobs.in_memory",
-    "control_fdr": "jobs.in_memory",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    """Import the API on first use, so that --help need not wait for numpy and polars."""
+    if name in __all__:
+        return getattr(import_module(f"{__name__}.api"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

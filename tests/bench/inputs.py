@@ -122,7 +122,7 @@ class Inputs:
         """The arguments for the case of that name among the tests of the bounds."""
 
         def make(prefix):
-            lines = (ROOT / "tests" / "procedures" / "bounds_cases.jsonl").read_text().splitlines()
+            lines = (ROOT / "tests" / "indbh" / "bounds_cases.jsonl").read_text().splitlines()
             [case] = [
                 case for case in map(json.loads, lines) if case["name"] == "all-rejected-by-indbh2"
             ]

@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.jobs.analysis import run_analysis
-from depgraph_fdr.jobs.facilities import start_job
-from depgraph_fdr.jobs.request import resolve
+from depgraph_fdr.pipeline.request import resolve, start_run
+from depgraph_fdr.pipeline.run import run_analysis
 
 from helpers import write_bed, write_table
 
@@ -62,10 +61,10 @@ class Checked:
 
     def __init__(self, sumstats, **keywords):
         request = resolve(keywords)
-        facilities = start_job(request.limits, None)
-        assumptions = run_analysis(sumstats, request, facilities).findings.assumptions
+        run = start_run(request.limits, None)
+        assumptions = run_analysis(sumstats, request, run).findings.assumptions
         self.panel_fit = assumptions.panel_fit
         self.outcomes = {check.key: check.outcome.value for check in assumptions.checks}
         self.details = {check.key: check.detail for check in assumptions.checks}
-        self.warnings = " ".join(facilities.messages.warnings)
-        self.notes = " ".join(facilities.messages.notes)
+        self.warnings = " ".join(run.warnings)
+        self.notes = " ".join(run.notes)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from depgraph_fdr.checks.inflation import excess_of_false_positives
+from depgraph_fdr.checks.assumptions import excess_of_false_positives
 
 from checks.populations import Checked, study_of
 

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from depgraph_fdr.checks.fst import hudson_fst
+from depgraph_fdr.checks.ancestry import hudson_fst
 
 from checks.populations import (
     VARIANTS,

@@ -17,7 +17,7 @@ import pytest
 
 from depgraph_fdr import __version__
 from depgraph_fdr.cli import console
-from depgraph_fdr.cli.analyses import run
+from depgraph_fdr.cli.commands import run
 
 from helpers import (
     COMMAND,

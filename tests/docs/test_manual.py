@@ -9,7 +9,7 @@ import pytest
 
 from depgraph_fdr import __version__, analyze
 from depgraph_fdr.cli.main import cli as commands
-from depgraph_fdr.procedures.methods import FAMILIES
+from depgraph_fdr.fdr.methods import FAMILIES
 
 from helpers import DATA, ENVIRONMENT, GWAS, PANEL, ROOT
 

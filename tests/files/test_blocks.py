@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files import block_rewrites, text
-from depgraph_fdr.files.layout import Layout
+from depgraph_fdr.files import rows as block_rewrites
+from depgraph_fdr.files import streams
+from depgraph_fdr.files.dialect import Layout
 from depgraph_fdr.files.rows import plain_rows, rows_line_by_line
 from depgraph_fdr.files.tables import open_table
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.runtime import Run
 
 from helpers import save
 
@@ -20,12 +20,12 @@ ODD_LINES = ["", "# note", "ID\tP", 'q\t"two\nlines"', "crlf\t1\r", "é\t2"]
 
 
 def table_of(path):
-    return open_table(str(path), Workers(2), Messages(), lambda cells: "P" in cells)
+    return open_table(str(path), Run(2), lambda cells: "P" in cells)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_threads_that_read_for_themselves_see_what_a_stream_gives(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 3000)
+    monkeypatch.setattr(streams, "BLOCK_BYTES", 3000)
     rng = random.Random(seed)
     lines = [f"v{number}\t0.5" for number in range(3000)]
     for odd_line in ODD_LINES * seed:
@@ -46,7 +46,7 @@ def test_threads_that_read_for_themselves_see_what_a_stream_gives(seed, tmp_path
 
 @pytest.mark.parametrize(("fault", "message"), [("v", "1 cell"), ("v\t\0", "binary data")])
 def test_a_fault_in_a_late_block_is_named_by_its_line(fault, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 3000)
+    monkeypatch.setattr(streams, "BLOCK_BYTES", 3000)
     table = table_of(save(tmp_path, "ID\tP\n" + "v\t0.5\n" * 5000 + fault + "\nv\t1\n"))
     with pytest.raises(DataError, match=f"line 5002: {message}"):
         list(table.scan(lambda chunk: chunk.height))

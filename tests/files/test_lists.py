@@ -5,8 +5,7 @@ import pytest
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.lists import read_listing
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.runtime import Run
 
 from helpers import save
 
@@ -46,7 +45,7 @@ WITHOUT_HEADER = {
 
 
 def listing_of(folder, text):
-    return read_listing(str(save(folder, text)), Workers(1), Messages(), NAMES)
+    return read_listing(str(save(folder, text)), Run(1), NAMES)
 
 
 @pytest.mark.parametrize("form", WITH_HEADER)
@@ -81,7 +80,7 @@ def test_the_known_names_choose_between_readings(text, known, rows, tmp_path):
 
 def test_a_parquet_list(tmp_path):
     pl.DataFrame({"n": [1, 2], "SNP": ["a", "b"]}).write_parquet(tmp_path / "list")
-    listing = read_listing(str(tmp_path / "list"), Workers(1), Messages(), NAMES)
+    listing = read_listing(str(tmp_path / "list"), Run(1), NAMES)
     assert listing.header == ["n", "snp"]
     assert listing.cells.rows() == [("1", "a"), ("2", "b")]
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from depgraph_fdr.errors import DataError, UsageError
-from depgraph_fdr.files.numbers import decimals, typed_number
+from depgraph_fdr.files.dialect import decimals, typed_number
 
 
 def read(*cells, **options):

@@ -9,7 +9,7 @@ import pytest
 from xopen import xopen
 
 from depgraph_fdr import DataError, analyze
-from depgraph_fdr.files import text
+from depgraph_fdr.files import streams
 
 from helpers import (
     GWAS,
@@ -67,7 +67,7 @@ SAVED_AS = {
 
 @pytest.mark.parametrize("form", SAVED_AS)
 def test_every_way_of_saving_gives_the_same_result(form, tmp_path, clean, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 50_001)
+    monkeypatch.setattr(streams, "BLOCK_BYTES", 50_001)
     result = analyze(save(tmp_path, SAVED_AS[form]), bfile=PANEL, output=tmp_path / "out.tsv")
     assert result.rejected.tolist() == clean.rejected.tolist()
     assert result.summary["rows"] == clean.summary["rows"]

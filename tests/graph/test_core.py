@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from depgraph_fdr.graph import assembly, runs
-from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.graph.independent_sets.components import Components
-from depgraph_fdr.procedures.adapted.solver import Solver
-from depgraph_fdr.runtime.deadline import Deadline
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.graph import graph as assembly
+from depgraph_fdr.graph import graph as runs
+from depgraph_fdr.graph.components import Components
+from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.indbh.solver import Solver
+from depgraph_fdr.runtime import Deadline, Run
 
 from problems import random_edges, seeds
 
@@ -35,7 +35,7 @@ def test_the_graph_equals_an_adjacency_matrix(seed):
         patch.setattr(runs, "_RUNS_AT_ONCE", 5)
         patch.setattr(assembly, "_EDGES_AT_ONCE", 2)
         graph = assembly.assemble(
-            size, [tuple(part.T) for part in np.array_split(edges, 3)], Workers(1)
+            size, [tuple(part.T) for part in np.array_split(edges, 3)], Run(1)
         )
         assert (dense(graph) == matrix).all()
         graph = graph.with_clique(clique).induced(keep)

@@ -10,17 +10,11 @@ from hypothesis import given, settings
 
 from depgraph_fdr import control_fdr
 from depgraph_fdr.errors import LimitError
-from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.graph.independent_sets import (
-    components,
-    hard_pieces,
-    local_search,
-    programs,
-    reductions,
-)
-from depgraph_fdr.graph.independent_sets.components import Components
-from depgraph_fdr.graph.independent_sets.hard_pieces import Effort, Size
-from depgraph_fdr.runtime.deadline import Deadline, OutOfWork
+from depgraph_fdr.graph import bitsets, components, independent_sets, programs
+from depgraph_fdr.graph.components import Components
+from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.graph.independent_sets import Effort, Size
+from depgraph_fdr.runtime import Deadline, OutOfWork
 
 from problems import random_edges, seeds, solver_and_twin, turn_limits_low
 from twins import Twin, independence_number
@@ -42,10 +36,10 @@ def calls(monkeypatch):
 
         monkeypatch.setattr(owner, name, counted)
 
-    watch(reductions, "_is_unconfined")
+    watch(bitsets, "_is_unconfined")
     watch(components, "largest_in_small")
     watch(components.Component, "_solve_chain")
-    watch(local_search, "improve")
+    watch(independent_sets, "improve")
     watch(programs.Program, "relaxed_bound")
     watch(programs.Program, "largest_between")
     return counts
@@ -89,7 +83,7 @@ def test_definitions_hold_when_small_pieces_go_to_the_integer_program(
     monkeypatch.setattr(
         programs, "_CUT_ROUNDS", 0
     )  # on graphs this small, cliques would settle all
-    monkeypatch.setattr(hard_pieces, "clique_cover_size", len)
+    monkeypatch.setattr(independent_sets, "clique_cover_size", len)
 
     @settings(max_examples=30)
     @given(seeds)

@@ -8,9 +8,8 @@ import polars as pl
 import pytest
 
 from depgraph_fdr.errors import LimitError
-from depgraph_fdr.graph import labelled
-from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.graph.labelled import LabelledGraph
+from depgraph_fdr.graph import graph
+from depgraph_fdr.graph.graph import Graph, LabelledGraph
 
 ONE_EDGE = LabelledGraph(
     Graph.from_edges(2, np.array([1]), np.array([0])),
@@ -28,6 +27,6 @@ def test_graphml_holds_control_characters_and_unknown_verdicts(tmp_path):
 
 
 def test_too_many_edges_are_refused(monkeypatch):
-    monkeypatch.setattr(labelled, "MOST_EDGES", 0)
+    monkeypatch.setattr(graph, "MOST_EDGES", 0)
     with pytest.raises(LimitError, match="Leave out --graph-out"):
         ONE_EDGE.as_igraph()

@@ -2,10 +2,9 @@
 
 import pytest
 
-from depgraph_fdr.jobs.analysis import run_analysis
-from depgraph_fdr.jobs.facilities import start_job
-from depgraph_fdr.jobs.request import resolve
-from depgraph_fdr.report.paragraph import methods_paragraph
+from depgraph_fdr.pipeline.request import resolve, start_run
+from depgraph_fdr.pipeline.run import run_analysis
+from depgraph_fdr.report.page import methods_paragraph
 
 from helpers import GWAS, PANEL
 
@@ -28,7 +27,7 @@ from helpers import GWAS, PANEL
 )
 def test_the_paragraph_has_the_runs_settings(keywords, said, unsaid):
     request = resolve(keywords)
-    analysis = run_analysis(str(GWAS), request, start_job(request.limits))
+    analysis = run_analysis(str(GWAS), request, start_run(request.limits))
     summary = analysis.written.summary
     text = methods_paragraph(summary, analysis.findings.graph_condition).text
     assert [phrase for phrase in said if phrase not in text] == []

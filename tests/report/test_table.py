@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from depgraph_fdr import analyze
-from depgraph_fdr.files import text
-from depgraph_fdr.report import line_endings, table
+from depgraph_fdr.files import streams
+from depgraph_fdr.report import line_endings, tables
 
 from helpers import read_table, write_table
 
@@ -58,8 +58,8 @@ def test_spliced_lines_equal_formatted_ones(keywords, study, tmp_path, monkeypat
         return appended_to(endings, lines, span)
 
     monkeypatch.setattr(line_endings.LineEndings, "appended_to", recording)
-    monkeypatch.setattr(table, "LEAST_ROWS_SPLICED", 0)
-    monkeypatch.setattr(text, "BLOCK_BYTES", 1 << 14)
+    monkeypatch.setattr(tables, "LEAST_ROWS_SPLICED", 0)
+    monkeypatch.setattr(streams, "BLOCK_BYTES", 1 << 14)
     analyze(study, output="spliced.tsv", **keywords)
 
     assert len(spans) > 2 and ROWS / 2 < sum(span.stop - span.start for span in spans) < ROWS

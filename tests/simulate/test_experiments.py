@@ -6,14 +6,12 @@ import pytest
 from scipy import stats
 
 from depgraph_fdr import UsageError
-from depgraph_fdr.procedures.methods import FAMILIES, Method
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.fdr.methods import FAMILIES, Method
+from depgraph_fdr.runtime import Run
 from depgraph_fdr.simulate.design import design_of
 from depgraph_fdr.simulate.experiment import estimate
-from depgraph_fdr.simulate.paper import paper_scenarios
-from depgraph_fdr.simulate.real_ld import real_scenarios
-from depgraph_fdr.sources.opening import ReferenceFiles
+from depgraph_fdr.simulate.scenarios import paper_scenarios, real_scenarios
 
 from helpers import PANEL, cli, cli_process
 
@@ -24,8 +22,7 @@ def test_adapted_procedures_keep_the_fdr_where_bh_loses_it():
     table = estimate(
         design_of("adversarial", {"m": (6,), "replicates": 1200, "methods": methods}),
         [],
-        Workers(1),
-        Messages(),
+        Run(1),
     )
     assert table.filter(pl.col("fdr") > pl.col("alpha") + 3 * pl.col("fdr_se"))[
         "method"
@@ -63,16 +60,12 @@ def test_adversarial_p_values_are_uniform():
 @pytest.mark.slow
 def test_signals_are_tuned_to_bhs_power(preset):
     design = design_of(preset, {"m": (2500,), "replicates": 80, "methods": "bh"})
-    np.testing.assert_allclose(
-        estimate(design, [], Workers(1), Messages())["power"], design.power, atol=0.04
-    )
+    np.testing.assert_allclose(estimate(design, [], Run(1))["power"], design.power, atol=0.04)
 
 
 def test_real_ld_nulls_are_uniform_also_beside_signals():
     design = design_of("real-ld", {"bfile": (str(PANEL),)})
-    null, signals = real_scenarios(
-        design, ReferenceFiles(design.panel).open_alone(Workers(), Messages()), Messages()
-    )
+    null, signals = real_scenarios(design, ReferenceFiles(design.panel).open_alone(Run()), Run())
     rng = np.random.default_rng(0)
     assert (
         not null.draw(rng)[1].any() and null.graphs[0.05].edge_count > null.graphs[0.5].edge_count

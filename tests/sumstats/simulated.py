@@ -6,10 +6,8 @@ import numpy as np
 import polars as pl
 from scipy.special import log_ndtr, ndtr
 
-from depgraph_fdr.jobs.facilities import start_job
-from depgraph_fdr.jobs.input_files import find_input_files
-from depgraph_fdr.jobs.reading import read_rows
-from depgraph_fdr.jobs.request import resolve
+from depgraph_fdr.pipeline.load import find_input_files, read_rows
+from depgraph_fdr.pipeline.request import resolve, start_run
 
 SIZE = 200
 POSITIONS = 1000 * np.arange(1, SIZE + 1)
@@ -62,6 +60,6 @@ def table(columns):
 def read(given, **options):
     """The rows as a run reads them, and its messages so far."""
     request = resolve({"method": "bh"} | options)
-    facilities = start_job(request.limits)
-    files = find_input_files(given, request, facilities.messages)
-    return read_rows(files, request, facilities.workers, facilities.messages), facilities.messages
+    run = start_run(request.limits)
+    files = find_input_files(given, request, run)
+    return read_rows(files, request, run), run

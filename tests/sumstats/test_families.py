@@ -6,10 +6,14 @@ import pytest
 from sumstats.simulated import POSITIONS, RS_IDS, SIZE, read, results, table
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.options.study import ColumnOptions
+from depgraph_fdr.options import ColumnOptions
 from depgraph_fdr.sumstats.cells import Cells
-from depgraph_fdr.sumstats.effects import choose_effect, effect_alleles
-from depgraph_fdr.sumstats.frequencies import require_frequency, sampled_frequencies
+from depgraph_fdr.sumstats.effects import (
+    choose_effect,
+    effect_alleles,
+    require_frequency,
+    sampled_frequencies,
+)
 
 from helpers import save, write_table
 
@@ -207,7 +211,7 @@ def test_the_frequency_of_a_gwas_vcf(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["tsv", "parquet"])
 def test_the_sample_has_the_cells_of_its_rows(suffix, tmp_path, monkeypatch):
-    monkeypatch.setattr("depgraph_fdr.files.text.BLOCK_BYTES", 6000)
+    monkeypatch.setattr("depgraph_fdr.files.streams.BLOCK_BYTES", 6000)
     monkeypatch.setattr("depgraph_fdr.files.parquet.BATCH_ROWS", 600)
     rows = pl.DataFrame({"ROW": np.arange(6000)}).with_columns(P=0.7)
     write_table(tmp_path / "1.tsv", rows[:3000])

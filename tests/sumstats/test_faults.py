@@ -14,7 +14,7 @@ from internals import study_of
 @pytest.mark.parametrize("place", [1, 6, 1000, 4500])
 @pytest.mark.parametrize("separator", ["\t", " ", ","])
 def test_rows_above_the_header_are_read(place, separator, tmp_path, gwas, clean, monkeypatch):
-    monkeypatch.setattr("depgraph_fdr.files.text.BLOCK_BYTES", 70_000)
+    monkeypatch.setattr("depgraph_fdr.files.streams.BLOCK_BYTES", 70_000)
     header, *rows = gwas.write_csv(separator=separator).splitlines(keepends=True)
     path = save(tmp_path, "".join(["A title\n", *rows[:place], header, *rows[place:]]))
     assert outcome(analyze(path, bfile=PANEL, output=tmp_path / "out.tsv")) == outcome(clean)

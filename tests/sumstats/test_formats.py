@@ -4,7 +4,7 @@ from typing import get_args
 
 import pytest
 
-from depgraph_fdr.options.study import SCALES
+from depgraph_fdr.options import SCALES
 from depgraph_fdr.sumstats import formats
 
 

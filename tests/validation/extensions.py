@@ -8,8 +8,7 @@ from scipy import special
 
 from depgraph_fdr import analyze, control_fdr
 from depgraph_fdr.simulate.design import design_of
-from depgraph_fdr.simulate.paper import paper_scenarios
-from depgraph_fdr.simulate.scenario import two_sided
+from depgraph_fdr.simulate.scenarios import paper_scenarios, two_sided
 
 from validation.real_ld import scenarios_of
 from validation.scores import estimates, score_of

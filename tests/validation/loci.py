@@ -5,19 +5,15 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.graph.core import Graph
-from depgraph_fdr.procedures.classical import bh
-from depgraph_fdr.procedures.leads import clump
-from depgraph_fdr.procedures.methods import LEADS, Method
-from depgraph_fdr.procedures.problem import Problem
-from depgraph_fdr.procedures.running import reject
-from depgraph_fdr.runtime.arrays import equal_ranges, first_of_each, flags
-from depgraph_fdr.runtime.deadline import Deadline
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.arrays import equal_ranges, first_of_each, flags
+from depgraph_fdr.fdr.classical import bh
+from depgraph_fdr.fdr.methods import LEADS, Method, reject
+from depgraph_fdr.fdr.problem import Problem, clump
+from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.ld.reference import tags_among
+from depgraph_fdr.runtime import Deadline, Run
 from depgraph_fdr.simulate.design import design_of
-from depgraph_fdr.simulate.paper import paper_scenarios
-from depgraph_fdr.simulate.scenario import two_sided
-from depgraph_fdr.sources.tags import tags_among
+from depgraph_fdr.simulate.scenarios import paper_scenarios, two_sided
 
 from validation.real_ld import CAUSES, R2, scenarios_of
 from validation.scores import Score, estimates
@@ -39,7 +35,7 @@ def locus_estimates(prefix):
 
 def _under_real_ld(prefix):
     scenarios = scenarios_of(prefix)
-    is_tag = tags_among(scenarios.panel, scenarios.members, TAG_R2, Workers())
+    is_tag = tags_among(scenarios.panel, scenarios.members, TAG_R2, Run())
 
     def draw(scenario, rng):
         scores = scenario.draw_z(rng)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.ld.reference import Reference
+from depgraph_fdr.runtime import Run
 from depgraph_fdr.simulate.design import design_of
-from depgraph_fdr.simulate.real_ld import RealLd, real_scenarios
-from depgraph_fdr.sources.opening import ReferenceFiles
-from depgraph_fdr.sources.reference import Reference
+from depgraph_fdr.simulate.scenarios import RealLd, real_scenarios
 
 from bench import make_genome
 from helpers import write_bed
@@ -41,7 +40,7 @@ def write_panel(prefix):
 
 def scenarios_of(prefix):
     design = design_of("real-ld", {"bfile": (str(prefix),), "r2": (R2,), "causal": CAUSES})
-    panel = ReferenceFiles(design.panel, Messages()).open_alone(Workers(), Messages())
-    null, causal = real_scenarios(design, panel, Messages())
+    panel = ReferenceFiles(design.panel, Run()).open_alone(Run())
+    null, causal = real_scenarios(design, panel, Run())
     members = np.concatenate([chromosome.members for chromosome in null.chromosomes])
     return PanelScenarios(panel, members, null, causal)

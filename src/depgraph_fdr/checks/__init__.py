@@ -1,1 +1,1 @@
-"""Checks of what the guarantee assumes: valid p-values, and a panel that fits the study."""
+"""Checks of what the guarantee assumes: valid p-values, and a panel that fits."""

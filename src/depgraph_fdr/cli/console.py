@@ -6,11 +6,18 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 
 import click
 
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.progress import ProgressCallback
+from depgraph_fdr.runtime import (
+    ProgressCallback,
+    Run,
+    UnfinishedFiles,
+    bound_thread_pools,
+    granted_cpus,
+    reuse_freed_memory,
+)
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -34,10 +41,10 @@ def warnings(texts: Iterable[str]) -> None:
         say(text, label="Warning: ", colour="yellow")
 
 
-def notes_and_warnings(messages: Messages) -> None:
-    for note in messages.notes:
+def notes_and_warnings(run: Run) -> None:
+    for note in run.notes:
         say(note)
-    warnings(messages.warnings)
+    warnings(run.warnings)
 
 
 class _Notices(logging.Handler):
@@ -66,3 +73,26 @@ def progress_bar(quiet: bool) -> Iterator[ProgressCallback | None]:
         yield bar.update
     finally:
         bar.stop()
+
+
+# What a command may do to the process that it runs in.
+
+
+@dataclass(frozen=True)
+class Process:
+    """It `is_ours` if it exists only to run this command, and so may be tuned for it."""
+
+    is_ours: bool = False
+    unfinished: UnfinishedFiles = field(default_factory=UnfinishedFiles)
+
+    def prepare(self, threads: int | None, *, draws: bool = False) -> int:
+        """Call before anything heavy is imported. Returns the number of threads."""
+        threads = threads or granted_cpus()
+        if not self.is_ours:
+            return threads
+        bound_thread_pools(threads)
+        reuse_freed_memory()
+        if not draws:
+            # Else igraph would spend a second on importing it.
+            sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]
+        return threads

@@ -1,22 +1,113 @@
 """A parquet file, or a data frame, as a table."""
 
+import os
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import IO, Any
+from urllib.parse import unquote
 
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from depgraph_fdr.errors import DataError
-from depgraph_fdr.files.arrow_types import series_of, with_far_dates_as_text
-from depgraph_fdr.files.chunks import Chunk, Load, SizedLoad, Table
-from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.runtime.arrays import Ints
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.arrays import Ints
+from depgraph_fdr.errors import DataError, quoted
+from depgraph_fdr.files.paths import natural_order
+from depgraph_fdr.files.streams import Stream, cannot_read
+from depgraph_fdr.files.tables import Chunk, Load, SizedLoad, Table
+from depgraph_fdr.runtime import Run
+
+# Arrow's columns as polars' columns. polars panics at some types, so it never sees those.
+
+
+_PLAIN_TYPE_TESTS = (
+    pa.types.is_null,
+    pa.types.is_boolean,
+    pa.types.is_integer,
+    pa.types.is_float32,
+    pa.types.is_float64,
+    pa.types.is_string,
+    pa.types.is_large_string,
+    pa.types.is_string_view,
+    pa.types.is_binary,
+    pa.types.is_large_binary,
+    pa.types.is_date,
+    pa.types.is_time,
+    pa.types.is_duration,
+)
+_FARTHEST_DAY = 3_000_000  # from 1970: a little past the year 9999
+_LIST_TESTS = (pa.types.is_list, pa.types.is_large_list)
+
+
+def series_of(array: Any) -> pl.Series:
+    """An Arrow array as it is, if polars has its type, and else as text with the same values."""
+    array.validate(full=True)
+    array = _unwrapped(array)
+    if not _polars_has(array.type):
+        array = _as_text(array)
+    return pl.Series(array)
+
+
+def with_far_dates_as_text(column: pl.Series) -> pl.Series:
+    """The column, as text if polars can't spell one of its dates, such as SQL's infinity."""
+    if column.dtype not in (pl.Date, pl.Datetime):
+        return column
+    days = column.cast(pl.Date, strict=False).cast(pl.Int64)  # null if there are too many
+    near_dates = (days.abs() <= _FARTHEST_DAY).sum()
+    if near_dates == column.count():
+        return column
+    return pl.Series(column.name, _as_text(column.to_arrow()))
+
+
+def _unwrapped(array: Any) -> Any:
+    """The values themselves, where a type only says how they are stored or what they mean."""
+    if isinstance(array, pa.ExtensionArray):
+        if array.type.extension_name == "arrow.uuid":
+            return array  # its bytes are no text
+        return _unwrapped(array.storage)
+    if pa.types.is_dictionary(array.type) and not _polars_has(array.type):
+        return _unwrapped(array.dictionary_decode())
+    return array
+
+
+def _polars_has(arrow_type: Any) -> bool:
+    if pa.types.is_dictionary(arrow_type):
+        values = arrow_type.value_type
+        return bool(pa.types.is_string(values) or pa.types.is_large_string(values))
+    if pa.types.is_timestamp(arrow_type):
+        return _polars_knows_time_zone(arrow_type)
+    if pa.types.is_decimal128(arrow_type):
+        return bool(0 <= arrow_type.scale <= arrow_type.precision)
+    if pa.types.is_struct(arrow_type):
+        names = {field.name for field in arrow_type}
+        names_differ = 0 < len(names) == arrow_type.num_fields
+        return names_differ and all(_polars_has(field.type) for field in arrow_type)
+    if any(test(arrow_type) for test in _LIST_TESTS):
+        return _polars_has(arrow_type.value_type)
+    return any(test(arrow_type) for test in _PLAIN_TYPE_TESTS)
+
+
+def _polars_knows_time_zone(timestamp_type: Any) -> bool:
+    try:
+        pl.Series(pa.nulls(0, timestamp_type))
+    except pl.exceptions.ComputeError:
+        return False
+    return True
+
+
+def _as_text(array: Any) -> Any:
+    if pa.types.is_timestamp(array.type):
+        array = array.cast(pa.timestamp(array.type.unit, "UTC"))  # the same moments
+    try:
+        return array.cast(pa.large_string())
+    except pa.ArrowException:  # Arrow has no spelling for this type, but Python has
+        texts = [None if value is None else str(value) for value in array.to_pylist()]
+        return pa.array(texts, pa.large_string())
+
 
 BATCH_ROWS = 1 << 17
 _COPY_BYTES = 1 << 22
@@ -41,17 +132,17 @@ def reading_parquet(name: str, remedy: str = "Download or write it again.") -> I
         raise DataError(f"{name} is truncated or damaged ({reason!a}). {remedy}") from None
 
 
-def parquet_table(path: str, stream: Stream, workers: Workers) -> Table:
+def parquet_table(path: str, stream: Stream, run: Run) -> Table:
     """The parquet file at `path`, which `stream` has opened but not yet read."""
     with reading_parquet(stream.name):
         source = _seekable_file(path, stream)
         file = pq.ParquetFile(source)
         weakref.finalize(file, source.close)
         batches = partial(file.iter_batches, BATCH_ROWS, use_threads=False)
-        return ArrowTable(stream.name, file.schema_arrow, file.metadata.num_rows, batches, workers)
+        return ArrowTable(stream.name, file.schema_arrow, file.metadata.num_rows, batches, run)
 
 
-def frame_table(frame: Any, workers: Workers) -> Table:
+def frame_table(frame: Any, run: Run) -> Table:
     """A polars or pandas frame. An index with a name is a column."""
     try:
         table = _frame_as_arrow(frame)
@@ -60,7 +151,7 @@ def frame_table(frame: Any, workers: Workers) -> Table:
             f"the data frame can't be read: {error}. Give each column one name and one type."
         ) from None
     batches = partial(table.to_batches, BATCH_ROWS)
-    return ArrowTable("the data frame", table.schema, table.num_rows, batches, workers)
+    return ArrowTable("the data frame", table.schema, table.num_rows, batches, run)
 
 
 class ArrowChunk(Chunk):
@@ -125,10 +216,10 @@ class ArrowTable(Table):
         schema: Any,
         height: int,
         batches: Callable[[], Iterable[Any]],
-        workers: Workers,
+        run: Run,
     ) -> None:
         types = frozenset(zip(schema.names, map(str, schema.types), strict=True))
-        super().__init__(name, schema.names, workers, types=types)
+        super().__init__(name, schema.names, run, types=types)
         self._schema = schema
         self._height = height
         self._batches = batches
@@ -168,3 +259,131 @@ def _frame_as_arrow(frame: Any) -> Any:
     index_has_name = any(frame.index.names)
     without_index = frame.reset_index(drop=not index_has_name)
     return pa.Table.from_pandas(without_index, preserve_index=False)
+
+
+# A folder of parquet files as one table, as Spark, Hive, Dask, DuckDB and Arrow write it.
+
+
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_UNFINISHED = "_temporary"  # Spark and Hadoop remove this folder when the job succeeds
+_VERSION_LOGS = ("_delta_log", ".hoodie")  # Delta Lake and Hudi keep outdated files too
+
+
+@dataclass(frozen=True)
+class _Part:
+    path: str
+    partition: dict[str, str | None]  # the columns that only its folders' names hold
+    schema: Any  # with those columns, as text, last
+    height: int
+
+
+def parquet_folder_table(folder: str, run: Run) -> Table:
+    """All the files below a folder, in natural order. A folder "name=value" adds a column."""
+    paths = sorted(_data_files(folder), key=natural_order)
+    if not paths:
+        raise DataError(f"{folder} is a folder with no data. Check the step that wrote it.")
+    parts = [_open_part(folder, path) for path in paths]
+    schema = _common_schema(parts)
+    height = sum(part.height for part in parts)
+    return ArrowTable(folder, schema, height, partial(_batches, parts, schema), run)
+
+
+def _data_files(folder: str) -> Iterator[str]:
+    try:
+        names = os.listdir(folder)
+    except OSError as error:
+        raise cannot_read(folder, error) from None
+    _check_that_files_are_the_table(folder, names)
+    for name in names:
+        if _is_bookkeeping(name):
+            continue
+        path = os.path.join(folder, name)
+        if os.path.isdir(path):
+            yield from _data_files(path)
+        else:
+            yield path
+
+
+def _is_bookkeeping(name: str) -> bool:
+    """Such as _SUCCESS, _metadata, checksums, and the marks that stand for folders on S3."""
+    if name.endswith("_$folder$"):
+        return True
+    return name.startswith(("_", ".")) and "=" not in name
+
+
+def _check_that_files_are_the_table(folder: str, names: list[str]) -> None:
+    if _UNFINISHED in names:
+        raise DataError(
+            f"{folder} holds {_UNFINISHED}, so the job that writes it has not finished, and rows "
+            "may be lacking. Run again once it is complete."
+        )
+    for log in _VERSION_LOGS:
+        if log in names:
+            raise DataError(
+                f"{folder} holds {log}, so some of its files may be outdated versions of others. "
+                "Export the table as plain parquet."
+            )
+
+
+def _open_part(folder: str, path: str) -> _Part:
+    if not os.path.isfile(path) or not Stream(path).is_parquet:
+        raise DataError(
+            f"{folder} is a folder, but {path} is no parquet file. Name the files that you mean, "
+            "or give a pattern for them with {chr} or *."
+        )
+    with reading_parquet(path), pq.ParquetFile(path) as file:
+        schema = file.schema_arrow
+        height = file.metadata.num_rows
+
+    partition = {}
+    for name, value in _partition_values(os.path.relpath(path, folder)):
+        if name not in schema.names:  # some programs write it into the files too
+            partition[name] = value
+            schema = schema.append(pa.field(name, pa.string()))
+    return _Part(path, partition, schema, height)
+
+
+def _partition_values(relative_path: str) -> Iterator[tuple[str, str | None]]:
+    for folder in os.path.dirname(relative_path).split(os.sep):
+        name, equals, value = folder.partition("=")
+        if equals:
+            yield unquote(name), None if value == _NULL_PARTITION else unquote(value)
+
+
+def _common_schema(parts: list[_Part]) -> Any:
+    """The parts' columns, with types that hold every part's values."""
+    first = parts[0]
+    for part in parts:
+        unshared = set(first.schema.names) ^ set(part.schema.names)
+        if unshared:
+            raise DataError(
+                f"{first.path} and {part.path} have different columns: only one has "
+                f"{quoted(min(unshared))}. Give the results of one analysis."
+            )
+    try:
+        return pa.unify_schemas([part.schema for part in parts], promote_options="permissive")
+    except pa.ArrowException as error:
+        raise DataError(
+            f"{first.path} and the files beside it don't make one table ({quoted(error, 120)}). "
+            "Give each column one name and one type."
+        ) from None
+
+
+def _batches(parts: list[_Part], schema: Any) -> Iterator[Any]:
+    for part in parts:
+        with reading_parquet(part.path), pq.ParquetFile(part.path) as file:
+            for batch in file.iter_batches(BATCH_ROWS, use_threads=False):
+                columns = [_column(part, batch, field) for field in schema]
+                yield pa.RecordBatch.from_arrays(columns, names=schema.names)
+
+
+def _column(part: _Part, batch: Any, field: Any) -> Any:
+    if field.name in part.partition:
+        value = pa.scalar(part.partition[field.name], pa.string())
+        return pa.repeat(value, batch.num_rows).cast(field.type)
+    column = batch.column(field.name)
+    if column.type == field.type:
+        return column
+    if pa.types.is_float32(column.type):
+        column = column.cast(pa.string())  # through text, a 32-bit 0.05 stays 0.05
+    return column.cast(field.type)

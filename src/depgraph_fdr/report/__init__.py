@@ -1,1 +1,1 @@
-"""Findings in; files and text out."""
+"""Results as tables, JSON, text, figures and a page."""

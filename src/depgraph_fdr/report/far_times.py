@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from depgraph_fdr.files.arrow_types import with_far_dates_as_text
+from depgraph_fdr.files.parquet import with_far_dates_as_text
 
 _EPOCH = date(1970, 1, 1)
 # Each is a day short of Python's limit, since a time zone moves a date.

@@ -13,11 +13,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depgraph_fdr.files.text import newline_places
-from depgraph_fdr.hypotheses.core import Status
-from depgraph_fdr.report.annotations import Q_BH, Annotations
-from depgraph_fdr.report.frames import as_text
-from depgraph_fdr.runtime.arrays import Ints
+from depgraph_fdr.arrays import Ints
+from depgraph_fdr.files.streams import newline_places
+from depgraph_fdr.report.tables import Q_BH, Annotations, as_text
+from depgraph_fdr.study.study import Status
 
 # With fewer rows to an ending, the endings would take much memory and save little time.
 _LEAST_ROWS_PER_ENDING = 3

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from depgraph_fdr.findings.study import Study
-from depgraph_fdr.procedures.methods import SIGNALS, Method
+from depgraph_fdr.fdr.methods import SIGNALS, Method
 from depgraph_fdr.report.summary import Summary
 from depgraph_fdr.report.wording import SIGNAL_GUARANTEE
+from depgraph_fdr.study.study import Study
 
 _COUNT = "{:,.0f}"
 _NUMBER = "{:g}"

@@ -2,11 +2,10 @@
 
 import math
 
-from depgraph_fdr.findings.loci import Loci
-from depgraph_fdr.findings.signals import Signals
-from depgraph_fdr.hypotheses.core import Status
-from depgraph_fdr.report.summary import InflationSummary, SignalSummary, Summary
-from depgraph_fdr.sumstats.scales import TINY
+from depgraph_fdr.loci import Loci, Signals
+from depgraph_fdr.report.summary import InflationSummary, SignalSummary, Summary, alpha_text
+from depgraph_fdr.study.study import Status
+from depgraph_fdr.sumstats.pvalues import TINY
 
 # Why a row was not tested.
 REASONS = {
@@ -22,11 +21,6 @@ INFLATION_ORIGINS = {"gc": "genomic control", "ldsc": "LDSC's intercept"}
 NOTHING = "–"  # in a cell of the report that has no value
 _LARGEST_EXACT_STRENGTH = 1e15  # beyond it, a float of -log10 p holds none of p's digits
 _ROUNDING = 1e-9  # so that 1e-400 is not written as 10e-401
-
-
-def alpha_text(alpha: float) -> str:
-    """Without the noise that arithmetic leaves in a float's last digits."""
-    return f"{alpha:.12g}"
 
 
 def number_text(number: int | None) -> str:

@@ -4,18 +4,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from depgraph_fdr.files.outputs import Outputs
-from depgraph_fdr.findings.results import Findings
-from depgraph_fdr.options.outputs import OutputOptions
-from depgraph_fdr.options.study import HypothesisOptions
-from depgraph_fdr.report.frames import is_parquet, with_p_as_text, write_frame
+from depgraph_fdr.files.paths import Outputs
+from depgraph_fdr.options import HypothesisOptions, OutputOptions
 from depgraph_fdr.report.multiqc import multiqc_content, trait_name
-from depgraph_fdr.report.summarising import summarise, with_latest_costs
-from depgraph_fdr.report.summary import Summary, as_json
-from depgraph_fdr.report.table import Tables
-from depgraph_fdr.runtime.messages import Messages
-from depgraph_fdr.runtime.stages import Stages
-from depgraph_fdr.runtime.workers import Workers
+from depgraph_fdr.report.summary import Summary, json_text, summarise, with_latest_costs
+from depgraph_fdr.report.tables import Tables, is_parquet, with_p_as_text, write_frame
+from depgraph_fdr.results import Findings
+from depgraph_fdr.runtime import Run
 
 
 @dataclass(frozen=True)
@@ -29,30 +24,28 @@ def write_outputs(
     options: OutputOptions,
     hypothesis_options: HypothesisOptions,
     outputs: Outputs,
-    workers: Workers,
-    messages: Messages,
-    stages: Stages,
+    run: Run,
 ) -> Written:
     """The tables come first, so that the summary has their warnings and their time."""
-    tables = Tables(findings, options, messages)
+    tables = Tables(findings, options, run)
     with outputs:
-        with stages.stage("write"):
+        with run.stage("write"):
             closed_pipe = _write_annotated(tables, options.output, outputs)
             _write_loci_and_graph(findings, tables, options, outputs)
 
-        summary = summarise(findings, hypothesis_options, workers.threads, messages, stages)
+        summary = summarise(findings, hypothesis_options, run.threads, run)
         if options.report:
-            with stages.stage("report"):
+            with run.stage("report"):
                 from depgraph_fdr.report.page import render_page  # matplotlib is slow to import
 
                 page = render_page(findings, summary, options.name)
                 outputs.write_text(options.report, page)
-            summary = with_latest_costs(summary, stages)
+            summary = with_latest_costs(summary, run)
         if options.multiqc:
             trait = trait_name(findings.study, options.name, options.multiqc)
-            outputs.write_text(options.multiqc, as_json(multiqc_content(summary, trait)))
+            outputs.write_text(options.multiqc, json_text(multiqc_content(summary, trait)))
         if options.summary:
-            outputs.write_text(options.summary, as_json(summary.as_dict()))
+            outputs.write_text(options.summary, json_text(summary.as_dict()))
     if closed_pipe is not None:
         raise closed_pipe
     return Written(summary, tables)

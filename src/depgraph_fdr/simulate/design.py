@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from depgraph_fdr.errors import UsageError
-from depgraph_fdr.options.checks import check_alpha, flag
-from depgraph_fdr.options.graph import PANELS, ReferenceOptions
-from depgraph_fdr.options.outputs import DEFAULT_TIME_LIMIT
+from depgraph_fdr.options import DEFAULT_TIME_LIMIT, PANELS, ReferenceOptions, check_alpha, flag
 
 if TYPE_CHECKING:
-    from depgraph_fdr.procedures.methods import Method
+    from depgraph_fdr.fdr.methods import Method
+
 
 SIGNALS = ("fixed", "random")
 
@@ -69,7 +68,7 @@ class Design:
     def procedures(self) -> "list[Method]":
         """BH is always among them, since the ratios are to it."""
         # Imported here, since --help lists the presets and need not wait for numpy.
-        from depgraph_fdr.procedures.methods import Counts, Method
+        from depgraph_fdr.fdr.methods import Counts, Method
 
         names = ["bh", *self.methods.split(",")]
         methods = [Method.parse(name) for name in names]

@@ -7,8 +7,8 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from depgraph_fdr.procedures.methods import Method
-from depgraph_fdr.report.drawing import PALETTE, STYLE
+from depgraph_fdr.fdr.methods import Method
+from depgraph_fdr.report.plots import PALETTE, STYLE
 
 _MEASURE_LABELS = {
     "fdr": "FDR",

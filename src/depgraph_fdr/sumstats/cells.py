@@ -1,4 +1,4 @@
-"""One chunk's cells, by their role."""
+"""Read the columns that the analysis needs. The rest stay in the file until it is written."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -7,15 +7,97 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from depgraph_fdr.arrays import Bools, Floats, Ints
 from depgraph_fdr.errors import DataError, quoted
-from depgraph_fdr.files.chunks import Chunk
-from depgraph_fdr.files.numbers import decimals, positions
-from depgraph_fdr.runtime.arrays import Bools, Floats, Ints
-from depgraph_fdr.sumstats.bounds import Bounds, ranges_in
+from depgraph_fdr.files.dialect import decimals, positions
+from depgraph_fdr.files.tables import Chunk, Table
+from depgraph_fdr.genome.chromosomes import MT, Genome
+from depgraph_fdr.genome.variants import Listing, Variants, listing_of
+from depgraph_fdr.sumstats.candidates import Sample
 from depgraph_fdr.sumstats.columns import Columns
-from depgraph_fdr.sumstats.packed import P_KEY, in_scientific_notation, packed_field
-from depgraph_fdr.sumstats.scales import TINY, Extent, PValues, read_p_values
-from depgraph_fdr.variants.listing import Listing, listing_of
+from depgraph_fdr.sumstats.intervals import Bounds, ranges_in
+from depgraph_fdr.sumstats.pvalues import (
+    P_KEY,
+    TINY,
+    Extent,
+    PValues,
+    in_scientific_notation,
+    packed_field,
+    read_p_values,
+)
+
+
+@dataclass(frozen=True)
+class Sumstats:
+    """The rows of a study.
+
+    Attributes:
+        table: It has been scanned, and can be read again.
+        paths: Its files; none for a data frame.
+        listing: Each row's ID and site.
+        extent: That of the numbers from which the p-values were had.
+        other_test: Which rows are of another test than the chosen one.
+        extras: What else was read of each row, by the names that it was asked for under.
+        sample: Rows from all over the table, with all their cells.
+    """
+
+    table: Table
+    paths: list[str]
+    columns: Columns
+    listing: Listing
+    values: PValues
+    extent: Extent
+    other_test: Bools
+    extras: dict[str, pl.Series]
+    sample: Sample
+
+    @property
+    def unit(self) -> str:
+        """What a row is: a variant, a gene or a region."""
+        return self.columns.kind.unit
+
+    @property
+    def has_p(self) -> Bools:
+        """Which rows have a p-value of the chosen test."""
+        return ~np.isnan(self.values.p)
+
+    def chosen_columns(self) -> dict[str, str | None]:
+        """The names of the columns that were read, by their role."""
+        columns = self.columns
+        indices = {
+            "id": columns.id,
+            "chr": columns.chromosome,
+            "pos": columns.position,
+            "p": columns.p,
+        }
+        seldom_used = {"se": columns.se, "end": columns.end, "exponent": columns.p_column.exponent}
+        indices |= {role: index for role, index in seldom_used.items() if index is not None}
+
+        names: dict[str, str | None] = {}
+        for role, index in indices.items():
+            names[role] = None if index is None else self.table.header[index].strip()
+        if columns.keys is not None:
+            names["p"] = f"{P_KEY} of {names['p']}"
+        return names
+
+    def variants_under(self, genome: Genome) -> Variants:
+        """The rows, with one code for each chromosome."""
+        codes = genome.with_one_x(self.listing.chromosomes)
+        mitochondrion = self.columns.format.mitochondrion
+        if mitochondrion and genome.is_human:
+            codes = np.where(codes == mitochondrion, MT, codes)
+        return Variants.under(genome, replace(self.listing, chromosomes=codes))
+
+    def why_not_one_degree_of_freedom(self) -> str | None:
+        """Why the p-values are not those of two-sided tests on one, if there is a reason."""
+        sample = self.sample.thinned()
+        from depgraph_fdr.sumstats.checks import why_not_one_degree_of_freedom
+
+        return why_not_one_degree_of_freedom(self.table, self.columns, sample, self.has_p)
+
+
+# One chunk's cells, by their role.
+
 
 _NO_POSITION = -1
 

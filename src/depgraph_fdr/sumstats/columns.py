@@ -3,16 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from depgraph_fdr.options.study import ColumnOptions
-from depgraph_fdr.sumstats import formats
-from depgraph_fdr.sumstats.bounds import Bounds
-from depgraph_fdr.sumstats.chosen_test import ChosenTest, choose_test
-from depgraph_fdr.sumstats.families import HARMONISED, PLAIN, Family
-from depgraph_fdr.sumstats.formats import Format
-from depgraph_fdr.sumstats.header import Header
-from depgraph_fdr.sumstats.p_columns import PColumn, choose_p_column
-from depgraph_fdr.sumstats.row_kinds import VARIANT, Places, RowKind, decide_row_kind
-from depgraph_fdr.sumstats.sample import Sample
+from depgraph_fdr.options import ColumnOptions
+from depgraph_fdr.sumstats.candidates import (
+    ChosenTest,
+    PColumn,
+    Sample,
+    choose_p_column,
+    choose_test,
+)
+from depgraph_fdr.sumstats.formats import (
+    ALLELES,
+    CHROMOSOMES,
+    GENE_IDS,
+    HARMONISED,
+    IDS,
+    PLAIN,
+    POSITIONS,
+    Family,
+    Format,
+    Header,
+)
+from depgraph_fdr.sumstats.intervals import VARIANT, Bounds, Places, RowKind, decide_row_kind
 
 
 @dataclass(frozen=True)
@@ -102,7 +113,7 @@ def allele_pair(
     """Two columns of alleles, from the first of these families that has them filled."""
     second_by_first: dict[int, int] = {}
     for family in families:
-        for first_stem, second_stem in formats.ALLELES:
+        for first_stem, second_stem in ALLELES:
             firsts = header.in_families([family], [first_stem])
             seconds = header.in_families([family], [second_stem])
             if firsts and seconds:
@@ -124,13 +135,13 @@ def _places_of_variants(header: Header, preview: Sample, options: ColumnOptions)
     family = PLAIN
     if options.chr_col is not None:
         family = header.family_of(header.find(options.chr_col, "--chr-col"))
-    position_stems = (*header.format.positions, *formats.POSITIONS)
+    position_stems = (*header.format.positions, *POSITIONS)
     position = chosen(position_stems, family, options.pos_col, "--pos-col")
     if position is not None:
         family = header.family_of(position)
     return Places(
-        id=chosen(formats.IDS, PLAIN, options.id_col, "--id-col"),
-        chromosome=chosen(formats.CHROMOSOMES, family, options.chr_col, "--chr-col"),
+        id=chosen(IDS, PLAIN, options.id_col, "--id-col"),
+        chromosome=chosen(CHROMOSOMES, family, options.chr_col, "--chr-col"),
         position=position,
         alleles=allele_pair(header, preview, [family, PLAIN, HARMONISED]),
     )
@@ -145,7 +156,7 @@ def _places_for_kind(
         return replace(places, position=kind.start)
 
     if options.id_col is None and (kind.bounds is not None or places.id is None):
-        names = header.matching([*formats.GENE_IDS, *formats.IDS])
+        names = header.matching([*GENE_IDS, *IDS])
         places = replace(places, id=preview.first_filled(names))
     if kind.bounds is None:
         return places

@@ -4,9 +4,15 @@ Names are patterns for the form that `simplified` gives: lower case, without pun
 list the likelier name comes first.
 """
 
+import itertools
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal, get_args
+
+from depgraph_fdr.errors import DataError, quoted
+from depgraph_fdr.files.dialect import simplified
 
 # Those of --p-scale, and a z-score of which only the upper tail counts.
 Scale = Literal["p", "neglog10", "log10", "ln", "z", "chisq", "z_upper"]
@@ -183,3 +189,199 @@ STATISTICS = (
 )
 # For a name as it is written. Such a column is worth naming in a message, but is never chosen.
 P_LIKE = r"(?i)^p[._ -]|[._ -]p$|p[._ -]?val|log.*p"
+
+
+# Columns that belong together share some words: `beta_EUR` with `pval_EUR`, or all of `hm_`.
+
+
+_LONGEST_NAME = 200  # characters; the search for a stem is quadratic in a name's words
+_WORD = re.compile(r"[A-Z]*[a-z]+|[A-Z]+|[0-9]+")
+# A stem is what a name says of its column's role. The rest of the name is its family.
+_P_STEM = re.compile(r"(neg|minus|m|n)?(log(10)?|ln)?p(v|vals?|values?)?(mantissa|exponent)?|lp")
+_OTHER_STEM = re.compile(
+    "|".join(
+        [
+            *(name.pattern for name in STATISTICS),
+            *EFFECTS,
+            *OTHER_EFFECTS,
+            *ODDS_RATIOS,
+            *SIGNED_STATISTICS,
+            *STANDARD_ERRORS,
+            *EFFECT_ALLELES,
+            *FREQUENCIES,
+            "chr|chrom|chromosome|bp|pos|position|basepairlocation",
+        ]
+    )
+)
+
+
+@dataclass(frozen=True)
+class Family:
+    """The words that a family's names have before and after their stems, in lower case."""
+
+    prefix: str = ""
+    suffix: str = ""
+
+    def stems_in(self, name: str) -> set[str]:
+        """What is left of a simplified name without these words, on whichever side they are."""
+        words = self.prefix + self.suffix
+        stems = set()
+        for before, after in ((self.prefix, self.suffix), (words, ""), ("", words)):
+            if name.startswith(before) and name.endswith(after):
+                stems.add(name.removeprefix(before).removesuffix(after))
+        return stems
+
+
+PLAIN = Family()
+# The GWAS Catalog turns these to the reference's strand and alleles, unlike their plain twins.
+HARMONISED = Family(prefix="hm")
+
+
+def words_of(name: str) -> list[str]:
+    """In lower case: "pValue_EUR" has p, value and eur."""
+    with_sign_spelled_out = re.sub(r"^\s*[-−]", "neg ", name[:_LONGEST_NAME])
+    return [word.lower() for word in _WORD.findall(with_sign_spelled_out)]
+
+
+def stem_and_family(name: str) -> tuple[str, Family]:
+    """Split a column's name at the longest run of words that names a role, if it has one."""
+    words = words_of(name)
+    # p comes first: P_BP is the p-value for blood pressure, and no position.
+    span = _longest_run(words, _P_STEM) or _longest_run(words, _OTHER_STEM)
+    if span is None:
+        return "".join(words), PLAIN
+    family = Family("".join(words[: span.start]), "".join(words[span.stop :]))
+    return "".join(words[span]), family
+
+
+def _longest_run(words: list[str], pattern: re.Pattern[str]) -> slice | None:
+    """The consecutive words with the most letters that, joined, fit a pattern."""
+    longest = None
+    most_letters = 0
+    for start, stop in itertools.combinations(range(len(words) + 1), 2):
+        run = "".join(words[start:stop])
+        if len(run) > most_letters and pattern.fullmatch(run):
+            longest = slice(start, stop)
+            most_letters = len(run)
+    return longest
+
+
+# The names of a table's columns, and the ways to find one.
+
+
+_OTHER_UNIT = r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$"
+_NAMES_LISTED = 30
+_LONGEST_LISTED_NAME = 40
+_LONGEST_SEARCHED_NAME = 200
+
+
+@dataclass(frozen=True)
+class Header:
+    """The `cells` of the header of a `file`. A column goes by its index."""
+
+    file: str
+    cells: list[str]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """In lower case, without punctuation."""
+        return [simplified(cell) for cell in self.cells]
+
+    @cached_property
+    def stems(self) -> list[str]:
+        """The names without the words of their families: "beta" for `hm_beta` or `beta_EUR`."""
+        return [stem_and_family(cell)[0] for cell in self.cells]
+
+    @cached_property
+    def format(self) -> Format:
+        for known in FORMATS:
+            if set(known.signature) <= set(self.names):
+                return known
+        return GENERIC
+
+    def family_of(self, index: int) -> Family:
+        _, family = stem_and_family(self.cells[index])
+        return family
+
+    def find(self, wanted: str, flag: str) -> int:
+        """The column that the user named: exactly, or else regardless of case and punctuation."""
+        for spelled in (str.strip, _in_lower_case, simplified):
+            spellings = [spelled(cell) for cell in self.cells]
+            count = spellings.count(spelled(wanted))
+            if count == 1:
+                return spellings.index(spelled(wanted))
+            if count > 1:
+                raise DataError(
+                    f"{self.file}: {count} columns are named {quoted(wanted)}. "
+                    f"Rename all but one, for {flag}."
+                )
+        raise DataError(
+            f"{self.file} has no column {quoted(wanted)}. "
+            f"Give {flag} one of: {self.listed(range(len(self.cells)))}."
+        )
+
+    def matching(self, patterns: Sequence[str]) -> list[int]:
+        """The columns whose names fit a pattern, those of the earliest pattern first."""
+        return self.in_families([PLAIN], patterns)
+
+    def in_families(self, families: Iterable[Family], patterns: Sequence[str]) -> list[int]:
+        """The columns whose stems fit a pattern, family by family and then as `matching` has it."""
+        found = []
+        for family in dict.fromkeys(families):
+            stems_by_index = dict(enumerate(map(family.stems_in, self.names)))
+            for pattern in patterns:
+                found += [at for at, stems in stems_by_index.items() if _fits(pattern, stems)]
+        return list(dict.fromkeys(found))
+
+    def pick(
+        self, patterns: Sequence[str], wanted: str | None = None, flag: str = ""
+    ) -> int | None:
+        """The column that the user `wanted` with this flag, or else the first that is matching."""
+        if wanted is not None:
+            return self.find(wanted, flag)
+        return next(iter(self.matching(patterns)), None)
+
+    def scale_of(self, index: int) -> str | None:
+        """The scale on which a column gives p-values, by its name. None if it gives none."""
+        name = self.names[index]
+        for known in (*self.format.scales, *P_COLUMNS, *STATISTICS):
+            if re.fullmatch(known.pattern, name):
+                return known.scale
+        if name in self.format.p:
+            return "p"
+        return None
+
+    def may_be_base_pairs(self, index: int) -> bool:
+        """False if a column's name gives another unit, as pos_Mb does."""
+        return not re.search(_OTHER_UNIT, self.cells[index])
+
+    @property
+    def p_like(self) -> list[int]:
+        """The columns whose names look as if they might hold p-values."""
+        return [
+            index
+            for index, cell in enumerate(self.cells)
+            if re.search(P_LIKE, cell[:_LONGEST_SEARCHED_NAME])
+        ]
+
+    def quote(self, index: int) -> str:
+        """A column's name, for a message."""
+        return quoted(self.cells[index].strip())
+
+    def listed(self, indices: Sequence[int]) -> str:
+        """The names of several columns, for a message."""
+        shown = indices[:_NAMES_LISTED]
+        names = [quoted(self.cells[index].strip(), _LONGEST_LISTED_NAME) for index in shown]
+        if len(indices) > len(shown):
+            names.append("...")
+        return ", ".join(names)
+
+
+def _in_lower_case(name: str) -> str:
+    return name.strip().lower()
+
+
+def _fits(pattern: str, stems: set[str]) -> bool:
+    if pattern.isalnum():  # most are plain words, and compiling them all would take a while
+        return pattern in stems
+    return any(re.fullmatch(pattern, stem) for stem in stems)

@@ -1,0 +1,1 @@
+"""The methods that control the FDR. Knows no files."""

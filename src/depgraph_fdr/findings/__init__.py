@@ -1,1 +1,0 @@
-"""What a study and its results are."""

@@ -1,0 +1,1 @@
+"""Chromosomes, variants, alleles, regions and genes."""

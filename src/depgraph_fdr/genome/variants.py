@@ -1,0 +1,650 @@
+"""The variants of a file as it lists them, before the species is known."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Bools, Ints, is_among, prefix_sums, split_span
+from depgraph_fdr.errors import DataError
+from depgraph_fdr.files.dialect import MAX_POSITION, MISSING, is_number, positions
+from depgraph_fdr.files.paths import extension
+from depgraph_fdr.files.streams import Stream
+from depgraph_fdr.files.tables import Chunk, Table, open_table
+from depgraph_fdr.genome.alleles import (
+    AlleleFetcher,
+    CodedAlleles,
+    alleles_in,
+    coded,
+    concatenated_alleles,
+    fetched,
+    fetcher_among,
+    joined_fetcher,
+)
+from depgraph_fdr.genome.chromosomes import (
+    FIRST_CONTIG,
+    NO_SITE,
+    UNPLACED,
+    ContigNames,
+    Genome,
+    SpeciesEvidence,
+    X,
+    bare_name,
+    base_pairs,
+    codes_and_contigs,
+    codes_in,
+    codes_of,
+    merged_contigs,
+    name_of,
+    observed,
+    roman_value,
+    sites_of,
+    stated_in_header,
+)
+from depgraph_fdr.runtime import Run
+
+# What an ID may hold: nothing, several IDs, or a site and alleles.
+
+
+IDS_AT_ONCE = 1 << 19  # parsed, each takes about a hundred bytes
+_POSITIONAL_ID = (
+    r"(?i)^(?:chr)?(?P<chr>\d{1,2}|X|Y|XY|MT?)[:_-](?P<pos>\d+)"
+    r"(?:[:_-](?P<a1>[ACGT]+)[:_/>-](?P<a2>[ACGT]+))?(?:[:_].*)?$"
+)
+_NO_ID = (*MISSING, *(word.upper() for word in MISSING), "NaN", "None")
+_LONGEST_NO_ID = max(len(word) for word in _NO_ID)
+_FIRST_LOOK = 1000  # IDs
+# A member of a list of IDs. Bases alone are none: they are the alleles of 1:5:A:C,G.
+_LIST_MEMBER = r"[^,; ]*[^,; ACGT][^,; ]*"
+
+
+class IdSites(NamedTuple):
+    """For each ID the site that it holds, with 0 for what it does not."""
+
+    chromosomes: Ints
+    positions: Ints
+    is_too_large: Bools  # it has a position, but that can't be held
+
+
+def cleaned_ids(cells: pl.Series) -> pl.Series:
+    """The cells as text, and null where one only says that there is no ID."""
+    ids = cells.cast(pl.String).alias("id")
+    if not (ids.str.len_bytes() <= _LONGEST_NO_ID).any():
+        return ids
+    return ids.set(ids.is_in(_NO_ID).fill_null(False), None)
+
+
+def may_hold_sites(ids: pl.Series) -> bool:
+    """A quick test that spares parsing IDs such as rs123."""
+    return bool(ids.str.contains(r"[:_-]\d").any())
+
+
+def parsed_ids(ids: pl.Series) -> pl.DataFrame:
+    """The text columns chr, pos, a1 and a2 of IDs such as chr22:123:A:G; null for other IDs."""
+    return ids.str.extract_groups(_POSITIONAL_ID).struct.unnest()
+
+
+def sites_in_ids(ids: pl.Series) -> IdSites:
+    sites = IdSites(
+        np.zeros(len(ids), np.int32), np.zeros(len(ids), np.int32), np.zeros(len(ids), bool)
+    )
+    for span in split_span(slice(0, len(ids)), IDS_AT_ONCE):
+        parts = parsed_ids(ids[span])
+        positions = parts["pos"].cast(pl.Int32, strict=False)
+        sites.chromosomes[span] = codes_of(parts["chr"])
+        sites.positions[span] = positions.fill_null(0).to_numpy()
+        sites.is_too_large[span] = (positions.is_null() & parts["pos"].is_not_null()).to_numpy()
+    return sites
+
+
+def is_list(ids: pl.Series) -> pl.Series:
+    """Whether each ID is a list, such as "rs1,rs2"."""
+    return ids.str.contains_any([",", ";"]).fill_null(False)
+
+
+def spelled_ids(ids: pl.Series) -> pl.DataFrame:
+    """Each `id` with its `index`. A list such as "rs1,rs2" also gives each of its members."""
+    whole = ids.to_frame("id").with_row_index("index").drop_nulls()
+    lists = whole.filter(is_list(whole["id"]))
+    members = lists.with_columns(pl.col("id").str.extract_all(_LIST_MEMBER)).explode("id")
+    return pl.concat([whole, members.drop_nulls()])
+
+
+def sort_apart(ids: pl.Series, others: pl.Series) -> bool:
+    """Whether `ids` can name none of the `others`, since one list sorts wholly before the other.
+
+    IDs such as 1_752566_A_G and rs3094315 do. It spares looking up millions in vain.
+    """
+    if ids.null_count() == len(ids) or others.null_count() == len(others):
+        return True
+    # Most lists that overlap show it at once.
+    for size in (_FIRST_LOOK, len(ids) + len(others)):
+        ours = ids.head(size).drop_nulls()
+        theirs = others.head(size).drop_nulls()
+        if len(ours) and len(theirs) and _ranges_overlap(ours, theirs):
+            return False
+    return not is_list(ids).any()  # a list's members may sort anywhere
+
+
+def _ranges_overlap(first: pl.Series, second: pl.Series) -> bool:
+    return str(first.min()) <= str(second.max()) and str(second.min()) <= str(first.max())
+
+
+def id_hashes(ids: pl.Series) -> Ints:
+    """Equal for equal IDs within one run, and by rare chance for others."""
+    return ids.hash().to_numpy().view(np.int64)
+
+
+NEEDS_SITES = "Name the columns with --chr-col and --pos-col."
+_UNKNOWN_ALLELES = (".", "0", "NA")
+_LONGEST_SHOWN_ID = 60
+_MOST_CONTRADICTIONS = 0.1  # of the IDs; a few may have been mapped to another chromosome since
+_ID_PAST_THE_AUTOSOMES = r"(?i)^(chr)?(2[3-9]|[3-9]\d|X)[:_-]\d"
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """One entry for each variant. Sites can't be compared yet: that takes `Variants`."""
+
+    ids: pl.Series  # null where a variant has none
+    chromosomes: Ints  # codes; 0 where unknown
+    positions: Ints  # 0 or less where unknown
+    fetch_alleles: AlleleFetcher | None = None
+    ends: Ints | None = None  # of rows that are genes or regions; their starts are the positions
+    contigs: ContigNames = field(default_factory=dict)
+    # By chromosome code, how many of the file's variants were not kept when it was read.
+    left_out: Mapping[int, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def has_ids(self) -> bool:
+        return self.ids.null_count() < len(self)
+
+    @property
+    def placed(self) -> Bools:
+        """Which have both a chromosome and a position."""
+        return (self.chromosomes != UNPLACED) & (self.positions > 0)
+
+    @property
+    def last_positions(self) -> Ints:
+        return self.positions if self.ends is None else self.ends
+
+    def take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            ids=self.ids.gather(rows),
+            chromosomes=self.chromosomes[rows],
+            positions=self.positions[rows],
+            fetch_alleles=fetcher_among(self.fetch_alleles, rows),
+            ends=None if self.ends is None else self.ends[rows],
+        )
+
+    def part(self, span: slice) -> Self:
+        """The IDs and sites of consecutive variants, without a copy."""
+        return replace(
+            self,
+            ids=self.ids[span],
+            chromosomes=self.chromosomes[span],
+            positions=self.positions[span],
+            fetch_alleles=None,
+            ends=None,
+        )
+
+    def alleles(self, rows: Ints) -> pl.DataFrame:
+        """The columns a1 and a2, in upper case: the file's, else those in the ID, else null."""
+        return self.coded_alleles(rows).text()
+
+    def coded_alleles(self, rows: Ints) -> CodedAlleles:
+        """`alleles`, in a form that suits millions of rows."""
+        given = _tidied(fetched(self.fetch_alleles, rows))
+        lacking = np.flatnonzero(given.lacks_first())
+        ids = self.ids.gather(rows[lacking])
+        if not may_hold_sites(ids):
+            return given
+
+        parts = [given]
+        for span in split_span(slice(0, len(lacking)), IDS_AT_ONCE):
+            in_ids = parsed_ids(ids[span])
+            second = given.take(lacking[span]).text()["a2"].fill_null(in_ids["a2"])
+            parts.append(_tidied(coded(in_ids["a1"], second)))
+        places = np.arange(len(rows))
+        places[lacking] = len(rows) + np.arange(len(lacking))
+        return concatenated_alleles(parts).take(places)
+
+    def with_sites(self, rows: Ints, chromosomes: Ints, positions: Ints) -> Self:
+        """A copy in which these rows have these sites, where both parts of one are known."""
+        known = (chromosomes != UNPLACED) & (positions > 0)
+        all_chromosomes = self.chromosomes.copy()
+        all_positions = self.positions.copy()
+        all_chromosomes[rows[known]] = chromosomes[known]
+        all_positions[rows[known]] = positions[known]
+        return replace(self, chromosomes=all_chromosomes, positions=all_positions)
+
+    def with_sites_from_ids(self, *, strict: bool = False) -> Self:
+        """A copy in which unplaced variants with IDs such as chr22:123:A:G have those sites.
+
+        An ID that contradicts its row's chromosome is a mere name, as barley's 11_30285 is on
+        chromosome 1. If many do, all are.
+
+        Args:
+            strict: A position too large to hold is an error. Else that variant stays unplaced.
+        """
+        rows = np.flatnonzero(~self.placed)
+        ids = self.ids.gather(rows)
+        if not may_hold_sites(ids):
+            return self
+        in_ids = sites_in_ids(ids)
+        own = self.chromosomes[rows]
+        can_compare = _is_spelt_one_way(own) & _is_spelt_one_way(in_ids.chromosomes)
+        contradicts = can_compare & (own != in_ids.chromosomes)
+        if contradicts.sum() > _MOST_CONTRADICTIONS * can_compare.sum():
+            return self
+
+        too_large = rows[in_ids.is_too_large & ~contradicts]
+        if strict and len(too_large):
+            raise DataError(
+                f"the position in the ID {self.describe(too_large[0])} is past the limit of "
+                f"{MAX_POSITION:,}. Split that chromosome where there is no LD, or join variants "
+                "with --edges or --block-column."
+            )
+        chromosomes = np.where(contradicts, UNPLACED, in_ids.chromosomes)
+        return self.with_sites(rows, chromosomes, in_ids.positions)
+
+    def require_sites(self, needed_by: str) -> Self:
+        """`with_sites_from_ids`, and an error that names the flag `needed_by` if none is placed."""
+        located = self.with_sites_from_ids(strict=True)
+        if len(located) and not located.placed.any():
+            raise DataError(
+                f"{needed_by} needs chromosomes and positions, and no row has both. {NEEDS_SITES}"
+            )
+        return located
+
+    def species_evidence(self) -> list[SpeciesEvidence]:
+        """What the chromosomes tell, and the sites in the IDs of unplaced variants."""
+        evidence = [observed(self.chromosomes, self.positions, self.contigs)]
+        unplaced = self.take(np.flatnonzero(~self.placed))
+        telling = unplaced.ids.str.contains(_ID_PAST_THE_AUTOSOMES).arg_true().to_numpy()
+        named = unplaced.take(telling.astype(np.int64)).with_sites_from_ids()
+        evidence.append(observed(named.chromosomes, named.positions, {}))
+        return evidence
+
+    def chromosome_name(self, code: int) -> str:
+        return name_of(int(code), self.contigs)
+
+    def chromosome_names(self) -> pl.Series:
+        """The name of each variant's chromosome; null where that is unknown."""
+        codes = np.unique(self.chromosomes)
+        names = [self.chromosome_name(code) if code else None for code in codes.tolist()]
+        return pl.Series(names, dtype=pl.String).gather(codes.searchsorted(self.chromosomes))
+
+    def describe(self, row: int) -> str:
+        """For messages: the ID and the site, as far as they are known."""
+        name = (self.ids[int(row)] or "")[:_LONGEST_SHOWN_ID]
+        chromosome = self.chromosomes[row]
+        position = self.positions[row]
+        if chromosome == UNPLACED or position <= 0:
+            return name or f"row {row + 1}"
+        site = f"{self.chromosome_name(chromosome)}:{position}"
+        return f"{name} ({site})" if name else site
+
+
+AnyListing = TypeVar("AnyListing", bound=Listing)
+
+
+def listing_of(
+    size: int,
+    ids: pl.Series | None = None,
+    chromosomes: pl.Series | None = None,
+    positions: Ints | None = None,
+) -> Listing:
+    """A listing of `size` variants from whichever columns a file has."""
+    if ids is None:
+        ids = pl.repeat(None, size, dtype=pl.String, eager=True)
+    unknown = np.zeros(size, np.int32)
+    codes: Ints = unknown
+    contigs: ContigNames = {}
+    if chromosomes is not None:
+        codes, contigs = codes_and_contigs(chromosomes)
+    if positions is None:
+        positions = unknown
+    return Listing(cleaned_ids(ids), codes, positions, contigs=contigs)
+
+
+def concatenated(parts: Sequence[AnyListing]) -> AnyListing:
+    """One or more listings of one kind, end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    starts = prefix_sums(np.array([len(part) for part in parts]))
+    ends = None
+    if parts[0].ends is not None:
+        ends = np.concatenate([part.last_positions for part in parts])
+    left_out: Counter[int] = Counter()
+    for part in parts:
+        left_out.update(part.left_out)
+    return replace(
+        parts[0],
+        ids=pl.concat([part.ids for part in parts], rechunk=False),
+        chromosomes=np.concatenate([part.chromosomes for part in parts]),
+        positions=np.concatenate([part.positions for part in parts]),
+        fetch_alleles=joined_fetcher([part.fetch_alleles for part in parts], starts),
+        ends=ends,
+        contigs=merged_contigs(part.contigs for part in parts),
+        left_out=left_out,
+    )
+
+
+def _tidied(alleles: CodedAlleles) -> CodedAlleles:
+    """In upper case, and null where a cell only says that the allele is unknown."""
+    tidy = pl.all().str.to_uppercase().replace(list(_UNKNOWN_ALLELES), None)
+    return CodedAlleles(alleles.codes, alleles.irregular.select(tidy))
+
+
+def _is_spelt_one_way(codes: Ints) -> Bools:
+    """Where a chromosome is known, and is not X, Y, XY or MT, which also go by numbers."""
+    return (codes != UNPLACED) & ((codes < X) | (codes >= FIRST_CONTIG))
+
+
+# The variants of a file under the run's genome, so that their sites can be compared.
+
+
+_ALL = slice(None)
+
+
+class Spans(NamedTuple):
+    """The first and the last site of each row. For a variant they are the same."""
+
+    first: Ints
+    last: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Variants(Listing):
+    """Of summary statistics, of a panel, or of an LD file."""
+
+    genome: Genome = field(kw_only=True)
+
+    @staticmethod
+    def under(genome: Genome, listing: Listing) -> "Variants":
+        return Variants(
+            listing.ids,
+            listing.chromosomes,
+            listing.positions,
+            listing.fetch_alleles,
+            listing.ends,
+            listing.contigs,
+            listing.left_out,
+            genome=genome,
+        )
+
+    @property
+    def comparable_chromosomes(self) -> Ints:
+        """Codes that agree between files, however each spells X."""
+        return self.genome.comparable(self.chromosomes)
+
+    def chromosome_name(self, code: int) -> str:
+        """As the study spells it, where it has that chromosome."""
+        return self.genome.contigs.get(int(code)) or super().chromosome_name(code)
+
+    def sites(self, rows: Ints | slice = _ALL) -> Ints:
+        """Sites that agree between files; NO_SITE where unplaced."""
+        chromosomes = self.chromosomes[rows]
+        positions = self.positions[rows]
+        sites = sites_of(self.genome.comparable(chromosomes), positions)
+        sites[(chromosomes == UNPLACED) | (positions <= 0)] = NO_SITE
+        return sites
+
+    def own_sites(self, rows: Ints | slice = _ALL) -> Ints:
+        """Sites on the chromosomes as this file has them, where X and XY are two."""
+        return sites_of(self.chromosomes[rows], self.positions[rows])
+
+    def genome_order_keys(self, rows: Ints | slice = _ALL) -> Ints:
+        """Like `own_sites`, but with the chromosomes renumbered to sort in their natural order."""
+        return sites_of(self.genome.sort_keys(self.chromosomes[rows]), self.positions[rows])
+
+    def spans(self, flank_kb: float = 0) -> Spans:
+        """The sites that each row covers, and `flank_kb` on each side; NO_SITE where unplaced."""
+        sites = self.sites()
+        flank = base_pairs(flank_kb)
+        if self.ends is None and not flank:
+            return Spans(sites, sites)
+        origins = sites - self.positions
+        first = np.maximum(sites - flank, origins + 1)
+        last = origins + np.minimum(self.last_positions.astype(np.int64) + flank, MAX_POSITION)
+        unplaced = sites == NO_SITE
+        first[unplaced] = NO_SITE
+        last[unplaced] = NO_SITE
+        return Spans(first, last)
+
+    def in_genome_order(self, rows: Ints) -> Ints:
+        """These rows, sorted. Ties go by ID, so that the order of the file does not matter."""
+        keys = self.genome_order_keys(rows)
+        if (keys[1:] > keys[:-1]).all():
+            return rows
+        frame = pl.DataFrame({"key": keys, "id": self.ids.gather(rows), "row": rows})
+        # The shorter ID first puts rs9 before rs10.
+        frame = frame.sort("key", pl.col("id").str.len_bytes(), "id", maintain_order=True)
+        return frame["row"].to_numpy()
+
+    def in_site_order(self, rows: Ints) -> Ints:
+        """These rows sorted by `sites`, with ties in genome order."""
+        rows = self.in_genome_order(rows)
+        sites = self.sites(rows)
+        return rows[np.argsort(sites, kind="stable")]
+
+
+def site_finder(known: Variants) -> Callable[[Variants], Variants]:
+    """A function that gives unplaced variants the sites of the `known` ones with their IDs."""
+    usable = known.placed & known.ids.is_not_null().to_numpy()
+    known = known.take(np.flatnonzero(usable))
+    known_hashes = id_hashes(known.ids)
+    order = np.argsort(known_hashes)
+    sorted_hashes = known_hashes[order]
+
+    def located(variants: Variants) -> Variants:
+        hashes = id_hashes(variants.ids)
+        rows = np.flatnonzero(~variants.placed & is_among(hashes, sorted_hashes))
+        found = order[sorted_hashes.searchsorted(hashes[rows])]
+        is_same = (variants.ids.gather(rows) == known.ids.gather(found)).fill_null(False).to_numpy()
+        rows = rows[is_same]
+        found = found[is_same]
+        return variants.with_sites(rows, known.chromosomes[found], known.positions[found])
+
+    return located
+
+
+# Whole chromosomes as blocks: which names are chromosomes, and which may lie on any of them.
+
+
+# The block of a scaffold, an alternate contig or chromosome 0, as `graph.blocks` numbers it.
+ANY_CHROMOSOME = -1
+
+_FIRST_PLACEHOLDER = 99  # from here up, a number stands for unmapped markers or a scaffold
+_ARM = re.compile(r"(?P<number>\d{1,2})[lr]")  # the fly's 2L and 2R are one chromosome
+# A name must look like a chromosome's. In doubt it is a scaffold, which only adds edges.
+_CHROMOSOME = re.compile(
+    r"""
+    \d{1,2}[a-z]{1,2}                   # wheat's 1A
+    | [zw]                              # birds' sex chromosomes
+    | [a-z][a-z0-9._-]{0,11}?(?<!\d)(0?[1-9]|[1-8]\d)[a-d]?   # A01, LG12, Gm01, SL4.0ch01
+    | pt | pltd | mito | mtdna          # organelles
+    """,
+    re.VERBOSE,
+)
+_CHROMOSOME_ACCESSION = re.compile(r"(nc_|cm)\d{6}(\.\d+)?")
+_SCAFFOLD = re.compile(
+    r"""
+    \d{3}                               # a serial number or another accession, as in GL000192.1
+    | ^un | [_.-]un | un$ | random
+    | sca | contig | ctg | tig | node | utg | ptg | seq | part
+    | alt | hap | fix | patch | cox | qbl | decoy | ^hs\d\dd
+    """,
+    re.VERBOSE,
+)
+
+
+def chromosome_blocks(variants: Variants) -> Ints:
+    """For each variant, a number that its chromosome shares with no other, or ANY_CHROMOSOME.
+
+    X and XY are one block.
+    """
+    codes = variants.comparable_chromosomes
+    present = codes_in(codes)
+    blocks = [_block_of(code, variants) for code in present]
+    if blocks == present:
+        return codes
+    return np.array(blocks, np.int32)[np.searchsorted(present, codes)]
+
+
+def _block_of(code: int, variants: Variants) -> int:
+    if code == UNPLACED:
+        return ANY_CHROMOSOME
+    if code < X:
+        autosomes = variants.genome.autosomes
+        first_scaffold = _FIRST_PLACEHOLDER if autosomes is None else autosomes + 1
+        return code if code < first_scaffold else ANY_CHROMOSOME
+    if code < FIRST_CONTIG:
+        return code
+    name = bare_name(variants.chromosome_name(code))
+    arm = _ARM.fullmatch(name)
+    if arm:
+        return int(arm["number"])
+    if _CHROMOSOME_ACCESSION.fullmatch(name):
+        return code
+    if _SCAFFOLD.search(name):
+        return ANY_CHROMOSOME
+    if roman_value(name) or _CHROMOSOME.fullmatch(name):
+        return code
+    return ANY_CHROMOSOME
+
+
+# The variants of a panel or an LD file: a .bim, a .pvar, or a list of IDs.
+
+
+class ListColumns(NamedTuple):
+    """The index of each column, or None if the list lacks it."""
+
+    id: int | None = None
+    chromosome: int | None = None
+    position: int | None = None
+    ref: int | None = None
+    alt: int | None = None
+
+
+# A .bim may come without its centimorgans.
+_BIM_COLUMNS_BY_WIDTH = {
+    6: ListColumns(id=1, chromosome=0, position=3, ref=5, alt=4),
+    5: ListColumns(id=1, chromosome=0, position=2, ref=4, alt=3),
+}
+_POSITION = r"-?\d[\d.,eE+' ]*"
+_HEADER_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class VariantListFile:
+    """An open list, whose table has not been scanned yet."""
+
+    table: Table
+    columns: ListColumns
+
+    def read_all(self) -> Listing:
+        """Every variant. Their alleles stay in the file until they are asked for."""
+        columns = self.columns
+        variants = concatenated(list(self.table.scan(self._variants_in, keep=True)))
+        if columns.ref is not None and columns.alt is not None:
+            fetcher = alleles_in(self.table, columns.ref, columns.alt)
+            variants = replace(variants, fetch_alleles=fetcher)
+        if columns.position is None:
+            return variants.with_sites_from_ids()
+        return variants
+
+    def variants_and_alleles_in(self, chunk: Chunk) -> tuple[Listing, pl.DataFrame | None]:
+        """A chunk's variants, and their REF and ALT as "a1" and "a2" if the list has them."""
+        columns = self.columns
+        cells = chunk.cells(columns, whole=columns.position)
+        variants = self._listing(chunk, cells)
+        if columns.ref is None or columns.alt is None:
+            return variants, None
+        alleles = pl.DataFrame({"a1": cells[columns.ref], "a2": cells[columns.alt]})
+        return variants, alleles.cast(pl.String)
+
+    def _variants_in(self, chunk: Chunk) -> Listing:
+        columns = self.columns
+        wanted = (columns.id, columns.chromosome, columns.position)
+        return self._listing(chunk, chunk.cells(wanted, whole=columns.position))
+
+    def _listing(self, chunk: Chunk, cells: dict[int, pl.Series]) -> Listing:
+        columns = self.columns
+        ids = None if columns.id is None else cells[columns.id]
+        chromosomes = None if columns.chromosome is None else cells[columns.chromosome]
+        base_pairs = None
+        if columns.position is not None:
+            remedy = "Write the file again with PLINK."
+            base_pairs = positions(cells[columns.position], chunk.where, remedy)
+        return listing_of(chunk.height, ids, chromosomes, base_pairs)
+
+
+def open_variant_list(path: str, run: Run) -> VariantListFile:
+    is_row = partial(_is_row, may_be_bare_id=extension(path) not in (".bim", ".pvar"))
+    table = open_table(path, run, _is_header, is_row)
+    if not table.has_header:
+        columns = _BIM_COLUMNS_BY_WIDTH.get(len(table.header), ListColumns(id=0))
+        return VariantListFile(table, columns)
+    if not _is_header(table.header):
+        raise DataError(
+            f"{table.name} is no .bim, .pvar or list of IDs. "
+            f"Check that {os.path.basename(path)} is whole."
+        )
+    return VariantListFile(table, _named_columns(table.header))
+
+
+def read_variant_list(path: str, run: Run) -> Listing:
+    return open_variant_list(path, run).read_all()
+
+
+def stated_species(path: str) -> SpeciesEvidence:
+    """What the header of a .pvar says. A pipe can be read only once, and so is not asked."""
+    if not os.path.isfile(path):
+        return SpeciesEvidence()
+    head = Stream(path).read(_HEADER_BYTES)
+    return stated_in_header(head.decode(errors="replace"), path)
+
+
+def _named_columns(header: list[str]) -> ListColumns:
+    names = [cell.strip().lstrip("#").lower() for cell in header]
+
+    def first_of(*aliases: str) -> int | None:
+        for alias in aliases:
+            if alias in names:
+                return names.index(alias)
+        return None
+
+    return ListColumns(
+        id=first_of("id", "snp", "rsid"),
+        chromosome=first_of("chrom", "chr", "chromosome"),
+        position=first_of("pos", "bp", "position"),
+        ref=first_of("ref"),
+        alt=first_of("alt"),
+    )
+
+
+def _is_header(cells: list[str]) -> bool:
+    columns = _named_columns(cells)
+    has_sites = columns.chromosome is not None and columns.position is not None
+    return columns.id is not None or has_sites
+
+
+def _is_row(cells: list[str], *, may_be_bare_id: bool) -> bool:
+    if len(cells) in _BIM_COLUMNS_BY_WIDTH:
+        return bool(re.fullmatch(_POSITION, cells[-3]))
+    # An ID alone, or with a number such as FINEMAP's z.
+    if not may_be_bare_id or len(cells) > 2 or _is_header(cells):
+        return False
+    return " " not in cells[0] and all(map(is_number, cells[1:]))

@@ -1,1 +1,0 @@
-"""Largest independent sets, exactly, or between proven bounds."""

@@ -1,4 +1,0 @@
-"""Which rows are tested, and with which p-values.
-
-Each feature turns one `Hypotheses` into another.
-"""

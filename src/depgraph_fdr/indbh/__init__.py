@@ -1,0 +1,1 @@
+"""The graph-adapted procedures. Begin at solver.py."""

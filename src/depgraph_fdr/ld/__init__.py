@@ -1,0 +1,1 @@
+"""What a reference is, and the files that list LD."""

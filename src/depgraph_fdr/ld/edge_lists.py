@@ -1,0 +1,260 @@
+"""--edges: tables with two columns of IDs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Bools, Floats, Ints, distinct, equal_ranges, is_among
+from depgraph_fdr.errors import DataError, quoted
+from depgraph_fdr.files.streams import Spool
+from depgraph_fdr.files.tables import Chunk, Table, open_table
+from depgraph_fdr.genome.chromosomes import Genome
+from depgraph_fdr.genome.variants import (
+    AnyListing,
+    Listing,
+    Variants,
+    chromosome_blocks,
+    id_hashes,
+    listing_of,
+    site_finder,
+    spelled_ids,
+)
+from depgraph_fdr.ld.reference import Demand, Links, OpenedReference, Pairs, Reference
+from depgraph_fdr.runtime import Deadline, Run
+
+# References that list their pairs. They are read once, and only the wanted pairs are kept.
+#
+# A list may name a variant before the whole catalog is known, so pairs are kept by the keys of
+# their two variants, and become indices only when they are asked for.
+
+
+_PAIR = np.dtype([("first", np.int64), ("second", np.int64), ("r2", np.float64)])
+_PAIRS_AT_ONCE = 1 << 20  # 24 MB
+
+
+@dataclass(frozen=True)
+class Batch(Generic[AnyListing]):
+    """Some lines of a list: the variants that they name, and their pairs as indices into those."""
+
+    variants: AnyListing
+    first: Ints
+    second: Ints
+    r2: Floats
+
+    def under(self, genome: Genome) -> "Batch[Variants]":
+        return Batch(Variants.under(genome, self.variants), self.first, self.second, self.r2)
+
+
+class KeyedPairs(NamedTuple):
+    """Pair i joins the variants with the keys first[i] and second[i]."""
+
+    first: Ints
+    second: Ints
+    r2: Floats
+
+
+@dataclass(frozen=True)
+class PairKeys:
+    """How a list names its variants: by ID, by site, or by both."""
+
+    by_id: bool
+    by_site: bool
+
+    def of(self, variants: Variants) -> Ints:
+        """A hash of each variant's name. A collision, at odds of 1e-19 a pair, only adds edges."""
+        keys = np.zeros(len(variants), np.int64)
+        if self.by_id:
+            keys ^= id_hashes(variants.ids)
+        if self.by_site:
+            site_hashes = pl.Series(variants.sites()).hash(1)
+            keys ^= site_hashes.to_numpy().view(np.int64)
+        return keys
+
+    def tidied(self, batch: Batch[Variants]) -> tuple[Batch[Variants], Ints]:
+        """The batch with each variant once, and the keys of those."""
+        keys, first_mentions, numbers = np.unique(
+            self.of(batch.variants), return_index=True, return_inverse=True
+        )
+        variants = batch.variants.take(first_mentions)
+        first = numbers.take(batch.first)
+        second = numbers.take(batch.second)
+        return Batch(variants, first, second, batch.r2), keys
+
+    def selector(self, wanted: Variants | None, complete: bool) -> Callable[[Variants], Bools]:
+        """A function that tells which of a list's variants may be among the `wanted`.
+
+        Args:
+            wanted: As in `Demand`.
+            complete: They are from the list's own catalog, and so are named as it names them.
+                Else they are a study's rows, which may be matched by ID or by site.
+        """
+        if wanted is None:
+            return lambda variants: np.ones(len(variants), bool)
+        if complete:
+            wanted_keys = distinct(self.of(wanted))
+            return lambda variants: is_among(self.of(variants), wanted_keys)
+
+        wanted_ids = distinct(id_hashes(spelled_ids(wanted.ids)["id"]))
+        wanted_sites = distinct(wanted.sites()[wanted.placed])
+
+        def may_be_wanted(variants: Variants) -> Bools:
+            has_wanted_id = is_among(id_hashes(variants.ids), wanted_ids)
+            return has_wanted_id | is_among(variants.sites(), wanted_sites)
+
+        return may_be_wanted
+
+
+class PairSpool:
+    """Pairs put aside, on disk if they are many. Iterating gives them back in batches."""
+
+    def __init__(self) -> None:
+        self._spool = Spool("the list of pairs")
+
+    def append(self, pairs: KeyedPairs) -> None:
+        records = np.empty(len(pairs.first), _PAIR)
+        records["first"] = pairs.first
+        records["second"] = pairs.second
+        records["r2"] = pairs.r2
+        self._spool.append(records.tobytes())
+
+    def __len__(self) -> int:
+        return self._spool.size // _PAIR.itemsize
+
+    def __iter__(self) -> Iterator[KeyedPairs]:
+        batch_bytes = _PAIRS_AT_ONCE * _PAIR.itemsize
+        for offset in range(0, self._spool.size, batch_bytes):
+            records = np.frombuffer(self._spool.read(offset, batch_bytes), _PAIR)
+            yield KeyedPairs(records["first"], records["second"], records["r2"])
+
+
+class SpooledLinks(Links):
+    """The pairs that were kept, once a list has been read to its end."""
+
+    def __init__(
+        self,
+        catalog: Variants,
+        keys: PairKeys,
+        spool: PairSpool,
+        deadline: Deadline,
+        joins_chromosomes: bool = False,
+    ) -> None:
+        self.catalog = catalog
+        self.joins_chromosomes = joins_chromosomes
+        self._keys = keys
+        self._spool = spool
+        self._deadline = deadline
+
+    def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
+        keys = self._keys.of(self.catalog.take(members))
+        order = np.argsort(keys)
+        sorted_keys = keys[order]
+        # A key may name several variants, which the list can't tell apart. Each gets its pairs.
+        starts, stops = equal_ranges(sorted_keys, sorted_keys)
+        for kept in self._spool:
+            self._deadline.check()
+            among_members = Pairs(*kept).among(sorted_keys)
+            yield among_members.spread(starts, stops).renamed(order)
+
+
+_KNOWN_NAMES = (("snp_a", "snp_b"), ("id_a", "id_b"), ("from", "to"), ("source", "target"))
+_KEYS = PairKeys(by_id=True, by_site=False)
+
+
+def open_edge_lists(paths: Sequence[str], run: Run) -> OpenedReference:
+    """They hold only IDs, and so tell nothing of the species."""
+    return OpenedReference([], lambda genome: EdgeLists(paths, genome, run))
+
+
+class EdgeLists(Reference):
+    """Its catalog is empty. That of its links has the IDs that are in some edge."""
+
+    complete = False
+    is_ld = False
+
+    def __init__(self, paths: Sequence[str], genome: Genome, run: Run) -> None:
+        self.name = ", ".join(paths)
+        self.description = f"the pairs listed in {self.name}"
+        self.catalog = Variants.under(genome, listing_of(0))
+        self._paths = paths
+        self._run = run
+
+    def load(self, demand: Demand) -> Links:
+        genome = self.catalog.genome
+        tested = demand.tested()
+        locate = None if tested is None else site_finder(tested)
+        select = _KEYS.selector(demand.wanted, self.complete)
+
+        spool = PairSpool()
+        ids_by_batch = []
+        joins_chromosomes = False
+        for listed in self._batches(tested):
+            batch, keys = _KEYS.tidied(listed.under(genome))
+            ids_by_batch.append(batch.variants.ids)
+            if locate is not None:
+                joins_chromosomes |= _any_crosses(locate(batch.variants), batch.first, batch.second)
+            is_wanted = select(batch.variants)
+            kept = is_wanted[batch.first] & is_wanted[batch.second]
+            first, second = keys[batch.first[kept]], keys[batch.second[kept]]
+            spool.append(KeyedPairs(first, second, batch.r2[kept]))
+
+        ids = pl.concat(ids_by_batch).unique().sort()
+        catalog = Variants.under(genome, listing_of(len(ids), ids))
+        return SpooledLinks(catalog, _KEYS, spool, self._run.deadline, joins_chromosomes)
+
+    def _batches(self, tested: Variants | None) -> Iterator[Batch[Listing]]:
+        """The edges of all the files. The `tested` IDs tell a first line that is no header."""
+        for path in self._paths:
+            table = open_table(path, self._run)
+            columns = _id_columns(table)
+            first_name, second_name = (table.header[column].strip() for column in columns)
+            if tested is not None and tested.ids.is_in([first_name, second_name]).any():
+                self._run.warn(
+                    f"{table.name} has no header, so its first line was read as an edge. Add one."
+                )
+                yield _batch(pl.Series([first_name]), pl.Series([second_name]))
+            yield from table.scan(partial(_edges_in, columns))
+
+
+def _id_columns(table: Table) -> list[int]:
+    """Two that are known by name, or else the first two that have a name, as R's rows have none."""
+    header = [name.strip() for name in table.header]
+    names = [name.lower().lstrip("#") for name in header]
+    for first, second in _KNOWN_NAMES:
+        if first in names and second in names:
+            return [names.index(first), names.index(second)]
+    named_columns = [column for column, name in enumerate(header) if name]
+    if len(named_columns) < 2:
+        raise DataError(
+            f"{table.name} has one column, {quoted(header[0])}. "
+            "Give two columns of IDs, with a header."
+        )
+    return named_columns[:2]
+
+
+def _edges_in(columns: list[int], chunk: Chunk) -> Batch[Listing]:
+    first, second = (cells.cast(pl.String) for cells in chunk.columns(columns))
+    faulty_rows = (first.is_null() | second.is_null()).arg_true()
+    if len(faulty_rows):
+        raise DataError(
+            f"{chunk.where(faulty_rows[0])}: an edge lacks one of its two IDs. "
+            "Mend or remove the line."
+        )
+    return _batch(first, second)
+
+
+def _batch(first_ids: pl.Series, second_ids: pl.Series) -> Batch[Listing]:
+    """An edge has no r², and counts as 1."""
+    count = len(first_ids)
+    variants = listing_of(2 * count, pl.concat([first_ids, second_ids]))
+    return Batch(variants, np.arange(count), np.arange(count, 2 * count), np.ones(count))
+
+
+def _any_crosses(variants: Variants, first: Ints, second: Ints) -> bool:
+    """Whether one of these pairs of indices into `variants` is known to lie on two chromosomes."""
+    blocks = chromosome_blocks(variants)
+    both_known = (blocks[first] >= 0) & (blocks[second] >= 0)
+    return bool((both_known & (blocks[first] != blocks[second])).any())

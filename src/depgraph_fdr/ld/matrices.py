@@ -1,0 +1,419 @@
+"""--ld with matrices of r or r². They are read whole, and only their edges are kept."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Floats, Ints
+from depgraph_fdr.errors import DataError
+from depgraph_fdr.files.dialect import is_blank, is_comment
+from depgraph_fdr.files.streams import Block, Stream, text_blocks
+from depgraph_fdr.genome.chromosomes import UNPLACED, Genome, codes_in
+from depgraph_fdr.genome.variants import (
+    Listing,
+    Variants,
+    concatenated,
+    listing_of,
+    read_variant_list,
+)
+from depgraph_fdr.ld.pair_lists import ROUNDING, multiallelic_pairs
+from depgraph_fdr.ld.plink_log import (
+    Audit,
+    PlinkLog,
+    check_alleles,
+    check_run,
+    log_beside,
+    warn_of_phase,
+)
+from depgraph_fdr.ld.reference import Demand, Links, Pairs, Reference, passes
+from depgraph_fdr.options import ReferenceOptions
+from depgraph_fdr.runtime import Deadline, Run
+
+# Open a matrix of r or r², square or triangular, as text or binary, and find its variants.
+
+
+LARGEST_CORRELATION = 1.001  # other programs than PLINK write matrices too, and round more
+CHECK_THE_LIST = (
+    "Check that the file is whole, and give --ld-variants all that it was computed for. "
+    "After triangle --parallel, PLINK 2's .vars lists only the variants of the first piece."
+)
+
+_LINES_SEARCHED = 20  # for the first row, below a title and the variants' names
+_FLOAT_BYTES = (4, 8)
+_BYTES_AT_ONCE = 1 << 16
+_SEPARATOR_BESIDES_COMMAS = re.compile(r"[;\t]|\d \d")
+
+
+class Row(NamedTuple):
+    place: str  # in the file, for a message
+    values: Floats
+
+
+@dataclass(frozen=True)
+class MatrixFile:
+    """An open matrix. Its `rows` can be read once, and should be one for each of its `variants`."""
+
+    path: str
+    variants: Listing
+    rows: Iterator[Row]
+    log: PlinkLog | None
+
+
+class _Line(NamedTuple):
+    place: str
+    cells: list[str]
+
+
+class _BinaryShape(NamedTuple):
+    is_square: bool
+    float_bytes: int
+
+
+def is_binary_matrix(path: str) -> bool:
+    """Only its name tells, since it has no header."""
+    return re.search(r"\.bin(\.\d+)?$", path) is not None
+
+
+def open_binary_matrix(paths: list[str], own_list: Listing | None, run: Run) -> MatrixFile:
+    """`paths` are its pieces, and `own_list` is its file of --ld-variants, if it has one."""
+    variants = _listed_variants(paths[0], own_list, run)
+    return MatrixFile(paths[0], variants, _binary_rows(paths, len(variants)), log_beside(paths[0]))
+
+
+def open_text_matrix(
+    paths: list[str],
+    name: str,
+    blocks: Iterator[Block],
+    own_list: Listing | None,
+    run: Run,
+) -> MatrixFile | None:
+    """Like `open_binary_matrix`, but None if the text is no matrix.
+
+    The first piece is open already: `name` is its name for messages, and `blocks` are its text.
+    """
+    lines = itertools.chain(_lines(name, blocks), _lines_of_files(paths[1:], run))
+    above: list[str] = []
+    for line in itertools.islice(lines, _LINES_SEARCHED):
+        if _numbers(line.cells) is not None or _has_row_name(line.cells, above):
+            break
+        above = line.cells
+    else:
+        return None
+
+    names = _column_names(line.cells, above)
+    if names is not None:
+        variants = listing_of(len(names), pl.Series(names)).with_sites_from_ids()
+    elif _has_large_numbers(line.cells):
+        return None  # perhaps the positions in a list that has lost its header
+    else:
+        variants = _listed_variants(paths[0], own_list, run)
+    rows = _text_rows(itertools.chain([line], lines), names)
+    return MatrixFile(paths[0], variants, rows, log_beside(paths[0]))
+
+
+def _listed_variants(path: str, own_list: Listing | None, run: Run) -> Listing:
+    """Those of --ld-variants, or else of the .vars that PLINK 2 writes beside a matrix."""
+    if own_list is not None:
+        return own_list
+    vars_path = re.sub(r"(\.\d+)?(\.zst|\.gz)?$", "", path) + ".vars"
+    if os.path.exists(vars_path):
+        return read_variant_list(vars_path, run)
+    raise DataError(
+        f"{path} is a matrix that does not name its variants. Give them in its order with "
+        "--ld-variants: a .bim, a .pvar or one ID a line, and one such file for each matrix."
+    )
+
+
+def _lines(name: str, blocks: Iterable[Block]) -> Iterator[_Line]:
+    for block in blocks:
+        for number, text in enumerate(block.data.decode().split("\n"), block.first_line):
+            if not (is_blank(text) or is_comment(text)):
+                yield _Line(f"{name}, line {number}", _cells(text))
+
+
+def _lines_of_files(paths: list[str], run: Run) -> Iterator[_Line]:
+    for path in paths:
+        yield from _lines(path, text_blocks(Stream(path), run))
+
+
+def _cells(text: str) -> list[str]:
+    has_decimal_commas = "," in text and _SEPARATOR_BESIDES_COMMAS.search(text)
+    if has_decimal_commas:
+        text = text.replace(",", ".")
+    return re.sub(r'[,;"|]', " ", text).split()
+
+
+def _numbers(cells: list[str]) -> Floats | None:
+    """None if some cell is no number."""
+    if "NA" in cells:
+        cells = ["nan" if cell == "NA" else cell for cell in cells]
+    try:
+        return np.array(cells, np.float64)
+    except ValueError:
+        return None
+
+
+def _has_row_name(cells: list[str], above: list[str]) -> bool:
+    """Whether a first row begins with the first column's name, which may follow a corner cell."""
+    return len(cells) > 1 and cells[0] in above[:2] and _numbers(cells[1:]) is not None
+
+
+def _column_names(first_row: list[str], above: list[str]) -> list[str] | None:
+    """The variants' names, if the line above the first row has one for each of its numbers."""
+    width = len(first_row)
+    if _has_row_name(first_row, above):
+        width -= 1
+    if width > 1 and len(above) in (width, len(first_row)):
+        return above[-width:]
+    return None
+
+
+def _has_large_numbers(cells: list[str]) -> bool:
+    """Whether several are no correlation. One alone is a fault, and is refused with its line."""
+    numbers = _numbers(cells)
+    if numbers is None:
+        return False
+    return int(np.count_nonzero(np.abs(numbers) > LARGEST_CORRELATION)) > 1
+
+
+def _text_rows(lines: Iterator[_Line], names: list[str] | None) -> Iterator[Row]:
+    for index, (place, cells) in enumerate(lines):
+        if names is not None and len(cells) == len(names) + 1:
+            row_name, *cells = cells
+            if index >= len(names) or row_name != names[index]:
+                raise DataError(
+                    f"{place}: the rows are not in the order of the columns. Sort both alike."
+                )
+        values = _numbers(cells)
+        if values is None:
+            raise DataError(f"{place}: a cell of the matrix is no number. Write the file again.")
+        yield Row(place, values)
+
+
+def _binary_rows(paths: list[str], size: int) -> Iterator[Row]:
+    shape = _binary_shape(paths, size)
+    stretches = _bytes_of(paths)
+    unread = b""
+    for index in range(size):
+        value_count = size if shape.is_square else index + 1
+        length = value_count * shape.float_bytes
+        while len(unread) < length:
+            unread += next(stretches)
+        values = np.frombuffer(unread[:length], f"<f{shape.float_bytes}")
+        yield Row(f"{paths[0]}, row {index + 1}", values.astype(np.float64))
+        unread = unread[length:]
+
+
+def _binary_shape(paths: list[str], size: int) -> _BinaryShape:
+    """The number of bytes tells the shape and the precision of a matrix of `size` variants."""
+    byte_count = sum(map(os.path.getsize, paths))
+    for is_square, value_count in ((True, size**2), (False, size * (size + 1) // 2)):
+        for float_bytes in _FLOAT_BYTES:
+            if value_count * float_bytes == byte_count:
+                return _BinaryShape(is_square, float_bytes)
+    raise DataError(
+        f"{paths[0]} has {byte_count:,} bytes, which fits no matrix of {size:,} variants. "
+        f"{CHECK_THE_LIST}"
+    )
+
+
+def _bytes_of(paths: list[str]) -> Iterator[bytes]:
+    for path in paths:
+        with open(path, "rb") as file:
+            yield from iter(partial(file.read, _BYTES_AT_ONCE), b"")
+
+
+_DIAGONAL_TOLERANCE = 0.01  # around 1, or around the 0 that some programs write there
+_SINGLE_PRECISION = 1e-7  # by this share, a stored r² may lie below the true one
+
+
+class _LargeCells(NamedTuple):
+    """What one pass over a matrix finds, before it is known whether it holds r or r².
+
+    Attributes:
+        pairs: The cells that may be edges, with their absolute values in place of r².
+        undefined_count: The variants whose own cell is NaN.
+    """
+
+    pairs: Pairs
+    has_negative_value: bool
+    undefined_count: int
+
+
+class MatrixLinks(Links):
+    """`edges` has those of each matrix, as indices into the catalog."""
+
+    def __init__(
+        self,
+        name: str,
+        catalog: Variants,
+        edges: list[Pairs],
+        options: ReferenceOptions,
+        run: Run,
+    ) -> None:
+        self.name = name
+        self.catalog = catalog
+        self._edges = edges
+        self._options = options
+        self._run = run
+
+    def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
+        for edges in self._edges:
+            yield edges.among(members)
+        variants = self.catalog.take(members)
+        yield multiallelic_pairs(variants, self.name, self._options, self._run)
+
+
+class Matrices(Reference):
+    """Their links are all at hand, so every demand gets the same."""
+
+    def __init__(self, links: MatrixLinks, threshold: float) -> None:
+        self.name = links.name
+        self.description = f"variants with r² ≥ {threshold:g} in {self.name}"
+        self.threshold = threshold
+        self.catalog = links.catalog
+        self._links = links
+
+    def load(self, demand: Demand) -> Links:
+        return self._links
+
+
+def read_matrices(
+    files: list[MatrixFile],
+    genome: Genome,
+    options: ReferenceOptions,
+    run: Run,
+) -> Matrices:
+    """Their variants, end to end, are the catalog."""
+    for file in files:
+        _check_how_it_was_made(file, options, run)
+    edges = []
+    first_variant = 0
+    for file in files:
+        own = _edges_of(file, genome, options.min_r2, run.deadline, run)
+        edges.append(Pairs(own.first + first_variant, own.second + first_variant, own.r2))
+        first_variant += len(file.variants)
+    if _may_share_a_chromosome(files):
+        run.warn(
+            "Variants in different matrices were taken to be independent, though they may share "
+            "a chromosome. Check that the regions are far apart."
+        )
+
+    name = files[0].path if len(files) == 1 else f"{len(files)} LD matrices"
+    catalog = Variants.under(genome, concatenated([file.variants for file in files]))
+    return Matrices(MatrixLinks(name, catalog, edges, options, run), options.min_r2)
+
+
+def _check_how_it_was_made(file: MatrixFile, options: ReferenceOptions, run: Run) -> None:
+    audit = Audit(file.path, file.log, ".vcor" in file.path, options, run)
+    check_run(audit)
+    is_phased_by_log = file.log is not None and file.log.statistic.endswith("-phased")
+    if is_phased_by_log or ".phased." in file.path:
+        warn_of_phase(audit)
+    if file.variants.fetch_alleles is None:
+        check_alleles(audit, columns_show_several=False)
+
+
+def _may_share_a_chromosome(files: list[MatrixFile]) -> bool:
+    codes = [code for file in files for code in codes_in(file.variants.chromosomes)]
+    return len(codes) > len(set(codes)) or (UNPLACED in codes and len(files) > 1)
+
+
+def _edges_of(
+    file: MatrixFile, genome: Genome, threshold: float, deadline: Deadline, run: Run
+) -> Pairs:
+    """The pairs whose r² reaches the threshold or is undefined, as indices into its variants."""
+    cells = _large_cells(file, genome, threshold, deadline)
+    if cells.undefined_count:
+        run.warn(
+            f"r² is undefined for {cells.undefined_count:,} variants of {file.path}. Each was "
+            "joined to all on its chromosome, which costs power. Leave variants that don't vary "
+            "out of the matrix."
+        )
+    holds_r = cells.has_negative_value or _is_said_to_hold_r(file)
+    if holds_r is None:
+        run.note(
+            f"{file.path} has no negative value and was read as r². "
+            "If it holds r, that only adds edges."
+        )
+
+    # A rounded value is taken at the most that it may have been.
+    if holds_r:
+        r2 = (cells.pairs.values + ROUNDING) ** 2
+    else:
+        r2 = cells.pairs.values * (1 + _SINGLE_PRECISION)
+    r2 = np.minimum(r2, 1)
+    return Pairs(cells.pairs.first, cells.pairs.second, r2).where(passes(r2, threshold))
+
+
+def _large_cells(
+    file: MatrixFile, genome: Genome, threshold: float, deadline: Deadline
+) -> _LargeCells:
+    """Since r² ≤ |r|, a cell below the threshold is no edge, whichever of the two it is."""
+    chromosomes = file.variants.chromosomes
+    parts = []
+    has_negative_value = False
+    undefined_count = 0
+    for index, row in enumerate(_checked_rows(file)):
+        deadline.check()
+        has_negative_value |= bool((row.values < 0).any())
+        undefined_count += int(np.isnan(row.values[index]))
+
+        # Both halves of a square are read, since either may have been written as zeros.
+        sizes = np.abs(row.values)
+        others = np.flatnonzero(passes(sizes + ROUNDING, threshold)).astype(np.int32)
+        is_elsewhere = genome.differ(chromosomes[others], chromosomes[index : index + 1])
+        others = others[(others != index) & ~is_elsewhere]
+        parts.append(Pairs(np.minimum(others, index), np.maximum(others, index), sizes[others]))
+    return _LargeCells(Pairs.concatenate(parts), has_negative_value, undefined_count)
+
+
+def _checked_rows(file: MatrixFile) -> Iterator[Row]:
+    """One for each variant, each as long as a square or a lower triangle has it."""
+    size = len(file.variants)
+    is_square = False
+    row_count = 0
+    for index, row in enumerate(file.rows):
+        if index == 0:
+            is_square = len(row.values) > 1
+        expected_length = size if is_square else index + 1
+        if index >= size or len(row.values) != expected_length:
+            raise DataError(
+                f"{row.place}: {len(row.values):,} values don't fit a matrix of {size:,} "
+                f"variants. {CHECK_THE_LIST}"
+            )
+        _check_range(row, index)
+        yield row
+        row_count += 1
+    if row_count < size:
+        raise DataError(
+            f"{file.path} is truncated: it has {row_count:,} rows for {size:,} variants. "
+            f"{CHECK_THE_LIST}"
+        )
+
+
+def _check_range(row: Row, index: int) -> None:
+    """NaN passes, since it fails every comparison."""
+    diagonal = row.values[index]
+    is_odd_diagonal = min(abs(diagonal - 1), abs(diagonal)) > _DIAGONAL_TOLERANCE
+    if is_odd_diagonal or (np.abs(row.values) > LARGEST_CORRELATION).any():
+        raise DataError(
+            f"{row.place}: a value is out of range for r or r². Give correlations, not covariances."
+        )
+
+
+def _is_said_to_hold_r(file: MatrixFile) -> bool | None:
+    """By its name, since PLINK 2 writes r to .vcor1 and r² to .vcor2, or its log. Else None."""
+    ending = re.search(r"\.vcor([12])\b", os.path.basename(file.path))
+    if ending is not None:
+        return ending[1] == "1"
+    if file.log is not None:
+        return not file.log.statistic.startswith("r2")
+    return None

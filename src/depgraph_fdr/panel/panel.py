@@ -1,0 +1,423 @@
+"""A reference panel: LD is computed from its genotypes, for just the variants asked about."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from depgraph_fdr.arrays import Ints, distinct, first_of_each, prefix_sums
+from depgraph_fdr.errors import DataError, counted
+from depgraph_fdr.genome.chromosomes import UNPLACED, Genome, SpeciesEvidence, codes_in, name_of
+from depgraph_fdr.genome.matching import SHARE_OF_READING_LISTS
+from depgraph_fdr.genome.variants import Listing, Variants, concatenated
+from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.ld.reference import (
+    Correlations,
+    Demand,
+    Joined,
+    Links,
+    LostEdges,
+    OpenedReference,
+    Pairs,
+    Reference,
+    beyond_chance,
+    check_noise,
+    report_lost_edges,
+)
+from depgraph_fdr.options import ReferenceOptions
+from depgraph_fdr.panel.genotypes import (
+    AlleleTally,
+    Calls,
+    Entries,
+    Fileset,
+    Genotypes,
+    HeldCalls,
+    PanelCatalog,
+    held_if_few,
+)
+from depgraph_fdr.panel.locate import FilesetPaths
+from depgraph_fdr.panel.plink import PlinkFileset, StudySieve
+from depgraph_fdr.panel.r2 import (
+    Groups,
+    PanelCorrelations,
+    correlated,
+    entry_graph,
+    join_groups,
+    near_copies,
+    on_vertices,
+    sweep,
+)
+from depgraph_fdr.panel.samples import SampleChoice, Samples, sample_choice
+from depgraph_fdr.panel.vcf import VcfFileset
+from depgraph_fdr.runtime import Run
+
+# The filesets of a panel as one list of variants.
+
+
+def join_filesets(filesets: Sequence[Fileset], genome: Genome, run: Run) -> PanelCatalog:
+    name = filesets[0].path if len(filesets) == 1 else f"{len(filesets)} panels"
+    listings = [fileset.variants for fileset in filesets]
+    starts = prefix_sums(np.array([len(listing) for listing in listings]))
+    whole = Variants.under(genome, concatenated(listings)).with_sites_from_ids()
+    whole = replace(whole, chromosomes=genome.with_one_x(whole.chromosomes))
+    _check_no_shared_chromosome(filesets, np.split(whole.chromosomes, starts[1:-1]), genome)
+
+    usable = _with_known_window(whole, is_one_file=len(filesets) == 1)
+    if usable is None:
+        return PanelCatalog(name, whole, starts, None)
+    if len(usable) < len(whole):
+        run.warn(
+            f"{counted(len(whole) - len(usable), 'variant')} in {name} without a chromosome or "
+            "position can't be matched. Give them one, if you need them."
+        )
+    return PanelCatalog(name, whole.take(usable), starts, usable)
+
+
+def _check_no_shared_chromosome(
+    filesets: Sequence[Fileset], chromosomes_by_fileset: list[Ints], genome: Genome
+) -> None:
+    path_by_code: dict[int, str] = {}
+    for fileset, chromosomes in zip(filesets, chromosomes_by_fileset, strict=True):
+        for code in codes_in(chromosomes):
+            first_path = path_by_code.setdefault(code, fileset.path)
+            if first_path != fileset.path and code != UNPLACED:
+                raise DataError(
+                    f"{first_path} and {fileset.path} both hold chromosome "
+                    f"{name_of(code, genome.contigs)}, so LD between them would be lost. "
+                    "Merge them with PLINK, or give only one."
+                )
+
+
+def _with_known_window(whole: Variants, *, is_one_file: bool) -> Ints | None:
+    """The variants whose neighbours can be found, or None for all.
+
+    An unplaced one's can't, unless its chromosome or the panel has no map and all are compared.
+    """
+    placed = whole.placed
+    if placed.all():
+        return None
+    has_map = np.isin(whole.chromosomes, whole.chromosomes[placed])
+    is_mapless = ~has_map & (whole.positions <= 0) & (whole.chromosomes != UNPLACED)
+    usable = placed | is_mapless
+    if is_one_file and not usable.any():
+        return None
+    return np.flatnonzero(usable)
+
+
+# A panel's links: whatever a run asks about the correlations of the variants that it demanded.
+
+
+# The look past the window takes as many variants as have this many calls, within these limits.
+_CALLS_LOOKED_AT = 6_000_000
+_LEAST_LOOKED_AT = 500
+_MOST_LOOKED_AT = 3000
+_FEW_COPIES = 10  # with fewer of its rarer allele, even a variant's r² = 1 may be chance
+
+
+class PanelLinks(Links):
+    """The links of `panel`, whose `demanded` variants are read here, once, unless too many."""
+
+    def __init__(
+        self,
+        panel: Reference,
+        genotypes: Genotypes,
+        demanded: Ints,
+        run: Run,
+    ) -> None:
+        assert panel.window_kb is not None
+        self.catalog = panel.catalog
+        self._panel = panel
+        self._window_kb = panel.window_kb
+        self._compare = partial(correlated, threshold=panel.threshold)
+        self._genotypes = genotypes
+        self._run = run
+        self._demanded_calls = held_if_few(genotypes, demanded, run)
+
+    def graph(self, size: int, vertices: Ints, variants: Ints) -> Graph:
+        calls = self._calls_of(variants)
+        entries = calls.entries(variants)
+        found = entry_graph(calls, entries, self._panel.threshold, self._window_kb, self._run)
+        self._warn_of_constant(entries.variants[found.constant])
+        return on_vertices(size, found.by_chromosome, vertices[entries.owners], self._run)
+
+    def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
+        calls = self._calls_of(members)
+        entries = calls.entries(members)
+        for pairs in self._entry_pairs(calls, entries):
+            r2 = np.abs(pairs.values) if with_r2 else None
+            yield replace(pairs, r2=r2).renamed(entries.owners)
+
+    def signed_pairs(self, members: Ints) -> Iterator[Pairs]:
+        calls = self._calls_of(members)
+        entries = calls.entries(members)
+        signs = self._genotypes.signs(entries)
+        for pairs in self._entry_pairs(calls, entries):
+            signed_r2 = pairs.values * signs[pairs.first] * signs[pairs.second]
+            yield replace(pairs, r2=signed_r2).renamed(entries.owners)
+
+    def correlations(self, members: Ints) -> Correlations:
+        sample_counts = self._genotypes.founder_counts(members)
+        return PanelCorrelations(self._calls_of(members), members, sample_counts)
+
+    def joined_groups(self, members: Ints, starts: Ints, stops: Ints) -> Pairs:
+        calls = self._calls_of(members)
+        entries = calls.entries(members)
+        codes = np.array(codes_in(self.catalog.chromosomes[members]), np.int64)
+        has_x_and_xy = len(distinct(self.catalog.genome.comparable(codes))) < len(codes)
+        if has_x_and_xy or (np.diff(entries.owners) < 0).any():
+            # Then a group's entries need not be consecutive.
+            return super().joined_groups(members, starts, stops)
+
+        groups = Groups(
+            calls,
+            entries,
+            entries.owners.searchsorted(starts),
+            entries.owners.searchsorted(stops),
+            entries.window_stops(self._window_kb),
+        )
+        found = join_groups(groups, self._panel.threshold, self._run)
+        self._warn_of_constant(entries.variants[found.constant])
+        return found.pairs
+
+    def check_window(self, members: Ints, joined: Joined) -> None:
+        """Compare a sample of the members across whole chromosomes."""
+        sample = self._sample_of(members)
+        calls = self._calls_of(members[sample])
+        entries = calls.entries(members[sample])
+        window_stops = entries.window_stops(self._window_kb)
+        chromosome_stops = entries.window_stops(math.inf)
+        if np.array_equal(window_stops, chromosome_stops):
+            return
+
+        by_tile = sweep(calls, entries, chromosome_stops, self._compare, self._run)
+        edges = Pairs.concatenate(found.pairs for found in by_tile)
+        edges = edges.where(~np.isnan(edges.values))
+        far = edges.where(edges.second >= window_stops[edges.first])
+        # Another source of the graph may have them.
+        far_members = far.renamed(sample[entries.owners])
+        lost = far.where(~joined(far_members.first, far_members.second))
+
+        counts = LostEdges(
+            on_chromosomes=len(edges.first),
+            past_window=len(lost.first),
+            credible=self._count_credible(entries, lost),
+            of_a_sample=len(sample) < len(members),
+        )
+        report_lost_edges(counts, self._window_kb, self._run)
+
+    def _calls_of(self, variants: Ints) -> Calls:
+        demanded = self._demanded_calls
+        if isinstance(demanded, HeldCalls) and demanded.has(variants):
+            return demanded
+        return held_if_few(self._genotypes, distinct(variants), self._run)
+
+    def _entry_pairs(self, calls: Calls, entries: Entries) -> Iterator[Pairs]:
+        """The edges among the entries, with signed r²."""
+        window_stops = entries.window_stops(self._window_kb)
+        constant = [np.empty(0, np.int64)]
+        for found in sweep(calls, entries, window_stops, self._compare, self._run):
+            constant.append(found.constant)
+            yield found.pairs
+        self._warn_of_constant(entries.variants[np.concatenate(constant)])
+
+    def _sample_of(self, members: Ints) -> Ints:
+        """Sorted indices into the members, the same in every run."""
+        affordable = _CALLS_LOOKED_AT // self._genotypes.most_founders
+        size = min(max(affordable, _LEAST_LOOKED_AT), _MOST_LOOKED_AT, len(members))
+        return np.sort(np.random.default_rng(0).choice(len(members), size, replace=False))
+
+    def _count_credible(self, entries: Entries, pairs: Pairs) -> int:
+        """How many of these pairs of entries are too strong to be chance."""
+        pairs = pairs.where(beyond_chance(np.abs(pairs.values), self._panel.founder_count))
+        involved = distinct(np.append(pairs.first, pairs.second))
+        copies = self._genotypes.copies(entries.take(involved))
+        is_common = np.zeros(len(entries), bool)
+        is_common[involved] = np.minimum(copies.own, copies.other) >= _FEW_COPIES
+        return int(np.count_nonzero(is_common[pairs.first] & is_common[pairs.second]))
+
+    def _warn_of_constant(self, variants: Ints) -> None:
+        variants = distinct(variants)
+        if len(variants):
+            self._run.warn(
+                f"r² is undefined for {counted(len(variants), 'variant')} with no variation in "
+                f"{self._panel.name}, such as {self.catalog.describe(variants[0])}. Each was "
+                "joined to its whole window. That costs power, and can widen the start, end and "
+                "n_variants of signals and leads. Use a panel in which such variants vary, or "
+                "list them in a file for --exclude."
+            )
+
+
+_FEW_FOUNDERS = 50  # with fewer, hardly any r² is beyond chance
+_NARROW_KB = 10  # a window under this was probably meant in Mb
+_NEAR_COPY_TILES = 3  # at once; their band is narrow, so larger tiles waste less at their ends
+
+
+class Panel(Reference):
+    """One or more filesets, each with chromosomes of its own.
+
+    Attributes:
+        samples: Those of the fileset that has the fewest.
+        filesets_agree: All the filesets have those very samples.
+    """
+
+    from_genotypes = True
+    has_correlations = True
+    samples: Samples
+    founder_count: int
+    window_kb: float
+
+    def __init__(
+        self,
+        filesets: Sequence[Fileset],
+        genome: Genome,
+        options: ReferenceOptions,
+        run: Run,
+    ) -> None:
+        joined = join_filesets(filesets, genome, run)
+        self.name = joined.name
+        self.catalog = joined.variants
+        self.threshold = options.min_r2
+        self.window_kb = options.window_kb
+
+        smallest = min(filesets, key=lambda fileset: fileset.founder_count)
+        self.samples = smallest.samples
+        self.founder_count = smallest.founder_count
+        self.filesets_agree = all(
+            fileset.samples.columns.equals(self.samples.columns) for fileset in filesets
+        )
+        self.description = self._described()
+
+        self._genotypes = Genotypes(filesets, joined, run)
+        self._run = run
+        self._check_settings()
+
+    def load(self, demand: Demand) -> Links:
+        members = np.arange(len(self.catalog)) if demand.members is None else demand.members
+        self._genotypes.check(members)
+        return PanelLinks(self, self._genotypes, members, self._run)
+
+    def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
+        entries = self._genotypes.entries(members)
+        # The entries of one variant share its place in genome order.
+        places = np.cumsum(first_of_each(entries.owners))
+        stops_by_count = places.searchsorted(places + apart, "right")
+        stops = np.minimum(stops_by_count, entries.window_stops(self.window_kb))
+        compare = partial(near_copies, threshold=threshold)
+        for found in sweep(
+            self._genotypes, entries, stops, compare, self._run, tiles_at_once=_NEAR_COPY_TILES
+        ):
+            yield found.pairs.renamed(entries.owners)
+
+    def allele_tally(self, variants: Ints, samples: Ints | None = None) -> AlleleTally:
+        """Count the alleles of some variants.
+
+        Args:
+            variants: Indices into the catalog, in any order.
+            samples: Sorted indices into the founders that r² is taken from. By default, all.
+        """
+        return self._genotypes.allele_tally(variants, samples)
+
+    def calls(self, members: Ints) -> Ints:
+        """(members, founders) The dosages of each one's first entry, negative where missing.
+
+        The members lie on one chromosome, in genome order.
+        """
+        entries = self._genotypes.entries(members)
+        first_entries = np.flatnonzero(first_of_each(entries.owners))
+        return self._genotypes.dosages(entries.take(first_entries))
+
+    def _described(self) -> str:
+        within = f"within {self.window_kb:g} kb"
+        if self.window_kb == math.inf:
+            within = "on one chromosome"
+        source = f"{self.name} ({self.samples.description})"
+        return f"variants with r² ≥ {self.threshold:g} {within} in {source}"
+
+    def _check_settings(self) -> None:
+        if self.window_kb < _NARROW_KB:
+            self._run.warn(
+                f"--ld-window-kb {self.window_kb:g} is so narrow that most LD is left out. "
+                "1 Mb is 1000."
+            )
+        if self.founder_count < _FEW_FOUNDERS:
+            self._run.warn(
+                f"{self.name} has only {self.founder_count} founders, so r² is noisy, and LD past "
+                "the window can't be told from chance. Use a larger panel."
+            )
+        check_noise(self.name, self.founder_count, self.threshold, self._run)
+
+
+# Open the filesets of a panel.
+
+
+# A line of a .bim has about 30 bytes. A list that is not much longer than the study is kept whole,
+# since sieving it would cost time and save little memory.
+_WHOLE_UP_TO_BYTES_PER_ROW = 45
+_COMPRESSION_RATIO = 5  # of a variant list, roughly
+
+
+def open_panel(
+    paths: Sequence[FilesetPaths | str],
+    options: ReferenceOptions,
+    study: Listing | None,
+    run: Run,
+) -> OpenedReference:
+    """Each of `paths` is a PLINK fileset or a VCF. With a `study`, only its variants are needed."""
+    choice = sample_choice(options, run)
+    return _opened(paths, choice, options, study, run)
+
+
+def _opened(
+    paths: Sequence[FilesetPaths | str],
+    choice: SampleChoice,
+    options: ReferenceOptions,
+    study: Listing | None,
+    run: Run,
+) -> OpenedReference:
+    list_paths = [each.variants for each in paths if not isinstance(each, str)]
+    sieve = None
+    if study is not None and _is_worth_sieving(list_paths, study):
+        sieve = StudySieve(study, options.chr_set, run)
+
+    filesets: list[Fileset] = []
+    share_of_each = SHARE_OF_READING_LISTS / len(paths)
+    for number, each in enumerate(paths):
+        with run.progress.part(number * share_of_each, share_of_each):
+            if isinstance(each, str):
+                filesets.append(VcfFileset(each, choice, run))
+            else:
+                filesets.append(PlinkFileset(each, sieve, choice, run))
+    evidence = _species_evidence(filesets)
+
+    def under(genome: Genome) -> Reference:
+        if sieve is None or sieve.suits(genome):
+            return Panel(filesets, genome, options, run)
+        # A header has stated fewer autosomes than a human's, so X may have been missed by number.
+        with_autosomes = replace(options, chr_set=genome.autosomes)
+        return _opened(paths, choice, with_autosomes, study, run).under(genome)
+
+    return OpenedReference(evidence, under, list_paths)
+
+
+def _species_evidence(filesets: list[Fileset]) -> list[SpeciesEvidence]:
+    """What the headers state, and what the chromosomes of all filesets show together."""
+    listings = [fileset.variants for fileset in filesets]
+    for fileset in filesets:
+        if isinstance(fileset, PlinkFileset) and len(fileset.left_out_past_autosomes):
+            listings.append(fileset.left_out_past_autosomes)
+    stated = [fileset.stated for fileset in filesets]
+    return stated + concatenated(listings).species_evidence()
+
+
+def _is_worth_sieving(list_paths: list[str], study: Listing) -> bool:
+    """Genes and regions need every variant inside them, which is a large part of any panel."""
+    if study.ends is not None:
+        return False
+    text_bytes = 0
+    for path in list_paths:
+        ratio = _COMPRESSION_RATIO if path.endswith((".zst", ".gz")) else 1
+        text_bytes += ratio * os.path.getsize(path)
+    return text_bytes > _WHOLE_UP_TO_BYTES_PER_ROW * len(study)

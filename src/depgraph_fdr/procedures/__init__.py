@@ -1,1 +1,0 @@
-"""Levels and a graph in, rejections out. Knows no files."""

@@ -1,1 +1,0 @@
-"""Threads, the deadline, progress and array helpers."""

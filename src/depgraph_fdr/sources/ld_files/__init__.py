@@ -1,1 +1,0 @@
-"""PLINK's pair lists and matrices."""

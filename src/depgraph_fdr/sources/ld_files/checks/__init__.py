@@ -1,1 +1,0 @@
-"""Is an LD file whole?"""

@@ -1,1 +1,0 @@
-"""Find the panel in a download, or say how to make it readable."""

@@ -1,1 +1,0 @@
-"""Read the sites and calls of a VCF or BCF."""

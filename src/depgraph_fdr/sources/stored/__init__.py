@@ -1,1 +1,0 @@
-"""Graphs that `depgraph-fdr graph` has stored."""

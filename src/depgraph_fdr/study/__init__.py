@@ -1,0 +1,1 @@
+"""Which rows are tested, and with which p-values."""

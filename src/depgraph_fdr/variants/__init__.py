@@ -1,1 +1,0 @@
-"""What names a variant: ID, chromosome, position and alleles."""
