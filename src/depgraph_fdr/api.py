@@ -232,7 +232,7 @@ def analyze(
 
     findings = analysis.findings
     tables = analysis.written.tables
-    tested = findings.study.hypotheses.tested
+    tested = findings.study.tested
     return AnalysisResult(
         tested=tested,
         rejected=flags(len(tested), findings.rejections.rejected),

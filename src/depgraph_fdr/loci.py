@@ -37,7 +37,7 @@ from depgraph_fdr.options import (
     LocusOptions,
 )
 from depgraph_fdr.runtime import Run
-from depgraph_fdr.study.study import Hypotheses, Study
+from depgraph_fdr.study.study import Study
 from depgraph_fdr.sumstats.pvalues import TINY, z_of_strength
 
 
@@ -177,17 +177,17 @@ class Leads(Loci):
         if self.tag_r2 is None:
             return self.rows
         rows = self.clumping.rows
-        ranked = self.study.strongest_first(rows, self.study.hypotheses)
+        ranked = self.study.strongest_first(rows)
         loci, neighbours = self.clumping.graph.neighbourhoods(self._vertices)
         best_ranks = np.full(len(self.rows), len(ranked))
         np.minimum.at(best_ranks, loci, np.argsort(ranked)[neighbours])
         return rows[ranked[best_ranks]]
 
 
-def clumping_of(study: Study, candidates: Hypotheses, whole: RowGraph, kb: float) -> Clumping:
+def clumping_of(study: Study, candidates: Study, whole: RowGraph, kb: float) -> Clumping:
     """How leads are chosen among the `candidates`, more than `kb` apart, on this graph."""
     vertices = np.flatnonzero(candidates.tested[whole.rows])
-    ranked = vertices[study.strongest_first(whole.rows[vertices], candidates)]
+    ranked = vertices[candidates.strongest_first(whole.rows[vertices])]
     spacing = _spacing(study.variants.take(whole.rows), kb) if kb else None
     return Clumping(candidates.p, candidates.m, whole.rows, whole.graph, ranked, spacing)
 
@@ -229,7 +229,7 @@ def clumps_of(study: Study, whole: RowGraph, rejected: Ints, genes: Genes | None
     """The strongest row left leads a clump and takes its neighbours. Ties go by genome order."""
     vertices = np.flatnonzero(np.isin(whole.rows, rejected))
     rows = whole.rows[vertices]
-    strengths = study.hypotheses.values.strength(rows)
+    strengths = study.values.strength(rows)
     ranked = vertices[np.lexsort((study.variants.genome_order_keys(rows), -strengths))]
 
     leads = clump(ranked, whole.graph)
@@ -321,7 +321,7 @@ def find_shadowing(
     variants = study.variants.take(rows)
     sites = variants.own_sites()
     sites[variants.chromosomes == UNPLACED] = NO_SITE
-    strength_ranks = np.argsort(study.strongest_first(rows, study.hypotheses))
+    strength_ranks = np.argsort(study.strongest_first(rows))
     blocks = chromosome_blocks(variants)
     if edges is not None:
         # Where a row's ID and its site name two chromosomes, it may depend on either.
@@ -344,11 +344,11 @@ def _rule_of(edges: Edges | None, options: LocusOptions) -> SignalRule:
 
 def _finite_z(study: Study, rows: Ints, run: Run) -> Floats:
     """The |z| of each row. Where the file says only that p is 0, that of the smallest float."""
-    p = study.hypotheses.own_values.p[rows]
+    p = study.own_values.p[rows]
     if len(p) <= _MOST_CONVERTED_ONE_BY_ONE and p.min(initial=1) >= TINY:
         return np.abs(np.fromiter(map(NormalDist().inv_cdf, (p / 2).tolist()), float, len(p)))
 
-    strengths = study.hypotheses.own_values.strength(rows)
+    strengths = study.own_values.strength(rows)
     is_zero = np.isinf(strengths)
     if is_zero.any():
         example = study.variants.describe(rows[is_zero][0])
@@ -411,7 +411,7 @@ class Signals(Loci):
     @property
     def is_genome_wide(self) -> Bools:
         """For each signal, whether p < 5e-8. The others are gained by controlling the FDR."""
-        return self.study.hypotheses.own_values.p[self.rows] < GENOME_WIDE
+        return self.study.own_values.p[self.rows] < GENOME_WIDE
 
     @property
     def genome_wide_count(self) -> int:

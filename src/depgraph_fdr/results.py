@@ -101,7 +101,7 @@ class ChromosomeRows(RowCounts):
 def rows_by_chromosome(study: Study, has_graph: bool) -> dict[str, ChromosomeRows]:
     """By the chromosomes' names, in their natural order."""
     variants = study.variants
-    codes, counts = _status_counts(variants.chromosomes, study.hypotheses.status)
+    codes, counts = _status_counts(variants.chromosomes, study.status)
     by_name = {}
     for index in np.argsort(variants.genome.sort_keys(codes)):
         by_label = {status.label: int(counts[index, status]) for status in Status}
@@ -231,9 +231,9 @@ class Findings:
     @cached_property
     def thresholds(self) -> dict[str, float]:
         """The largest p that each classical method rejects, or would if it rejected one."""
-        m = self.study.hypotheses.m
+        m = self.study.m
         alpha = self.rejections.options.alpha
-        by_bh = self.study.hypotheses.p[self.rejections.vertices]
+        by_bh = self.study.p[self.rejections.vertices]
         by_count = len(by(by_bh, m, alpha))
         return {
             "BH": alpha * max(len(by_bh), 1) / m,
@@ -246,9 +246,9 @@ class Findings:
         """The tested rows with p < 5e-8. That threshold is only for two-sided tests of variants."""
         if self.study.unit != "variant" or self.study.directions is not None:
             return None
-        hypotheses = self.study.hypotheses
-        passes = hypotheses.own_values.p < GENOME_WIDE
-        return int(np.count_nonzero(passes & hypotheses.tested))
+        study = self.study
+        passes = study.own_values.p < GENOME_WIDE
+        return int(np.count_nonzero(passes & study.tested))
 
     @cached_property
     def rows_by_chromosome(self) -> dict[str, ChromosomeRows]:

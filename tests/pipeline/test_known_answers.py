@@ -263,7 +263,7 @@ def test_weights_directions_genes_and_eqtl():
     one_sided = pl.DataFrame(
         {
             "SNP": read_table(HEIGHT)["SNP"],
-            "P": study_of(HEIGHT, band=0, direction="+").hypotheses.p,
+            "P": study_of(HEIGHT, band=0, direction="+").p,
         }
     )
     assert figures(one_sided, bfile=HEIGHT_PANEL) == (15935, 8607, 937, 612, 861, 923)

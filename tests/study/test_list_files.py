@@ -100,7 +100,7 @@ def test_a_pattern_may_find_chromosomes_that_the_study_lacks(tmp_path):
 def test_weights_as_people_and_programs_write_them(header, row, tmp_path):
     text = header + "".join(row.format(number) + "\n" for number in (5, 4, 3, 2, 1))
     study = study_of(STUDY, method="bh", weights=save(tmp_path, text))
-    assert study.hypotheses.weights.tolist() == [1, 2, 3, 4, 5]
+    assert study.weights.tolist() == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_regenies_htp_layout_keeps_the_rows_of_the_native_one(tmp_path):
 )
 def test_rounded_p_values_get_half_the_last_place_and_underflow_stays(spec, added):
     cells = [format(p, spec) for p in [0, *np.random.default_rng(0).random(300)]]
-    study = study_of(pl.DataFrame({"P": cells}), method="bh").hypotheses
+    study = study_of(pl.DataFrame({"P": cells}), method="bh")
     assert study.p.tolist() == pytest.approx(
         [min(float(cell) + added, 1) for cell in cells], abs=1e-15
     )

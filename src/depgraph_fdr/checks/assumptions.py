@@ -123,7 +123,7 @@ def check_inflation(study: Study, alpha: float, bh_count: int, run: Run) -> Chec
     if lambda_gc <= _MOST_LAMBDA:
         return INFLATION.passed(finding)
 
-    threshold = alpha * max(bh_count, 1) / study.hypotheses.m
+    threshold = alpha * max(bh_count, 1) / study.m
     sides = 2 if study.directions is None else 1
     bound = min(alpha * excess_of_false_positives(threshold, lambda_gc, sides), 1)
     return INFLATION.noted(
@@ -161,9 +161,9 @@ def _why_lambda_says_nothing(study: Study) -> str | None:
     reason = study.sumstats.why_not_one_degree_of_freedom()
     if reason:
         return reason
-    if study.hypotheses.lacks_rows:
+    if study.lacks_rows:
         return "the file holds only some of the tests"
-    if study.hypotheses.tested_count < _FEWEST_TESTS:
+    if study.tested_count < _FEWEST_TESTS:
         return f"there are fewer than {_FEWEST_TESTS} tests"
     if study.inflation.lambda_gc is None:
         return "the p-values have no median that it could be taken from"
@@ -209,12 +209,11 @@ def check_strongest_variants(study: Study, alpha: float, by_bh: Ints, run: Run) 
     It counts only if it would pass Bonferroni's threshold, and if one of BH's rejections `by_bh`
     lies near enough to be its echo.
     """
-    hypotheses = study.hypotheses
     variants = study.variants
-    strong = np.flatnonzero(hypotheses.own_values.p <= alpha / max(hypotheses.m, 1))
-    absent = strong[hypotheses.status[strong] == Status.NOT_IN_LD]
+    strong = np.flatnonzero(study.own_values.p <= alpha / max(study.m, 1))
+    absent = strong[study.status[strong] == Status.NOT_IN_LD]
     is_placed = variants.take(absent).placed
-    lost = _strongest_of_their_regions(study, absent[is_placed], strong[hypotheses.tested[strong]])
+    lost = _strongest_of_their_regions(study, absent[is_placed], strong[study.tested[strong]])
     lost = lost[_has_neighbour(variants, lost, by_bh)]
 
     if len(lost):
@@ -236,9 +235,8 @@ def check_strongest_variants(study: Study, alpha: float, by_bh: Ints, run: Run) 
 
 def check_unmatched_stretches(study: Study, matched: Bools, run: Run) -> Check:
     """`matched` tells the rows that the panel has."""
-    hypotheses = study.hypotheses
     variants = study.variants
-    testable = hypotheses.tested | (hypotheses.status == Status.NOT_IN_LD.value)
+    testable = study.tested | (study.status == Status.NOT_IN_LD.value)
     unmatched = testable & ~matched
     if not unmatched.any():
         return UNMATCHED_STRETCHES.passed("Every row is in the panel.")
@@ -266,11 +264,10 @@ def check_unmatched_stretches(study: Study, matched: Bools, run: Run) -> Check:
 
 def check_chromosomes(study: Study, panel_chromosomes: list[int], run: Run) -> Check:
     """`panel_chromosomes` are the codes of all that the panel has, used or not."""
-    hypotheses = study.hypotheses
     variants = study.variants
-    if hypotheses.n_tests is not None:
-        return CHROMOSOMES.passed(f"--n-tests gives the number of all tests, {hypotheses.m:,}.")
-    ours = _main_chromosomes(codes_in(variants.chromosomes[hypotheses.tested]), variants)
+    if study.n_tests is not None:
+        return CHROMOSOMES.passed(f"--n-tests gives the number of all tests, {study.m:,}.")
+    ours = _main_chromosomes(codes_in(variants.chromosomes[study.tested]), variants)
     theirs = _main_chromosomes(panel_chromosomes, variants)
     if not ours:
         return CHROMOSOMES.not_run("No tested row is on an autosome or X.")
@@ -296,7 +293,7 @@ def check_chromosomes(study: Study, panel_chromosomes: list[int], run: Run) -> C
 def _extent(study: Study) -> str:
     """A sentence on the span of a study of one chromosome, and a blank. Else it is empty."""
     variants = study.variants
-    positions = variants.positions[study.hypotheses.tested & variants.placed]
+    positions = variants.positions[study.tested & variants.placed]
     if not len(positions) or not study.is_on_one_chromosome():
         return ""
     return f"The tests lie between positions {positions.min():,} and {positions.max():,}. "
@@ -310,7 +307,7 @@ def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Int
     if not len(absent):
         return absent
     rows = np.concatenate([tested, absent])
-    strengths = study.hypotheses.own_values.strength(rows)
+    strengths = study.own_values.strength(rows)
     sites = study.variants.sites(rows)
     is_absent = np.arange(len(rows)) >= len(tested)
     strongest_first = np.lexsort((sites, is_absent, -strengths))

@@ -37,7 +37,7 @@ from depgraph_fdr.results import (
     SignalVerdict,
 )
 from depgraph_fdr.runtime import OutOfWork, Run
-from depgraph_fdr.study.study import Hypotheses, Status, Study
+from depgraph_fdr.study.study import Status, Study
 from depgraph_fdr.sumstats.read import Given
 
 _MOST_STEPS_SHOWN = 20  # of IndBH(1), IndBH(2) and so on, up to the chosen K
@@ -48,7 +48,7 @@ class Explainer:
     """`actual` is the run's problem. `wide` also holds what BH would reject were the row's p 0."""
 
     study: Study
-    lead_candidates: Hypotheses
+    lead_candidates: Study
     options: ProcedureOptions
     actual: Problem
     wide: Problem
@@ -56,7 +56,7 @@ class Explainer:
     signals: Signals | None
 
     def explain(self, row: int) -> RowExplanation:
-        status = Status(self.study.hypotheses.status[row])
+        status = Status(self.study.status[row])
         explanation = RowExplanation(
             **asdict(self._facts_of(row)),
             status=status.label,
@@ -69,7 +69,7 @@ class Explainer:
             explanation,
             methods={method.name: verdict for method, verdict in verdicts.items()},
             neighbours=self._facts(self._neighbours(row)),
-            weight=_weight(self.study.hypotheses, row),
+            weight=_weight(self.study, row),
             locus=None if self.leads is None else self._lead_verdict(self.leads, row),
             signal=None if self.signals is None else self._signal_verdict(self.signals, row),
         )
@@ -109,7 +109,7 @@ class Explainer:
 
     def _tag_weight_ratio(self, row: int) -> float:
         """Turns a threshold on p / w among the tags into one on p / w among all rows."""
-        among_all = _weight(self.study.hypotheses, row)
+        among_all = _weight(self.study, row)
         among_tags = _weight(self.lead_candidates, row)
         if not among_all or not among_tags:
             return 1.0
@@ -210,11 +210,11 @@ def _indbh(k: int) -> Method:
     return Method.parse(f"indbh{k}")
 
 
-def _weight(hypotheses: Hypotheses, row: int) -> float | None:
+def _weight(study: Study, row: int) -> float | None:
     """On a scale with the mean 1. None if there are no weights, or the row is not among these."""
-    if hypotheses.scaled_weights is None or not hypotheses.tested[row]:
+    if study.scaled_weights is None or not study.tested[row]:
         return None
-    return float(hypotheses.scaled_weights[row])
+    return float(study.scaled_weights[row])
 
 
 # `explain`: the steps of a run, and then why one variant was or was not rejected.
@@ -250,7 +250,7 @@ def explain_variant(sumstats: Given, variant: str, request: Request, run: Run) -
         variant=variant,
         alpha=options.alpha,
         method=options.chosen.name,
-        m=study.hypotheses.m,
+        m=study.m,
         rows=explained,
         warnings=run.warnings,
         unit=study.unit,
@@ -275,7 +275,7 @@ def _rows_named(study: Study, variant: str) -> Ints:
             f"Its {study.unit}s look like: {examples}. "
             "Check the spelling, give CHR:POS, or name another column with --id-col."
         )
-    of_chosen_test = rows[study.hypotheses.status[rows] != Status.OTHER_TEST]
+    of_chosen_test = rows[study.status[rows] != Status.OTHER_TEST]
     return of_chosen_test if len(of_chosen_test) else rows
 
 

@@ -156,7 +156,7 @@ def bound_bh(sumstats: Sequence[str], request: Request, run: Run) -> dict[str, A
 
 def _dependence_of_study(sumstats: Sequence[str], request: Request, run: Run) -> Dependence:
     loaded = load_study(find_input_files(sumstats, request, run), request, run)
-    if loaded.study.hypotheses.lacks_rows:
+    if loaded.study.lacks_rows:
         raise DataError(
             "the bounds need the whole graph, but by --n-tests the file lacks rows. "
             "Use the full results."

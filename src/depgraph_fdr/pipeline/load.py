@@ -56,7 +56,7 @@ from depgraph_fdr.study.filters import (
     filtered,
     verdicts_of,
 )
-from depgraph_fdr.study.study import Hypotheses, Status, Study, all_hypotheses
+from depgraph_fdr.study.study import Status, Study, unfiltered_study
 from depgraph_fdr.sumstats.candidates import Sample
 from depgraph_fdr.sumstats.cells import Sumstats
 from depgraph_fdr.sumstats.checks import (
@@ -248,42 +248,41 @@ def read_contents(sumstats: Sumstats, files: InputFiles, request: Request, run: 
 class Matched:
     """The rows that pass the filters and that the graph's sources have, if there is a graph."""
 
-    hypotheses: Hypotheses
-    variants: Variants
+    study: Study
     dependence: Dependence | None
 
 
-def filter_rows(sumstats: Sumstats, contents: Contents, request: Request, run: Run) -> Hypotheses:
+def filter_rows(sumstats: Sumstats, contents: Contents, request: Request, run: Run) -> Study:
     """The rows that have a p-value and pass the filters. They must look like a whole study."""
     variants = contents.variants
-    unfiltered = all_hypotheses(sumstats, request.hypotheses.n_tests)
+    unfiltered = unfiltered_study(sumstats, variants, request.hypotheses.n_tests)
     judge = Judge(unfiltered.tested, sumstats.values.p, variants)
     verdicts = verdicts_of(contents.filters, sumstats, variants, request.columns, run)
-    hypotheses = filtered(unfiltered, verdicts, sumstats, judge, run)
+    study = filtered(unfiltered, verdicts, sumstats, judge, run)
 
-    _check_not_top_hits(hypotheses, unfiltered, sumstats, judge, run)
-    check_repeats(sumstats, variants, hypotheses.tested, run)
+    _check_not_top_hits(study, unfiltered, sumstats, judge, run)
+    check_repeats(sumstats, variants, study.tested, run)
     catalog = None if contents.reference is None else contents.reference.catalog
     check_chromosomes(sumstats, variants, catalog, run)
     row_count = len(variants) - int(np.count_nonzero(sumstats.other_test))
-    if (hypotheses.n_tests or 0) > row_count:
+    if (study.n_tests or 0) > row_count:
         _check_needs_no_missing_row(sumstats, request, run)
-    return hypotheses
+    return study
 
 
 def match_to_sources(
-    hypotheses: Hypotheses,
+    study: Study,
     sumstats: Sumstats,
     contents: Contents,
     request: Request,
     run: Run,
 ) -> Matched:
     if not request.has_graph:
-        return Matched(hypotheses, contents.variants, None)
-    judge = Judge(hypotheses.tested, sumstats.values.p, contents.variants)
+        return Matched(study, None)
+    judge = Judge(study.tested, sumstats.values.p, contents.variants)
     rows = RowsToMatch(
         contents.variants,
-        testable=hypotheses.tested,
+        testable=study.tested,
         counted=~sumstats.other_test,
         labels=block_labels(sumstats, request.graph.block_column, request.columns, judge),
         flank_kb=request.columns.flank_kb or 0,
@@ -291,8 +290,8 @@ def match_to_sources(
     dependence = match_rows(rows, contents.graph, contents.reference, run)
     if request.graph.row_counting_flag and not dependence.variants.placed.any():
         check_file_order(sumstats, run)
-    hypotheses = hypotheses.only(dependence.tested, Status.NOT_IN_LD)
-    return Matched(hypotheses, dependence.variants, dependence)
+    study = study.only(dependence.tested, Status.NOT_IN_LD)
+    return Matched(replace(study, variants=dependence.variants), dependence)
 
 
 def settle_p_values(
@@ -304,40 +303,40 @@ def settle_p_values(
 ) -> Study:
     """Correct the p-values, take sides, then weigh them, as far as each was asked for."""
     options = request.hypotheses
-    hypotheses = matched.hypotheses
-    judge = Judge(hypotheses.tested, sumstats.values.p, matched.variants)
+    study = matched.study
+    judge = Judge(study.tested, sumstats.values.p, matched.study.variants)
 
-    inflation = measure_inflation(hypotheses, inflation_request, sumstats, run)
-    hypotheses = deflated(hypotheses, inflation.applied)
+    inflation = measure_inflation(study, inflation_request, sumstats, run)
+    study = deflated(study, inflation.applied)
 
     directions = None
     if options.direction is not None:
         directions = directions_of(sumstats, options.direction, request.columns)
-        hypotheses = one_sided(hypotheses, directions, sumstats, run)
+        study = one_sided(study, directions, sumstats, run)
 
     weights = weights_of(sumstats, options, request.columns, run)
     if weights is not None:
-        hypotheses = weighted(hypotheses, weights, sumstats, judge)
+        study = weighted(study, weights, sumstats, judge)
 
     if directions is not None:
-        check_sides(hypotheses, directions, judge, run)
+        check_sides(study, directions, judge, run)
     variants = _located_for_loci(matched, request, run)
-    return Study(sumstats, variants, hypotheses, inflation, directions)
+    return replace(study, variants=variants, inflation=inflation, directions=directions)
 
 
-def tags_of(study: Study, dependence: Dependence | None, r2: float) -> Hypotheses:
+def tags_of(study: Study, dependence: Dependence | None, r2: float) -> Study:
     """The hypotheses among which leads are chosen under --lead-tag-r2."""
     assert dependence is not None, "the options allow tags only with a source"
-    return study.hypotheses.only(dependence.tags(r2), Status.FILTERED)
+    return study.only(dependence.tags(r2), Status.FILTERED)
 
 
 def _located_for_loci(matched: Matched, request: Request, run: Run) -> Variants:
     """The rows, with the sites in their IDs where loci need them."""
     options = request.loci
-    variants = matched.variants
+    variants = matched.study.variants
     if options.lead_kb:
         variants = variants.require_sites("--lead-kb")
-        unplaced = int(np.count_nonzero(matched.hypotheses.tested & ~variants.placed))
+        unplaced = int(np.count_nonzero(matched.study.tested & ~variants.placed))
         if unplaced:
             run.warn(
                 f"--lead-kb can't keep apart {counted(unplaced, 'tested row')} without a position."
@@ -350,29 +349,25 @@ def _located_for_loci(matched: Matched, request: Request, run: Run) -> Variants:
 
 
 def _check_not_top_hits(
-    hypotheses: Hypotheses,
-    unfiltered: Hypotheses,
+    study: Study,
+    unfiltered: Study,
     sumstats: Sumstats,
     judge: Judge,
     run: Run,
 ) -> None:
     """What a sound filter leaves may look like top hits: an earlier study's may all replicate."""
     name = sumstats.table.name
-    if any(hypotheses.filter_counts.values()):
+    if any(study.filter_counts.values()):
         name = f"what the filters leave of {name}"
-        filters_leave_hits = seems_top_hits(hypotheses.p) and not seems_top_hits(unfiltered.p)
-        if (
-            filters_leave_hits
-            and not hypotheses.n_tests
-            and not judge.may_be_cut(hypotheses.tested)
-        ):
+        filters_leave_hits = seems_top_hits(study.p) and not seems_top_hits(unfiltered.p)
+        if filters_leave_hits and not study.n_tests and not judge.may_be_cut(study.tested):
             run.note(
                 "Hardly any row that passes the filters has a p-value above 0.5. That is sound if "
                 "they were chosen from other data. If they are this study's own hits, it voids the "
                 "guarantee: give the number of all tests with --n-tests."
             )
             return
-    check_count(name, hypotheses.p, hypotheses.n_tests, run)
+    check_count(name, study.p, study.n_tests, run)
 
 
 def _check_needs_no_missing_row(sumstats: Sumstats, request: Request, run: Run) -> None:
@@ -611,7 +606,7 @@ class Loaded:
 
     study: Study
     dependence: Dependence | None
-    lead_candidates: Hypotheses
+    lead_candidates: Study
     genes: Genes | None
 
 
@@ -625,13 +620,13 @@ def load_study(files: InputFiles, request: Request, run: Run) -> Loaded:
 
     with stage("match"):
         contents = read_contents(sumstats, files, request, run)
-        hypotheses = filter_rows(sumstats, contents, request, run)
-        matched = match_to_sources(hypotheses, sumstats, contents, request, run)
+        study = filter_rows(sumstats, contents, request, run)
+        matched = match_to_sources(study, sumstats, contents, request, run)
         study = settle_p_values(matched, sumstats, files.inflation, request, run)
         if contents.genes is not None:
             check_gene_build(contents.genes, study, matched.dependence, files.graph.paths, run)
 
-    candidates = study.hypotheses
+    candidates = study
     if request.loci.lead_tag_r2 is not None:
         with stage("tags"):
             candidates = tags_of(study, matched.dependence, request.loci.lead_tag_r2)

@@ -77,7 +77,7 @@ from depgraph_fdr.results import (
     regional_ld,
 )
 from depgraph_fdr.runtime import Deadline, Note, Run, Whereabouts
-from depgraph_fdr.study.study import Hypotheses, Study
+from depgraph_fdr.study.study import Study
 from depgraph_fdr.sumstats.effects import sampled_frequencies
 from depgraph_fdr.sumstats.read import Given
 
@@ -210,7 +210,7 @@ def _comparable_frequencies(
     known = sampled_frequencies(study.sumstats, columns)
     if known is None:
         return "the study has no column known to hold its allele frequencies (see --freq-col)"
-    is_tested = study.hypotheses.tested[known.rows]
+    is_tested = study.tested[known.rows]
     rows = known.rows[is_tested]
     frequencies = known.frequencies[is_tested]
     sample = frequency_sample(rows, frequencies, known.column, study.variants, twins, panel)
@@ -261,14 +261,14 @@ def prepare_problem(
     With `at_zero`, the graph reaches as far as BH would if those rows had p = 0.
     """
     options = request.procedures
-    hypotheses = loaded.study.hypotheses
+    study = loaded.study
     deadline = run.deadline
     alpha = max(options.alphas)
     with run.stage("bh"):
-        reach = _rows_in_reach(hypotheses, loaded.lead_candidates, alpha, at_zero)
+        reach = _rows_in_reach(study, loaded.lead_candidates, alpha, at_zero)
     problem = Problem(
-        hypotheses.p,
-        hypotheses.m,
+        study.p,
+        study.m,
         alpha,
         reach.rows,
         Graph.edgeless(len(reach.rows)),
@@ -280,7 +280,7 @@ def prepare_problem(
     edges = None
     if loaded.dependence is not None:
         with run.stage("graph"):
-            needed = np.flatnonzero(hypotheses.tested) if options.needs_whole_graph else reach.rows
+            needed = np.flatnonzero(study.tested) if options.needs_whole_graph else reach.rows
             edges = load_edges(loaded.dependence, needed)
             problem = _with_graph(problem, edges, loaded, request, run)
             problem = problem.within(np.isin(problem.vertices, reach.by_bh))
@@ -301,28 +301,28 @@ def shape_of(edges: Edges, deadline: Deadline) -> GraphShape:
 
 
 def _rows_in_reach(
-    hypotheses: Hypotheses, lead_candidates: Hypotheses, alpha: float, at_zero: Ints | None
+    study: Study, lead_candidates: Study, alpha: float, at_zero: Ints | None
 ) -> _Reach:
-    by_bh = _bh_rejections(hypotheses, alpha, at_zero)
+    by_bh = _bh_rejections(study, alpha, at_zero)
     rows = by_bh
-    if lead_candidates is not hypotheses:
+    if lead_candidates is not study:
         # BH on the tags may reach further. A lead's top variant need be no tag, so all rows that
         # are as strong come along.
         rows = np.append(rows, _bh_rejections(lead_candidates, alpha, at_zero))
         truly_rejected = rows if at_zero is None else np.setdiff1d(rows, at_zero)
-        weakest_p = hypotheses.p[truly_rejected].max(initial=-1)
-        rows = np.union1d(rows, np.flatnonzero(hypotheses.p <= weakest_p))
+        weakest_p = study.p[truly_rejected].max(initial=-1)
+        rows = np.union1d(rows, np.flatnonzero(study.p <= weakest_p))
     # Sorted by p, so that no later tie depends on the order of the file.
-    rows = rows[np.argsort(hypotheses.p[rows], kind="stable")]
+    rows = rows[np.argsort(study.p[rows], kind="stable")]
     return _Reach(rows, by_bh)
 
 
-def _bh_rejections(hypotheses: Hypotheses, alpha: float, at_zero: Ints | None) -> Ints:
-    p = hypotheses.p
+def _bh_rejections(study: Study, alpha: float, at_zero: Ints | None) -> Ints:
+    p = study.p
     if at_zero is not None:
         p = p.copy()
-        p[at_zero[hypotheses.tested[at_zero]]] = 0
-    return bh(p, hypotheses.m, alpha)
+        p[at_zero[study.tested[at_zero]]] = 0
+    return bh(p, study.m, alpha)
 
 
 def _with_graph(
@@ -371,7 +371,7 @@ def _with_peaks(prepared: Prepared, study: Study, request: Request, run: Run) ->
     )
     # A run that names no source has been told so already.
     if request.graph.sources and study.is_on_one_chromosome():
-        _note_bonferroni(study.hypotheses, request.procedures.alpha, run)
+        _note_bonferroni(study, request.procedures.alpha, run)
     peaks = Problem(
         problem.p,
         problem.m,
@@ -385,11 +385,11 @@ def _with_peaks(prepared: Prepared, study: Study, request: Request, run: Run) ->
     return replace(prepared, problem=problem, shadowing=shadowing)
 
 
-def _note_bonferroni(hypotheses: Hypotheses, alpha: float, run: Run) -> None:
-    value = "p" if hypotheses.scaled_weights is None else "p/w"
+def _note_bonferroni(study: Study, alpha: float, run: Run) -> None:
+    value = "p" if study.scaled_weights is None else "p/w"
     run.note(
         "All tests are on one chromosome, so the rule for signals is Bonferroni's: a signal needs "
-        f"{value} <= {alpha:g} / {hypotheses.m:,} = {alpha / hypotheses.m:.3g}."
+        f"{value} <= {alpha:g} / {study.m:,} = {alpha / study.m:.3g}."
     )
 
 
@@ -531,20 +531,18 @@ def with_compared_methods(rejections: Rejections, problems: Problems, run: Run) 
     return replace(rejections, answers=answers[options.alpha], grid=grid)
 
 
-def warn_of_limits(
-    hypotheses: Hypotheses, widest: Problem, options: ProcedureOptions, run: Run
-) -> None:
+def warn_of_limits(study: Study, widest: Problem, options: ProcedureOptions, run: Run) -> None:
     """What the answers lack, through the choice of method or the file's cut-off."""
     if options.needs_whole_graph:
         run.warn(
             "bygraph has no FDR guarantee: it inverts a lower bound. Use it only for comparison."
         )
-    if not hypotheses.lacks_rows or not hypotheses.tested_count:
+    if not study.lacks_rows or not study.tested_count:
         return
-    cut_off = np.nanmax(hypotheses.p)
+    cut_off = np.nanmax(study.p)
     if cut_off >= widest.alpha:
         return
-    if len(widest.vertices) == hypotheses.tested_count:
+    if len(widest.vertices) == study.tested_count:
         run.warn(
             f"BH rejects every row of the file, so its cut-off (about p = {cut_off:.2g}) may hide "
             "rejections. The guarantee holds. For all rejections, give the rows up to "
@@ -591,7 +589,7 @@ def run_analysis(sumstats: Given, request: Request, run: Run) -> Analysis:
     study = loaded.study
 
     # q_bh needs a sort of all p-values, for which the next steps leave a core free.
-    finish_adjusting = run.start(partial(AdjustedBH, study.hypotheses.p, study.hypotheses.m))
+    finish_adjusting = run.start(partial(AdjustedBH, study.p, study.m))
 
     # Build the graph among BH's rejections, and find their peaks.
     prepared = prepare_problem(loaded, request, run)
@@ -606,7 +604,7 @@ def run_analysis(sumstats: Given, request: Request, run: Run) -> Analysis:
         rejections = run_chosen_method(problems, options, finish_adjusting)
         groups = group_into_loci(loaded, prepared, problem, rejections.rejected, request, run)
         rejections = with_compared_methods(rejections, problems, run)
-    warn_of_limits(study.hypotheses, prepared.problem, options, run)
+    warn_of_limits(study, prepared.problem, options, run)
 
     # Write. The answer is known, and must not be thrown away for want of time.
     run.deadline.lift()

@@ -53,11 +53,11 @@ class LineEndings:
 
     def _indices(self, span: slice) -> Ints:
         """Each row's index into `texts`."""
-        hypotheses = self.annotations.hypotheses
+        study = self.annotations.study
         adjusted = self.annotations.adjusted
-        indices = adjusted.steps_of(hypotheses.p[span])
+        indices = adjusted.steps_of(study.p[span])
 
-        status = hypotheses.status[span]
+        status = study.status[span]
         untested = np.flatnonzero(status)
         first_of_statuses = len(adjusted.values)
         indices[untested] = first_of_statuses + status[untested].astype(np.int64)
@@ -70,7 +70,7 @@ class LineEndings:
 
 def line_endings(annotations: Annotations) -> LineEndings | None:
     """None where too few rows would share an ending."""
-    status = annotations.hypotheses.status
+    status = annotations.study.status
     q_values = pl.Series(Q_BH, annotations.adjusted.values, nan_to_null=True)
     marked = annotations.marked_rows()
     if (len(q_values) + len(marked)) * _LEAST_ROWS_PER_ENDING > len(status):

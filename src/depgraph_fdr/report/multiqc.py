@@ -30,7 +30,7 @@ def trait_name(study: Study, given: str | None, path: str) -> str:
     name = given
     if not name:
         # Files of different traits often have one name, in different folders.
-        fingerprint = zlib.crc32(np.ascontiguousarray(study.hypotheses.p).data)
+        fingerprint = zlib.crc32(np.ascontiguousarray(study.p).data)
         stem = re.sub(r"(_mqc)?\.json$", "", os.path.basename(path))
         name = f"{stem} {fingerprint:08x}"
     # MultiQC cuts a name off at what looks like a file's extension, such as ".fa" in "body.fat".

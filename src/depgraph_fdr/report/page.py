@@ -299,17 +299,17 @@ class Pictures:
 
 
 def draw_pictures(findings: Findings) -> Pictures:
-    hypotheses = findings.study.hypotheses
+    study = findings.study
     rejections = findings.rejections
     groups = findings.groups
     genome = qq = matrices = sizes = None
     regions = []
     with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a contig may be named in any script
-        if hypotheses.tested_count:
+        if study.tested_count:
             genome = manhattan(findings)
-        if hypotheses.tested_count and not hypotheses.lacks_rows:
-            qq = qq_plot(hypotheses, rejections.options.alpha)
+        if study.tested_count and not study.lacks_rows:
+            qq = qq_plot(study, rejections.options.alpha)
         if groups.shown is not None:
             with_genome_wide = findings.genome_wide_count is not None
             regions = regional_plots(groups.shown, groups.regions, with_genome_wide)
@@ -328,7 +328,7 @@ _LIBRARIES = ("numpy", "scipy", "polars", "igraph", "pgenlib")
 
 def render_page(findings: Findings, summary: Summary, name: str | None) -> str:
     """`name` is the trait's. By default, it is that of the input file."""
-    hypotheses = findings.study.hypotheses
+    study = findings.study
     method = summary.chosen
     counts_rows = method.family.counts is Counts.ROWS
     bh_count = len(findings.rejections.vertices)
@@ -356,8 +356,8 @@ def render_page(findings: Findings, summary: Summary, name: str | None) -> str:
         listing=None if loci is None else locus_listing(loci),
         pictures=draw_pictures(findings),
         paragraph=methods_paragraph(summary, findings.graph_condition),
-        lacks_rows=hypotheses.lacks_rows,
-        m_was_given=hypotheses.n_tests is not None,
+        lacks_rows=study.lacks_rows,
+        m_was_given=study.n_tests is not None,
         statuses={Status.TESTED: "tested", **REASONS},
         chromosomes=list(summary.rows_by_chromosome.items())[:_MOST_CHROMOSOMES],
         versions=_versions(),

@@ -20,7 +20,7 @@ from depgraph_fdr.levels import harmonic
 from depgraph_fdr.loci import GENOME_WIDE, Loci
 from depgraph_fdr.report.wording import locus_noun
 from depgraph_fdr.results import Findings
-from depgraph_fdr.study.study import Hypotheses
+from depgraph_fdr.study.study import Study
 from depgraph_fdr.sumstats.pvalues import TINY, PValues
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -253,15 +253,15 @@ class StrengthAxis:
         return [tick for tick in ticks if self.knee < tick <= self.top]
 
 
-def strength_axis(hypotheses: Hypotheses, values: PValues, alpha: float) -> StrengthAxis:
+def strength_axis(study: Study, values: PValues, alpha: float) -> StrengthAxis:
     """With room for these `values` of the tested rows, and for every threshold at `alpha`."""
-    bonferroni = -math.log10(alpha / hypotheses.m)
+    bonferroni = -math.log10(alpha / study.m)
     # No method is stricter than Benjamini and Yekutieli's with a single rejection.
-    strictest = bonferroni + math.log10(harmonic(hypotheses.m))
+    strictest = bonferroni + math.log10(harmonic(study.m))
 
-    smallest_float = np.min(values.p, where=hypotheses.tested & (values.p > 0), initial=1)
+    smallest_float = np.min(values.p, where=study.tested & (values.p > 0), initial=1)
     tiny_rows = values.tiny  # their p is too small for a float
-    tiny_strengths = values.strength(tiny_rows[hypotheses.tested[tiny_rows]])
+    tiny_strengths = values.strength(tiny_rows[study.tested[tiny_rows]])
     is_zero = np.isinf(tiny_strengths)
     strongest = max(-math.log10(smallest_float), tiny_strengths[~is_zero].max(initial=0))
     top = float(max(strongest, strictest, -math.log10(GENOME_WIDE)))
@@ -326,25 +326,24 @@ class _NameBox(NamedTuple):
 
 def manhattan(findings: Findings) -> Manhattan:
     study = findings.study
-    hypotheses = study.hypotheses
     rejections = findings.rejections
     method = rejections.options.chosen
     plane = _Plane(
-        x_axis(study.variants, hypotheses.tested),
-        strength_axis(hypotheses, hypotheses.values, rejections.options.alpha),
-        hypotheses.values,
+        x_axis(study.variants, study.tested),
+        strength_axis(study, study.values, rejections.options.alpha),
+        study.values,
     )
-    is_weighted = hypotheses.weights is not None
+    is_weighted = study.weights is not None
     figure = Figure((10, 4.4), layout="constrained")
     axes = figure.subplots()
     plane.y_axis.draw(axes, "−log₁₀ (p / weight)" if is_weighted else "−log₁₀ p")
     plane.x_axis.draw(axes)
 
-    size = 2.5 if hypotheses.m > _MANY_TESTS else 4.5
+    size = 2.5 if study.m > _MANY_TESTS else 4.5
     rejected = rejections.rejected
     bh_only = rejections.vertices[~np.isin(rejections.vertices, rejected)]
-    is_coloured = flags(len(hypotheses.p), np.append(rejected, bh_only))
-    _draw_background(axes, plane, hypotheses.tested & ~is_coloured, size)
+    is_coloured = flags(len(study.p), np.append(rejected, bh_only))
+    _draw_background(axes, plane, study.tested & ~is_coloured, size)
     label = f"Significant by {method.label} ({len(rejected):,})"
     axes.plot(*plane.points(rejected), "o", color=BLUE, ms=size + 0.5, mew=0, label=label)
     if method != BH:
@@ -362,7 +361,7 @@ def manhattan(findings: Findings) -> Manhattan:
         loc="outside upper center", ncols=4, markerscale=1.6, columnspacing=1.2, handletextpad=0.4
     )
     alt = (
-        f"Manhattan plot of {hypotheses.tested_count:,} p-values. {len(rejected):,} {study.unit}s "
+        f"Manhattan plot of {study.tested_count:,} p-values. {len(rejected):,} {study.unit}s "
         f"are significant by {method.label}, and {len(bh_only):,} by BH alone."
     )
     return Manhattan(Picture.of(figure, alt), plane.y_axis.has_zeros, has_genome_wide_line)
@@ -438,13 +437,13 @@ def _draw_thresholds(
 _POINTS = 3000
 
 
-def qq_plot(hypotheses: Hypotheses, alpha: float) -> Picture:
+def qq_plot(study: Study, alpha: float) -> Picture:
     """Of the p-values that were tested, before any weights."""
-    count = hypotheses.tested_count
+    count = study.tested_count
     ranks = _ranks_drawn(count)
     expected = -np.log10((ranks + 0.5) / count)
-    y_axis = strength_axis(hypotheses, hypotheses.own_values, alpha)
-    observed = y_axis.heights(_strengths_at(hypotheses, ranks))
+    y_axis = strength_axis(study, study.own_values, alpha)
+    observed = y_axis.heights(_strengths_at(study, ranks))
 
     figure = Figure((5, 3.9), layout="constrained")
     axes = figure.subplots()
@@ -464,13 +463,13 @@ def _ranks_drawn(count: int) -> Ints:
     return np.union1d(smallest, spread)
 
 
-def _strengths_at(hypotheses: Hypotheses, ranks: Ints) -> Floats:
-    values = hypotheses.own_values
-    ordered = np.sort(values.p[hypotheses.tested])
+def _strengths_at(study: Study, ranks: Ints) -> Floats:
+    values = study.own_values
+    ordered = np.sort(values.p[study.tested])
     strengths: Floats = -np.log10(np.maximum(ordered[ranks], TINY))
 
     # The first ranks are those of the p-values that are too small for a float.
-    tiny_rows = values.tiny[hypotheses.tested[values.tiny]]
+    tiny_rows = values.tiny[study.tested[values.tiny]]
     tiny_strengths = np.sort(values.strength(tiny_rows))[::-1]
     is_tiny = ranks < len(tiny_rows)
     strengths[is_tiny] = tiny_strengths[ranks[is_tiny]]

@@ -207,12 +207,12 @@ def _tested_rows_in(study: Study, chromosome: int, window: Window) -> Ints:
     rows = np.flatnonzero(variants.chromosomes == chromosome)
     reaches_window = variants.last_positions[rows] >= window.first
     reaches_window &= variants.positions[rows] <= window.last
-    return rows[reaches_window & study.hypotheses.tested[rows]]
+    return rows[reaches_window & study.tested[rows]]
 
 
 def _finite_strengths(study: Study, rows: Ints) -> Floats:
     """A p-value of 0 is drawn a little above all the others."""
-    strengths = study.hypotheses.own_values.strength(rows)
+    strengths = study.own_values.strength(rows)
     is_zero = np.isinf(strengths)
     strengths[is_zero] = 1.05 * strengths[~is_zero].max(initial=-math.log10(GENOME_WIDE))
     return strengths

@@ -19,7 +19,7 @@ from depgraph_fdr.report.summary import alpha_text
 from depgraph_fdr.report.wording import p_text
 from depgraph_fdr.results import Findings
 from depgraph_fdr.runtime import Run
-from depgraph_fdr.study.study import Hypotheses, Status
+from depgraph_fdr.study.study import Status, Study
 
 if TYPE_CHECKING:
     from depgraph_fdr.report.line_endings import LineEndings
@@ -74,7 +74,7 @@ _Columns = dict[str, _Verdicts | _Values]
 class Annotations:
     """Our columns: the status, then `before_q`, BH's adjusted p-value, and `after_q`."""
 
-    hypotheses: Hypotheses
+    study: Study
     adjusted: AdjustedBH
     before_q: _Columns
     after_q: _Columns
@@ -85,19 +85,19 @@ class Annotations:
 
     def marked_rows(self) -> Ints:
         """Sorted. The cells of any other row follow from its status and its adjusted p-value."""
-        is_marked = np.zeros(len(self.hypotheses.status), bool)
+        is_marked = np.zeros(len(self.study.status), bool)
         for column in (self.before_q | self.after_q).values():
             is_marked[column.marked] = True
         return np.flatnonzero(is_marked)
 
     def frame(self, rows: Ints) -> pl.DataFrame:
         """Our cells of these rows, which are sorted and distinct."""
-        status = self.hypotheses.status[rows]
+        status = self.study.status[rows]
         untested_places = np.flatnonzero(status)
         labels = [each.label for each in Status]
         cells = {
             _STATUS: pl.Series(labels, dtype=pl.Enum(labels)).gather(status),
-            Q_BH: pl.Series(self.adjusted(self.hypotheses.p[rows]), nan_to_null=True),
+            Q_BH: pl.Series(self.adjusted(self.study.p[rows]), nan_to_null=True),
         }
         for name, column in (self.before_q | self.after_q).items():
             cells[name] = column.cells(rows, untested_places)
@@ -121,7 +121,7 @@ def annotations_of(findings: Findings, outputs: OutputOptions) -> Annotations:
         after_q |= _locus_columns(findings.groups.leads, "fdr_lead", "fdr_locus")
     if outputs.signals and findings.groups.signals is not None:
         after_q |= _locus_columns(findings.groups.signals, "fdr_signal", "fdr_signal_locus")
-    return Annotations(findings.study.hypotheses, rejections.adjusted, before_q, after_q)
+    return Annotations(findings.study, rejections.adjusted, before_q, after_q)
 
 
 def _graph_columns(findings: Findings) -> _Columns:

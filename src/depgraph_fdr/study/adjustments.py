@@ -26,7 +26,7 @@ from depgraph_fdr.study.circularity import (
     refusal,
 )
 from depgraph_fdr.study.filters import ID_NAMES
-from depgraph_fdr.study.study import Directions, Hypotheses, Inflation, Origin, Status
+from depgraph_fdr.study.study import Directions, Inflation, Origin, Status, Study
 from depgraph_fdr.sumstats.cells import Cells, Extra, Sumstats
 from depgraph_fdr.sumstats.checks import seems_top_hits
 from depgraph_fdr.sumstats.columns import Columns
@@ -97,14 +97,14 @@ def inflation_request(given: str) -> InflationRequest:
     return InflationRequest(Origin.NUMBER, factor)
 
 
-def genomic_control(hypotheses: Hypotheses) -> float | None:
+def genomic_control(study: Study) -> float | None:
     """λ: the median chi-square of the tested rows over its value under the null.
 
     It is None where the file holds only top hits, whose median says nothing.
     """
-    if hypotheses.lacks_rows or not hypotheses.tested_count:
+    if study.lacks_rows or not study.tested_count:
         return None
-    p = hypotheses.own_values.p[hypotheses.tested]
+    p = study.own_values.p[study.tested]
     if len(p) >= _FEWEST_TOP_HITS and seems_top_hits(p):
         return None
     middle_p = _middle_values(p)
@@ -115,15 +115,15 @@ def genomic_control(hypotheses: Hypotheses) -> float | None:
 
 
 def measure_inflation(
-    hypotheses: Hypotheses, request: InflationRequest | None, sumstats: Sumstats, run: Run
+    study: Study, request: InflationRequest | None, sumstats: Sumstats, run: Run
 ) -> Inflation:
     """λ, and the factor that is to be applied."""
-    lambda_gc = genomic_control(hypotheses)
+    lambda_gc = genomic_control(study)
     if request is None:
         return Inflation(lambda_gc)
     _check_one_degree_of_freedom(sumstats)
     factor = request.factor or lambda_gc
-    if factor is None and not hypotheses.tested_count:
+    if factor is None and not study.tested_count:
         return Inflation(None)
     if factor is None:
         raise DataError(
@@ -143,13 +143,13 @@ def measure_inflation(
     return inflation
 
 
-def deflated(hypotheses: Hypotheses, factor: float) -> Hypotheses:
+def deflated(study: Study, factor: float) -> Study:
     """The hypotheses whose chi-squares are those of these two-sided ones over `factor`."""
     if factor == 1:
-        return hypotheses
-    every_row = np.arange(len(hypotheses.status))
-    z = hypotheses.own_values.z(every_row)
-    return replace(hypotheses, own_values=p_values_of_z(z / math.sqrt(factor)))
+        return study
+    every_row = np.arange(len(study.status))
+    z = study.own_values.z(every_row)
+    return replace(study, own_values=p_values_of_z(z / math.sqrt(factor)))
 
 
 def _check_one_degree_of_freedom(sumstats: Sumstats) -> None:
@@ -208,11 +208,9 @@ def directions_of(sumstats: Sumstats, given: str, options: ColumnOptions) -> Dir
     return Directions(given, expected, effect, fetch_alleles)
 
 
-def one_sided(
-    hypotheses: Hypotheses, directions: Directions, sumstats: Sumstats, run: Run
-) -> Hypotheses:
+def one_sided(study: Study, directions: Directions, sumstats: Sumstats, run: Run) -> Study:
     """These two-sided hypotheses, each tested in its expected direction alone."""
-    tested = hypotheses.tested
+    tested = study.tested
     undirected = np.flatnonzero(tested & (np.abs(directions.expected) != 1))
     if len(undirected):
         row = undirected[0]
@@ -229,16 +227,16 @@ def one_sided(
         )
 
     # p / 2 where the effect has its expected sign, and 1 - p / 2 elsewhere.
-    two_sided = hypotheses.own_values
+    two_sided = study.own_values
     divisors = np.where(directions.agreement > 0, 2.0, 0)
-    return replace(hypotheses, own_values=two_sided.divided(divisors, 1 - two_sided.p / 2))
+    return replace(study, own_values=two_sided.divided(divisors, 1 - two_sided.p / 2))
 
 
-def check_sides(hypotheses: Hypotheses, directions: Directions, judge: Judge, run: Run) -> None:
+def check_sides(study: Study, directions: Directions, judge: Judge, run: Run) -> None:
     """The study's own signs would double the FDR: as directions, in a filter or in the weights."""
     agreement = directions.agreement
     if judge.agree_too_well(agreement):
-        was_filtered = (hypotheses.status == Status.FILTERED) & ~np.isnan(judge.p)
+        was_filtered = (study.status == Status.FILTERED) & ~np.isnan(judge.p)
         before_filters = replace(judge, among=judge.among | was_filtered)
         if not before_filters.agree_too_well(agreement):
             raise refusal(f"the filters follow {_OWN_SIGNS}", Use.FILTER)
@@ -254,13 +252,13 @@ def check_sides(hypotheses: Hypotheses, directions: Directions, judge: Judge, ru
             f"100% of the effects agree in sign with --direction {directions.given}, even where p "
             f"is large. The study's own signs would double the FDR. {Use.DIRECTION.remedy}"
         )
-    elif hypotheses.tested_count >= FEWEST_ROWS and not (agreement[judge.among] < 0).any():
+    elif study.tested_count >= FEWEST_ROWS and not (agreement[judge.among] < 0).any():
         run.note(
             f"Every effect has the sign of --direction {directions.given}. Too few rows look null "
             "to check that the directions come from other data, as the guarantee needs."
         )
-    elif hypotheses.scaled_weights is not None:
-        among_favoured = judge.among_only(hypotheses.scaled_weights > 1)
+    elif study.scaled_weights is not None:
+        among_favoured = judge.among_only(study.scaled_weights > 1)
         if among_favoured.agree_too_well(agreement):
             raise refusal(f"the weights follow {_OWN_SIGNS}", Use.WEIGHTS)
 
@@ -400,14 +398,12 @@ def weights_of(
     return None
 
 
-def weighted(
-    hypotheses: Hypotheses, weights: Weights, sumstats: Sumstats, judge: Judge
-) -> Hypotheses:
+def weighted(study: Study, weights: Weights, sumstats: Sumstats, judge: Judge) -> Study:
     """These hypotheses, each with its weight."""
-    _check_usable(weights, hypotheses.tested, sumstats)
+    _check_usable(weights, study.tested, sumstats)
     if not weights.is_safe:
         judge.check_weights(weights.name, weights.values)
-    return replace(hypotheses, weights=weights.values)
+    return replace(study, weights=weights.values)
 
 
 def _weight_column(name: str, columns: Columns, options: ColumnOptions) -> ChoosingColumn:

@@ -29,7 +29,7 @@ from depgraph_fdr.genome.variants import (
 from depgraph_fdr.options import ColumnOptions, FilterOptions
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.circularity import ChoosingColumn, Judge, Use, choosing_column
-from depgraph_fdr.study.study import Hypotheses, Status
+from depgraph_fdr.study.study import Status, Study
 from depgraph_fdr.sumstats.cells import Cells, Extra, Sumstats
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.effects import require_frequency
@@ -369,16 +369,16 @@ def verdicts_of(
 
 
 def filtered(
-    hypotheses: Hypotheses,
+    study: Study,
     verdicts: list[Verdicts],
     sumstats: Sumstats,
     judge: Judge,
     run: Run,
-) -> Hypotheses:
+) -> Study:
     """Without the rows that fail a filter. A row counts under the first that it fails."""
     if not verdicts:
-        return hypotheses
-    _check_independence(hypotheses, verdicts, judge)
+        return study
+    _check_independence(study, verdicts, judge)
 
     remains = ~sumstats.other_test
     counts = {}
@@ -387,24 +387,24 @@ def filtered(
         remains = remains & each.passes
     fails = ~remains & ~sumstats.other_test
 
-    if fails.any() and not (remains & hypotheses.tested).any():
+    if fails.any() and not (remains & study.tested).any():
         reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
         raise DataError(
             f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them."
         )
-    if hypotheses.n_tests:
+    if study.n_tests:
         run.note(
             "m is --n-tests, unchanged by the filters. It must count every test that would pass "
             "them."
         )
-    status = np.where(fails, np.int8(Status.FILTERED), hypotheses.status)
-    return replace(hypotheses, status=status, filter_counts=counts)
+    status = np.where(fails, np.int8(Status.FILTERED), study.status)
+    return replace(study, status=status, filter_counts=counts)
 
 
-def _check_independence(hypotheses: Hypotheses, verdicts: list[Verdicts], judge: Judge) -> None:
+def _check_independence(study: Study, verdicts: list[Verdicts], judge: Judge) -> None:
     for each in verdicts:
         # With m given, a list of the study's own hits is only a way to say which rows matter.
-        keeps_m = each.name in ("--extract", "--exclude") and hypotheses.n_tests
+        keeps_m = each.name in ("--extract", "--exclude") and study.n_tests
         if not each.is_safe and not keeps_m:
             judge.check_filter(each.name, each.passes, each.values)
 

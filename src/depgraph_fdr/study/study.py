@@ -30,10 +30,57 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True)
-class Hypotheses:
-    """Each array has an entry for every row of the study.
+class Directions:
+    """For each row, the sign that its effect is `expected` to have, and the sign of its `effect`.
+
+    `given` is the value of --direction: a sign, or the name of a column.
+    """
+
+    given: str
+    expected: Floats
+    effect: Floats
+    fetch_alleles: AlleleFetcher | None
+
+    @property
+    def agreement(self) -> Floats:
+        """1 where the two signs are the same, -1 where they differ, and else 0 or NaN."""
+        return self.effect * self.expected
+
+    def alleles(self, rows: Ints) -> pl.DataFrame:
+        """The effect allele as a1, and the other as a2. They are null where that is not known."""
+        return fetched(self.fetch_alleles, rows).text().select(pl.all().str.to_uppercase())
+
+
+class Origin(Enum):
+    """Where a factor of inflation comes from."""
+
+    NUMBER = "number"
+    GENOMIC_CONTROL = "gc"
+    LDSC = "ldsc"
+
+
+@dataclass(frozen=True)
+class Inflation:
+    """`lambda_gc` is from before any correction. Each chi-square was divided by `applied`."""
+
+    lambda_gc: float | None = None
+    applied: float = 1.0
+    origin: Origin | None = None
+
+    @property
+    def is_estimated(self) -> bool:
+        """A factor that comes from the study itself makes the guarantee approximate."""
+        return self.applied > 1 and self.origin is not Origin.NUMBER
+
+
+@dataclass(frozen=True)
+class Study:
+    """The rows of one trait, and the hypotheses that are made of them.
+
+    Each array has an entry for every row.
 
     Attributes:
+        variants: The rows' IDs and sites, with any positions that a graph source added.
         status: A `Status` for each row.
         own_values: Each row's own p-value: corrected, or one-sided, where that was asked for.
         n_tests: The number of all tests, if the file need not hold them all.
@@ -41,11 +88,15 @@ class Hypotheses:
         filter_counts: How many rows each filter was the first to leave out.
     """
 
+    sumstats: Sumstats
+    variants: Variants
     status: Ints
     own_values: PValues
     n_tests: int | None = None
     weights: Floats | None = None
     filter_counts: dict[str, int] = field(default_factory=dict)
+    inflation: Inflation = field(default_factory=Inflation)
+    directions: Directions | None = None
 
     @cached_property
     def tested(self) -> Bools:
@@ -93,87 +144,11 @@ class Hypotheses:
             return self.values.p
         return np.where(self.tested, self.values.p, np.nan)
 
-    def only(self, keep: Bools, reason: Status) -> "Hypotheses":
-        """These hypotheses, with the tested rows that are not to `keep` set aside for `reason`."""
+    def only(self, keep: Bools, reason: Status) -> "Study":
+        """This study, with the tested rows that are not to `keep` set aside for `reason`."""
         status = self.status.copy()
         status[self.tested & ~keep] = reason
         return replace(self, status=status)
-
-
-def all_hypotheses(sumstats: Sumstats, n_tests: int | None) -> Hypotheses:
-    """Every row of the chosen test that has a p-value."""
-    status = np.full(len(sumstats.values.p), Status.TESTED, np.int8)
-    status[np.isnan(sumstats.values.p)] = Status.MISSING_P
-    status[sumstats.other_test] = Status.OTHER_TEST
-    return Hypotheses(status, sumstats.values, n_tests)
-
-
-def scaled_to_mean_one(weights: Floats) -> Floats:
-    """Over those that are not NaN. If all are 0 they stay so."""
-    largest = np.nanmax(weights, initial=0)
-    if not largest:
-        return weights
-    # Dividing by the largest first keeps the mean from overflowing.
-    relative = weights / largest
-    return relative / np.nanmean(relative)
-
-
-@dataclass(frozen=True)
-class Directions:
-    """For each row, the sign that its effect is `expected` to have, and the sign of its `effect`.
-
-    `given` is the value of --direction: a sign, or the name of a column.
-    """
-
-    given: str
-    expected: Floats
-    effect: Floats
-    fetch_alleles: AlleleFetcher | None
-
-    @property
-    def agreement(self) -> Floats:
-        """1 where the two signs are the same, -1 where they differ, and else 0 or NaN."""
-        return self.effect * self.expected
-
-    def alleles(self, rows: Ints) -> pl.DataFrame:
-        """The effect allele as a1, and the other as a2. They are null where that is not known."""
-        return fetched(self.fetch_alleles, rows).text().select(pl.all().str.to_uppercase())
-
-
-class Origin(Enum):
-    """Where a factor of inflation comes from."""
-
-    NUMBER = "number"
-    GENOMIC_CONTROL = "gc"
-    LDSC = "ldsc"
-
-
-@dataclass(frozen=True)
-class Inflation:
-    """`lambda_gc` is from before any correction. Each chi-square was divided by `applied`."""
-
-    lambda_gc: float | None
-    applied: float = 1.0
-    origin: Origin | None = None
-
-    @property
-    def is_estimated(self) -> bool:
-        """A factor that comes from the study itself makes the guarantee approximate."""
-        return self.applied > 1 and self.origin is not Origin.NUMBER
-
-
-# The rows of a study, their names, and the order of their strength.
-
-
-@dataclass(frozen=True)
-class Study:
-    """The rows as they were read, and the hypotheses that were made of them."""
-
-    sumstats: Sumstats
-    variants: Variants  # with any positions that a graph source added
-    hypotheses: Hypotheses
-    inflation: Inflation
-    directions: Directions | None
 
     @property
     def unit(self) -> str:
@@ -182,18 +157,18 @@ class Study:
 
     def is_on_one_chromosome(self) -> bool:
         """Whether the tested rows that have a known chromosome all have the same."""
-        blocks = chromosome_blocks(self.variants)[self.hypotheses.tested]
+        blocks = chromosome_blocks(self.variants)[self.tested]
         return len(set(codes_in(blocks)) - {ANY_CHROMOSOME}) == 1
 
-    def strongest_first(self, rows: Ints, hypotheses: Hypotheses) -> Ints:
-        """Indices into `rows`, by their p-values among these hypotheses.
+    def strongest_first(self, rows: Ints) -> Ints:
+        """Indices into `rows`, by their p-values.
 
         Ties go to the first in the genome, then by ID, alleles and row.
         """
         # A p-value too small for a float is ranked by its log, which is below any other key.
-        keys = hypotheses.p[rows]
+        keys = self.p[rows]
         is_tiny = keys < TINY
-        keys[is_tiny] = -hypotheses.values.strength(rows[is_tiny])
+        keys[is_tiny] = -self.values.strength(rows[is_tiny])
         places = self.variants.genome_order_keys(rows)
         order = np.lexsort((places, keys))
 
@@ -215,7 +190,7 @@ class Study:
     def describe(self, rows: Ints) -> pl.DataFrame:
         """id, chr, pos, p and neglog10_p, which is null where the file says that p is exactly 0."""
         part = self.variants.take(rows)
-        values = self.hypotheses.own_values
+        values = self.own_values
         positions = pl.Series(part.positions)
         strengths = values.strength(rows)
         strengths[np.isinf(strengths)] = np.nan
@@ -236,3 +211,21 @@ class Study:
             keys = keys.hstack(self.variants.alleles(rows))
         keys = keys.with_columns(row=rows)
         return keys.select(pl.arg_sort_by(keys.columns, nulls_last=True)).to_series().to_numpy()
+
+
+def unfiltered_study(sumstats: Sumstats, variants: Variants, n_tests: int | None) -> Study:
+    """Test every row of the chosen test that has a p-value."""
+    status = np.full(len(sumstats.values.p), Status.TESTED, np.int8)
+    status[np.isnan(sumstats.values.p)] = Status.MISSING_P
+    status[sumstats.other_test] = Status.OTHER_TEST
+    return Study(sumstats, variants, status, sumstats.values, n_tests)
+
+
+def scaled_to_mean_one(weights: Floats) -> Floats:
+    """Over those that are not NaN. If all are 0 they stay so."""
+    largest = np.nanmax(weights, initial=0)
+    if not largest:
+        return weights
+    # Dividing by the largest first keeps the mean from overflowing.
+    relative = weights / largest
+    return relative / np.nanmean(relative)
