@@ -17,7 +17,7 @@ from depgraph_fdr.dependence.match import match_to_catalog
 from depgraph_fdr.files import streams
 from depgraph_fdr.genome import matching
 from depgraph_fdr.genome.chromosomes import Genome
-from depgraph_fdr.genome.variants import Variants, read_variant_list
+from depgraph_fdr.genome.variants import read_variant_list
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.panel import panel as opening
 from depgraph_fdr.panel.plink import StudySieve, read_panel_list
@@ -54,8 +54,8 @@ def fast_match(folder, rows, tested, panel, mode, *, sieves):
     kept = read_panel_list(path, sieve, run, counts_alleles=False)
     assert len(kept.variants) + sum(kept.variants.left_out.values()) == len(panel)
 
-    variants = Variants.under(Genome(), study).with_sites_from_ids()
-    catalog = Variants.under(Genome(), kept.variants).with_sites_from_ids()
+    variants = study.with_genome(Genome()).with_sites_from_ids()
+    catalog = kept.variants.with_genome(Genome()).with_sites_from_ids()
     match = match_to_catalog(variants, np.array(tested), catalog, mode, run)
     indices, found = match.candidates(np.arange(len(rows)))
     said = " ".join(run.warnings + run.notes)
@@ -126,8 +126,8 @@ def test_a_match_shows_its_progress(tmp_path):
 
     files = ReferenceFiles(ReferenceOptions(bfile=(str(tmp_path / "chr{chr}"),)))
     catalog = files.open(run, study).under(Genome()).catalog
-    variants = Variants.under(Genome(), study)
-    match_to_catalog(variants, variants.placed, catalog, "auto", run)
+    variants = study.with_genome(Genome())
+    match_to_catalog(variants, variants.has_position, catalog, "auto", run)
     assert len(set(shares)) > 3
     assert np.diff(shares).min() > -1e-9
     assert shares[-1] > 0.85

@@ -9,7 +9,7 @@ import pytest
 from depgraph_fdr import analyze
 from depgraph_fdr.genome.chromosomes import Genome
 from depgraph_fdr.genome.genes import GENE_COLUMNS, GeneList, Genes
-from depgraph_fdr.genome.variants import Variants, listing_of
+from depgraph_fdr.genome.variants import variant_table
 
 from helpers import read_table, save, write_table
 
@@ -23,9 +23,9 @@ def genes_of(rows):
 
 
 def rows_at(codes, positions, ends=None, ids=None):
-    listing = listing_of(len(codes), None if ids is None else pl.Series(ids))
+    listing = variant_table(len(codes), None if ids is None else pl.Series(ids))
     listing = replace(listing, chromosomes=np.array(codes), positions=np.array(positions))
-    return Variants.under(Genome(), replace(listing, ends=None if ends is None else np.array(ends)))
+    return replace(listing, ends=None if ends is None else np.array(ends)).with_genome(Genome())
 
 
 @pytest.mark.parametrize("longest_row", [0, 40])

@@ -8,15 +8,15 @@ import polars as pl
 from depgraph_fdr.genome.alleles import coded, concatenated_alleles
 from depgraph_fdr.genome.chromosomes import Genome
 from depgraph_fdr.genome.matching import listed_by_site
-from depgraph_fdr.genome.variants import Variants, listing_of
+from depgraph_fdr.genome.variants import variant_table
 from depgraph_fdr.runtime import Run
 
 
 def variants_of(*lines):
     chromosomes, positions, first, second = zip(*(line.split() for line in lines), strict=True)
-    listing = listing_of(len(lines), None, pl.Series(chromosomes), np.array(positions, np.int32))
+    listing = variant_table(len(lines), None, pl.Series(chromosomes), np.array(positions, np.int32))
     alleles = pl.DataFrame({"a1": first, "a2": second})
-    return Variants.under(Genome(), replace(listing, fetch_alleles=lambda rows: alleles[rows]))
+    return replace(listing, fetch_alleles=lambda rows: alleles[rows]).with_genome(Genome())
 
 
 def test_rows_are_listed_by_site_and_alleles():

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from depgraph_fdr.errors import UsageError
 from depgraph_fdr.genome.chromosomes import Genome
-from depgraph_fdr.genome.variants import Variants, listing_of
+from depgraph_fdr.genome.variants import variant_table
 from depgraph_fdr.study.circularity import Judge
 
 TRAITS = ("null", "sparse", "polygenic", "after genomic control", "saturated", "replication")
@@ -102,8 +102,8 @@ def simulate(rng, ld, trait):
 
 def judge_of(study):
     size = len(study.z)
-    listing = listing_of(size, None, pl.repeat("1", size, eager=True), np.arange(1, size + 1))
-    return Judge(np.ones(size, bool), p_of(study.z), Variants.under(Genome(), listing))
+    listing = variant_table(size, None, pl.repeat("1", size, eager=True), np.arange(1, size + 1))
+    return Judge(np.ones(size, bool), p_of(study.z), listing.with_genome(Genome()))
 
 
 def _filter(passes, values=None):

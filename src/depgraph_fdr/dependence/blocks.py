@@ -32,7 +32,7 @@ class _RowCounting(PositionalSource):
 
     def __init__(self, variants: Variants, counted: Bools, description: str) -> None:
         variants = _with_sites_if_most_have_one(variants)
-        placed = variants.placed
+        placed = variants.has_position
         if placed.any():
             super().__init__(variants, description, placed, splits_by_chromosome=True)
             self._places = _places_in_genome(variants, counted & placed)
@@ -48,7 +48,7 @@ class _RowCounting(PositionalSource):
 def _with_sites_if_most_have_one(variants: Variants) -> Variants:
     """Where only a few IDs look like sites, the file's order says more than they do."""
     located = variants.with_sites_from_ids(strict=True)
-    if variants.placed.any() or 2 * located.placed.sum() >= len(located):
+    if variants.has_position.any() or 2 * located.has_position.sum() >= len(located):
         return located
     return variants
 
@@ -97,7 +97,7 @@ class DistanceBand(PositionalSource):
     def __init__(self, variants: Variants, kb: float) -> None:
         variants = variants.require_sites("--band-kb")
         description = f"variants at most {kb:g} kb apart"
-        super().__init__(variants, description, variants.placed, splits_by_chromosome=True)
+        super().__init__(variants, description, variants.has_position, splits_by_chromosome=True)
         self._kb = kb
 
     def graph(self, rows: Ints) -> Graph:
@@ -236,7 +236,7 @@ class Overlaps(PositionalSource):
         widened = f", widened by {flank_kb:g} kb," if flank_kb else ""
         near = f"are at most {gap_kb:g} kb apart" if gap_kb else "overlap"
         description = f"intervals that{widened} {near}"
-        super().__init__(variants, description, variants.placed, splits_by_chromosome=False)
+        super().__init__(variants, description, variants.has_position, splits_by_chromosome=False)
         self._flank_kb = flank_kb
         self._gap = base_pairs(gap_kb or 0)
 
@@ -307,13 +307,13 @@ class IntervalLd(Source):
                 "is unmatched, and it was not checked for gaps. Give the panel's .bim or .pvar "
                 "with --ld-variants."
             )
-        if len(catalog) and not catalog.placed.any():
+        if len(catalog) and not catalog.has_position.any():
             raise DataError(
                 f"{reference.name} has no positions, which intervals need. "
                 "Give a .bim with --ld-variants."
             )
         self._contents = _Contents(variants.spans(flank_kb), catalog.sites())
-        found = variants.placed & self._contents.holds_any
+        found = variants.has_position & self._contents.holds_any
         self._tested_rows = np.flatnonzero(testable & found)
         description = f"intervals that hold {reference.description}"
         super().__init__(variants, description, found, splits_by_chromosome=False)

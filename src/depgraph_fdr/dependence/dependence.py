@@ -34,7 +34,6 @@ from depgraph_fdr.files.streams import Stream, text_blocks
 from depgraph_fdr.genome.chromosomes import Genome, SpeciesEvidence, settle_genome, stated
 from depgraph_fdr.genome.regions import Intervals, Region, Regions, read_regions
 from depgraph_fdr.genome.variants import (
-    Listing,
     Variants,
     concatenated,
     read_variant_list,
@@ -84,7 +83,7 @@ def open_ld_files(
     """`groups` are from `ld_file_groups`, and `list_paths` are the files of --ld-variants."""
     lists = [read_variant_list(path, run) for path in list_paths]
     # A matrix needs a list of its own.
-    own_lists: Sequence[Listing | None] = [None] * len(groups)
+    own_lists: Sequence[Variants | None] = [None] * len(groups)
     if len(lists) == len(groups):
         own_lists = lists
     files = [
@@ -104,7 +103,7 @@ def open_ld_files(
     def under(genome: Genome) -> Reference:
         if matrix_files:
             return read_matrices(matrix_files, genome, options, run)
-        listed = Variants.under(genome, concatenated(lists)) if lists else None
+        listed = concatenated(lists).with_genome(genome) if lists else None
         return PairLists(pair_files, listed, genome, options, run)
 
     return OpenedReference(evidence, under)
@@ -112,7 +111,7 @@ def open_ld_files(
 
 def _open(
     paths: list[str],
-    own_list: Listing | None,
+    own_list: Variants | None,
     options: ReferenceOptions,
     run: Run,
 ) -> PairFile | MatrixFile:
@@ -175,7 +174,7 @@ class ReferenceFiles:
             self.paths.append(options.keep)
         _check_present(self.paths)
 
-    def open(self, run: Run, study: Listing | None = None) -> OpenedReference | None:
+    def open(self, run: Run, study: Variants | None = None) -> OpenedReference | None:
         """With a `study`, a panel may leave out the variants that none of its rows could be."""
         options = self.options
         if self._panels:
@@ -237,7 +236,7 @@ class GraphFiles:
         _check_present(self._block_paths)
         self.paths = [*self._block_paths, *self._reference.paths]
 
-    def read(self, run: Run, study: Listing | None = None) -> GraphContents:
+    def read(self, run: Run, study: Variants | None = None) -> GraphContents:
         reference = self._reference.open(run, study)
         blocks = None
         if self._block_paths:
@@ -399,7 +398,7 @@ def _best_placed(sources: list[Source]) -> Variants:
     """The rows as that source has them which could place the most."""
     if len(sources) == 1:
         return sources[0].variants
-    return max((source.variants for source in sources), key=lambda each: each.placed.sum())
+    return max((source.variants for source in sources), key=lambda each: each.has_position.sum())
 
 
 def _warn_if_lacking(source: Source, tested: Bools, run: Run) -> None:
@@ -414,7 +413,7 @@ def _warn_if_lacking(source: Source, tested: Bools, run: Run) -> None:
 def _check_clique_regions(dependence: Dependence, run: Run) -> None:
     if not dependence.clique_regions:
         return
-    unplaced = int(np.count_nonzero(dependence.tested & ~dependence.variants.placed))
+    unplaced = int(np.count_nonzero(dependence.tested & ~dependence.variants.has_position))
     if unplaced:
         run.warn(
             f"{counted(unplaced, 'tested row')} without a position can't be in a --clique-region."
@@ -503,7 +502,7 @@ class Edges:
         dependence = self.dependence
         rows = np.flatnonzero(dependence.tested)
         splits = all(source.splits_by_chromosome for source in dependence.sources)
-        if not splits or not dependence.variants.placed[rows].all():
+        if not splits or not dependence.variants.has_position[rows].all():
             yield self.graph(rows).graph
             return
         chromosomes = dependence.variants.chromosomes[rows]

@@ -189,7 +189,7 @@ def rows_to_connect(
         )
         return unmatched[:0]
 
-    connected = unmatched[variants.placed[unmatched]]
+    connected = unmatched[variants.has_position[unmatched]]
     unplaced_count = len(unmatched) - len(connected)
     text = f"{lacking}. Of those, {len(connected):,} were joined to all variants"
     text += f" within {window_kb:g} kb"
@@ -359,7 +359,7 @@ class ReferenceEdges(RowEdges):
         if not self._by_bare_site:
             return vertices, variants
         catalog = self._links.catalog
-        nameless = np.flatnonzero(catalog.ids.is_null().to_numpy() & catalog.placed)
+        nameless = np.flatnonzero(catalog.ids.is_null().to_numpy() & catalog.has_position)
         row_sites = self._variants.sites(rows)
         more_vertices, found = join(row_sites, catalog.sites(nameless))
         return np.append(vertices, more_vertices), np.append(variants, nameless[found])
@@ -513,7 +513,7 @@ class ReferenceSource(Source):
         assert self._match is not None
         rows = np.flatnonzero(self._testable & self.found)
         twins = self._reference.catalog.take(self._match.twins[rows])
-        unplaced = np.flatnonzero(~twins.placed)
+        unplaced = np.flatnonzero(~twins.has_position)
         own = self.variants.take(rows[unplaced])
         return twins.with_sites(unplaced, own.chromosomes, own.positions)
 
@@ -535,7 +535,7 @@ def _check_matchable(variants: Variants, mode: str) -> None:
     fault = "the summary statistics have nothing to match by. Name their IDs with --id-col"
     if mode == "id":
         raise DataError(f"{fault}.")
-    if not variants.placed.any():
+    if not variants.has_position.any():
         raise DataError(f"{fault}, or their positions with --chr-col and --pos-col.")
 
 
@@ -545,7 +545,7 @@ def _could_be_found(variants: Variants, mode: str) -> Bools:
     if mode != "position":
         could_be_found |= variants.ids.is_not_null().to_numpy()
     if mode != "id":
-        could_be_found |= variants.placed
+        could_be_found |= variants.has_position
     return could_be_found
 
 
@@ -553,7 +553,7 @@ def _with_sites_of_twins(match: Match) -> Variants:
     """Unplaced rows take the sites of their variants, unless those are on another build."""
     variants = match.variants
     catalog = match.catalog
-    rows = np.flatnonzero(~variants.placed & match.found)
+    rows = np.flatnonzero(~variants.has_position & match.found)
     if match.build_mismatch is not None or not len(rows):
         return variants
     twins = match.twins[rows]

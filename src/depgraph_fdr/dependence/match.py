@@ -350,7 +350,7 @@ def _rows_to_match_by_site(
     is_crowded = sites.crowded()
     if is_crowded.any():
         is_unsure |= is_crowded[by_id.twins]
-    return np.flatnonzero(is_unsure & tested & variants.placed).astype(np.int32)
+    return np.flatnonzero(is_unsure & tested & variants.has_position).astype(np.int32)
 
 
 def _by_id_alone(

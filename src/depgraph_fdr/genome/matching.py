@@ -98,7 +98,7 @@ class SiteIndex:
 
 def listed_by_site(variants: Variants, listed: Variants, run: Run) -> Bools:
     """Which rows have a listed variant at their site, with alleles that are or may be theirs."""
-    match = match_by_site(variants, np.flatnonzero(variants.placed), SiteIndex(listed), run)
+    match = match_by_site(variants, np.flatnonzero(variants.has_position), SiteIndex(listed), run)
     return flags(len(variants), match.hits.rows)
 
 

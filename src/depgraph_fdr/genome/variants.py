@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -148,9 +148,19 @@ _MOST_CONTRADICTIONS = 0.1  # of the IDs; a few may have been mapped to another 
 _ID_PAST_THE_AUTOSOMES = r"(?i)^(chr)?(2[3-9]|[3-9]\d|X)[:_-]\d"
 
 
+_ALL = slice(None)
+
+
+class Spans(NamedTuple):
+    """The first and the last site of each row. For a variant they are the same."""
+
+    first: Ints
+    last: Ints
+
+
 @dataclass(frozen=True, eq=False)
-class Listing:
-    """One entry for each variant. Sites can't be compared yet: that takes `Variants`."""
+class Variants:
+    """One entry for each variant. Sites can be compared only after `with_genome`."""
 
     ids: pl.Series  # null where a variant has none
     chromosomes: Ints  # codes; 0 where unknown
@@ -160,6 +170,7 @@ class Listing:
     contigs: ContigNames = field(default_factory=dict)
     # By chromosome code, how many of the file's variants were not kept when it was read.
     left_out: Mapping[int, int] = field(default_factory=dict)
+    _genome: Genome | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -169,7 +180,7 @@ class Listing:
         return self.ids.null_count() < len(self)
 
     @property
-    def placed(self) -> Bools:
+    def has_position(self) -> Bools:
         """Which have both a chromosome and a position."""
         return (self.chromosomes != UNPLACED) & (self.positions > 0)
 
@@ -237,7 +248,7 @@ class Listing:
         Args:
             strict: A position too large to hold is an error. Else that variant stays unplaced.
         """
-        rows = np.flatnonzero(~self.placed)
+        rows = np.flatnonzero(~self.has_position)
         ids = self.ids.gather(rows)
         if not may_hold_sites(ids):
             return self
@@ -261,7 +272,7 @@ class Listing:
     def require_sites(self, needed_by: str) -> Self:
         """`with_sites_from_ids`, and an error that names the flag `needed_by` if none is placed."""
         located = self.with_sites_from_ids(strict=True)
-        if len(located) and not located.placed.any():
+        if len(located) and not located.has_position.any():
             raise DataError(
                 f"{needed_by} needs chromosomes and positions, and no row has both. {NEEDS_SITES}"
             )
@@ -270,13 +281,16 @@ class Listing:
     def species_evidence(self) -> list[SpeciesEvidence]:
         """What the chromosomes tell, and the sites in the IDs of unplaced variants."""
         evidence = [observed(self.chromosomes, self.positions, self.contigs)]
-        unplaced = self.take(np.flatnonzero(~self.placed))
+        unplaced = self.take(np.flatnonzero(~self.has_position))
         telling = unplaced.ids.str.contains(_ID_PAST_THE_AUTOSOMES).arg_true().to_numpy()
         named = unplaced.take(telling.astype(np.int64)).with_sites_from_ids()
         evidence.append(observed(named.chromosomes, named.positions, {}))
         return evidence
 
     def chromosome_name(self, code: int) -> str:
+        """As the study spells it, where it has that chromosome."""
+        if self._genome is not None and code in self._genome.contigs:
+            return self._genome.contigs[code]
         return name_of(int(code), self.contigs)
 
     def chromosome_names(self) -> pl.Series:
@@ -295,103 +309,26 @@ class Listing:
         site = f"{self.chromosome_name(chromosome)}:{position}"
         return f"{name} ({site})" if name else site
 
-
-AnyListing = TypeVar("AnyListing", bound=Listing)
-
-
-def listing_of(
-    size: int,
-    ids: pl.Series | None = None,
-    chromosomes: pl.Series | None = None,
-    positions: Ints | None = None,
-) -> Listing:
-    """A listing of `size` variants from whichever columns a file has."""
-    if ids is None:
-        ids = pl.repeat(None, size, dtype=pl.String, eager=True)
-    unknown = np.zeros(size, np.int32)
-    codes: Ints = unknown
-    contigs: ContigNames = {}
-    if chromosomes is not None:
-        codes, contigs = codes_and_contigs(chromosomes)
-    if positions is None:
-        positions = unknown
-    return Listing(cleaned_ids(ids), codes, positions, contigs=contigs)
-
-
-def concatenated(parts: Sequence[AnyListing]) -> AnyListing:
-    """One or more listings of one kind, end to end."""
-    if len(parts) == 1:
-        return parts[0]
-    starts = prefix_sums(np.array([len(part) for part in parts]))
-    ends = None
-    if parts[0].ends is not None:
-        ends = np.concatenate([part.last_positions for part in parts])
-    left_out: Counter[int] = Counter()
-    for part in parts:
-        left_out.update(part.left_out)
-    return replace(
-        parts[0],
-        ids=pl.concat([part.ids for part in parts], rechunk=False),
-        chromosomes=np.concatenate([part.chromosomes for part in parts]),
-        positions=np.concatenate([part.positions for part in parts]),
-        fetch_alleles=joined_fetcher([part.fetch_alleles for part in parts], starts),
-        ends=ends,
-        contigs=merged_contigs(part.contigs for part in parts),
-        left_out=left_out,
-    )
-
-
-def _tidied(alleles: CodedAlleles) -> CodedAlleles:
-    """In upper case, and null where a cell only says that the allele is unknown."""
-    tidy = pl.all().str.to_uppercase().replace(list(_UNKNOWN_ALLELES), None)
-    return CodedAlleles(alleles.codes, alleles.irregular.select(tidy))
-
-
-def _is_spelt_one_way(codes: Ints) -> Bools:
-    """Where a chromosome is known, and is not X, Y, XY or MT, which also go by numbers."""
-    return (codes != UNPLACED) & ((codes < X) | (codes >= FIRST_CONTIG))
-
-
-# The variants of a file under the run's genome, so that their sites can be compared.
-
-
-_ALL = slice(None)
-
-
-class Spans(NamedTuple):
-    """The first and the last site of each row. For a variant they are the same."""
-
-    first: Ints
-    last: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Variants(Listing):
-    """Of summary statistics, of a panel, or of an LD file."""
-
-    genome: Genome = field(kw_only=True)
+    @property
+    def placed(self) -> Bools:
+        return self.has_position
 
     @staticmethod
-    def under(genome: Genome, listing: Listing) -> "Variants":
-        return Variants(
-            listing.ids,
-            listing.chromosomes,
-            listing.positions,
-            listing.fetch_alleles,
-            listing.ends,
-            listing.contigs,
-            listing.left_out,
-            genome=genome,
-        )
+    def under(genome: Genome, variants: "Variants") -> "Variants":
+        return variants.with_genome(genome)
+
+    def with_genome(self, genome: Genome) -> Self:
+        return replace(self, _genome=genome)
+
+    @property
+    def genome(self) -> Genome:
+        assert self._genome is not None, "the species is not settled yet"
+        return self._genome
 
     @property
     def comparable_chromosomes(self) -> Ints:
         """Codes that agree between files, however each spells X."""
         return self.genome.comparable(self.chromosomes)
-
-    def chromosome_name(self, code: int) -> str:
-        """As the study spells it, where it has that chromosome."""
-        return self.genome.contigs.get(int(code)) or super().chromosome_name(code)
 
     def sites(self, rows: Ints | slice = _ALL) -> Ints:
         """Sites that agree between files; NO_SITE where unplaced."""
@@ -440,9 +377,66 @@ class Variants(Listing):
         return rows[np.argsort(sites, kind="stable")]
 
 
+def variant_table(
+    size: int,
+    ids: pl.Series | None = None,
+    chromosomes: pl.Series | None = None,
+    positions: Ints | None = None,
+) -> Variants:
+    """A listing of `size` variants from whichever columns a file has."""
+    if ids is None:
+        ids = pl.repeat(None, size, dtype=pl.String, eager=True)
+    unknown = np.zeros(size, np.int32)
+    codes: Ints = unknown
+    contigs: ContigNames = {}
+    if chromosomes is not None:
+        codes, contigs = codes_and_contigs(chromosomes)
+    if positions is None:
+        positions = unknown
+    return Variants(cleaned_ids(ids), codes, positions, contigs=contigs)
+
+
+Listing = Variants
+listing_of = variant_table
+
+
+def concatenated(parts: Sequence[Variants]) -> Variants:
+    """One or more listings of one kind, end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    starts = prefix_sums(np.array([len(part) for part in parts]))
+    ends = None
+    if parts[0].ends is not None:
+        ends = np.concatenate([part.last_positions for part in parts])
+    left_out: Counter[int] = Counter()
+    for part in parts:
+        left_out.update(part.left_out)
+    return replace(
+        parts[0],
+        ids=pl.concat([part.ids for part in parts], rechunk=False),
+        chromosomes=np.concatenate([part.chromosomes for part in parts]),
+        positions=np.concatenate([part.positions for part in parts]),
+        fetch_alleles=joined_fetcher([part.fetch_alleles for part in parts], starts),
+        ends=ends,
+        contigs=merged_contigs(part.contigs for part in parts),
+        left_out=left_out,
+    )
+
+
+def _tidied(alleles: CodedAlleles) -> CodedAlleles:
+    """In upper case, and null where a cell only says that the allele is unknown."""
+    tidy = pl.all().str.to_uppercase().replace(list(_UNKNOWN_ALLELES), None)
+    return CodedAlleles(alleles.codes, alleles.irregular.select(tidy))
+
+
+def _is_spelt_one_way(codes: Ints) -> Bools:
+    """Where a chromosome is known, and is not X, Y, XY or MT, which also go by numbers."""
+    return (codes != UNPLACED) & ((codes < X) | (codes >= FIRST_CONTIG))
+
+
 def site_finder(known: Variants) -> Callable[[Variants], Variants]:
     """A function that gives unplaced variants the sites of the `known` ones with their IDs."""
-    usable = known.placed & known.ids.is_not_null().to_numpy()
+    usable = known.has_position & known.ids.is_not_null().to_numpy()
     known = known.take(np.flatnonzero(usable))
     known_hashes = id_hashes(known.ids)
     order = np.argsort(known_hashes)
@@ -450,7 +444,7 @@ def site_finder(known: Variants) -> Callable[[Variants], Variants]:
 
     def located(variants: Variants) -> Variants:
         hashes = id_hashes(variants.ids)
-        rows = np.flatnonzero(~variants.placed & is_among(hashes, sorted_hashes))
+        rows = np.flatnonzero(~variants.has_position & is_among(hashes, sorted_hashes))
         found = order[sorted_hashes.searchsorted(hashes[rows])]
         is_same = (variants.ids.gather(rows) == known.ids.gather(found)).fill_null(False).to_numpy()
         rows = rows[is_same]
@@ -554,7 +548,7 @@ class VariantListFile:
     table: Table
     columns: ListColumns
 
-    def read_all(self) -> Listing:
+    def read_all(self) -> Variants:
         """Every variant. Their alleles stay in the file until they are asked for."""
         columns = self.columns
         variants = concatenated(list(self.table.scan(self._variants_in, keep=True)))
@@ -565,7 +559,7 @@ class VariantListFile:
             return variants.with_sites_from_ids()
         return variants
 
-    def variants_and_alleles_in(self, chunk: Chunk) -> tuple[Listing, pl.DataFrame | None]:
+    def variants_and_alleles_in(self, chunk: Chunk) -> tuple[Variants, pl.DataFrame | None]:
         """A chunk's variants, and their REF and ALT as "a1" and "a2" if the list has them."""
         columns = self.columns
         cells = chunk.cells(columns, whole=columns.position)
@@ -575,12 +569,12 @@ class VariantListFile:
         alleles = pl.DataFrame({"a1": cells[columns.ref], "a2": cells[columns.alt]})
         return variants, alleles.cast(pl.String)
 
-    def _variants_in(self, chunk: Chunk) -> Listing:
+    def _variants_in(self, chunk: Chunk) -> Variants:
         columns = self.columns
         wanted = (columns.id, columns.chromosome, columns.position)
         return self._listing(chunk, chunk.cells(wanted, whole=columns.position))
 
-    def _listing(self, chunk: Chunk, cells: dict[int, pl.Series]) -> Listing:
+    def _listing(self, chunk: Chunk, cells: dict[int, pl.Series]) -> Variants:
         columns = self.columns
         ids = None if columns.id is None else cells[columns.id]
         chromosomes = None if columns.chromosome is None else cells[columns.chromosome]
@@ -588,7 +582,7 @@ class VariantListFile:
         if columns.position is not None:
             remedy = "Write the file again with PLINK."
             base_pairs = positions(cells[columns.position], chunk.where, remedy)
-        return listing_of(chunk.height, ids, chromosomes, base_pairs)
+        return variant_table(chunk.height, ids, chromosomes, base_pairs)
 
 
 def open_variant_list(path: str, run: Run) -> VariantListFile:
@@ -605,7 +599,7 @@ def open_variant_list(path: str, run: Run) -> VariantListFile:
     return VariantListFile(table, _named_columns(table.header))
 
 
-def read_variant_list(path: str, run: Run) -> Listing:
+def read_variant_list(path: str, run: Run) -> Variants:
     return open_variant_list(path, run).read_all()
 
 

@@ -64,10 +64,10 @@ class Gap(NamedTuple):
 def bare_chromosomes(paired: Variants, tested: Variants) -> str | None:
     """The fault, if some chromosomes have many `tested` variants and none of the `paired` ones."""
     tested_sites = _sorted_sites(tested)
-    if not len(tested_sites) or (len(paired) and not paired.placed.any()):
+    if not len(tested_sites) or (len(paired) and not paired.has_position.any()):
         return None
     tested_chromosomes = chromosomes_of(tested_sites)
-    paired_chromosomes = chromosomes_of(paired.sites()[paired.placed])
+    paired_chromosomes = chromosomes_of(paired.sites()[paired.has_position])
     is_covered = np.isin(tested_chromosomes, paired_chromosomes)
     rate = None
     if is_covered.any():
@@ -110,7 +110,7 @@ def bare_ends(paired: Variants, tested: Variants) -> list[BareEnd]:
 
 def gaps(beginning_pairs: Variants, tested: Variants) -> list[Gap]:
     """The first few runs of `tested` variants that begin no pair, though those around them do."""
-    sites = distinct(tested.sites()[tested.placed])
+    sites = distinct(tested.sites()[tested.has_position])
     chromosomes = chromosomes_of(sites)
     begins_pair = is_among(sites, np.sort(beginning_pairs.sites()))
 
@@ -159,7 +159,7 @@ def _should_have_pairs(sites: Ints, rate: float | None) -> bool:
 
 
 def _sorted_sites(variants: Variants) -> Ints:
-    return np.sort(variants.sites()[variants.placed])
+    return np.sort(variants.sites()[variants.has_position])
 
 
 def _on_chromosome(code: int, sorted_sites: Ints, their_chromosomes: Ints) -> Ints:
@@ -204,11 +204,11 @@ class PairStatistics:
     def has_pair(self, variants: Variants) -> Bools:
         """Which of these some line names, by their ID or their site."""
         by_id = variants.ids.is_in(self.variants.ids.implode()).fill_null(False).to_numpy()
-        by_site = variants.placed & np.isin(variants.sites(), self.variants.sites())
+        by_site = variants.has_position & np.isin(variants.sites(), self.variants.sites())
         return by_id | by_site
 
 
-def statistics_of(batch: Batch[Variants], keys: Ints, on_one_chromosome: Bools) -> PairStatistics:
+def statistics_of(batch: Batch, keys: Ints, on_one_chromosome: Bools) -> PairStatistics:
     """`keys` has an entry for each variant, and `on_one_chromosome` for each line."""
     variant_count = len(batch.variants)
     a, b, r2 = batch.first, batch.second, batch.r2
@@ -332,8 +332,8 @@ def check_coverage(
 
 
 def _warn_of_unplaced(audit: Audit, seen: PairStatistics, tested: Variants) -> None:
-    unplaced = tested.take(np.flatnonzero(~tested.placed))
-    if not len(unplaced) or not seen.variants.placed.any():
+    unplaced = tested.take(np.flatnonzero(~tested.has_position))
+    if not len(unplaced) or not seen.variants.has_position.any():
         return
     count = int(np.count_nonzero(~seen.has_pair(unplaced)))
     if count >= LEAST_EXPECTED_IN_GAP:
@@ -394,7 +394,7 @@ def check_limits(audit: Audit, seen: PairStatistics, known: Variants | None) -> 
     if seen.crossing_count:
         pairs = counted(seen.crossing_count, "pair")
         audit.run.note(f"{pairs} of {audit.name} on two chromosomes gave no edge.")
-    paired_sites = distinct(seen.variants.sites()[seen.variants.placed])
+    paired_sites = distinct(seen.variants.sites()[seen.variants.has_position])
     if seen.line_count and not len(paired_sites):
         audit.run.warn(
             f"Neither {audit.name} nor the results have positions, so it was not checked for gaps "
@@ -521,7 +521,9 @@ def _window_by_content(seen: PairStatistics, sites: Ints) -> int | None:
 
 
 def _reaches(seen: PairStatistics, sites: Ints) -> _Reaches:
-    has_later_partner = seen.variants.placed & (seen.farthest_position > seen.variants.positions)
+    has_later_partner = seen.variants.has_position & (
+        seen.farthest_position > seen.variants.positions
+    )
     variants = np.flatnonzero(has_later_partner)
     own_sites = seen.variants.sites()[variants]
     farthest_sites = sites_of(chromosomes_of(own_sites), seen.farthest_position[variants])
@@ -551,13 +553,15 @@ def check_same_variants(
 
     # One with the ID or the site of a listed variant is that variant, whose edges would be lost.
     has_listed_id = unlisted.ids.is_in(listed.ids.implode()).fill_null(True).to_numpy()
-    is_unpaired = listed.placed & ~np.isin(listed_keys, seen.keys)
+    is_unpaired = listed.has_position & ~np.isin(listed_keys, seen.keys)
     has_listed_site = np.isin(unlisted.sites(), listed.sites()[is_unpaired])
     renamed = np.flatnonzero(has_listed_id | has_listed_site)
 
     # Without sites, the unlisted may lie on other chromosomes, if most of the list has pairs.
     paired_and_listed_count = len(seen.keys) - len(unlisted)
-    may_lie_elsewhere = not unlisted.placed.any() and 2 * paired_and_listed_count > len(listed)
+    may_lie_elsewhere = not unlisted.has_position.any() and 2 * paired_and_listed_count > len(
+        listed
+    )
     most_are_unlisted = 2 * len(unlisted) > is_compared.sum()
     if len(renamed) or (most_are_unlisted and not may_lie_elsewhere):
         example = unlisted.describe(renamed[0] if len(renamed) else 0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,14 +14,12 @@ from depgraph_fdr.files.streams import Spool
 from depgraph_fdr.files.tables import Chunk, Table, open_table
 from depgraph_fdr.genome.chromosomes import Genome
 from depgraph_fdr.genome.variants import (
-    AnyListing,
-    Listing,
     Variants,
     chromosome_blocks,
     id_hashes,
-    listing_of,
     site_finder,
     spelled_ids,
+    variant_table,
 )
 from depgraph_fdr.ld.reference import Demand, Links, OpenedReference, Pairs, Reference
 from depgraph_fdr.runtime import Deadline, Run
@@ -37,16 +35,16 @@ _PAIRS_AT_ONCE = 1 << 20  # 24 MB
 
 
 @dataclass(frozen=True)
-class Batch(Generic[AnyListing]):
+class Batch:
     """Some lines of a list: the variants that they name, and their pairs as indices into those."""
 
-    variants: AnyListing
+    variants: Variants
     first: Ints
     second: Ints
     r2: Floats
 
-    def under(self, genome: Genome) -> "Batch[Variants]":
-        return Batch(Variants.under(genome, self.variants), self.first, self.second, self.r2)
+    def under(self, genome: Genome) -> "Batch":
+        return Batch(self.variants.with_genome(genome), self.first, self.second, self.r2)
 
 
 class KeyedPairs(NamedTuple):
@@ -74,7 +72,7 @@ class PairKeys:
             keys ^= site_hashes.to_numpy().view(np.int64)
         return keys
 
-    def tidied(self, batch: Batch[Variants]) -> tuple[Batch[Variants], Ints]:
+    def tidied(self, batch: Batch) -> tuple[Batch, Ints]:
         """The batch with each variant once, and the keys of those."""
         keys, first_mentions, numbers = np.unique(
             self.of(batch.variants), return_index=True, return_inverse=True
@@ -99,7 +97,7 @@ class PairKeys:
             return lambda variants: is_among(self.of(variants), wanted_keys)
 
         wanted_ids = distinct(id_hashes(spelled_ids(wanted.ids)["id"]))
-        wanted_sites = distinct(wanted.sites()[wanted.placed])
+        wanted_sites = distinct(wanted.sites()[wanted.has_position])
 
         def may_be_wanted(variants: Variants) -> Bools:
             has_wanted_id = is_among(id_hashes(variants.ids), wanted_ids)
@@ -178,7 +176,7 @@ class EdgeLists(Reference):
     def __init__(self, paths: Sequence[str], genome: Genome, run: Run) -> None:
         self.name = ", ".join(paths)
         self.description = f"the pairs listed in {self.name}"
-        self.catalog = Variants.under(genome, listing_of(0))
+        self.catalog = variant_table(0).with_genome(genome)
         self._paths = paths
         self._run = run
 
@@ -202,10 +200,10 @@ class EdgeLists(Reference):
             spool.append(KeyedPairs(first, second, batch.r2[kept]))
 
         ids = pl.concat(ids_by_batch).unique().sort()
-        catalog = Variants.under(genome, listing_of(len(ids), ids))
+        catalog = variant_table(len(ids), ids).with_genome(genome)
         return SpooledLinks(catalog, _KEYS, spool, self._run.deadline, joins_chromosomes)
 
-    def _batches(self, tested: Variants | None) -> Iterator[Batch[Listing]]:
+    def _batches(self, tested: Variants | None) -> Iterator[Batch]:
         """The edges of all the files. The `tested` IDs tell a first line that is no header."""
         for path in self._paths:
             table = open_table(path, self._run)
@@ -235,7 +233,7 @@ def _id_columns(table: Table) -> list[int]:
     return named_columns[:2]
 
 
-def _edges_in(columns: list[int], chunk: Chunk) -> Batch[Listing]:
+def _edges_in(columns: list[int], chunk: Chunk) -> Batch:
     first, second = (cells.cast(pl.String) for cells in chunk.columns(columns))
     faulty_rows = (first.is_null() | second.is_null()).arg_true()
     if len(faulty_rows):
@@ -246,10 +244,10 @@ def _edges_in(columns: list[int], chunk: Chunk) -> Batch[Listing]:
     return _batch(first, second)
 
 
-def _batch(first_ids: pl.Series, second_ids: pl.Series) -> Batch[Listing]:
+def _batch(first_ids: pl.Series, second_ids: pl.Series) -> Batch:
     """An edge has no r², and counts as 1."""
     count = len(first_ids)
-    variants = listing_of(2 * count, pl.concat([first_ids, second_ids]))
+    variants = variant_table(2 * count, pl.concat([first_ids, second_ids]))
     return Batch(variants, np.arange(count), np.arange(count, 2 * count), np.ones(count))
 
 

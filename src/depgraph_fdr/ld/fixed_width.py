@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from depgraph_fdr.arrays import Floats, Ints, split_span
 from depgraph_fdr.genome.chromosomes import code_of, contigs_among
-from depgraph_fdr.genome.variants import Listing, cleaned_ids
+from depgraph_fdr.genome.variants import Variants, cleaned_ids
 from depgraph_fdr.ld.edge_lists import Batch
 
 Words = NDArray[np.uint64]  # eight bytes of each line, of which the first is the lowest
@@ -78,7 +78,7 @@ class _Groups(NamedTuple):
     group_of: Ints
 
 
-def parse_padded(data: bytes, width: int, a: int, b: int, statistic: int) -> Batch[Listing] | None:
+def parse_padded(data: bytes, width: int, a: int, b: int, statistic: int) -> Batch | None:
     """The pairs in some whole lines, with the statistic as the file has it.
 
     Args:
@@ -190,7 +190,7 @@ def _equal_items(words: Words) -> _Groups:
     return _Groups(examples, group_of_example.take(example_of))
 
 
-def _variants(cells: Text) -> Listing | None:
+def _variants(cells: Text) -> Variants | None:
     """Each row of `cells` must be three words: a chromosome, a position and an ID."""
     if cells.max() >= _FIRST_NON_ASCII or cells.min() < _SPACE:
         return None
@@ -208,7 +208,7 @@ def _variants(cells: Text) -> Listing | None:
         return None
     chromosomes = np.fromiter(map(codes.__getitem__, names), np.int32, len(cells))
     contigs = contigs_among(sorted(codes))
-    return Listing(cleaned_ids(pl.Series(ids)), chromosomes, positions.to_numpy(), contigs=contigs)
+    return Variants(cleaned_ids(pl.Series(ids)), chromosomes, positions.to_numpy(), contigs=contigs)
 
 
 def _numbers(last_words: Words, cells: Text) -> Floats | None:

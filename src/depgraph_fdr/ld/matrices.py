@@ -17,11 +17,10 @@ from depgraph_fdr.files.dialect import is_blank, is_comment
 from depgraph_fdr.files.streams import Block, Stream, text_blocks
 from depgraph_fdr.genome.chromosomes import UNPLACED, Genome, codes_in
 from depgraph_fdr.genome.variants import (
-    Listing,
     Variants,
     concatenated,
-    listing_of,
     read_variant_list,
+    variant_table,
 )
 from depgraph_fdr.ld.pair_lists import ROUNDING, multiallelic_pairs
 from depgraph_fdr.ld.plink_log import (
@@ -61,7 +60,7 @@ class MatrixFile:
     """An open matrix. Its `rows` can be read once, and should be one for each of its `variants`."""
 
     path: str
-    variants: Listing
+    variants: Variants
     rows: Iterator[Row]
     log: PlinkLog | None
 
@@ -81,7 +80,7 @@ def is_binary_matrix(path: str) -> bool:
     return re.search(r"\.bin(\.\d+)?$", path) is not None
 
 
-def open_binary_matrix(paths: list[str], own_list: Listing | None, run: Run) -> MatrixFile:
+def open_binary_matrix(paths: list[str], own_list: Variants | None, run: Run) -> MatrixFile:
     """`paths` are its pieces, and `own_list` is its file of --ld-variants, if it has one."""
     variants = _listed_variants(paths[0], own_list, run)
     return MatrixFile(paths[0], variants, _binary_rows(paths, len(variants)), log_beside(paths[0]))
@@ -91,7 +90,7 @@ def open_text_matrix(
     paths: list[str],
     name: str,
     blocks: Iterator[Block],
-    own_list: Listing | None,
+    own_list: Variants | None,
     run: Run,
 ) -> MatrixFile | None:
     """Like `open_binary_matrix`, but None if the text is no matrix.
@@ -109,7 +108,7 @@ def open_text_matrix(
 
     names = _column_names(line.cells, above)
     if names is not None:
-        variants = listing_of(len(names), pl.Series(names)).with_sites_from_ids()
+        variants = variant_table(len(names), pl.Series(names)).with_sites_from_ids()
     elif _has_large_numbers(line.cells):
         return None  # perhaps the positions in a list that has lost its header
     else:
@@ -118,7 +117,7 @@ def open_text_matrix(
     return MatrixFile(paths[0], variants, rows, log_beside(paths[0]))
 
 
-def _listed_variants(path: str, own_list: Listing | None, run: Run) -> Listing:
+def _listed_variants(path: str, own_list: Variants | None, run: Run) -> Variants:
     """Those of --ld-variants, or else of the .vars that PLINK 2 writes beside a matrix."""
     if own_list is not None:
         return own_list
@@ -307,7 +306,7 @@ def read_matrices(
         )
 
     name = files[0].path if len(files) == 1 else f"{len(files)} LD matrices"
-    catalog = Variants.under(genome, concatenated([file.variants for file in files]))
+    catalog = concatenated([file.variants for file in files]).with_genome(genome)
     return Matrices(MatrixLinks(name, catalog, edges, options, run), options.min_r2)
 
 

@@ -20,7 +20,7 @@ from depgraph_fdr.files.paths import expand, extension
 from depgraph_fdr.files.streams import Block, Stream, count_newlines, file_identity, text_blocks
 from depgraph_fdr.files.tables import Chunk, TextTable, open_text_table
 from depgraph_fdr.genome.chromosomes import Genome
-from depgraph_fdr.genome.variants import Listing, Variants, concatenated, listing_of, site_finder
+from depgraph_fdr.genome.variants import Variants, concatenated, site_finder, variant_table
 from depgraph_fdr.ld.completeness import (
     PairStatistics,
     check_coverage,
@@ -130,7 +130,7 @@ def pair_columns(header: list[str]) -> PairColumns | None:
     return columns if columns.has_ids or columns.has_sites else None
 
 
-def parse_pairs(table: TextTable, columns: PairColumns, block: Block) -> Batch[Listing]:
+def parse_pairs(table: TextTable, columns: PairColumns, block: Block) -> Batch:
     """The lines in one of the table's blocks, with r² also where the file has r."""
     if table.layout.separator == BLANKS:
         batch = _parse_padded(block.data, columns, len(table.header))
@@ -154,7 +154,7 @@ def _first_column(names: list[str], *wanted: str) -> int | None:
     return None
 
 
-def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch[Listing]:
+def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch:
     chunk = table.chunk(block)
     cells = chunk.cells([*columns.a, *columns.b, columns.statistic], decimal=columns.statistic)
     variants = concatenated([_listing(chunk, cells, columns.a), _listing(chunk, cells, columns.b)])
@@ -173,17 +173,17 @@ def _parse_any(table: TextTable, columns: PairColumns, block: Block) -> Batch[Li
     return Batch(variants, rows, rows + chunk.height, _as_r2(values, columns.is_signed))
 
 
-def _listing(chunk: Chunk, cells: dict[int, pl.Series], columns: VariantColumns) -> Listing:
+def _listing(chunk: Chunk, cells: dict[int, pl.Series], columns: VariantColumns) -> Variants:
     """One of the two variants of each line."""
     ids = None if columns.id is None else cells[columns.id]
     chromosomes = None if columns.chromosome is None else cells[columns.chromosome]
     base_pairs = None
     if columns.position is not None:
         base_pairs = positions(cells[columns.position], chunk.where, _REWRITE)
-    return listing_of(chunk.height, ids, chromosomes, base_pairs)
+    return variant_table(chunk.height, ids, chromosomes, base_pairs)
 
 
-def _parse_padded(data: bytes, columns: PairColumns, width: int) -> Batch[Listing] | None:
+def _parse_padded(data: bytes, columns: PairColumns, width: int) -> Batch | None:
     """None for anything unusual, faults too: the general parser can say on which line they are."""
     a, b = columns.a.first_of_three, columns.b.first_of_three
     if a is None or b is None:
@@ -361,7 +361,7 @@ class PairLists(Reference):
         self.description = f"variants with r² ≥ {options.min_r2:g} in {self.name}"
         self.threshold = options.min_r2
         self.complete = listed is not None
-        self.catalog = Variants.under(genome, listing_of(0)) if listed is None else listed
+        self.catalog = variant_table(0).with_genome(genome) if listed is None else listed
         self._files = files
         self._keys = _shared_keys(files, listed, self.name)
         self._options = options
@@ -402,7 +402,7 @@ class PairLists(Reference):
         """Variants that the LD should have been computed for, from whichever side has sites."""
         if not self.complete:
             return tested
-        if tested is None or self.catalog.placed.sum() > _MOSTLY_PLACED * len(self.catalog):
+        if tested is None or self.catalog.has_position.sum() > _MOSTLY_PLACED * len(self.catalog):
             return self.catalog
         return tested
 
@@ -511,7 +511,7 @@ def _shared_keys(files: list[PairFile], listed: Variants | None, name: str) -> P
         by_id = by_id and listed.has_ids
         # In a list of bare IDs only some may hold a site, so sites can't be relied on.
         is_list_of_ids = listed.fetch_alleles is None and not listed.ids.has_nulls()
-        by_site = by_site and bool(listed.placed.any()) and not (by_id and is_list_of_ids)
+        by_site = by_site and bool(listed.has_position.any()) and not (by_id and is_list_of_ids)
     if not (by_id or by_site):
         raise DataError(
             f"{name} and --ld-variants share neither IDs nor positions. "
@@ -520,7 +520,7 @@ def _shared_keys(files: list[PairFile], listed: Variants | None, name: str) -> P
     return PairKeys(by_id, by_site)
 
 
-def _on_one_chromosome(batch: Batch[Variants]) -> Bools:
+def _on_one_chromosome(batch: Batch) -> Bools:
     """For each pair, whether its variants may lie on the same one."""
     chromosomes = batch.variants.chromosomes
     if not len(chromosomes) or chromosomes.min() == chromosomes.max():

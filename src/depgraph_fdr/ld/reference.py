@@ -35,7 +35,7 @@ from depgraph_fdr.genome.chromosomes import (
     base_pairs,
     codes_in,
 )
-from depgraph_fdr.genome.variants import Listing, Spans, Variants
+from depgraph_fdr.genome.variants import Spans, Variants
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.runtime import Run
@@ -386,7 +386,7 @@ def report_lost_edges(counts: LostEdges, window_kb: float, run: Run) -> None:
 
 def check_crowding(
     batches: Iterable[Pairs],
-    variants: Listing,
+    variants: Variants,
     run: Run,
     *,
     name: str,
@@ -404,7 +404,7 @@ def check_crowding(
         window_kb: The list's window, if that is known.
         remedy: A sentence that says how to make the list with a wider window.
     """
-    if len(variants) and not variants.placed.any():
+    if len(variants) and not variants.has_position.any():
         run.note(f"{name} has no positions, so whether LD goes on past its window was not checked.")
         return
     distances = _credible_distances(batches, variants.positions, founders)

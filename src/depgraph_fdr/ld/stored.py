@@ -21,7 +21,7 @@ from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.files.parquet import reading_parquet
 from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.genome.chromosomes import Genome, base_pairs, stated
-from depgraph_fdr.genome.variants import Listing, Variants, concatenated, listing_of
+from depgraph_fdr.genome.variants import Variants, concatenated, variant_table
 from depgraph_fdr.ld.completeness import bare_chromosomes
 from depgraph_fdr.ld.edge_lists import PairKeys
 from depgraph_fdr.ld.reference import (
@@ -173,14 +173,14 @@ class GraphFile:
             )
         return warnings
 
-    def listing(self) -> Listing:
+    def listing(self) -> Variants:
         """The variants. Their alleles are read only if they are asked for."""
 
         def fetch_alleles(rows: Ints) -> pl.DataFrame:
             return self._variant_columns(["a1", "a2"])[rows]
 
         frame = self._variant_columns(["id", "chr", "pos"])
-        listing = listing_of(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())
+        listing = variant_table(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())
         return replace(listing, fetch_alleles=fetch_alleles)
 
     def edges(self, members: Ints | None = None) -> Iterator[Pairs]:
@@ -332,7 +332,7 @@ def open_stored_graphs(
     evidence += listing.species_evidence()
 
     def under(genome: Genome) -> Reference:
-        return StoredGraphs(files, Variants.under(genome, listing), options, run)
+        return StoredGraphs(files, listing.with_genome(genome), options, run)
 
     return OpenedReference(evidence, under)
 

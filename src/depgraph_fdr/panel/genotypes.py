@@ -31,7 +31,7 @@ from depgraph_fdr.genome.chromosomes import (
     codes_in,
     window,
 )
-from depgraph_fdr.genome.variants import Listing, Variants
+from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.panel.samples import Samples
 from depgraph_fdr.runtime import Run
 
@@ -74,7 +74,7 @@ class Fileset(ABC):
     """
 
     path: str
-    variants: Listing
+    variants: Variants
     stated: SpeciesEvidence
     samples: Samples
     founder_count: int

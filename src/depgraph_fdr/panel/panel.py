@@ -12,7 +12,7 @@ from depgraph_fdr.arrays import Ints, distinct, first_of_each, prefix_sums
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.genome.chromosomes import UNPLACED, Genome, SpeciesEvidence, codes_in, name_of
 from depgraph_fdr.genome.matching import SHARE_OF_READING_LISTS
-from depgraph_fdr.genome.variants import Listing, Variants, concatenated
+from depgraph_fdr.genome.variants import Variants, concatenated
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.ld.reference import (
     Correlations,
@@ -61,7 +61,7 @@ def join_filesets(filesets: Sequence[Fileset], genome: Genome, run: Run) -> Pane
     name = filesets[0].path if len(filesets) == 1 else f"{len(filesets)} panels"
     listings = [fileset.variants for fileset in filesets]
     starts = prefix_sums(np.array([len(listing) for listing in listings]))
-    whole = Variants.under(genome, concatenated(listings)).with_sites_from_ids()
+    whole = concatenated(listings).with_genome(genome).with_sites_from_ids()
     whole = replace(whole, chromosomes=genome.with_one_x(whole.chromosomes))
     _check_no_shared_chromosome(filesets, np.split(whole.chromosomes, starts[1:-1]), genome)
 
@@ -96,7 +96,7 @@ def _with_known_window(whole: Variants, *, is_one_file: bool) -> Ints | None:
 
     An unplaced one's can't, unless its chromosome or the panel has no map and all are compared.
     """
-    placed = whole.placed
+    placed = whole.has_position
     if placed.all():
         return None
     has_map = np.isin(whole.chromosomes, whole.chromosomes[placed])
@@ -362,7 +362,7 @@ _COMPRESSION_RATIO = 5  # of a variant list, roughly
 def open_panel(
     paths: Sequence[FilesetPaths | str],
     options: ReferenceOptions,
-    study: Listing | None,
+    study: Variants | None,
     run: Run,
 ) -> OpenedReference:
     """Each of `paths` is a PLINK fileset or a VCF. With a `study`, only its variants are needed."""
@@ -374,7 +374,7 @@ def _opened(
     paths: Sequence[FilesetPaths | str],
     choice: SampleChoice,
     options: ReferenceOptions,
-    study: Listing | None,
+    study: Variants | None,
     run: Run,
 ) -> OpenedReference:
     list_paths = [each.variants for each in paths if not isinstance(each, str)]
@@ -412,7 +412,7 @@ def _species_evidence(filesets: list[Fileset]) -> list[SpeciesEvidence]:
     return stated + concatenated(listings).species_evidence()
 
 
-def _is_worth_sieving(list_paths: list[str], study: Listing) -> bool:
+def _is_worth_sieving(list_paths: list[str], study: Variants) -> bool:
     """Genes and regions need every variant inside them, which is a large part of any panel."""
     if study.ends is not None:
         return False

@@ -26,14 +26,14 @@ from depgraph_fdr.genome.alleles import (
 )
 from depgraph_fdr.genome.chromosomes import HUMAN_AUTOSOMES, MT, Genome, X, Y, codes_in, sites_of
 from depgraph_fdr.genome.variants import (
-    Listing,
     VariantListFile,
+    Variants,
     concatenated,
     id_hashes,
-    listing_of,
     open_variant_list,
     spelled_ids,
     stated_species,
+    variant_table,
 )
 from depgraph_fdr.ld.reference import VARIANTS_SHOWN
 from depgraph_fdr.panel.genotypes import (
@@ -71,7 +71,7 @@ class StudySieve:
         autosomes: Their number, if that is known by now.
     """
 
-    def __init__(self, study: Listing, autosomes: int | None, run: Run) -> None:
+    def __init__(self, study: Variants, autosomes: int | None, run: Run) -> None:
         self._last_sure_autosome = min(autosomes or HUMAN_AUTOSOMES, HUMAN_AUTOSOMES)
         spans = split_span(slice(0, len(study)), _ROWS_AT_ONCE)
         located = study.with_sites_from_ids()
@@ -87,7 +87,7 @@ class StudySieve:
 
         self._sites, self._ids = run.map(lambda make: make(), [site_filter, id_filter])
 
-    def passes(self, variants: Listing) -> Bools:
+    def passes(self, variants: Variants) -> Bools:
         by_site = self._sites.may_hold(self._site_keys(variants))
         by_id = self._ids.may_hold(id_hashes(variants.ids))
         if variants.ids.has_nulls():  # they all have one hash, which may pass
@@ -108,7 +108,7 @@ class StudySieve:
             return codes
         return np.where(self.may_be_no_autosome(codes), X, codes)
 
-    def _site_keys(self, variants: Listing) -> Ints:
+    def _site_keys(self, variants: Variants) -> Ints:
         return sites_of(self._folded(variants.chromosomes), variants.positions)
 
 
@@ -158,7 +158,7 @@ def _random_marks() -> Words:
 class Lines(NamedTuple):
     """Some variants of a list. `numbers` are their sorted indices in the file, from 0."""
 
-    variants: Listing
+    variants: Variants
     numbers: Ints
 
 
@@ -175,7 +175,7 @@ class PanelList:
             stand for them. They tell of the species and of the samples' sexes.
     """
 
-    variants: Listing
+    variants: Variants
     numbers: Ints | None
     line_count: int
     allele_counts: Ints | None
@@ -255,13 +255,13 @@ def _read_block(
     return _Block(chunk.height, kept, kept_alleles, counts, past_autosomes)
 
 
-def _needed_by_checks(variants: Listing) -> Bools:
+def _needed_by_checks(variants: Variants) -> Bools:
     """The lines on which a check or a message depends, whatever the study has.
 
     They are the unplaced ones, whose IDs may hold a site and which are counted; the first ones,
     which are shown as examples; and one of each chromosome.
     """
-    is_needed = ~variants.placed
+    is_needed = ~variants.has_position
     placed: Ints = np.arange(len(variants))
     codes = variants.chromosomes
     if is_needed.any():
@@ -275,7 +275,7 @@ def _needed_by_checks(variants: Listing) -> Bools:
     return is_needed
 
 
-def _kept_lines(variants: Listing, is_kept: Bools) -> Lines:
+def _kept_lines(variants: Variants, is_kept: Bools) -> Lines:
     numbers = np.flatnonzero(is_kept)
     kept = variants.take(numbers)
     left_out = _counts_by_code(variants.chromosomes) - _counts_by_code(kept.chromosomes)
@@ -291,9 +291,9 @@ def _counts_by_code(codes: Ints) -> Counter[int]:
     return Counter(dict(zip(distinct_codes.tolist(), counts.tolist(), strict=True)))
 
 
-def _sites_alone(variants: Listing, numbers: Ints) -> Lines:
+def _sites_alone(variants: Variants, numbers: Ints) -> Lines:
     sites = replace(
-        listing_of(len(numbers)),
+        variant_table(len(numbers)),
         chromosomes=variants.chromosomes[numbers],
         positions=variants.positions[numbers],
     )
@@ -301,7 +301,7 @@ def _sites_alone(variants: Listing, numbers: Ints) -> Lines:
 
 
 def _no_lines() -> Lines:
-    return Lines(listing_of(0), np.empty(0, np.int32))
+    return Lines(variant_table(0), np.empty(0, np.int32))
 
 
 def _joined(parts: list[Lines], starts: Ints) -> Lines:

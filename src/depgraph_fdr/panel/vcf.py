@@ -12,7 +12,7 @@ from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.dialect import positions
 from depgraph_fdr.files.streams import Spool, Stream, cannot_read
 from depgraph_fdr.genome.chromosomes import X, Y, stated_in_header
-from depgraph_fdr.genome.variants import Listing, listing_of
+from depgraph_fdr.genome.variants import Variants, variant_table
 from depgraph_fdr.panel.genotypes import MISSING_CALL, Fileset, allele_counts, warn_of_dosages
 from depgraph_fdr.panel.samples import SampleChoice, vcf_samples
 from depgraph_fdr.panel.vcf_parts import PartReader, bgzip_blocks, has_changed, part_reader
@@ -225,7 +225,9 @@ def _as_frame(parts: list[Sites], where: str) -> pl.DataFrame:
     )
 
 
-def _listing(sites: pl.DataFrame) -> Listing:
+def _listing(sites: pl.DataFrame) -> Variants:
     alleles = sites.select(a1="ref", a2=pl.col("alt").replace([".", ""], None))
-    listing = listing_of(len(sites), sites["id"], sites["chromosome"], sites["position"].to_numpy())
+    listing = variant_table(
+        len(sites), sites["id"], sites["chromosome"], sites["position"].to_numpy()
+    )
     return replace(listing, fetch_alleles=lambda rows: alleles[rows])

@@ -157,7 +157,7 @@ def order_of_linkage(variants: Variants, p: Floats) -> Ints:
     """By site. Without sites it is the file's order, unless that is by p, and then the IDs'."""
     variants = variants.with_sites_from_ids()
     every_row = np.arange(len(variants))
-    if variants.placed.any():
+    if variants.has_position.any():
         return variants.in_genome_order(every_row)
     if not _is_sorted(p):
         return every_row

@@ -12,7 +12,7 @@ from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.dialect import decimals, positions
 from depgraph_fdr.files.tables import Chunk, Table
 from depgraph_fdr.genome.chromosomes import MT, Genome
-from depgraph_fdr.genome.variants import Listing, Variants, listing_of
+from depgraph_fdr.genome.variants import Variants, variant_table
 from depgraph_fdr.sumstats.candidates import Sample
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.intervals import Bounds, ranges_in
@@ -44,7 +44,7 @@ class Sumstats:
     table: Table
     paths: list[str]
     columns: Columns
-    listing: Listing
+    listing: Variants
     values: PValues
     extent: Extent
     other_test: Bools
@@ -86,7 +86,7 @@ class Sumstats:
         mitochondrion = self.columns.format.mitochondrion
         if mitochondrion and genome.is_human:
             codes = np.where(codes == mitochondrion, MT, codes)
-        return Variants.under(genome, replace(self.listing, chromosomes=codes))
+        return replace(self.listing, chromosomes=codes).with_genome(genome)
 
     def why_not_one_degree_of_freedom(self) -> str | None:
         """Why the p-values are not those of two-sided tests on one, if there is a reason."""
@@ -146,7 +146,7 @@ class Cells:
         name = columns.header.quote(columns.p)
         return read_p_values(cells, columns.scale, name, self.chunk.where)
 
-    def listing(self, need_sites: bool) -> Listing:
+    def listing(self, need_sites: bool) -> Variants:
         """The rows' IDs and sites. A position that can't be read is an error if `need_sites`."""
         columns = self._columns
         ids = None if columns.id is None else self[columns.id]
@@ -154,13 +154,13 @@ class Cells:
         if columns.bounds is not None:
             return self._intervals(ids, chromosomes, columns.bounds, need_sites)
         if columns.position is None:
-            return listing_of(self.chunk.height, ids, chromosomes)
+            return variant_table(self.chunk.height, ids, chromosomes)
 
         own_positions = self._positions(self[columns.position], need_sites)
         if columns.kind.start_offset:
             shifted = own_positions + columns.kind.start_offset
             own_positions = np.where(own_positions < 0, own_positions, shifted)
-        return listing_of(self.chunk.height, ids, chromosomes, own_positions)
+        return variant_table(self.chunk.height, ids, chromosomes, own_positions)
 
     def _p_cells(self, skipped: Bools) -> pl.Series:
         p = self._columns.p_column
@@ -201,7 +201,7 @@ class Cells:
 
     def _intervals(
         self, ids: pl.Series | None, chromosomes: pl.Series | None, bounds: Bounds, need_sites: bool
-    ) -> Listing:
+    ) -> Variants:
         start_cells = self[bounds.start]
         end_cells = self[bounds.end]
         if bounds.in_one_cell:
@@ -220,7 +220,7 @@ class Cells:
         upper = np.maximum(starts, ends)
         # A window may be cut off at 0.
         starts = np.where(lower < 0, _NO_POSITION, np.maximum(lower, 1))
-        listing = listing_of(self.chunk.height, ids, chromosomes, starts)
+        listing = variant_table(self.chunk.height, ids, chromosomes, starts)
         return replace(listing, ends=np.maximum(upper, starts))
 
     def _positions(self, cells: pl.Series, need_sites: bool) -> Ints:

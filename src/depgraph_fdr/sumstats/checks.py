@@ -106,7 +106,7 @@ def check_file_order(sumstats: Sumstats, run: Run) -> None:
             "found. For genome order, name both with --chr-col and --pos-col; for genes or "
             "regions, give --start-col and --end-col."
         )
-    elif sumstats.listing.with_sites_from_ids().placed.any():
+    elif sumstats.listing.with_sites_from_ids().has_position.any():
         run.warn(
             "Rows were counted in file order, since few IDs hold a position. "
             "Check that it is the genome's."
@@ -115,7 +115,7 @@ def check_file_order(sumstats: Sumstats, run: Run) -> None:
 
 def check_repeats(sumstats: Sumstats, variants: Variants, testable: Bools, run: Run) -> None:
     """Note many rows at the same sites, and warn of rows that are copies of others."""
-    placed = variants.placed
+    placed = variants.has_position
     if not placed.all():
         testable = testable & (placed | variants.ids.is_not_null().to_numpy())
     rows, keys = _rows_that_share_a_key(variants, testable)
@@ -179,7 +179,7 @@ def _rows_that_share_a_key(variants: Variants, testable: Bools) -> tuple[Ints, I
     if not len(rows):
         return rows, rows
     keys = variants.own_sites(rows)
-    is_placed = variants.placed[rows]
+    is_placed = variants.has_position[rows]
     if not is_placed.all():
         keys = np.where(is_placed, keys, id_hashes(variants.ids.gather(rows)))
 
@@ -197,7 +197,7 @@ def _rows_beside_their_site(variants: Variants) -> Ints | None:
     codes = chromosomes[begins_chromosome]
     if len(codes) > _MOST_RUNS or len(set(codes.tolist())) < len(codes):
         return None
-    if not variants.placed.all():
+    if not variants.has_position.all():
         return None
     does_not_advance = (positions[1:] <= positions[:-1]) & ~begins_chromosome[1:]
     earlier = np.flatnonzero(does_not_advance)

@@ -15,7 +15,7 @@ from depgraph_fdr.files.dialect import MISSING, is_number, trimmed
 from depgraph_fdr.files.paths import expand_each_once
 from depgraph_fdr.files.tables import Chunk, Concatenation, Table, open_table
 from depgraph_fdr.genome.alleles import alleles_in
-from depgraph_fdr.genome.variants import Listing, concatenated
+from depgraph_fdr.genome.variants import Variants, concatenated
 from depgraph_fdr.options import ColumnOptions, PathLike
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.sumstats.candidates import SAMPLE_ROWS, Sample, evenly_spread, is_header
@@ -117,7 +117,7 @@ _TESTS_NAMED = 10
 class _Part:
     """What one chunk gives. The fields are those of `Sumstats`."""
 
-    listing: Listing
+    listing: Variants
     values: PValues
     extent: Extent
     other_test: Bools
