@@ -8,7 +8,7 @@ import pytest
 
 from depgraph_fdr import analyze
 from depgraph_fdr.files import streams
-from depgraph_fdr.report import line_endings, tables
+from depgraph_fdr.report import tables
 
 from helpers import read_table, write_table
 
@@ -51,14 +51,14 @@ def test_spliced_lines_equal_formatted_ones(keywords, study, tmp_path, monkeypat
     analyze(study, output="formatted.tsv", **keywords)
 
     spans = []
-    appended_to = line_endings.LineEndings.appended_to
+    appended_to = tables._LineEndings.appended_to
 
     def recording(endings, lines, span):
         spans.append(span)
         return appended_to(endings, lines, span)
 
-    monkeypatch.setattr(line_endings.LineEndings, "appended_to", recording)
-    monkeypatch.setattr(tables, "LEAST_ROWS_SPLICED", 0)
+    monkeypatch.setattr(tables._LineEndings, "appended_to", recording)
+    monkeypatch.setattr(tables, "_LEAST_ROWS_SPLICED", 0)
     monkeypatch.setattr(streams, "BLOCK_BYTES", 1 << 14)
     analyze(study, output="spliced.tsv", **keywords)
 

@@ -103,7 +103,8 @@ def _open_without_header(path: str, options: ColumnOptions, run: Run) -> Table:
     header = []
     for number, name in enumerate(names, 1):
         header.append(f"column_{number}" if name == "." else name)
-    return table.with_header(header)
+    table.header = header
+    return table
 
 
 # Read the columns that the analysis needs. The rest stay in the file until it is written.
