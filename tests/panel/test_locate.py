@@ -16,7 +16,6 @@ from depgraph_fdr import DepgraphError, analyze
 from depgraph_fdr.dependence.dependence import ReferenceFiles
 from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.options import ReferenceOptions
-from depgraph_fdr.panel import locate
 from depgraph_fdr.panel.locate import downloads_among
 from depgraph_fdr.runtime import Run
 
@@ -145,10 +144,6 @@ LOOK_ALIKES = {
     "a folder of VCFs": (high_coverage, "", "vcf"),
     "the prefix of VCFs": (high_coverage, "1kGP_high_coverage.chr", "vcf"),
     "BGEN": (bgen, "ukb_imp_v3.bgen", None),
-    "a zip": (archived(magma, "g1000_eur.zip"), "g1000_eur.zip", None),
-    "a zip, by its folder": (archived(pgen_zst, "all.zip"), "", None),
-    "a tarball": (archived(ldsc, "plinkfiles.tgz"), "plinkfiles.tgz", None),
-    "a tarball of ancestries": (archived(ieu, "1kg.v3.tar.gz"), "1kg.v3.tar.gz", None),
 }
 
 
@@ -237,13 +232,13 @@ def test_a_doubtful_list_is_left_to_the_user(copy, all_edges):
 
 
 @pytest.mark.parametrize(
-    ("lay_out", "typed"), [(pgen_zst, "all_hg38.pgen.zst"), (bgen, "ukb*.bgen")]
+    ("lay_out", "typed", "program"),
+    [(pgen_zst, "all_hg38.pgen.zst", "zstd"), (bgen, "ukb*.bgen", "plink2")],
 )
-def test_after_the_command_the_same_flags_run(lay_out, typed, copy, all_edges, monkeypatch):
-    monkeypatch.setattr(shutil, "which", lambda program: None)
+def test_after_the_command_the_same_flags_run(lay_out, typed, program, copy, all_edges):
     lay_out(copy)
     given = str(next(Path(FOLDER).glob(typed)))
-    with pytest.raises(DataError, match="  plink2 ") as refusal:
+    with pytest.raises(DataError, match=f"  {program} ") as refusal:
         edges_of(pfile=given)
     follow(str(refusal.value))
     assert edges_of(pfile=given) == all_edges
@@ -288,13 +283,19 @@ def test_which_names_are_one_panel(names, expected):
     assert [download.values for download in downloads] == expected
 
 
-def test_a_large_tarball_is_not_read_to_its_end(copy, all_edges, monkeypatch):
-    monkeypatch.setattr(locate, "_MOST_BYTES_SEARCHED", 1)
-    archived(ldsc, "large.tgz")(copy)
-    with pytest.raises(DataError) as refusal:
-        located(vcf="large.tgz")
-    assert follow(str(refusal.value)) == ["--bfile", f"./{FOLDER}/large"]
-    assert edges_of(bfile=f"./{FOLDER}/large") == all_edges
+@pytest.mark.parametrize(
+    ("lay_out", "name", "flag"),
+    [(magma, "eur.zip", "bfile"), (three_names, "eur.tar.gz", "pfile"), (ldsc, "eur.tgz", "bfile")],
+)
+def test_an_archive_runs_once_it_is_unpacked_as_told(lay_out, name, flag, copy, source, all_edges):
+    archived(lay_out, name)(copy)
+    givens = [(each, f"{FOLDER}/{name}") for each in FLAGS] + [(flag, FOLDER)]
+    messages = {
+        cli("run", source / "gwas.txt", f"--{f}={path}", code=1).stderr for f, path in givens
+    }
+    assert len(messages) == 1
+    follow(messages.pop())
+    assert edges_of(**{flag: f"{FOLDER}/eur"}) == all_edges
 
 
 @pytest.mark.parametrize("flag", FLAGS)
@@ -306,16 +307,11 @@ def test_an_npz_is_told_which_sources_are_read(flag, source, tmp_path):
 
 
 def test_downloads_that_hold_no_panel(copy):
-    archived(magma, "cut.zip")(copy)
-    cut = Path(FOLDER, "cut.zip")
-    cut.write_bytes(cut.read_bytes()[:200])
-    Path(FOLDER, "empty").mkdir()
-    with zipfile.ZipFile(Path(FOLDER, "other.zip"), "w") as archive:
-        archive.writestr("../outside.vcf", "")
+    Path(FOLDER, "empty").mkdir(parents=True)
+    Path(FOLDER, "page.zip").write_text("<html>Not found</html>")
     for given, message in [
-        ("cut.zip", "truncated or damaged archive"),
         ("empty", "a folder with nothing that --bfile reads"),
-        ("other.zip", "holds nothing that --bfile reads"),
+        ("page", "is damaged, or holds nothing that --bfile reads"),
     ]:
         with pytest.raises(DepgraphError, match=message):
             located(bfile=given)
