@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from fractions import Fraction
 from functools import cache
 
@@ -193,6 +194,85 @@ def leads(order, joined, p, alpha, m):
         if not any(joined(i, j) for j in chosen):
             chosen.append(i)
     return chosen[: max((r for r, i in enumerate(chosen, 1) if p[i] <= alpha * r / m), default=0)]
+
+
+class Shadows(ABC):
+    """Who shadows whom, on all tests and not only on BH's rejections. A subclass gives the data.
+
+    Attributes:
+        ranked: The tested rows, strongest first.
+        z: Each row's |z|.
+        lead_distance: In base pairs.
+        signal_distance: In base pairs, or None with no panel.
+        signal_z: What a stronger row must leave unexplained.
+    """
+
+    @abstractmethod
+    def on_one_chromosome(self, i, j): ...
+
+    @abstractmethod
+    def may_depend(self, i, j): ...
+
+    @abstractmethod
+    def are_neighbours(self, i, j):
+        """False where neighbours don't shadow."""
+
+    @abstractmethod
+    def distance(self, i, j):
+        """None if either has no position."""
+
+    @abstractmethod
+    def abs_r(self, i, j): ...
+
+    @abstractmethod
+    def samples(self, i, j): ...
+
+    def unexplained(self, i, j, r):
+        return (self.z[i] - r * self.z[j]) / math.sqrt(1 + self.z[j] ** 2 / self.samples(i, j))
+
+    def reason(self, i, j):
+        """How the stronger row j shadows i, or None."""
+        if not self.on_one_chromosome(i, j):
+            return None
+        if self.are_neighbours(i, j):
+            return "neighbour"
+        distance = self.distance(i, j)
+        if distance is None:
+            return None
+        if distance <= self.lead_distance:
+            return "near"
+        if self.signal_distance is None or distance > self.signal_distance:
+            return None
+        if self.unexplained(i, j, 0) < self.signal_z:
+            return "too weak"
+        if self.unexplained(i, j, self.abs_r(i, j)) < self.signal_z:
+            return "explained"
+        return None
+
+    def owner(self, i):
+        """The row that i belongs to directly. A peak is its own."""
+        stronger = self.ranked[: self.ranked.index(i)]
+        shadowing = [j for j in stronger if self.reason(i, j)]
+        neighbours = [j for j in shadowing if self.are_neighbours(i, j)]
+        if not shadowing:
+            return i
+        if neighbours:
+            return neighbours[0]
+        if self.signal_distance is None:
+            return shadowing[0]
+        # Of equals, max takes the first, which is the strongest.
+        return max(shadowing, key=lambda j: self.abs_r(i, j) * self.z[j])
+
+    def peak_of(self, i):
+        while self.owner(i) != i:
+            i = self.owner(i)
+        return i
+
+    def peak_problem(self, p):
+        """The p-values, by row, and the edges on which IndBH(3) gives the signals."""
+        of_peaks = {i: value if self.owner(i) == i else 1 for i, value in p.items()}
+        edges = [pair for pair in itertools.combinations(p, 2) if self.may_depend(*pair)]
+        return of_peaks, edges
 
 
 def tags(r2, threshold, window):

@@ -6,15 +6,14 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import pytest
 from scipy.special import ndtri
 
 from depgraph_fdr.arrays import equal_ranges, ranks
-from depgraph_fdr.fdr import signals as comparisons
-from depgraph_fdr.fdr import signals as peaks
-from depgraph_fdr.fdr import signals as strongest
+from depgraph_fdr.fdr import signals
 from depgraph_fdr.fdr.methods import SIGNALS, reject
 from depgraph_fdr.fdr.problem import Problem
 from depgraph_fdr.fdr.signals import (
@@ -26,10 +25,11 @@ from depgraph_fdr.fdr.signals import (
     find_peaks,
     shadow_of,
 )
+from depgraph_fdr.graph import graph as graph_module
 from depgraph_fdr.graph.graph import ANY_BLOCK, Graph
 from depgraph_fdr.runtime import Deadline, OutOfTime
 
-from twins import Twin
+from twins import Shadows, Twin
 
 WIDEST_ALPHA = Fraction(1, 2)
 NO_CHROMOSOME = -1
@@ -49,8 +49,8 @@ class MatrixCorrelations:
 
 
 @dataclass
-class Study:
-    """Every test of a made-up study, with the definition of signals as its methods."""
+class Study(Shadows):
+    """Every test of a made-up study."""
 
     p: list  # fractions, after weighting
     z: np.ndarray
@@ -68,65 +68,35 @@ class Study:
     def rows(self):
         return range(len(self.p))
 
-    def strength_order(self, i):
-        return self.p[i], self.codes[i], self.positions[i], i
+    @cached_property
+    def ranked(self):
+        return sorted(self.rows, key=lambda i: (self.p[i], self.codes[i], self.positions[i], i))
 
-    def distance(self, i, j):
-        if not self.positions[i] or not self.positions[j]:
-            return None
-        return abs(self.positions[i] - self.positions[j])
-
-    def unexplained(self, i, j, r):
-        n = min(self.sample_counts[i], self.sample_counts[j])
-        return (self.z[i] - r * self.z[j]) / math.sqrt(1 + self.z[j] ** 2 / n)
-
-    def reason(self, i, j):
-        """How j shadows i, or None."""
-        if self.codes[i] != self.codes[j] or self.strength_order(j) >= self.strength_order(i):
-            return None
-        if self.neighbours_shadow and self.joined[i, j]:
-            return Reason.NEIGHBOUR
-        distance = self.distance(i, j)
-        if distance is None:
-            return None
-        if distance <= self.lead_distance:
-            return Reason.NEAR
-        if self.signal_distance is None or distance > self.signal_distance:
-            return None
-        if self.unexplained(i, j, 0) < self.signal_z:
-            return Reason.TOO_WEAK
-        if self.unexplained(i, j, self.r[i, j]) < self.signal_z:
-            return Reason.EXPLAINED
-        return None
-
-    def owner(self, i):
-        """A peak is its own."""
-        shadowers = [j for j in self.rows if self.reason(i, j)]
-        shadowers.sort(key=self.strength_order)
-        neighbours = [j for j in shadowers if self.reason(i, j) == Reason.NEIGHBOUR]
-        if not shadowers:
-            return i
-        if neighbours:
-            return neighbours[0]
-        if self.signal_distance is None:
-            return shadowers[0]
-        return max(shadowers, key=lambda j: self.r[i, j] * self.z[j])
-
-    def peak(self, i):
-        while self.owner(i) != i:
-            i = self.owner(i)
-        return i
+    def on_one_chromosome(self, i, j):
+        return self.codes[i] == self.codes[j]
 
     def may_depend(self, i, j):
         first = BLOCK_OF_CODE[self.codes[i]]
         second = BLOCK_OF_CODE[self.codes[j]]
         return first == second or ANY_BLOCK in (first, second)
 
+    def are_neighbours(self, i, j):
+        return self.neighbours_shadow and self.joined[i, j]
+
+    def distance(self, i, j):
+        if not self.positions[i] or not self.positions[j]:
+            return None
+        return abs(self.positions[i] - self.positions[j])
+
+    def abs_r(self, i, j):
+        return self.r[i, j]
+
+    def samples(self, i, j):
+        return min(self.sample_counts[i], self.sample_counts[j])
+
     def signals(self, alpha):
-        new_p = tuple(self.p[i] if self.owner(i) == i else 1 for i in self.rows)
-        edges = [pair for pair in itertools.combinations(self.rows, 2) if self.may_depend(*pair)]
-        rejected = Twin(len(self.p), edges, alpha).indbh(new_p, 3)
-        return sorted(rejected, key=self.strength_order)
+        p, edges = self.peak_problem(dict(enumerate(self.p)))
+        return Twin(len(p), edges, alpha).indbh(tuple(p.values()), 3)
 
 
 def random_study(seed, size, codes):
@@ -166,7 +136,7 @@ def bh_rows(study):
 def inputs_of(study, rows):
     """The candidates and the rule, for these rows of the study."""
     among_rows = np.ix_(rows, rows)
-    strongest_first = sorted(rows, key=study.strength_order)
+    strongest_first = sorted(rows, key=study.ranked.index)
     codes = study.codes[rows]
     candidates = Candidates(
         graph=Graph.from_edges(len(rows), *np.nonzero(study.joined[among_rows])),
@@ -199,10 +169,10 @@ def one_chromosome(z, positions):
 @pytest.fixture
 def tiny_batches(monkeypatch):
     """So that small studies cross the bounds of every batch."""
-    monkeypatch.setattr(comparisons, "MOST_VERTICES", 3)
-    monkeypatch.setattr(comparisons, "MOST_RIVALS", 4)
-    monkeypatch.setattr(peaks, "_FIRST_RIVALS", 1)
-    monkeypatch.setattr(strongest, "_RUNS_AT_ONCE", 5)
+    monkeypatch.setattr(signals, "_MOST_VERTICES", 3)
+    monkeypatch.setattr(signals, "_MOST_RIVALS", 4)
+    monkeypatch.setattr(signals, "_FIRST_RIVALS", 1)
+    monkeypatch.setattr(graph_module, "_RUNS_AT_ONCE", 5)
 
 
 def test_signals_equal_their_twin_at_each_alpha_from_one_set_of_peaks():
@@ -214,10 +184,10 @@ def test_signals_equal_their_twin_at_each_alpha_from_one_set_of_peaks():
         found_peaks = find_peaks(candidates, rule, Deadline())
         p = np.array(study.p, float)[rows]
         for alpha in (WIDEST_ALPHA, WIDEST_ALPHA / 2):
-            signals = signals_of(found_peaks, p, len(study.p), float(alpha))
-            assert sorted(rows[signals]) == sorted(study.signals(alpha)), seed
-            outcomes["beyond Bonferroni"] += (p[signals] > 1.01 * alpha / len(study.p)).any()
-            outcomes["peak left out"] += len(signals) < len(found_peaks.vertices)
+            found = signals_of(found_peaks, p, len(study.p), float(alpha))
+            assert sorted(rows[found]) == sorted(study.signals(alpha)), seed
+            outcomes["beyond Bonferroni"] += (p[found] > 1.01 * alpha / len(study.p)).any()
+            outcomes["peak left out"] += len(found) < len(found_peaks.vertices)
     assert min(outcomes.values()) > 10
 
 
@@ -234,7 +204,7 @@ def test_peaks_extents_and_reasons_equal_their_twin(codes, tiny_batches):
         owners = [study.owner(row) for row in rows]
         assert set(rows[found_peaks.vertices]) == set(rows[rows == owners]), seed
         assert rows[extents.owners].tolist() == owners, seed
-        assert rows[extents.peaks].tolist() == [study.peak(row) for row in rows], seed
+        assert rows[extents.peaks].tolist() == [study.peak_of(row) for row in rows], seed
 
         for vertex, (row, owner) in enumerate(zip(rows, owners, strict=True)):
             shadow = shadow_of(candidates, rule, found_peaks, vertex, Deadline())
@@ -243,7 +213,7 @@ def test_peaks_extents_and_reasons_equal_their_twin(codes, tiny_batches):
                 continue
             reasons_seen.add(shadow.reason)
             assert rows[shadow.owner] == owner
-            assert shadow.reason == study.reason(row, owner)
+            assert shadow.reason.value == study.reason(row, owner)
             assert shadow.distance == study.distance(row, owner)
             if rule.panel is None or shadow.distance is None:
                 assert shadow.r is None
@@ -299,7 +269,7 @@ def test_the_search_for_an_owner_ends_when_no_weaker_rival_could_explain_more():
     found_peaks = find_peaks(candidates, rule, Deadline())
     correlations.pairs_asked = 0
     assert set(find_extents(candidates, rule, found_peaks, Deadline()).owners) == {0}
-    assert correlations.pairs_asked <= 1999 * comparisons.MOST_RIVALS
+    assert correlations.pairs_asked <= 1999 * signals._MOST_RIVALS
 
 
 def test_weak_vertices_need_no_r_and_explained_ones_only_the_strongest_rivals():

@@ -1,13 +1,12 @@
-"""Procedures that use no graph.
+"""BH and the other procedures that use no graph, adjusted p-values, and BH's worst case.
 
-Each takes p-values, with NaN for what was not tested, the number m of all tests, and alpha.
-It returns its rejections as sorted indices into the p-values.
+Each procedure takes p-values, with NaN for what was not tested, the number m of all tests, and
+alpha. It returns its rejections as sorted indices into the p-values.
 """
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,13 +16,18 @@ from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.levels import TOLERANCE, harmonic, step_up_count, to_levels
 from depgraph_fdr.runtime import Deadline
 
+_AT_ONCE = 1 << 17  # p-values; few enough that temporary arrays stay in the processor's cache
+_MOST_BUCKETS = 1 << 21  # 8 MB
+
 
 def bh(p: Floats, m: int, alpha: float) -> Ints:
+    """Benjamini and Hochberg's step-up procedure."""
     rows, levels = _levels_up_to_alpha(p, m, alpha)
     return rows[levels <= step_up_count(levels)]
 
 
 def by(p: Floats, m: int, alpha: float) -> Ints:
+    """Benjamini and Yekutieli's correction of BH for any dependence."""
     return bh(p, m, alpha / harmonic(max(m, 1)))
 
 
@@ -54,44 +58,29 @@ def _levels_up_to_alpha(p: Floats, m: int, alpha: float) -> tuple[Ints, Ints]:
 # BH-adjusted p-values.
 
 
-_AT_ONCE = 1 << 17  # p-values; few enough that temporary arrays stay in the processor's cache
-_MOST_BUCKETS = 1 << 21  # 8 MB
-
-
-class _Steps(NamedTuple):
-    """From the p-value starts[i] up to the next start, the adjusted value is values[i].
-
-    The last step starts at infinity, so that every p-value's step has one after it.
-    """
-
-    starts: Floats
-    values: Floats
-
-
 class AdjustedBH:
-    """A step function of p, which has far fewer steps than there are tests."""
+    """BH's adjusted p-value as a step function of p, with far fewer steps than there are tests.
+
+    Attributes:
+        values: The adjusted value of each step. The last is NaN.
+    """
 
     def __init__(self, p: Floats, m: int) -> None:
         """`p` is NaN for a row that is not tested, and `m` is the number of tests."""
-        self._steps = _adjustment_steps(_sorted_without_nan(p), m)
+        self._starts, self.values = _adjustment_steps(p, m)
 
         # A binary search for every row would cost more than writing the row. So 0 to 1 is cut
         # into equal buckets, two to four for each step, and each knows the step at its start.
         # Their number is a power of two, so that no rounding puts a p-value in the wrong one.
-        wanted_buckets = 2 ** (len(self._steps.starts).bit_length() + 1)
+        wanted_buckets = 2 ** (len(self._starts).bit_length() + 1)
         self._bucket_count = min(wanted_buckets, _MOST_BUCKETS)
         bucket_starts = np.arange(self._bucket_count + 1) / self._bucket_count
-        steps = self._steps.starts.searchsorted(bucket_starts, "right") - 1
+        steps = self._starts.searchsorted(bucket_starts, "right") - 1
         self._step_by_bucket = np.maximum(steps, 0).astype(np.int32)
 
     def __call__(self, p: Floats) -> Floats:
         """The adjusted values of p-values that are among the tests. NaN stays NaN."""
         return self.values.take(self.steps_of(p))
-
-    @property
-    def values(self) -> Floats:
-        """The adjusted value of each step. The last is NaN."""
-        return self._steps.values
 
     def steps_of(self, p: Floats) -> Ints:
         """For each of these p-values, its index into `values`."""
@@ -100,7 +89,7 @@ class AdjustedBH:
         if missing.all():
             return np.full(len(p), last_step, np.int32)
         known = np.where(missing, 0, p)
-        starts = self._steps.starts
+        starts = self._starts
         buckets = (known * self._bucket_count).astype(np.int64)
         step = self._step_by_bucket.take(buckets)
 
@@ -113,15 +102,16 @@ class AdjustedBH:
         return step
 
 
-def _sorted_without_nan(p: Floats) -> Floats:
+def _adjustment_steps(p: Floats, m: int) -> tuple[Floats, Floats]:
+    """The p-value at which each step starts, and the step's adjusted value.
+
+    The adjusted value of a p-value is the least p * m / rank at its own rank or a later one.
+    The last step starts at infinity, so that every p-value's step has one after it.
+    """
     # On some processors numpy sorts far more slowly than polars, which also puts NaN last.
     ordered = pl.Series(p).sort().to_numpy()
-    tested_count = ordered.searchsorted(np.inf)
-    return ordered[:tested_count]
+    ordered = ordered[: ordered.searchsorted(np.inf)]
 
-
-def _adjustment_steps(ordered: Floats, m: int) -> _Steps:
-    """The adjusted value of a p-value is the least p * m / rank at its own rank or a later one."""
     # The parts are made from the largest p-values down, and turned round at the end.
     starts = [np.array([np.inf])]
     values = [np.array([np.nan])]
@@ -135,7 +125,7 @@ def _adjustment_steps(ordered: Floats, m: int) -> _Steps:
         begins_step = first_of_each(adjusted)
         starts.append(part[begins_step])
         values.append(adjusted[begins_step])
-    return _Steps(np.concatenate(starts[::-1]), np.concatenate(values[::-1]))
+    return np.concatenate(starts[::-1]), np.concatenate(values[::-1])
 
 
 # Bounds on the worst FDR that plain BH can have under a graph, and BYgraph, which inverts one.

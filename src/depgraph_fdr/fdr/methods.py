@@ -1,4 +1,7 @@
-"""The table of methods: what each needs, does and guarantees. No other file tests their names."""
+"""The methods: what each needs, does and guarantees, and how one is run on a problem.
+
+`FAMILIES`, at the end, is the table of them all. No other file tests their names.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -20,143 +23,20 @@ from depgraph_fdr.levels import harmonic
 from depgraph_fdr.options import NameList, check_alpha, require
 from depgraph_fdr.runtime import OutOfWork, Whereabouts
 
-# What each family of methods does with a problem. `methods.py` lists them.
-#
-# A rule takes a problem and the method's k, and returns the rows that it rejects.
+# For what nobody asked to wait for, in the units of Deadline.check: a few seconds.
+MODEST_WORK = 6.0
+GRID_DESCRIPTION = "one significant digit, from 1e-8 up to alpha"
 
+_GRID = tuple(float(f"{digit}e{power}") for power in range(-8, 0) for digit in range(1, 10))
+_EXACT_UP_TO = 100  # rejections of BH, for q-values; the alphas to try grow with their square
+_UPPER_BOUND_ITERATE = 4  # later iterates cost much more, and seldom lower the bound
+_HALVINGS = 24  # about seven digits of a threshold
+_NUMBERED_NAME = re.compile(r"(?P<family>[a-z-]+)(?P<k>[1-9][0-9]{0,8})")
+_COMPARED_BY_DEFAULT = ("bh", "by")
+_COMPARED_ON_A_GRAPH = ("bh", "by", "indbh1")
 
-Rule = Callable[[Problem, int], Ints]
-Classical = Callable[[Floats, int, float], Ints]  # from p, m and alpha to the rejections
-
-
-def without_graph(procedure: Classical) -> Rule:
-    """The rule of a classical procedure that rejects nothing outside BH's rejections."""
-    return partial(_reject_among_vertices, procedure)  # a closure could not go to another process
-
-
-def _reject_among_vertices(procedure: Classical, problem: Problem, _k: int) -> Ints:
-    # Looking at the vertices alone spares a pass over all p-values.
-    chosen = procedure(problem.p[problem.vertices], problem.m, problem.alpha)
-    return problem.vertices[chosen]
-
-
-def reject_by_bygraph(problem: Problem, _k: int) -> Ints:
-    assert problem.shape is not None
-    return bh(problem.p, problem.m, problem.shape.bygraph_alpha(problem.alpha))
-
-
-def reject_by_solver(problem: Problem, k: int) -> Ints:
-    """IndBH(k). The solver takes its two limits for very large k."""
-    return problem.vertices[problem.solver.indbh(k)]
-
-
-def reject_by_pruned_su(problem: Problem, _k: int) -> Ints:
-    return problem.vertices[su_pruned(problem.solver, problem.seed)]
-
-
-def reject_by_calibration(problem: Problem, k: int) -> Ints:
-    scaled_p = problem.p[problem.vertices] * problem.m / problem.alpha
-    return problem.vertices[calibrated(problem.solver, k, scaled_p)]
-
-
-# What is known of a rule's answer when it has been stopped early.
-
-
-def no_bounds(problem: Problem, _k: int) -> Bounds:
-    size = len(problem.vertices)
-    return Bounds(proven=np.zeros(size, bool), possible=np.ones(size, bool))
-
-
-def solver_bounds(problem: Problem, k: int) -> Bounds:
-    return problem.solver.known(k)
-
-
-def calibration_bounds(problem: Problem, k: int) -> Bounds:
-    """Calibrating IndBH(k) rejects all that IndBH(k + 1) does."""
-    proven = solver_bounds(problem, k + 1).proven
-    return Bounds(proven, possible=np.ones(len(proven), bool))
-
-
-# The largest p-value at which a method would reject one row, all others being as they are.
-#
-# Each takes a problem, the method's k and the row. The problem's graph must hold all that BH
-# rejects once that row's p is 0.
-
-
-Threshold = Callable[[Problem, int, int], float | None]
-
-_HALVINGS = 24  # about seven digits
-
-
-def no_threshold(_problem: Problem, _k: int, _row: int) -> None:
-    """For a method that is random, or whose rejections don't end at one p-value."""
-    return None
-
-
-def bonferroni_threshold(problem: Problem, _k: int, _row: int) -> float:
-    return problem.alpha / problem.m
-
-
-def bh_threshold(problem: Problem, _k: int, row: int) -> float:
-    return _step_up_threshold(problem, row, problem.alpha)
-
-
-def by_threshold(problem: Problem, _k: int, row: int) -> float:
-    return _step_up_threshold(problem, row, problem.alpha / harmonic(problem.m))
-
-
-def bygraph_threshold(problem: Problem, _k: int, row: int) -> float:
-    assert problem.shape is not None
-    return _step_up_threshold(problem, row, problem.shape.bygraph_alpha(problem.alpha))
-
-
-def indbh_threshold(problem: Problem, k: int, row: int) -> float:
-    vertex = int(np.flatnonzero(problem.vertices == row)[0])
-    return problem.alpha * problem.solver.threshold(k, vertex) / problem.m
-
-
-def lead_threshold(problem: Problem, _k: int, row: int) -> float:
-    """A lead must pass BH among the leads, and come before every lead that it is joined to."""
-    clumping = problem.lead_clumping
-    if np.isnan(clumping.p[row]):  # it is no tag
-        return 0.0
-    graph = clumping.graph
-    spacing = clumping.spacing
-    p_by_vertex = clumping.p[clumping.rows]
-    vertex = np.flatnonzero(clumping.rows == row)
-    others = clumping.ranked[clumping.ranked != vertex]
-
-    leads_if_first = clump(np.append(vertex, others), graph, spacing)
-    p_if_first = np.append(0, p_by_vertex[leads_if_first[1:]])
-    count = len(bh(p_if_first, clumping.m, problem.alpha))
-    passing = problem.alpha * count / clumping.m
-
-    leads_without_it = clump(others, graph, spacing)
-    _, joined = joined_to(vertex, graph, spacing)
-    rivals = np.intersect1d(leads_without_it, joined)
-    return float(p_by_vertex[rivals].min(initial=passing))
-
-
-def threshold_by_bisection(problem: Problem, row: int, reject: Callable[[Problem], Ints]) -> float:
-    """For any monotone procedure `reject` that rejects no more than BH."""
-    p = problem.p.copy()
-    passing = 0.0
-    failing = _step_up_threshold(problem, row, problem.alpha)
-    for _ in range(_HALVINGS):
-        middle = (passing + failing) / 2
-        p[row] = middle
-        if row in reject(replace(problem, p=p).narrowed()):
-            passing = middle
-        else:
-            failing = middle
-    return failing
-
-
-def _step_up_threshold(problem: Problem, row: int, alpha: float) -> float:
-    """BH's threshold at this alpha, once the row's p is 0."""
-    p = problem.p.copy()
-    p[row] = 0
-    return alpha * len(bh(p, problem.m, alpha)) / problem.m
+_Rule = Callable[[Problem, int], Ints]
+_Classical = Callable[[Floats, int, float], Ints]  # from p, m and alpha to the rejections
 
 
 class Guarantee(Enum):
@@ -197,7 +77,7 @@ class Family:
 
     Attributes:
         label: Its name for people, where {k} stands for K.
-        rule: Finds the rejections.
+        rule: Finds the rejected rows.
         threshold: Finds one row's threshold for `explain`. By default, bisection does.
         bounds: Gives what is known of the rejections if the rule is stopped early.
         k: Passed to those three. If the family `is_numbered`, a name such as indbh3 gives it.
@@ -208,9 +88,9 @@ class Family:
 
     label: str
     guarantee: Guarantee
-    rule: Rule
-    threshold: Threshold | None = None
-    bounds: Callable[[Problem, int], Bounds] = no_bounds
+    rule: _Rule
+    threshold: Callable[[Problem, int, int], float | None] | None = None
+    bounds: Callable[[Problem, int], Bounds] | None = None
     needs: Needs = Needs.NO_GRAPH
     counts: Counts = Counts.ROWS
     k: int = 0
@@ -221,113 +101,10 @@ class Family:
     takes_weights: bool = False
 
 
-FAMILIES = {
-    "bh": Family(
-        "BH",
-        Guarantee.INDEPENDENCE,
-        without_graph(bh),
-        bh_threshold,
-        takes_weights=True,
-    ),
-    "by": Family(
-        "BY",
-        Guarantee.ALWAYS,
-        without_graph(by),
-        by_threshold,
-        takes_weights=True,
-    ),
-    "bonferroni": Family(
-        "Bonferroni",
-        Guarantee.ALWAYS,
-        without_graph(bonferroni),
-        bonferroni_threshold,
-        takes_weights=True,
-    ),
-    "bh-stepdown": Family("Step-down BH", Guarantee.INDEPENDENCE, without_graph(bh_stepdown)),
-    "ebh": Family("e-BH", Guarantee.ALWAYS, without_graph(ebh)),
-    "bygraph": Family(
-        "BYgraph",
-        Guarantee.NONE,
-        reject_by_bygraph,
-        bygraph_threshold,
-        needs=Needs.WHOLE_GRAPH,
-    ),
-    "indbh": Family(
-        "IndBH({k})",
-        Guarantee.GRAPH,
-        reject_by_solver,
-        indbh_threshold,
-        solver_bounds,
-        needs=Needs.GRAPH,
-        k=1,
-        is_numbered=True,
-        is_adapted=True,
-        is_indbh=True,
-        takes_weights=True,
-    ),
-    "indbh-inf": Family(
-        "IndBH(∞)",
-        Guarantee.GRAPH,
-        reject_by_solver,
-        bounds=solver_bounds,
-        needs=Needs.GRAPH,
-        k=STEP_UP_LIMIT,
-        is_adapted=True,
-        takes_weights=True,
-    ),
-    "su": Family(
-        "SU",
-        Guarantee.GRAPH,
-        reject_by_solver,
-        bounds=solver_bounds,
-        needs=Needs.GRAPH,
-        k=STEP_DOWN_LIMIT,
-        is_adapted=True,
-        takes_weights=True,
-    ),
-    "su-pruned": Family(
-        "Pruned SU",
-        Guarantee.GRAPH,
-        reject_by_pruned_su,
-        no_threshold,
-        needs=Needs.GRAPH,
-        is_random=True,
-    ),
-    "calibrated": Family(
-        "Calibrated IndBH({k})",
-        Guarantee.GRAPH,
-        reject_by_calibration,
-        bounds=calibration_bounds,
-        needs=Needs.GRAPH,
-        k=3,
-        is_numbered=True,
-    ),
-    "leads": Family(
-        "BH on leads",
-        Guarantee.GRAPH,
-        without_graph(bh),
-        lead_threshold,
-        needs=Needs.GRAPH,
-        counts=Counts.LEADS,
-        takes_weights=True,
-    ),
-    "signals": Family(
-        "IndBH({k}) on peaks",
-        Guarantee.CHROMOSOMES,
-        reject_by_solver,
-        no_threshold,
-        solver_bounds,
-        counts=Counts.SIGNALS,
-        k=SIGNAL_ITERATE,
-        is_indbh=True,
-        takes_weights=True,
-    ),
-}
-_NUMBERED_NAME = re.compile(r"(?P<family>[a-z-]+)(?P<k>[1-9][0-9]{0,8})")
-
-
 @dataclass(frozen=True)
 class Method:
+    """A family with its k, under the name that the user gave."""
+
     name: str
     family: Family
     k: int
@@ -394,22 +171,12 @@ def _names(wanted: Callable[[Family], bool]) -> str:
     return ", ".join(names)
 
 
-BH = Method.parse("bh")
-INDBH = Method.parse("indbh1")
-LEADS = Method.parse("leads")
-SIGNALS = Method.parse("signals")
-
-
-# Which procedures are run, and at which alphas.
-
-
-_COMPARED_BY_DEFAULT = ("bh", "by")
-_COMPARED_ON_A_GRAPH = ("bh", "by", "indbh1")
-
-
 @dataclass(frozen=True, kw_only=True)
 class ProcedureOptions:
-    """`has_graph` is no flag: it says whether the run has a graph, for the default `compare`."""
+    """Which methods are run, and at which alphas.
+
+    `has_graph` is no flag: it says whether the run has a graph, for the default `compare`.
+    """
 
     alpha: float = 0.05
     method: str = "indbh3"
@@ -478,12 +245,7 @@ class ProcedureOptions:
         return any(method.family.is_random for method in self.methods)
 
 
-# Run a method on a problem: exactly, or as far as a limit allows.
-
-
-# For what nobody asked to wait for, in the units of Deadline.check: a few seconds.
-MODEST_WORK = 6.0
-_UPPER_BOUND_ITERATE = 4  # later iterates cost much more, and seldom lower the bound
+# Running a method: exactly, or as far as a limit allows.
 
 
 def reject(problem: Problem, method: Method) -> Ints:
@@ -499,10 +261,10 @@ def reject_among(problem: Problem, method: Method, rows: Ints) -> Ints:
     """Those of these rows that the method rejects. IndBH(k) need not settle the others."""
     if not method.family.is_indbh:
         return rows[np.isin(rows, reject(problem, method))]
-    return indbh_among(method.own_problem(problem), method, rows)
+    return _indbh_among(method.own_problem(problem), method, rows)
 
 
-def indbh_among(problem: Problem, method: Method, rows: Ints) -> Ints:
+def _indbh_among(problem: Problem, method: Method, rows: Ints) -> Ints:
     """Those of these rows that IndBH(method.k) rejects on this very problem."""
     wanted = np.isin(problem.vertices, rows)
     if not wanted.any():
@@ -543,17 +305,18 @@ def upper_bound(problem: Problem) -> int:
     return int(problem.solver.upper_iterate(_UPPER_BOUND_ITERATE).sum())
 
 
-def threshold(problem: Problem, method: Method, row: int) -> float | None:
-    """The largest p at which the method would reject this row; see `thresholds.py`."""
-    if method.family.threshold is not None:
-        return method.family.threshold(problem, method.k, row)
-    return threshold_by_bisection(problem, row, partial(reject, method=method))
-
-
 def _answer_so_far(problem: Problem, method: Method) -> Answer:
-    bounds = method.family.bounds(problem, method.k)
+    bounds = _known(problem, method)
     undecided = bounds.possible & ~bounds.proven
     return Answer(problem.vertices[bounds.proven], problem.vertices[undecided])
+
+
+def _known(problem: Problem, method: Method) -> Bounds:
+    """What the work so far proves of the method's rejections, and what it leaves possible."""
+    if method.family.bounds is not None:
+        return method.family.bounds(problem, method.k)
+    size = len(problem.vertices)
+    return Bounds(proven=np.zeros(size, bool), possible=np.ones(size, bool))
 
 
 @contextmanager
@@ -561,7 +324,7 @@ def _named_if_slow(problem: Problem, method: Method) -> Iterator[None]:
     """Within this, word of a delay or of the time limit names the method and its progress."""
 
     def note(whereabouts: Whereabouts) -> None:
-        bounds = method.family.bounds(problem, method.k)
+        bounds = _known(problem, method)
         whereabouts.method = method.name
         whereabouts.bounds = (int(bounds.proven.sum()), int(bounds.possible.sum()))
         if problem.main_alpha not in (None, problem.alpha):
@@ -574,12 +337,7 @@ def _named_if_slow(problem: Problem, method: Method) -> Iterator[None]:
         yield
 
 
-# The smallest alpha at which IndBH(k) rejects each row. Rejections only grow with alpha.
-
-
-EXACT_UP_TO = 100  # rejections of BH; the alphas to try grow with their square
-GRID_DESCRIPTION = "one significant digit, from 1e-8 up to alpha"
-_GRID = tuple(float(f"{digit}e{power}") for power in range(-8, 0) for digit in range(1, 10))
+# q-values and thresholds.
 
 
 @dataclass(frozen=True)
@@ -590,10 +348,13 @@ class QValues:
 
 
 def q_values(problem: Problem, method: Method, also: tuple[float, ...] = ()) -> QValues:
-    """Exact for few rejections; else rounded up to the grid, or to one of the alphas `also`."""
+    """The smallest alpha at which IndBH(k) rejects each row. Rejections only grow with alpha.
+
+    It is exact for few rejections, and else rounded up to the grid or to one of the alphas `also`.
+    """
     rows = np.sort(reject(problem, method))
     problem = method.own_problem(problem)
-    exact = len(problem.vertices) <= EXACT_UP_TO
+    exact = len(problem.vertices) <= _EXACT_UP_TO
     alphas = _breakpoints(problem) if exact else np.array([*_GRID, *also])
     alphas = np.unique(alphas[(alphas > 0) & (alphas < problem.alpha)])
     alphas = np.append(alphas, problem.alpha)
@@ -606,7 +367,7 @@ def q_values(problem: Problem, method: Method, also: tuple[float, ...] = ()) -> 
             return
         middle = (low + high) // 2
         at_middle = at_high.warm_at(float(alphas[middle]))
-        rejected = indbh_among(at_middle, method, rows[pending])
+        rejected = _indbh_among(at_middle, method, rows[pending])
         is_rejected = np.isin(rows[pending], rejected)
         bisect(at_middle, pending[is_rejected], low, middle)
         bisect(at_high, pending[~is_rejected], middle + 1, high)
@@ -621,3 +382,219 @@ def _breakpoints(problem: Problem) -> Floats:
     p = problem.p[problem.vertices]
     levels = np.arange(1, len(p) + 1)
     return (p[:, None] * problem.m / levels).ravel()
+
+
+def threshold(problem: Problem, method: Method, row: int) -> float | None:
+    """The largest p at which the method would reject this row, all others being as they are.
+
+    The problem's graph must hold all that BH rejects once that row's p is 0.
+    """
+    if method.family.threshold is not None:
+        return method.family.threshold(problem, method.k, row)
+
+    # Bisection serves any monotone procedure that rejects no more than BH.
+    p = problem.p.copy()
+    passing = 0.0
+    failing = _step_up_threshold(problem, row, problem.alpha)
+    for _ in range(_HALVINGS):
+        middle = (passing + failing) / 2
+        p[row] = middle
+        if row in reject(replace(problem, p=p).narrowed(), method):
+            passing = middle
+        else:
+            failing = middle
+    return failing
+
+
+def _no_threshold(_problem: Problem, _k: int, _row: int) -> None:
+    """For a method that is random, or whose rejections don't end at one p-value."""
+    return None
+
+
+def _bonferroni_threshold(problem: Problem, _k: int, _row: int) -> float:
+    return problem.alpha / problem.m
+
+
+def _bh_threshold(problem: Problem, _k: int, row: int) -> float:
+    return _step_up_threshold(problem, row, problem.alpha)
+
+
+def _by_threshold(problem: Problem, _k: int, row: int) -> float:
+    return _step_up_threshold(problem, row, problem.alpha / harmonic(problem.m))
+
+
+def _bygraph_threshold(problem: Problem, _k: int, row: int) -> float:
+    assert problem.shape is not None
+    return _step_up_threshold(problem, row, problem.shape.bygraph_alpha(problem.alpha))
+
+
+def _step_up_threshold(problem: Problem, row: int, alpha: float) -> float:
+    """BH's threshold at this alpha, once the row's p is 0."""
+    p = problem.p.copy()
+    p[row] = 0
+    return alpha * len(bh(p, problem.m, alpha)) / problem.m
+
+
+def _indbh_threshold(problem: Problem, k: int, row: int) -> float:
+    vertex = int(np.flatnonzero(problem.vertices == row)[0])
+    return problem.alpha * problem.solver.threshold(k, vertex) / problem.m
+
+
+def _lead_threshold(problem: Problem, _k: int, row: int) -> float:
+    """A lead must pass BH among the leads, and come before every lead that it is joined to."""
+    clumping = problem.lead_clumping
+    if np.isnan(clumping.p[row]):  # it is no tag
+        return 0.0
+    graph = clumping.graph
+    spacing = clumping.spacing
+    p_by_vertex = clumping.p[clumping.rows]
+    vertex = np.flatnonzero(clumping.rows == row)
+    others = clumping.ranked[clumping.ranked != vertex]
+
+    leads_if_first = clump(np.append(vertex, others), graph, spacing)
+    p_if_first = np.append(0, p_by_vertex[leads_if_first[1:]])
+    count = len(bh(p_if_first, clumping.m, problem.alpha))
+    passing = problem.alpha * count / clumping.m
+
+    leads_without_it = clump(others, graph, spacing)
+    _, joined = joined_to(vertex, graph, spacing)
+    rivals = np.intersect1d(leads_without_it, joined)
+    return float(p_by_vertex[rivals].min(initial=passing))
+
+
+# The rules and bounds of the methods, and their table.
+
+
+def _without_graph(procedure: _Classical) -> _Rule:
+    """The rule of a classical procedure that rejects nothing outside BH's rejections."""
+    return partial(_reject_among_vertices, procedure)  # a closure could not go to another process
+
+
+def _reject_among_vertices(procedure: _Classical, problem: Problem, _k: int) -> Ints:
+    # Looking at the vertices alone spares a pass over all p-values.
+    chosen = procedure(problem.p[problem.vertices], problem.m, problem.alpha)
+    return problem.vertices[chosen]
+
+
+def _reject_by_bygraph(problem: Problem, _k: int) -> Ints:
+    assert problem.shape is not None
+    return bh(problem.p, problem.m, problem.shape.bygraph_alpha(problem.alpha))
+
+
+def _reject_by_solver(problem: Problem, k: int) -> Ints:
+    """IndBH(k). The solver takes its two limits for very large k."""
+    return problem.vertices[problem.solver.indbh(k)]
+
+
+def _reject_by_pruned_su(problem: Problem, _k: int) -> Ints:
+    return problem.vertices[su_pruned(problem.solver, problem.seed)]
+
+
+def _reject_by_calibration(problem: Problem, k: int) -> Ints:
+    scaled_p = problem.p[problem.vertices] * problem.m / problem.alpha
+    return problem.vertices[calibrated(problem.solver, k, scaled_p)]
+
+
+def _solver_bounds(problem: Problem, k: int) -> Bounds:
+    return problem.solver.known(k)
+
+
+def _calibration_bounds(problem: Problem, k: int) -> Bounds:
+    """Calibrating IndBH(k) rejects all that IndBH(k + 1) does."""
+    proven = _solver_bounds(problem, k + 1).proven
+    return Bounds(proven, possible=np.ones(len(proven), bool))
+
+
+FAMILIES = {
+    "bh": Family(
+        "BH", Guarantee.INDEPENDENCE, _without_graph(bh), _bh_threshold, takes_weights=True
+    ),
+    "by": Family("BY", Guarantee.ALWAYS, _without_graph(by), _by_threshold, takes_weights=True),
+    "bonferroni": Family(
+        "Bonferroni",
+        Guarantee.ALWAYS,
+        _without_graph(bonferroni),
+        _bonferroni_threshold,
+        takes_weights=True,
+    ),
+    "bh-stepdown": Family("Step-down BH", Guarantee.INDEPENDENCE, _without_graph(bh_stepdown)),
+    "ebh": Family("e-BH", Guarantee.ALWAYS, _without_graph(ebh)),
+    "bygraph": Family(
+        "BYgraph", Guarantee.NONE, _reject_by_bygraph, _bygraph_threshold, needs=Needs.WHOLE_GRAPH
+    ),
+    "indbh": Family(
+        "IndBH({k})",
+        Guarantee.GRAPH,
+        _reject_by_solver,
+        _indbh_threshold,
+        _solver_bounds,
+        needs=Needs.GRAPH,
+        k=1,
+        is_numbered=True,
+        is_adapted=True,
+        is_indbh=True,
+        takes_weights=True,
+    ),
+    "indbh-inf": Family(
+        "IndBH(∞)",
+        Guarantee.GRAPH,
+        _reject_by_solver,
+        bounds=_solver_bounds,
+        needs=Needs.GRAPH,
+        k=STEP_UP_LIMIT,
+        is_adapted=True,
+        takes_weights=True,
+    ),
+    "su": Family(
+        "SU",
+        Guarantee.GRAPH,
+        _reject_by_solver,
+        bounds=_solver_bounds,
+        needs=Needs.GRAPH,
+        k=STEP_DOWN_LIMIT,
+        is_adapted=True,
+        takes_weights=True,
+    ),
+    "su-pruned": Family(
+        "Pruned SU",
+        Guarantee.GRAPH,
+        _reject_by_pruned_su,
+        _no_threshold,
+        needs=Needs.GRAPH,
+        is_random=True,
+    ),
+    "calibrated": Family(
+        "Calibrated IndBH({k})",
+        Guarantee.GRAPH,
+        _reject_by_calibration,
+        bounds=_calibration_bounds,
+        needs=Needs.GRAPH,
+        k=3,
+        is_numbered=True,
+    ),
+    "leads": Family(
+        "BH on leads",
+        Guarantee.GRAPH,
+        _without_graph(bh),
+        _lead_threshold,
+        needs=Needs.GRAPH,
+        counts=Counts.LEADS,
+        takes_weights=True,
+    ),
+    "signals": Family(
+        "IndBH({k}) on peaks",
+        Guarantee.CHROMOSOMES,
+        _reject_by_solver,
+        _no_threshold,
+        _solver_bounds,
+        counts=Counts.SIGNALS,
+        k=SIGNAL_ITERATE,
+        is_indbh=True,
+        takes_weights=True,
+    ),
+}
+
+BH = Method.parse("bh")
+INDBH = Method.parse("indbh1")
+LEADS = Method.parse("leads")
+SIGNALS = Method.parse("signals")

@@ -1,20 +1,14 @@
-"""Distinct signals: each family of associated variants counts once, with a guarantee on the FDR.
+"""Distinct signals: each group of associated variants counts once, with a guarantee on the FDR.
 
 The construction is ours, and docs/guarantee.md has its proof. It goes in steps:
 
-1. `inputs`: the caller describes BH's rejections as `Candidates`, and chooses a `ShadowRule`.
-2. `peaks.find_peaks`: the candidates that no stronger one shadows. Alpha plays no part in it.
-3. The method `signals`: IndBH(3) on the peaks, with whole chromosomes as blocks.
-4. `extents.find_extents`, on demand: the peak that each shadowed candidate belongs to.
-   `explanation.shadow_of` says why, for one of them.
-
-`strongest` and `comparisons` serve those steps: the first finds the strongest candidate among a
-vertex's neighbours or near it, and the second compares candidates by their r.
-
-Compare candidates with the stronger ones around them by their r, a dense batch at a time.
+1. The caller describes BH's rejections as `Candidates`, and chooses a `ShadowRule`.
+2. `find_peaks` keeps the candidates that no stronger one shadows. Alpha plays no part in it.
+3. The method `signals` runs IndBH(3) on the peaks, with whole chromosomes as blocks.
+4. On demand, `find_extents` finds the peak that each shadowed candidate belongs to, and
+   `shadow_of` says why, for one of them.
 """
 
-import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
@@ -23,20 +17,32 @@ from typing import Protocol
 
 import numpy as np
 
-from depgraph_fdr.arrays import Bools, Floats, Ints, distinct, flags
+from depgraph_fdr.arrays import Bools, Floats, Ints, flags
 from depgraph_fdr.graph.graph import Graph, joined_by_block
 from depgraph_fdr.runtime import Deadline
 
-# What the search for signals is given: the candidates, and the rule by which they shadow.
+SIGNAL_ITERATE = 3  # the k of the IndBH(k) that tests the peaks
 
+_SITES_PER_CHROMOSOME = 1 << 32  # a site is its chromosome's code times this, plus its position
+_CHROMOSOME_STRIDE = 4 * _SITES_PER_CHROMOSOME  # so that no window reaches the next chromosome
+_LARGEST_POSITION = np.iinfo(np.int32).max
 
-# A site is its chromosome's code times this, plus its position.
-SITES_PER_CHROMOSOME = 1 << 32
+# With these sizes, temporary arrays stay in the processor's cache.
+_MOST_VERTICES = 128
+_MOST_RIVALS = 512
+# A shadowed vertex is mostly shadowed by one of the strongest few, so those are tried first.
+_FIRST_RIVALS = 64
+_RIVALS_GROWTH = 4
+
+_NO_CLAIM = -1.0  # below every |r| times z
+
+# The built-in `map`, or a thread pool's. It must keep the order.
+_BatchMap = Callable[[Callable[[Ints], Ints], Iterable[Ints]], Iterable[Ints]]
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """BH's rejections at the widest alpha. Each array has an entry for each vertex of the graph.
+    """BH's rejections at the widest alpha. Each array has a value for each vertex of the graph.
 
     The vertices may come in any order. Any larger set will do too, if it holds every tested
     variant that is stronger than one of its own.
@@ -73,7 +79,7 @@ class Candidates:
     @cached_property
     def positions(self) -> Ints:
         """In base pairs, and 0 where unknown."""
-        return np.where(self.sites < 0, 0, self.sites % SITES_PER_CHROMOSOME).astype(np.int32)
+        return np.where(self.sites < 0, 0, self.sites % _SITES_PER_CHROMOSOME).astype(np.int32)
 
     @cached_property
     def chromosomes(self) -> Ints:
@@ -82,7 +88,7 @@ class Candidates:
         They must share their block as well as their code. The guarantee rests on that: no
         block's peaks depend on a p-value from outside it.
         """
-        codes = self.sites // SITES_PER_CHROMOSOME
+        codes = self.sites // _SITES_PER_CHROMOSOME
         codes_per_block = int(codes.max(initial=0)) + 2  # they begin at -1
         labels = self.blocks.astype(np.int64) * codes_per_block + codes
         return np.unique(labels, return_inverse=True)[1]
@@ -137,19 +143,277 @@ class ShadowRule:
     panel: PanelRule | None = None
 
 
-# The strongest candidate among each vertex's neighbours, or within a distance of it.
-#
-# Both are minima of ranks over ranges, so no pair of vertices is ever listed.
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """The peaks, and the dependency graph on which they are tested.
+
+    They do not depend on alpha, so they serve every alpha up to that of the candidates. If `rows`
+    are the candidates' rows, IndBH(3) gives the signals, and so their q-values and thresholds, on
+
+        Problem(p, m, alpha, rows[peaks.vertices], peaks.graph, deadline).narrowed()
+
+    Attributes:
+        vertices: The candidates that are peaks, block after block.
+        graph: Its vertex i is `vertices[i]`. Each block is a clique, and a peak that may lie on
+            any chromosome is joined to all others.
+    """
+
+    vertices: Ints
+    graph: Graph
 
 
-# Few enough that the temporary arrays stay in the processor's cache.
-_RUNS_AT_ONCE = 1 << 16
-# Chromosomes are laid out so far apart that no window reaches from one to the next.
-_CHROMOSOME_STRIDE = 4 * SITES_PER_CHROMOSOME
-_LARGEST_POSITION = np.iinfo(np.int32).max
+@dataclass(frozen=True, eq=False)
+class Extents:
+    """Whom each candidate belongs to. A peak belongs to itself.
+
+    Both arrays name stronger vertices only, so they hold at any smaller alpha as well.
+
+    Attributes:
+        owners: The shadowing vertex that it belongs to directly.
+        peaks: The peak that it reaches from owner to owner. That peak need not be a signal.
+    """
+
+    owners: Ints
+    peaks: Ints
 
 
-class RangeMinima:
+class Reason(Enum):
+    """How one vertex shadows another. Where several hold, the first of these is given."""
+
+    NEIGHBOUR = "neighbour"  # they are joined in the graph
+    NEAR = "near"  # they are within the lead distance
+    TOO_WEAK = "too weak"  # it would be shadowed even at r = 0
+    EXPLAINED = "explained"  # their r leaves too little unexplained
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """What shadows a vertex.
+
+    Attributes:
+        owner: The shadowing vertex that it belongs to directly, as in `Extents.owners`.
+        distance: In base pairs, or None if either has no position.
+        r: Their |r|, which is 0 where undefined. None with no panel or no distance.
+        unexplained: The z that the owner leaves, to set against `PanelRule.z`. It is negative
+            where the owner explains more than there is, and None where `r` is.
+    """
+
+    owner: int
+    reason: Reason
+    distance: int | None
+    r: float | None = None
+    unexplained: float | None = None
+
+
+def find_peaks(
+    candidates: Candidates, rule: ShadowRule, deadline: Deadline, map_batches: _BatchMap = map
+) -> Peaks:
+    """Find the candidates that no stronger one shadows.
+
+    The cheap reasons for a shadow are tried first, so that few vertices need any r.
+    `map_batches` runs the comparisons by r, and may do so in threads.
+    """
+    layout = _Layout(candidates)
+    unshadowed = layout.order
+    if rule.neighbours_shadow:
+        strongest = _strongest_neighbours(candidates)
+        unshadowed = unshadowed[strongest[unshadowed] == unshadowed]
+    deadline.check()
+
+    strongest_near = layout.strongest_within(unshadowed, rule.lead_distance)
+    unshadowed = unshadowed[strongest_near == unshadowed]
+
+    if rule.panel is not None:
+        search = _PanelSearch(candidates, layout, rule.panel, deadline, map_batches)
+        unshadowed = np.setdiff1d(unshadowed, search.explained(unshadowed), assume_unique=True)
+
+    by_block = np.lexsort((unshadowed, candidates.blocks[unshadowed]))
+    vertices = unshadowed[by_block]
+    return Peaks(vertices, joined_by_block(candidates.blocks[vertices]))
+
+
+def find_extents(
+    candidates: Candidates,
+    rule: ShadowRule,
+    peaks: Peaks,
+    deadline: Deadline,
+    map_batches: _BatchMap = map,
+) -> Extents:
+    """Find whom each shadowed candidate belongs to.
+
+    With a panel this needs many more r than `find_peaks` does, so ask only when it is wanted.
+    """
+    shadowed = np.flatnonzero(~flags(candidates.size, peaks.vertices))
+    owners = np.arange(candidates.size)
+    owners[shadowed] = _find_owners(candidates, rule, shadowed, deadline, map_batches)
+
+    # Each pass doubles the number of steps that have been followed.
+    reached = owners
+    further = reached[reached]
+    while not np.array_equal(further, reached):
+        reached = further
+        further = reached[reached]
+    return Extents(owners, reached)
+
+
+def shadow_of(
+    candidates: Candidates, rule: ShadowRule, peaks: Peaks, vertex: int, deadline: Deadline
+) -> Shadow | None:
+    """What shadows this vertex, or None if it is a peak."""
+    if vertex in peaks.vertices:
+        return None
+    vertices = np.array([vertex])
+    owners = _find_owners(candidates, rule, vertices, deadline)
+    owner = int(owners[0])
+
+    position = int(candidates.positions[vertex])
+    owner_position = int(candidates.positions[owner])
+    if not position or not owner_position:
+        return Shadow(owner, Reason.NEIGHBOUR, distance=None)
+    distance = abs(position - owner_position)
+
+    if rule.neighbours_shadow and candidates.graph.joins(vertices, owners)[0]:
+        reason = Reason.NEIGHBOUR
+    elif rule.panel is None or distance <= rule.lead_distance:
+        reason = Reason.NEAR
+    elif _shadows_without_ld(candidates, rule.panel, vertices, owners)[0]:
+        reason = Reason.TOO_WEAK
+    else:
+        reason = Reason.EXPLAINED
+    if rule.panel is None:
+        return Shadow(owner, reason, distance)
+
+    r = rule.panel.correlations.between(vertices, owners)[0]
+    explained = r * candidates.z[owners]
+    unexplained = _unexplained_z(candidates, rule.panel, vertices, owners, explained)
+    return Shadow(owner, reason, distance, float(r[0]), float(unexplained[0]))
+
+
+def _find_owners(
+    candidates: Candidates,
+    rule: ShadowRule,
+    shadowed: Ints,
+    deadline: Deadline,
+    map_batches: _BatchMap = map,
+) -> Ints:
+    """The vertex that each of these belongs to directly. None of them may be a peak.
+
+    That is its strongest stronger neighbour, where neighbours shadow. Failing that, it is the
+    shadowing vertex with the largest |r| times z, and among equals or with no panel the strongest.
+    """
+    owners = np.arange(candidates.size)
+    if rule.neighbours_shadow:
+        owners = _strongest_neighbours(candidates)
+    pending = shadowed[owners[shadowed] == shadowed]
+
+    layout = _Layout(candidates)
+    if rule.panel is None:
+        owners[pending] = layout.strongest_within(pending, rule.lead_distance)
+    else:
+        search = _PanelSearch(candidates, layout, rule.panel, deadline, map_batches)
+        for batch, batch_owners in search.owners(pending, rule.lead_distance):
+            owners[batch] = batch_owners
+    return owners[shadowed]
+
+
+# Shadows by an edge or by distance. Both are minima of ranks over ranges, so no pair is listed.
+
+
+def _strongest_neighbours(candidates: Candidates) -> Ints:
+    """For each vertex, the strongest of itself and its neighbours on its own chromosome."""
+    graph = candidates.graph
+    least_ranks = _RangeMinima(candidates.ranks)
+    best_ranks = np.empty(graph.size, np.int64)
+    for vertices, runs in graph.stretches():
+        best_of_runs = least_ranks.over(runs.starts, runs.stops)
+        best_ranks[vertices] = np.minimum.reduceat(best_of_runs, runs.offsets[:-1])
+    strongest = candidates.strongest_first[best_ranks]
+
+    # Edges seldom leave a chromosome, so the slower search is kept for the vertices that need it.
+    strayed = np.flatnonzero(candidates.chromosomes[strongest] != candidates.chromosomes)
+    if len(strayed):
+        strongest[strayed] = _strongest_on_own_chromosome(candidates, strayed)
+    return strongest
+
+
+def _strongest_on_own_chromosome(candidates: Candidates, vertices: Ints) -> Ints:
+    """`_strongest_neighbours` for these vertices, with each run cut down to one chromosome."""
+    graph = candidates.graph
+    # Sorted by chromosome and then by vertex, a run's members on one chromosome are a range again.
+    origins = candidates.chromosomes * graph.size
+    keys = origins + np.arange(graph.size)
+    order = np.argsort(keys)
+    ordered_keys = keys[order]
+
+    runs, offsets = graph.runs_of(vertices)
+    run_origins = np.repeat(origins[vertices], np.diff(offsets))
+    starts = ordered_keys.searchsorted(run_origins + graph.starts[runs])
+    stops = ordered_keys.searchsorted(run_origins + graph.stops[runs])
+
+    filled = stops > starts
+    least_ranks = _RangeMinima(candidates.ranks[order])
+    best_of_runs = np.full(len(runs), graph.size)
+    best_of_runs[filled] = least_ranks.over(starts[filled], stops[filled])
+    return candidates.strongest_first[np.minimum.reduceat(best_of_runs, offsets[:-1])]
+
+
+class _Layout:
+    """The candidates along one line, chromosome after chromosome.
+
+    Attributes:
+        coordinates: Each vertex's point on the line. On one chromosome they differ as the
+            positions do. A vertex with no position lies far from all others.
+        order: The vertices by coordinate.
+    """
+
+    def __init__(self, candidates: Candidates) -> None:
+        has_position = candidates.positions > 0
+        own_stretch = candidates.size + np.arange(candidates.size)
+        stretches = np.where(has_position, candidates.chromosomes, own_stretch)
+        self.coordinates: Ints = stretches * _CHROMOSOME_STRIDE + candidates.positions
+        self.order: Ints = np.argsort(self.coordinates, kind="stable")
+        self._ordered_coordinates = self.coordinates[self.order]
+        self._least_ranks = _RangeMinima(candidates.ranks[self.order])
+        self._ranks = candidates.ranks
+        self._strongest_first = candidates.strongest_first
+
+    def windows(self, vertices: Ints, distance: float) -> tuple[Ints, Ints]:
+        """Where in `order` those within this distance of each vertex start and stop."""
+        reach = _whole_base_pairs(distance)
+        centres = self.coordinates[vertices]
+        starts = self._ordered_coordinates.searchsorted(centres - reach, "left")
+        stops = self._ordered_coordinates.searchsorted(centres + reach, "right")
+        return starts, stops
+
+    def strongest_within(self, vertices: Ints, distance: float) -> Ints:
+        """For each of these vertices, the strongest within this distance, which may be itself."""
+        starts, stops = self.windows(vertices, distance)
+        return self._strongest_first[self._least_ranks.over(starts, stops)]
+
+    def batches(self, vertices: Ints, distance: float) -> list[Ints]:
+        """These vertices in batches that span at most `distance`, so that their windows overlap."""
+        ordered = vertices[np.argsort(self.coordinates[vertices], kind="stable")]
+        coordinates = self.coordinates[ordered]
+        reach = _whole_base_pairs(distance)
+        batches = []
+        start = 0
+        while start < len(ordered):
+            end_of_span = int(coordinates.searchsorted(coordinates[start] + reach, "right"))
+            stop = min(end_of_span, start + _MOST_VERTICES)
+            batches.append(ordered[start:stop])
+            start = stop
+        return batches
+
+    def rivals(self, batch: Ints, distance: float) -> Ints:
+        """All that may be stronger than a vertex of the batch and in its reach, strongest first."""
+        starts, stops = self.windows(batch, distance)
+        ranks_in_reach = self._ranks[self.order[starts.min() : stops.max()]]
+        weakest_rank = self._ranks[batch].max()
+        stronger_ranks = ranks_in_reach[ranks_in_reach < weakest_rank]
+        return self._strongest_first[np.sort(stronger_ranks)]
+
+
+class _RangeMinima:
     """The least of values[start:stop], in constant time for each range (a sparse table)."""
 
     def __init__(self, values: Ints) -> None:
@@ -181,121 +445,123 @@ class RangeMinima:
         return minima
 
 
-class Layout:
-    """The candidates along one line, chromosome after chromosome.
-
-    Attributes:
-        coordinates: Each vertex's point on the line. On one chromosome they differ as the
-            positions do. A vertex with no position lies far from all others.
-        order: The vertices by coordinate.
-    """
-
-    def __init__(self, candidates: Candidates) -> None:
-        has_position = candidates.positions > 0
-        own_stretch = candidates.size + np.arange(candidates.size)
-        stretches = np.where(has_position, candidates.chromosomes, own_stretch)
-        self.coordinates: Ints = stretches * _CHROMOSOME_STRIDE + candidates.positions
-        self.order: Ints = np.argsort(self.coordinates, kind="stable")
-        self._ordered_coordinates = self.coordinates[self.order]
-        self._least_ranks = RangeMinima(candidates.ranks[self.order])
-        self._strongest_first = candidates.strongest_first
-
-    def windows(self, vertices: Ints, distance: float) -> tuple[Ints, Ints]:
-        """Where in `order` those within this distance of each vertex start and stop."""
-        reach = whole_base_pairs(distance)
-        centres = self.coordinates[vertices]
-        starts = self._ordered_coordinates.searchsorted(centres - reach, "left")
-        stops = self._ordered_coordinates.searchsorted(centres + reach, "right")
-        return starts, stops
-
-    def strongest_within(self, vertices: Ints, distance: float) -> Ints:
-        """For each of these vertices, the strongest within this distance, which may be itself."""
-        starts, stops = self.windows(vertices, distance)
-        return self._strongest_first[self._least_ranks.over(starts, stops)]
-
-
-def whole_base_pairs(distance: float) -> int:
+def _whole_base_pairs(distance: float) -> int:
     """The distance as an integer. An infinite one becomes one that spans any chromosome."""
     return int(min(distance, _LARGEST_POSITION))
 
 
-def strongest_neighbours(candidates: Candidates) -> Ints:
-    """For each vertex, the strongest of itself and its neighbours on its own chromosome."""
-    graph = candidates.graph
-    least_ranks = RangeMinima(candidates.ranks)
-    best_ranks = np.empty(graph.size, np.int64)
-    batch_starts = np.arange(0, len(graph.starts), _RUNS_AT_ONCE)
-    cuts = distinct(np.append(graph.offsets.searchsorted(batch_starts), graph.size))
-    for first, stop in itertools.pairwise(cuts.tolist()):
-        runs = slice(graph.offsets[first], graph.offsets[stop])
-        best_of_runs = least_ranks.over(graph.starts[runs], graph.stops[runs])
-        first_runs = graph.offsets[first:stop] - graph.offsets[first]
-        best_ranks[first:stop] = np.minimum.reduceat(best_of_runs, first_runs)
-    strongest = candidates.strongest_first[best_ranks]
-
-    # Edges seldom leave a chromosome, so the slower search is kept for the vertices that need it.
-    strayed = np.flatnonzero(candidates.chromosomes[strongest] != candidates.chromosomes)
-    if len(strayed):
-        strongest[strayed] = _strongest_on_own_chromosome(candidates, strayed)
-    return strongest
-
-
-def _strongest_on_own_chromosome(candidates: Candidates, vertices: Ints) -> Ints:
-    """`strongest_neighbours` for these vertices, with each run cut down to one chromosome."""
-    graph = candidates.graph
-    # Sorted by chromosome and then by vertex, a run's members on one chromosome are a range again.
-    origins = candidates.chromosomes * graph.size
-    keys = origins + np.arange(graph.size)
-    order = np.argsort(keys)
-    ordered_keys = keys[order]
-
-    runs, offsets = graph.runs_of(vertices)
-    run_origins = np.repeat(origins[vertices], np.diff(offsets))
-    starts = ordered_keys.searchsorted(run_origins + graph.starts[runs])
-    stops = ordered_keys.searchsorted(run_origins + graph.stops[runs])
-
-    filled = stops > starts
-    least_ranks = RangeMinima(candidates.ranks[order])
-    best_of_runs = np.full(len(runs), graph.size)
-    best_of_runs[filled] = least_ranks.over(starts[filled], stops[filled])
-    return candidates.strongest_first[np.minimum.reduceat(best_of_runs, offsets[:-1])]
-
-
-# The built-in `map`, or a thread pool's. It must keep the order.
-BatchMap = Callable[[Callable[[Ints], Ints], Iterable[Ints]], Iterable[Ints]]
-
-# With these a comparison's arrays stay in the processor's cache.
-MOST_VERTICES = 128
-MOST_RIVALS = 512
+# Shadows by a panel's r.
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """Some vertices against some rivals. Each array has the shape (vertices, rivals).
+class _PanelSearch:
+    """Compares vertices with the stronger ones around them, a dense batch at a time."""
 
-    Attributes:
-        is_stronger: Whether the rival is stronger than the vertex.
-        distances: In base pairs.
-        explained: The part of the vertex's z that the rival accounts for, |r| times its own z.
-        unexplained: What it leaves, by `unexplained_z`.
-    """
+    candidates: Candidates
+    layout: _Layout
+    panel: PanelRule
+    deadline: Deadline
+    map_batches: _BatchMap
 
-    is_stronger: Bools
-    distances: Ints
-    explained: Floats
-    unexplained: Floats
+    def explained(self, vertices: Ints) -> Ints:
+        """Those of these vertices that the panel's rule shadows."""
+        strongest = self.layout.strongest_within(vertices, self.panel.distance)
+        has_rival = strongest != vertices
+        too_weak = _shadows_without_ld(self.candidates, self.panel, vertices, strongest)
 
-    def is_explained(self, panel: PanelRule) -> Bools:
-        """Whether the rival shadows the vertex by the panel's rule."""
-        in_reach = self.distances <= whole_base_pairs(panel.distance)
-        return self.is_stronger & in_reach & (self.unexplained < panel.z)
+        batches = self.layout.batches(vertices[has_rival & ~too_weak], self.panel.distance)
+        explained = self.map_batches(self._explained_in_batch, batches)
+        return np.concatenate([vertices[has_rival & too_weak], *explained])
 
-    def is_near(self, lead_distance: float) -> Bools:
-        """Whether the rival shadows the vertex by distance alone."""
-        return self.is_stronger & (self.distances <= whole_base_pairs(lead_distance))
+    def owners(self, vertices: Ints, lead_distance: float) -> Iterable[tuple[Ints, Ints]]:
+        """These shadowed vertices in batches, each with the owners of its vertices."""
+        batches = self.layout.batches(vertices, max(lead_distance, self.panel.distance))
+        owners = self.map_batches(partial(self._owners_in_batch, lead_distance), batches)
+        return zip(batches, owners, strict=True)
+
+    def _explained_in_batch(self, batch: Ints) -> Ints:
+        """Try ever more rivals, strongest first, on the vertices that none has shadowed yet."""
+        ranks = self.candidates.ranks
+        is_shadowed = np.zeros(len(batch), bool)
+        rivals = self.layout.rivals(batch, self.panel.distance)
+        rival_count = _FIRST_RIVALS
+        while len(rivals):
+            self.deadline.check()
+            pending = np.flatnonzero(~is_shadowed)
+            shadows, _ = self._compare(batch[pending], rivals[:rival_count])
+            is_shadowed[pending] = shadows.any(axis=1)
+
+            # Only a rival that is stronger than some vertex still pending can matter.
+            weakest_rank = ranks[batch[~is_shadowed]].max(initial=0)
+            untried = rivals[rival_count:]
+            rivals = untried[ranks[untried] < weakest_rank]
+            rival_count = min(rival_count * _RIVALS_GROWTH, _MOST_RIVALS)
+        return batch[is_shadowed]
+
+    def _owners_in_batch(self, lead_distance: float, batch: Ints) -> Ints:
+        """For each vertex of the batch, the rival with the best claim. Ties go to the strongest.
+
+        A rival that shadows a vertex claims it with the z that it explains. Rivals are tried
+        strongest first, and a vertex is left alone once none of the rest could do better.
+        """
+        ranks = self.candidates.ranks
+        owners = batch.copy()
+        best_claims = np.full(len(batch), _NO_CLAIM)
+        all_rivals = self.layout.rivals(batch, max(lead_distance, self.panel.distance))
+        for start in range(0, len(all_rivals), _MOST_RIVALS):
+            self.deadline.check()
+            untried = all_rivals[start:]
+            has_stronger_left = ranks[batch] > ranks[untried[0]]
+            can_be_outbid = best_claims < self.candidates.z[untried].max()  # as |r| is at most 1
+            pending = np.flatnonzero(has_stronger_left & can_be_outbid)
+            if not len(pending):
+                break
+
+            rivals = untried[:_MOST_RIVALS]
+            shadows, explained = self._compare(batch[pending], rivals, lead_distance)
+            claims = np.where(shadows, explained, _NO_CLAIM)
+            best_columns = claims.argmax(axis=1)
+            largest_claims = claims[np.arange(len(pending)), best_columns]
+
+            improves = largest_claims > best_claims[pending]
+            owners[pending[improves]] = rivals[best_columns[improves]]
+            best_claims[pending[improves]] = largest_claims[improves]
+        return owners
+
+    def _compare(
+        self, vertices: Ints, rivals: Ints, lead_distance: float | None = None
+    ) -> tuple[Bools, Floats]:
+        """Compare every vertex with every rival. All have positions on one chromosome.
+
+        Returns:
+            shadows: (vertices, rivals) Whether the rival shadows the vertex by the panel's rule,
+                or by lying within `lead_distance` if that is given.
+            explained: (vertices, rivals) The part of the vertex's z that the rival accounts for,
+                which is |r| times its own z.
+        """
+        candidates = self.candidates
+        column = vertices[:, np.newaxis]
+        explained = self.panel.correlations.between(vertices, rivals) * candidates.z[rivals]
+        unexplained = _unexplained_z(candidates, self.panel, column, rivals, explained)
+        distances = np.abs(candidates.positions[rivals] - candidates.positions[column])
+
+        in_reach = distances <= _whole_base_pairs(self.panel.distance)
+        shadows = in_reach & (unexplained < self.panel.z)
+        if lead_distance is not None:
+            shadows |= distances <= _whole_base_pairs(lead_distance)
+        is_stronger = candidates.ranks[rivals] < candidates.ranks[column]
+        return is_stronger & shadows, explained
 
 
-def unexplained_z(
+def _shadows_without_ld(
+    candidates: Candidates, panel: PanelRule, vertices: Ints, rivals: Ints
+) -> Bools:
+    """Whether each rival, if stronger and in reach, shadows its vertex even at r = 0."""
+    nothing_explained = np.zeros(len(vertices))
+    return _unexplained_z(candidates, panel, vertices, rivals, nothing_explained) < panel.z
+
+
+def _unexplained_z(
     candidates: Candidates, panel: PanelRule, vertices: Ints, rivals: Ints, explained: Floats
 ) -> Floats:
     """What each rival leaves of each vertex's z. The three arrays broadcast against each other.
@@ -311,322 +577,3 @@ def unexplained_z(
     spread = np.sqrt(1 + candidates.z[rivals] ** 2 / pair_counts)
     unexplained: Floats = (candidates.z[vertices] - explained) / spread
     return unexplained
-
-
-def shadows_without_ld(
-    candidates: Candidates, panel: PanelRule, vertices: Ints, rivals: Ints
-) -> Bools:
-    """Whether each rival, if stronger and in reach, shadows its vertex even at r = 0."""
-    nothing_explained = np.zeros(len(vertices))
-    return unexplained_z(candidates, panel, vertices, rivals, nothing_explained) < panel.z
-
-
-def compare(candidates: Candidates, panel: PanelRule, vertices: Ints, rivals: Ints) -> Comparison:
-    """Every one of these vertices against every rival. All have positions on one chromosome."""
-    column = vertices[:, np.newaxis]
-    explained = panel.correlations.between(vertices, rivals) * candidates.z[rivals]
-    return Comparison(
-        is_stronger=candidates.ranks[rivals] < candidates.ranks[column],
-        distances=np.abs(candidates.positions[rivals] - candidates.positions[column]),
-        explained=explained,
-        unexplained=unexplained_z(candidates, panel, column, rivals, explained),
-    )
-
-
-def compact_batches(layout: Layout, vertices: Ints, distance: float) -> list[Ints]:
-    """These vertices in batches that span at most `distance`, so that their windows overlap."""
-    ordered = vertices[np.argsort(layout.coordinates[vertices], kind="stable")]
-    coordinates = layout.coordinates[ordered]
-    reach = whole_base_pairs(distance)
-    batches = []
-    start = 0
-    while start < len(ordered):
-        end_of_span = int(coordinates.searchsorted(coordinates[start] + reach, "right"))
-        stop = min(end_of_span, start + MOST_VERTICES)
-        batches.append(ordered[start:stop])
-        start = stop
-    return batches
-
-
-def rivals_of(candidates: Candidates, layout: Layout, batch: Ints, distance: float) -> Ints:
-    """All that could be stronger than a vertex of this batch and in its reach, strongest first."""
-    starts, stops = layout.windows(batch, distance)
-    ranks_in_reach = candidates.ranks[layout.order[starts.min() : stops.max()]]
-    weakest_rank = candidates.ranks[batch].max()
-    stronger_ranks = ranks_in_reach[ranks_in_reach < weakest_rank]
-    return candidates.strongest_first[np.sort(stronger_ranks)]
-
-
-# The peaks: the candidates that no stronger one shadows.
-
-
-# The k of the IndBH(k) that tests the peaks.
-SIGNAL_ITERATE = 3
-
-# A shadowed vertex is mostly shadowed by one of the strongest few, so those are tried first.
-_FIRST_RIVALS = 64
-_RIVALS_GROWTH = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Peaks:
-    """The peaks, and the dependency graph on which they are tested.
-
-    They do not depend on alpha, so they serve every alpha up to that of the candidates. If `rows`
-    are the candidates' rows, IndBH(3) gives the signals, and so their q-values and thresholds, on
-
-        Problem(p, m, alpha, rows[peaks.vertices], peaks.graph, deadline).narrowed()
-
-    Attributes:
-        vertices: The candidates that are peaks, block after block.
-        graph: Its vertex i is `vertices[i]`. Each block is a clique, and a peak that may lie on
-            any chromosome is joined to all others.
-    """
-
-    vertices: Ints
-    graph: Graph
-
-
-def find_peaks(
-    candidates: Candidates, rule: ShadowRule, deadline: Deadline, map_batches: BatchMap = map
-) -> Peaks:
-    """The cheap reasons for a shadow are tried first, so that few vertices need any r.
-
-    `map_batches` runs the comparisons by r, and may do so in threads.
-    """
-    layout = Layout(candidates)
-    unshadowed = layout.order
-    if rule.neighbours_shadow:
-        strongest = strongest_neighbours(candidates)
-        unshadowed = unshadowed[strongest[unshadowed] == unshadowed]
-    deadline.check()
-
-    strongest_near = layout.strongest_within(unshadowed, rule.lead_distance)
-    unshadowed = unshadowed[strongest_near == unshadowed]
-
-    if rule.panel is not None:
-        explained = _explained(candidates, layout, rule.panel, unshadowed, deadline, map_batches)
-        unshadowed = np.setdiff1d(unshadowed, explained, assume_unique=True)
-    return _joined_by_block(candidates, unshadowed)
-
-
-def _explained(
-    candidates: Candidates,
-    layout: Layout,
-    panel: PanelRule,
-    vertices: Ints,
-    deadline: Deadline,
-    map_batches: BatchMap,
-) -> Ints:
-    """Those of these vertices that the panel's rule shadows."""
-    strongest = layout.strongest_within(vertices, panel.distance)
-    has_rival = strongest != vertices
-    too_weak = shadows_without_ld(candidates, panel, vertices, strongest)
-
-    batches = compact_batches(layout, vertices[has_rival & ~too_weak], panel.distance)
-    explained_in = partial(_explained_in_batch, candidates, layout, panel, deadline)
-    return np.concatenate([vertices[has_rival & too_weak], *map_batches(explained_in, batches)])
-
-
-def _explained_in_batch(
-    candidates: Candidates, layout: Layout, panel: PanelRule, deadline: Deadline, batch: Ints
-) -> Ints:
-    """Try ever more rivals, strongest first, on the vertices that none has shadowed yet."""
-    is_shadowed = np.zeros(len(batch), bool)
-    rivals = rivals_of(candidates, layout, batch, panel.distance)
-    rival_count = _FIRST_RIVALS
-    while len(rivals):
-        deadline.check()
-        pending = np.flatnonzero(~is_shadowed)
-        pairs = compare(candidates, panel, batch[pending], rivals[:rival_count])
-        is_shadowed[pending] = pairs.is_explained(panel).any(axis=1)
-
-        # Only a rival that is stronger than some vertex still pending can matter.
-        weakest_rank = candidates.ranks[batch[~is_shadowed]].max(initial=0)
-        untried = rivals[rival_count:]
-        rivals = untried[candidates.ranks[untried] < weakest_rank]
-        rival_count = min(rival_count * _RIVALS_GROWTH, MOST_RIVALS)
-    return batch[is_shadowed]
-
-
-def _joined_by_block(candidates: Candidates, vertices: Ints) -> Peaks:
-    by_block = np.lexsort((vertices, candidates.blocks[vertices]))
-    ordered = vertices[by_block]
-    return Peaks(ordered, joined_by_block(candidates.blocks[ordered]))
-
-
-# The extents of the peaks: whom each shadowed candidate belongs to.
-
-
-_NO_CLAIM = -1.0  # below every |r| times z
-
-
-@dataclass(frozen=True, eq=False)
-class Extents:
-    """Each array has a vertex for each candidate. A peak has itself in both.
-
-    Both name stronger vertices only, so they hold at any smaller alpha as well.
-
-    Attributes:
-        owners: The shadowing vertex that it belongs to directly.
-        peaks: The peak that it reaches from owner to owner. That peak need not be a signal.
-    """
-
-    owners: Ints
-    peaks: Ints
-
-
-def find_extents(
-    candidates: Candidates,
-    rule: ShadowRule,
-    peaks: Peaks,
-    deadline: Deadline,
-    map_batches: BatchMap = map,
-) -> Extents:
-    """With a panel this needs many more r than `find_peaks` does, so ask only when it is wanted."""
-    shadowed = np.flatnonzero(~flags(candidates.size, peaks.vertices))
-    owners = np.arange(candidates.size)
-    owners[shadowed] = owners_of(candidates, rule, shadowed, deadline, map_batches)
-
-    # Each pass doubles the number of steps that have been followed.
-    reached = owners
-    further = reached[reached]
-    while not np.array_equal(further, reached):
-        reached = further
-        further = reached[reached]
-    return Extents(owners, reached)
-
-
-def owners_of(
-    candidates: Candidates,
-    rule: ShadowRule,
-    shadowed: Ints,
-    deadline: Deadline,
-    map_batches: BatchMap = map,
-) -> Ints:
-    """The vertex that each of these belongs to directly. None of them may be a peak.
-
-    That is its strongest stronger neighbour, where neighbours shadow. Failing that, it is the
-    shadowing vertex with the largest |r| times z, and among equals or with no panel the strongest.
-    """
-    owners = np.arange(candidates.size)
-    if rule.neighbours_shadow:
-        owners = strongest_neighbours(candidates)
-    pending = shadowed[owners[shadowed] == shadowed]
-
-    layout = Layout(candidates)
-    if rule.panel is None:
-        owners[pending] = layout.strongest_within(pending, rule.lead_distance)
-        return owners[shadowed]
-
-    reach = max(rule.lead_distance, rule.panel.distance)
-    batches = compact_batches(layout, pending, reach)
-    owners_in = partial(
-        _owners_in_batch, candidates, layout, rule.panel, rule.lead_distance, deadline
-    )
-    for batch, batch_owners in zip(batches, map_batches(owners_in, batches), strict=True):
-        owners[batch] = batch_owners
-    return owners[shadowed]
-
-
-def _owners_in_batch(
-    candidates: Candidates,
-    layout: Layout,
-    panel: PanelRule,
-    lead_distance: float,
-    deadline: Deadline,
-    batch: Ints,
-) -> Ints:
-    """For each vertex of the batch, the rival with the best claim. Ties go to the strongest.
-
-    A rival that shadows a vertex claims it with the z that it explains. Rivals are tried
-    strongest first, and a vertex is left alone once none of the rest could do better.
-    """
-    owners = batch.copy()
-    best_claims = np.full(len(batch), _NO_CLAIM)
-    reach = max(lead_distance, panel.distance)
-    all_rivals = rivals_of(candidates, layout, batch, reach)
-    for start in range(0, len(all_rivals), MOST_RIVALS):
-        deadline.check()
-        untried = all_rivals[start:]
-        has_stronger_left = candidates.ranks[batch] > candidates.ranks[untried[0]]
-        can_be_outbid = best_claims < candidates.z[untried].max()  # since |r| is at most 1
-        pending = np.flatnonzero(has_stronger_left & can_be_outbid)
-        if not len(pending):
-            break
-
-        rivals = untried[:MOST_RIVALS]
-        pairs = compare(candidates, panel, batch[pending], rivals)
-        shadows = pairs.is_near(lead_distance) | pairs.is_explained(panel)
-        claims = np.where(shadows, pairs.explained, _NO_CLAIM)
-        best_columns = claims.argmax(axis=1)
-        largest_claims = claims[np.arange(len(pending)), best_columns]
-
-        improves = largest_claims > best_claims[pending]
-        owners[pending[improves]] = rivals[best_columns[improves]]
-        best_claims[pending[improves]] = largest_claims[improves]
-    return owners
-
-
-# Why one candidate is no peak.
-
-
-class Reason(Enum):
-    """How one vertex shadows another. Where several hold, the first of these is given."""
-
-    NEIGHBOUR = "neighbour"  # they are joined in the graph
-    NEAR = "near"  # they are within the lead distance
-    TOO_WEAK = "too weak"  # it would be shadowed even at r = 0
-    EXPLAINED = "explained"  # their r leaves too little unexplained
-
-
-@dataclass(frozen=True)
-class Shadow:
-    """What shadows a vertex.
-
-    Attributes:
-        owner: The shadowing vertex that it belongs to directly, as in `Extents.owners`.
-        distance: In base pairs, or None if either has no position.
-        r: Their |r|, which is 0 where undefined. None with no panel or no distance.
-        unexplained: The z that the owner leaves, to set against `PanelRule.z`. It is negative
-            where the owner explains more than there is, and None where `r` is.
-    """
-
-    owner: int
-    reason: Reason
-    distance: int | None
-    r: float | None = None
-    unexplained: float | None = None
-
-
-def shadow_of(
-    candidates: Candidates, rule: ShadowRule, peaks: Peaks, vertex: int, deadline: Deadline
-) -> Shadow | None:
-    """What shadows this vertex, or None if it is a peak."""
-    if vertex in peaks.vertices:
-        return None
-    vertices = np.array([vertex])
-    owners = owners_of(candidates, rule, vertices, deadline)
-    owner = int(owners[0])
-
-    position = int(candidates.positions[vertex])
-    owner_position = int(candidates.positions[owner])
-    if not position or not owner_position:
-        return Shadow(owner, Reason.NEIGHBOUR, distance=None)
-    distance = abs(position - owner_position)
-
-    if rule.neighbours_shadow and candidates.graph.joins(vertices, owners)[0]:
-        reason = Reason.NEIGHBOUR
-    elif rule.panel is None or distance <= rule.lead_distance:
-        reason = Reason.NEAR
-    elif shadows_without_ld(candidates, rule.panel, vertices, owners)[0]:
-        reason = Reason.TOO_WEAK
-    else:
-        reason = Reason.EXPLAINED
-    if rule.panel is None:
-        return Shadow(owner, reason, distance)
-
-    r = rule.panel.correlations.between(vertices, owners)[0]
-    explained = r * candidates.z[owners]
-    unexplained = unexplained_z(candidates, rule.panel, vertices, owners, explained)
-    return Shadow(owner, reason, distance, float(r[0]), float(unexplained[0]))

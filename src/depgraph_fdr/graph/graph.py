@@ -265,6 +265,10 @@ class Graph:
         ends = self.offsets[vertices + 1]
         return concatenate_ranges(begins, ends), prefix_sums(ends - begins)
 
+    def stretches(self) -> Iterator[tuple[slice, Runs]]:
+        """Some consecutive vertices at a time, each time with the runs that they own."""
+        return stretches(self._all_runs)
+
     def neighbourhood(self, vertex: int) -> Ints:
         """The vertex and its neighbours, sorted."""
         starts, stops = self.runs(vertex)
