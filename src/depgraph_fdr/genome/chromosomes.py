@@ -1,13 +1,15 @@
-"""Chromosome names as integer codes, which are the same in every file and for every species.
+"""Chromosomes, the species that they belong to, and sites on them.
 
-A number is its own code, and 0 means unplaced. What a number means is for the `Genome` to say.
+A chromosome has an integer code, which is the same in every file and for every species. A number
+is its own code, and 0 means unplaced. What a number means is for the `Genome` to say: one is
+settled for a run, from all of its files. A site is a code and a position in one integer, which
+sorts as they do.
 """
 
 import re
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -26,12 +28,36 @@ _LETTERS = {"x": X, "y": Y, "xy": PAR, "par1": PAR, "par2": PAR, "m": MT, "mt": 
 _FIXED_NAMES = {UNPLACED: "unplaced", X: "X", Y: "Y", PAR: "XY", MT: "MT"}
 # Spreadsheets and data frames also write 1.0 and 1.00E+00.
 _NUMBER = re.compile(r"[0-9]+([.,][0-9]*)?(e\+?0*[012])?")
+_NUMBER_AND_LETTERS = re.compile(r"(\d{1,3})([a-z]{1,2})")
+_ROMAN = re.compile(r"(x{0,3})(ix|iv|v?i{0,3})")
+_ROMAN_UNITS = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
+_DIGITS_COMPARED = 20
+
+HUMAN_AUTOSOMES = 22
+# As PLINK numbers them.
+_HUMAN_X, _HUMAN_Y, _HUMAN_PAR, _HUMAN_MT = range(23, 27)
+FIRST_PLACEHOLDER = 99  # from here up, a number stands for unmapped markers or a scaffold
+_LONGEST_MITOCHONDRION = 100_000
+# Human X between its pseudo-autosomal regions on any build, less what some count as a third one.
+_NOT_PSEUDO_AUTOSOMAL = ((3_000_000, 88_000_000), (94_000_000, 154_000_000))
+_STRAY_SHARE = 0.1  # of the variants on XY, so many may lie outside those regions by mistake
+_CHR_SET_LINE = re.compile(
+    r"^##chrSet=<.*?(?:autosomePairCt|haploidAutosomeCt)=([1-9]\d?)\b", re.MULTILINE
+)
+
+NO_SITE = -1
+# Positions take 31 of these bits, so no window around a site reaches the next chromosome.
+_POSITION_BITS = 32
+_ROUNDING = 1e-6  # 0.29 kb is 290 base pairs, though 0.29 * 1000 is a hair less
 
 ContigNames = Mapping[int, str]  # by code, as a file spells them
 
 
+# Names and codes
+
+
 def code_of(name: str | None) -> int:
-    """Case, blanks and a leading "chr" don't matter."""
+    """The code of a name. Case, blanks and a leading "chr" don't matter."""
     text = (name or "").strip().lower().removeprefix("chr")
     if text in MISSING or text == "-9":
         return UNPLACED
@@ -52,12 +78,8 @@ def codes_of(cells: pl.Series) -> Ints:
 
 def codes_and_contigs(cells: pl.Series) -> tuple[Ints, ContigNames]:
     """The code of each cell, and the names of the contigs among them."""
-    cells = cells.cast(pl.String)
-    if _has_one_value(cells):  # as nearly every chunk of a large file has
-        return np.full(len(cells), code_of(cells[0]), np.int32), contigs_among([cells[0]])
-
     # Chromosomes come in long runs, so there are few names to look at.
-    runs = cells.rle().struct.unnest()
+    runs = cells.cast(pl.String).rle().struct.unnest()
     if not len(runs):
         return np.empty(0, np.int32), {}
     run_names = runs["value"].fill_null("")
@@ -99,46 +121,26 @@ def codes_in(codes: Ints) -> list[int]:
     return list(distinct(run_codes).tolist())
 
 
-def _has_one_value(cells: pl.Series) -> bool:
-    if cells.is_empty() or cells.has_nulls() or cells[0] != cells[-1]:
-        return False
-    return bool((cells == cells[0]).all())
-
-
-# The order in which people list chromosomes: 1A, 1B, 2A; 2L, 2R, 3L, 4, X; I, II, III, IV.
-
-
-_NUMBER_AND_LETTERS = re.compile(r"(\d{1,3})([a-z]{1,2})")
-_ROMAN = re.compile(r"(x{0,3})(ix|iv|v?i{0,3})")
-_ROMAN_UNITS = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
-_DIGITS_COMPARED = 20
-
-
-class _Group(IntEnum):
-    NUMBERED = 0
-    SEX_AND_MITOCHONDRION = 1
-    OTHER = 2
-
-
 def in_natural_order(names: Mapping[int, str]) -> list[int]:
-    """The codes of these chromosomes, sorted."""
+    """Sort codes as people list chromosomes: 1A, 1B, 2A; 2L, 2R, 3L, 4, X; I, II, III, IV."""
     bare_names = {code: bare_name(name) for code, name in names.items()}
     x_is_ten = "ix" in bare_names.values()
+    numbered, sex_and_mitochondrion, other = range(3)
 
-    def key(code: int) -> tuple[_Group, int, str]:
+    def key(code: int) -> tuple[int, int, str]:
         name = bare_names[code]
         if code < X:
-            return _Group.NUMBERED, code, ""
+            return numbered, code, ""
         if code < FIRST_CONTIG and not (code == X and x_is_ten):
-            return _Group.SEX_AND_MITOCHONDRION, code, ""
+            return sex_and_mitochondrion, code, ""
         lettered = _NUMBER_AND_LETTERS.fullmatch(name)
         if lettered:
-            return _Group.NUMBERED, int(lettered[1]), lettered[2]
+            return numbered, int(lettered[1]), lettered[2]
         number = roman_value(name)
         if number:
-            return _Group.NUMBERED, number, name
+            return numbered, number, name
         padded = re.sub(r"\d+", lambda digits: digits[0].zfill(_DIGITS_COMPARED), name)
-        return _Group.OTHER, 0, padded
+        return other, 0, padded
 
     return sorted(names, key=key)
 
@@ -155,81 +157,7 @@ def roman_value(name: str) -> int:
     return 10 * len(numeral[1]) + _ROMAN_UNITS.index(numeral[2])
 
 
-# What one file tells of the species: by a statement in its header, or by its chromosomes.
-
-
-HUMAN_AUTOSOMES = 22
-# As PLINK numbers them.
-_HUMAN_X, _HUMAN_Y, _HUMAN_PAR, _HUMAN_MT = range(23, 27)
-_FIRST_PLACEHOLDER = 99  # from here up, a number stands for unmapped markers or a scaffold
-_LONGEST_MITOCHONDRION = 100_000
-# Human X between its pseudo-autosomal regions on any build, less what some count as a third one.
-_NOT_PSEUDO_AUTOSOMAL = ((3_000_000, 88_000_000), (94_000_000, 154_000_000))
-_STRAY_SHARE = 0.1  # of the variants on XY, so many may lie outside those regions by mistake
-_CHR_SET_LINE = re.compile(
-    r"^##chrSet=<.*?(?:autosomePairCt|haploidAutosomeCt)=([1-9]\d?)\b", re.MULTILINE
-)
-
-
-@dataclass(frozen=True)
-class Statement:
-    """A number of autosomes, and the file or flag that gives it."""
-
-    autosomes: int
-    source: str
-
-
-@dataclass(frozen=True)
-class SpeciesEvidence:
-    statement: Statement | None = None
-    is_not_human: bool = False
-    contigs: ContigNames = field(default_factory=dict)
-
-
-def stated(autosomes: int | None, source: str) -> SpeciesEvidence:
-    """The evidence of a flag or a file that may give the number of autosomes."""
-    if not autosomes:
-        return SpeciesEvidence()
-    return SpeciesEvidence(Statement(autosomes, source))
-
-
-def stated_in_header(text: str, path: str) -> SpeciesEvidence:
-    """PLINK 2 writes the number of autosomes into the header of a .pvar or a VCF."""
-    line = _CHR_SET_LINE.search(text)
-    if line is None:
-        return SpeciesEvidence()
-    return stated(int(line[1]), path)
-
-
-def observed(codes: Ints, positions: Ints, contigs: ContigNames) -> SpeciesEvidence:
-    """The evidence of a file's chromosome codes and positions, one of each for each row."""
-    return SpeciesEvidence(is_not_human=_contradict_human(codes, positions), contigs=contigs)
-
-
-def _contradict_human(codes: Ints, positions: Ints) -> bool:
-    """Whether the numbers above 22 can't be X, Y, XY and MT."""
-    if codes.max(initial=0) <= HUMAN_AUTOSOMES:
-        return False
-    is_high = (codes > HUMAN_AUTOSOMES) & (codes < _FIRST_PLACEHOLDER)
-    numbers = codes[is_high]
-    positions = positions[is_high]
-    if not len(numbers):
-        return False
-    if numbers.max() > _HUMAN_MT:
-        return True
-    has_both_numbers = (numbers == _HUMAN_X).any() and (numbers == _HUMAN_Y).any()
-    if has_both_numbers and (codes == X).any():
-        return True
-    if (positions[numbers == _HUMAN_MT] > _LONGEST_MITOCHONDRION).any():
-        return True
-    on_par = positions[numbers == _HUMAN_PAR]
-    strays = 0
-    for low, high in _NOT_PSEUDO_AUTOSOMAL:
-        strays += int(np.count_nonzero((on_par > low) & (on_par < high)))
-    return strays > _STRAY_SHARE * len(on_par)
-
-
-# The species and its chromosomes. One `Genome` is settled for a run, from all of its files.
+# The species
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,20 +229,32 @@ class Genome:
         return np.array(codes), np.argsort(ordered)
 
 
+@dataclass(frozen=True)
+class Statement:
+    """A number of autosomes, and the file or flag that gives it."""
+
+    autosomes: int
+    source: str
+
+
+@dataclass(frozen=True)
+class SpeciesEvidence:
+    """What one file tells of the species: by a statement, or by its chromosomes."""
+
+    statement: Statement | None = None
+    is_not_human: bool = False
+    contigs: ContigNames = field(default_factory=dict)
+
+
 def settle_genome(evidence: Iterable[SpeciesEvidence]) -> Genome:
-    """A statement outweighs what chromosomes suggest. With neither, the species is human."""
+    """Settle the species. A statement outweighs what chromosomes suggest; the default is human."""
     evidence = list(evidence)
     contigs = merged_contigs(each.contigs for each in evidence)
     statements = [each.statement for each in evidence if each.statement]
-    if statements:
-        _check_agreement(statements)
-        return Genome(statements[0].autosomes, statements[0].source, contigs)
-    if any(each.is_not_human for each in evidence):
-        return Genome(None, None, contigs)
-    return Genome(HUMAN_AUTOSOMES, None, contigs)
+    if not statements:
+        is_human = not any(each.is_not_human for each in evidence)
+        return Genome(HUMAN_AUTOSOMES if is_human else None, None, contigs)
 
-
-def _check_agreement(statements: list[Statement]) -> None:
     first = statements[0]
     for other in statements[1:]:
         if other.autosomes != first.autosomes:
@@ -322,19 +262,57 @@ def _check_agreement(statements: list[Statement]) -> None:
                 f"{other.source} has {other.autosomes} autosomes, but {first.source} has "
                 f"{first.autosomes}. Give files of one species, and its number to --chr-set."
             )
+    return Genome(first.autosomes, first.source, contigs)
 
 
-# A site is a chromosome's code and a position in one integer, which sorts as they do.
+def stated(autosomes: int | None, source: str) -> SpeciesEvidence:
+    """The evidence of a flag or a file that may give the number of autosomes."""
+    if not autosomes:
+        return SpeciesEvidence()
+    return SpeciesEvidence(Statement(autosomes, source))
 
 
-NO_SITE = -1
-# Positions take 31 of these bits, so no window around a site reaches the next chromosome.
-_POSITION_BITS = 32
-_ROUNDING = 1e-6  # 0.29 kb is 290 base pairs, though 0.29 * 1000 is a hair less
+def stated_in_header(text: str, path: str) -> SpeciesEvidence:
+    """The number of autosomes that PLINK 2 writes into the header of a .pvar or a VCF."""
+    line = _CHR_SET_LINE.search(text)
+    if line is None:
+        return SpeciesEvidence()
+    return stated(int(line[1]), path)
+
+
+def observed(codes: Ints, positions: Ints, contigs: ContigNames) -> SpeciesEvidence:
+    """The evidence of a file's chromosome codes and positions, one of each for each row."""
+    return SpeciesEvidence(is_not_human=_contradict_human(codes, positions), contigs=contigs)
+
+
+def _contradict_human(codes: Ints, positions: Ints) -> bool:
+    """Whether the numbers above 22 can't be X, Y, XY and MT."""
+    if codes.max(initial=0) <= HUMAN_AUTOSOMES:
+        return False
+    is_high = (codes > HUMAN_AUTOSOMES) & (codes < FIRST_PLACEHOLDER)
+    numbers = codes[is_high]
+    positions = positions[is_high]
+    if not len(numbers):
+        return False
+    if numbers.max() > _HUMAN_MT:
+        return True
+    has_both_numbers = (numbers == _HUMAN_X).any() and (numbers == _HUMAN_Y).any()
+    if has_both_numbers and (codes == X).any():
+        return True
+    if (positions[numbers == _HUMAN_MT] > _LONGEST_MITOCHONDRION).any():
+        return True
+    on_par = positions[numbers == _HUMAN_PAR]
+    strays = 0
+    for low, high in _NOT_PSEUDO_AUTOSOMAL:
+        strays += int(np.count_nonzero((on_par > low) & (on_par < high)))
+    return strays > _STRAY_SHARE * len(on_par)
+
+
+# Sites
 
 
 def sites_of(chromosomes: Ints, positions: Ints) -> Ints:
-    """An unknown position counts as 0."""
+    """The site of each chromosome and position. An unknown position counts as 0."""
     sites = chromosomes.astype(np.int64)
     sites <<= _POSITION_BITS
     sites |= np.maximum(positions, 0)

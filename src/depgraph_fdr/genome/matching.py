@@ -1,6 +1,7 @@
-"""Find rows in a list of variants by their sites and alleles, as a merge of sorted numbers."""
+"""Find rows in a list of variants by their sites and alleles."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +10,14 @@ from depgraph_fdr.arrays import (
     Bools,
     Ints,
     distinct,
+    equal_ranges,
     expand_ranges,
     first_of_each,
     flags,
     is_among,
     split_span,
 )
-from depgraph_fdr.genome.alleles import (
-    FIRST_IRREGULAR,
-    CodedAlleles,
-    alleles_agree,
-    alleles_may_agree,
-    plainly_agree,
-)
+from depgraph_fdr.genome.alleles import CodedAlleles, alleles_agree, alleles_may_agree
 from depgraph_fdr.genome.chromosomes import NO_SITE
 from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.runtime import Run
@@ -67,7 +63,7 @@ class SiteMatch:
 
 
 class SiteIndex:
-    """The variants of a list, in order of site."""
+    """The variants of a list, in order of site. It never changes, so many studies can share it."""
 
     def __init__(self, listed: Variants) -> None:
         self.listed = listed
@@ -81,19 +77,19 @@ class SiteIndex:
     def hits(self, variants: Variants, rows: Ints) -> Hits:
         """Each of these sorted rows with every listed variant at its site."""
         sites = variants.sites(rows)
-        placed = np.flatnonzero(sites != NO_SITE)
-        if not len(placed) or not len(self._sites):
-            return Hits.concatenate([])
-        indices, places = _equal_places(self._sites, sites[placed])
-        found = places if self._order is None else self._order[places]
-        return Hits(rows[placed[indices]].astype(np.int32), found.astype(np.int32))
+        has_site = sites != NO_SITE
+        indices, places = expand_ranges(*equal_ranges(self._sites, sites[has_site]))
+        found = self._variants_at(places)
+        return Hits(rows[has_site][indices].astype(np.int32), found.astype(np.int32))
 
     def crowded(self) -> Bools:
         """Which of the listed variants share their site with another."""
         is_repeat = (self._sites[1:] == self._sites[:-1]) & (self._sites[1:] != NO_SITE)
         repeats = np.flatnonzero(is_repeat)
-        places = np.append(repeats, repeats + 1)
-        return flags(len(self._sites), places if self._order is None else self._order[places])
+        return flags(len(self._sites), self._variants_at(np.append(repeats, repeats + 1)))
+
+    def _variants_at(self, places: Ints) -> Ints:
+        return places if self._order is None else self._order[places]
 
 
 def listed_by_site(variants: Variants, listed: Variants, run: Run) -> Bools:
@@ -104,20 +100,16 @@ def listed_by_site(variants: Variants, listed: Variants, run: Run) -> Bools:
 
 def match_by_site(variants: Variants, rows: Ints, index: SiteIndex, run: Run) -> SiteMatch:
     """Match these sorted rows of `variants`. Alleles are read only where a site is shared."""
-
-    def at_sites(batch: Ints) -> Hits:
-        return index.hits(variants, batch)
-
-    hits = Hits.concatenate(list(run.map(at_sites, batches_of(rows))))
+    hits = Hits.concatenate(list(run.map(partial(index.hits, variants), batches_of(rows))))
     with run.progress.part(SHARE_OF_READING_LISTS, _SHARE_OF_OUR_ALLELES):
         ours = variants.coded_alleles(hits.rows)
     with run.progress.part(1 - _SHARE_OF_THEIR_ALLELES, _SHARE_OF_THEIR_ALLELES):
         theirs = index.listed.coded_alleles(hits.variants)
 
-    def judged(span: slice) -> SiteMatch:
-        return _judged(hits.where(span), ours.take(span), theirs.take(span))
+    def match_span(span: slice) -> SiteMatch:
+        return _match_alleles(hits.where(span), ours.take(span), theirs.take(span))
 
-    parts = list(run.map(judged, _spans_of_whole_rows(hits.rows)))
+    parts = list(run.map(match_span, _spans_of_whole_rows(hits.rows)))
     return SiteMatch(
         Hits.concatenate([part.hits for part in parts]),
         sum(part.loose_count for part in parts),
@@ -130,46 +122,22 @@ def batches_of(rows: Ints) -> list[Ints]:
     return [rows[span] for span in split_span(slice(0, len(rows)), ROWS_AT_ONCE)]
 
 
-def _equal_places(ordered: Ints, values: Ints) -> tuple[Ints, Ints]:
-    """Every pair of an index into `values` and a place in `ordered` that holds that value."""
-    # The rows of a sorted study lie close together, and a short stretch is searched quickly.
-    offset = int(ordered.searchsorted(values.min()))
-    stretch = ordered[offset : ordered.searchsorted(values.max(), "right")]
-    if not len(stretch):
-        return np.empty(0, np.int64), np.empty(0, np.int64)
-    starts = stretch.searchsorted(values)
-    indices = np.flatnonzero(stretch.take(starts, mode="clip") == values)
-    starts = starts[indices]
-
-    # Most sites are listed once, which needs no second search.
-    stops = starts + 1
-    goes_on = (stops < len(stretch)) & (stretch.take(stops, mode="clip") == values[indices])
-    if not goes_on.any():
-        return indices, starts + offset
-    stops[goes_on] = stretch.searchsorted(values[indices[goes_on]], "right")
-    owners, places = expand_ranges(starts, stops)
-    return indices[owners], places + offset
-
-
 def _spans_of_whole_rows(rows: Ints) -> list[slice]:
     """At least one span of these sorted rows. No row's repeats are split between two."""
     cuts = rows.searchsorted(rows[ROWS_AT_ONCE::ROWS_AT_ONCE]).tolist()
     return [slice(start, stop) for start, stop in zip([0, *cuts], [*cuts, len(rows)], strict=True)]
 
 
-def _judged(hits: Hits, ours: CodedAlleles, theirs: CodedAlleles) -> SiteMatch:
-    """Those of the hits whose alleles fit. `ours` and `theirs` have an entry for each hit."""
-    agree = plainly_agree(ours.codes, theirs.codes)
-    irregular = np.flatnonzero(np.maximum(ours.codes, theirs.codes) >= FIRST_IRREGULAR)
-    if len(irregular):
-        agree[irregular] = alleles_agree(ours.take(irregular).text(), theirs.take(irregular).text())
+def _match_alleles(hits: Hits, ours: CodedAlleles, theirs: CodedAlleles) -> SiteMatch:
+    """Keep the hits whose alleles fit. `ours` and `theirs` have the alleles of each hit."""
+    agree = alleles_agree(ours, theirs)
 
     # The other strand and other spellings count only for a row that agrees with no variant.
     failing = np.flatnonzero(~agree)
     in_doubt = failing[~is_among(hits.rows[failing], hits.rows[agree])]
     if not len(in_doubt):
         return SiteMatch(hits.where(agree), 0, hits.rows[:0])
-    may_agree = alleles_may_agree(ours.take(in_doubt).text(), theirs.take(in_doubt).text())
+    may_agree = alleles_may_agree(ours.take(in_doubt), theirs.take(in_doubt))
     agree[in_doubt] = may_agree
     doubted_rows = hits.rows[in_doubt]
     loose_rows = distinct(doubted_rows[may_agree])

@@ -1,4 +1,4 @@
-"""The variants of a file as it lists them, before the species is known."""
+"""The variants of a file: their IDs, sites and alleles, and what an ID may hold."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.arrays import Bools, Ints, is_among, prefix_sums, split_span
+from depgraph_fdr.arrays import Bools, Ints, is_among, prefix_sums, ranks, split_span
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.dialect import MAX_POSITION, MISSING, is_number, positions
 from depgraph_fdr.files.paths import extension
@@ -24,11 +24,10 @@ from depgraph_fdr.genome.alleles import (
     coded,
     concatenated_alleles,
     fetched,
-    fetcher_among,
-    joined_fetcher,
 )
 from depgraph_fdr.genome.chromosomes import (
     FIRST_CONTIG,
+    FIRST_PLACEHOLDER,
     NO_SITE,
     UNPLACED,
     ContigNames,
@@ -49,105 +48,22 @@ from depgraph_fdr.genome.chromosomes import (
 )
 from depgraph_fdr.runtime import Run
 
-# What an ID may hold: nothing, several IDs, or a site and alleles.
+NEEDS_SITES = "Name the columns with --chr-col and --pos-col."
 
-
-IDS_AT_ONCE = 1 << 19  # parsed, each takes about a hundred bytes
 _POSITIONAL_ID = (
     r"(?i)^(?:chr)?(?P<chr>\d{1,2}|X|Y|XY|MT?)[:_-](?P<pos>\d+)"
     r"(?:[:_-](?P<a1>[ACGT]+)[:_/>-](?P<a2>[ACGT]+))?(?:[:_].*)?$"
 )
+_ID_PAST_THE_AUTOSOMES = r"(?i)^(chr)?(2[3-9]|[3-9]\d|X)[:_-]\d"
 _NO_ID = (*MISSING, *(word.upper() for word in MISSING), "NaN", "None")
 _LONGEST_NO_ID = max(len(word) for word in _NO_ID)
-_FIRST_LOOK = 1000  # IDs
 # A member of a list of IDs. Bases alone are none: they are the alleles of 1:5:A:C,G.
 _LIST_MEMBER = r"[^,; ]*[^,; ACGT][^,; ]*"
-
-
-class IdSites(NamedTuple):
-    """For each ID the site that it holds, with 0 for what it does not."""
-
-    chromosomes: Ints
-    positions: Ints
-    is_too_large: Bools  # it has a position, but that can't be held
-
-
-def cleaned_ids(cells: pl.Series) -> pl.Series:
-    """The cells as text, and null where one only says that there is no ID."""
-    ids = cells.cast(pl.String).alias("id")
-    if not (ids.str.len_bytes() <= _LONGEST_NO_ID).any():
-        return ids
-    return ids.set(ids.is_in(_NO_ID).fill_null(False), None)
-
-
-def may_hold_sites(ids: pl.Series) -> bool:
-    """A quick test that spares parsing IDs such as rs123."""
-    return bool(ids.str.contains(r"[:_-]\d").any())
-
-
-def parsed_ids(ids: pl.Series) -> pl.DataFrame:
-    """The text columns chr, pos, a1 and a2 of IDs such as chr22:123:A:G; null for other IDs."""
-    return ids.str.extract_groups(_POSITIONAL_ID).struct.unnest()
-
-
-def sites_in_ids(ids: pl.Series) -> IdSites:
-    sites = IdSites(
-        np.zeros(len(ids), np.int32), np.zeros(len(ids), np.int32), np.zeros(len(ids), bool)
-    )
-    for span in split_span(slice(0, len(ids)), IDS_AT_ONCE):
-        parts = parsed_ids(ids[span])
-        positions = parts["pos"].cast(pl.Int32, strict=False)
-        sites.chromosomes[span] = codes_of(parts["chr"])
-        sites.positions[span] = positions.fill_null(0).to_numpy()
-        sites.is_too_large[span] = (positions.is_null() & parts["pos"].is_not_null()).to_numpy()
-    return sites
-
-
-def is_list(ids: pl.Series) -> pl.Series:
-    """Whether each ID is a list, such as "rs1,rs2"."""
-    return ids.str.contains_any([",", ";"]).fill_null(False)
-
-
-def spelled_ids(ids: pl.Series) -> pl.DataFrame:
-    """Each `id` with its `index`. A list such as "rs1,rs2" also gives each of its members."""
-    whole = ids.to_frame("id").with_row_index("index").drop_nulls()
-    lists = whole.filter(is_list(whole["id"]))
-    members = lists.with_columns(pl.col("id").str.extract_all(_LIST_MEMBER)).explode("id")
-    return pl.concat([whole, members.drop_nulls()])
-
-
-def sort_apart(ids: pl.Series, others: pl.Series) -> bool:
-    """Whether `ids` can name none of the `others`, since one list sorts wholly before the other.
-
-    IDs such as 1_752566_A_G and rs3094315 do. It spares looking up millions in vain.
-    """
-    if ids.null_count() == len(ids) or others.null_count() == len(others):
-        return True
-    # Most lists that overlap show it at once.
-    for size in (_FIRST_LOOK, len(ids) + len(others)):
-        ours = ids.head(size).drop_nulls()
-        theirs = others.head(size).drop_nulls()
-        if len(ours) and len(theirs) and _ranges_overlap(ours, theirs):
-            return False
-    return not is_list(ids).any()  # a list's members may sort anywhere
-
-
-def _ranges_overlap(first: pl.Series, second: pl.Series) -> bool:
-    return str(first.min()) <= str(second.max()) and str(second.min()) <= str(first.max())
-
-
-def id_hashes(ids: pl.Series) -> Ints:
-    """Equal for equal IDs within one run, and by rare chance for others."""
-    return ids.hash().to_numpy().view(np.int64)
-
-
-NEEDS_SITES = "Name the columns with --chr-col and --pos-col."
-_UNKNOWN_ALLELES = (".", "0", "NA")
-_LONGEST_SHOWN_ID = 60
+_IDS_AT_ONCE = 1 << 19  # parsed, each takes about a hundred bytes
+_FIRST_LOOK = 1000  # IDs
 _MOST_CONTRADICTIONS = 0.1  # of the IDs; a few may have been mapped to another chromosome since
-_ID_PAST_THE_AUTOSOMES = r"(?i)^(chr)?(2[3-9]|[3-9]\d|X)[:_-]\d"
-
-
+_LONGEST_SHOWN_ID = 60
+_TOO_LARGE = -1  # in place of a position that 32 bits can't hold
 _ALL = slice(None)
 
 
@@ -160,20 +76,36 @@ class Spans(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variants:
-    """One entry for each variant. Sites can be compared only after `with_genome`."""
+    """The rows of a study, or the variants of a panel or an LD file.
 
-    ids: pl.Series  # null where a variant has none
-    chromosomes: Ints  # codes; 0 where unknown
-    positions: Ints  # 0 or less where unknown
+    Files are read before the species is settled. Their sites can be compared after `with_genome`.
+
+    Attributes:
+        ids: Null where a variant has none.
+        chromosomes: Codes, and UNPLACED where unknown.
+        positions: 0 or less where unknown.
+        fetch_alleles: None if the file has no alleles.
+        ends: Of rows that are genes or regions. Their starts are the positions.
+        contigs: The file's names for those of its chromosomes that are no numbers, X, Y or MT.
+        left_out: By chromosome code, how many of the file's variants were not kept.
+    """
+
+    ids: pl.Series
+    chromosomes: Ints
+    positions: Ints
     fetch_alleles: AlleleFetcher | None = None
-    ends: Ints | None = None  # of rows that are genes or regions; their starts are the positions
+    ends: Ints | None = None
     contigs: ContigNames = field(default_factory=dict)
-    # By chromosome code, how many of the file's variants were not kept when it was read.
     left_out: Mapping[int, int] = field(default_factory=dict)
     _genome: Genome | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def genome(self) -> Genome:
+        assert self._genome is not None, "the species is not settled yet"
+        return self._genome
 
     @property
     def has_ids(self) -> bool:
@@ -185,16 +117,34 @@ class Variants:
         return (self.chromosomes != UNPLACED) & (self.positions > 0)
 
     @property
+    def placed(self) -> Bools:
+        return self.has_position
+
+    @staticmethod
+    def under(genome: Genome, variants: "Variants") -> "Variants":
+        return variants.with_genome(genome)
+
+    @property
     def last_positions(self) -> Ints:
         return self.positions if self.ends is None else self.ends
 
+    @property
+    def comparable_chromosomes(self) -> Ints:
+        """Codes that agree between files, however each spells X."""
+        return self.genome.comparable(self.chromosomes)
+
+    def with_genome(self, genome: Genome) -> Self:
+        return replace(self, _genome=genome)
+
     def take(self, rows: Ints) -> Self:
+        """The variants of these rows."""
+        fetch = self.fetch_alleles
         return replace(
             self,
             ids=self.ids.gather(rows),
             chromosomes=self.chromosomes[rows],
             positions=self.positions[rows],
-            fetch_alleles=fetcher_among(self.fetch_alleles, rows),
+            fetch_alleles=None if fetch is None else lambda wanted: fetch(rows[wanted]),
             ends=None if self.ends is None else self.ends[rows],
         )
 
@@ -215,120 +165,20 @@ class Variants:
 
     def coded_alleles(self, rows: Ints) -> CodedAlleles:
         """`alleles`, in a form that suits millions of rows."""
-        given = _tidied(fetched(self.fetch_alleles, rows))
+        given = fetched(self.fetch_alleles, rows).normalised()
         lacking = np.flatnonzero(given.lacks_first())
         ids = self.ids.gather(rows[lacking])
-        if not may_hold_sites(ids):
+        if not _may_hold_sites(ids):
             return given
 
         parts = [given]
-        for span in split_span(slice(0, len(lacking)), IDS_AT_ONCE):
-            in_ids = parsed_ids(ids[span])
+        for span in split_span(slice(0, len(lacking)), _IDS_AT_ONCE):
+            in_ids = _parse_ids(ids[span])
             second = given.take(lacking[span]).text()["a2"].fill_null(in_ids["a2"])
-            parts.append(_tidied(coded(in_ids["a1"], second)))
+            parts.append(coded(in_ids["a1"], second).normalised())
         places = np.arange(len(rows))
         places[lacking] = len(rows) + np.arange(len(lacking))
         return concatenated_alleles(parts).take(places)
-
-    def with_sites(self, rows: Ints, chromosomes: Ints, positions: Ints) -> Self:
-        """A copy in which these rows have these sites, where both parts of one are known."""
-        known = (chromosomes != UNPLACED) & (positions > 0)
-        all_chromosomes = self.chromosomes.copy()
-        all_positions = self.positions.copy()
-        all_chromosomes[rows[known]] = chromosomes[known]
-        all_positions[rows[known]] = positions[known]
-        return replace(self, chromosomes=all_chromosomes, positions=all_positions)
-
-    def with_sites_from_ids(self, *, strict: bool = False) -> Self:
-        """A copy in which unplaced variants with IDs such as chr22:123:A:G have those sites.
-
-        An ID that contradicts its row's chromosome is a mere name, as barley's 11_30285 is on
-        chromosome 1. If many do, all are.
-
-        Args:
-            strict: A position too large to hold is an error. Else that variant stays unplaced.
-        """
-        rows = np.flatnonzero(~self.has_position)
-        ids = self.ids.gather(rows)
-        if not may_hold_sites(ids):
-            return self
-        in_ids = sites_in_ids(ids)
-        own = self.chromosomes[rows]
-        can_compare = _is_spelt_one_way(own) & _is_spelt_one_way(in_ids.chromosomes)
-        contradicts = can_compare & (own != in_ids.chromosomes)
-        if contradicts.sum() > _MOST_CONTRADICTIONS * can_compare.sum():
-            return self
-
-        too_large = rows[in_ids.is_too_large & ~contradicts]
-        if strict and len(too_large):
-            raise DataError(
-                f"the position in the ID {self.describe(too_large[0])} is past the limit of "
-                f"{MAX_POSITION:,}. Split that chromosome where there is no LD, or join variants "
-                "with --edges or --block-column."
-            )
-        chromosomes = np.where(contradicts, UNPLACED, in_ids.chromosomes)
-        return self.with_sites(rows, chromosomes, in_ids.positions)
-
-    def require_sites(self, needed_by: str) -> Self:
-        """`with_sites_from_ids`, and an error that names the flag `needed_by` if none is placed."""
-        located = self.with_sites_from_ids(strict=True)
-        if len(located) and not located.has_position.any():
-            raise DataError(
-                f"{needed_by} needs chromosomes and positions, and no row has both. {NEEDS_SITES}"
-            )
-        return located
-
-    def species_evidence(self) -> list[SpeciesEvidence]:
-        """What the chromosomes tell, and the sites in the IDs of unplaced variants."""
-        evidence = [observed(self.chromosomes, self.positions, self.contigs)]
-        unplaced = self.take(np.flatnonzero(~self.has_position))
-        telling = unplaced.ids.str.contains(_ID_PAST_THE_AUTOSOMES).arg_true().to_numpy()
-        named = unplaced.take(telling.astype(np.int64)).with_sites_from_ids()
-        evidence.append(observed(named.chromosomes, named.positions, {}))
-        return evidence
-
-    def chromosome_name(self, code: int) -> str:
-        """As the study spells it, where it has that chromosome."""
-        if self._genome is not None and code in self._genome.contigs:
-            return self._genome.contigs[code]
-        return name_of(int(code), self.contigs)
-
-    def chromosome_names(self) -> pl.Series:
-        """The name of each variant's chromosome; null where that is unknown."""
-        codes = np.unique(self.chromosomes)
-        names = [self.chromosome_name(code) if code else None for code in codes.tolist()]
-        return pl.Series(names, dtype=pl.String).gather(codes.searchsorted(self.chromosomes))
-
-    def describe(self, row: int) -> str:
-        """For messages: the ID and the site, as far as they are known."""
-        name = (self.ids[int(row)] or "")[:_LONGEST_SHOWN_ID]
-        chromosome = self.chromosomes[row]
-        position = self.positions[row]
-        if chromosome == UNPLACED or position <= 0:
-            return name or f"row {row + 1}"
-        site = f"{self.chromosome_name(chromosome)}:{position}"
-        return f"{name} ({site})" if name else site
-
-    @property
-    def placed(self) -> Bools:
-        return self.has_position
-
-    @staticmethod
-    def under(genome: Genome, variants: "Variants") -> "Variants":
-        return variants.with_genome(genome)
-
-    def with_genome(self, genome: Genome) -> Self:
-        return replace(self, _genome=genome)
-
-    @property
-    def genome(self) -> Genome:
-        assert self._genome is not None, "the species is not settled yet"
-        return self._genome
-
-    @property
-    def comparable_chromosomes(self) -> Ints:
-        """Codes that agree between files, however each spells X."""
-        return self.genome.comparable(self.chromosomes)
 
     def sites(self, rows: Ints | slice = _ALL) -> Ints:
         """Sites that agree between files; NO_SITE where unplaced."""
@@ -376,6 +226,86 @@ class Variants:
         sites = self.sites(rows)
         return rows[np.argsort(sites, kind="stable")]
 
+    def with_sites(self, rows: Ints, chromosomes: Ints, positions: Ints) -> Self:
+        """A copy in which these rows have these sites, where both parts of one are known."""
+        known = (chromosomes != UNPLACED) & (positions > 0)
+        all_chromosomes = self.chromosomes.copy()
+        all_positions = self.positions.copy()
+        all_chromosomes[rows[known]] = chromosomes[known]
+        all_positions[rows[known]] = positions[known]
+        return replace(self, chromosomes=all_chromosomes, positions=all_positions)
+
+    def with_sites_from_ids(self, *, strict: bool = False) -> Self:
+        """A copy in which unplaced variants with IDs such as chr22:123:A:G have those sites.
+
+        An ID that contradicts its row's chromosome is a mere name, as barley's 11_30285 is on
+        chromosome 1. If many do, all are.
+
+        Args:
+            strict: A position too large to hold is an error. Else that variant stays unplaced.
+        """
+        rows = np.flatnonzero(~self.has_position)
+        ids = self.ids.gather(rows)
+        if not _may_hold_sites(ids):
+            return self
+        chromosomes, positions = _sites_in_ids(ids)
+        own = self.chromosomes[rows]
+        can_compare = _is_spelt_one_way(own) & _is_spelt_one_way(chromosomes)
+        contradicts = can_compare & (own != chromosomes)
+        if contradicts.sum() > _MOST_CONTRADICTIONS * can_compare.sum():
+            return self
+
+        too_large = rows[(positions == _TOO_LARGE) & ~contradicts]
+        if strict and len(too_large):
+            raise DataError(
+                f"the position in the ID {self.describe(too_large[0])} is past the limit of "
+                f"{MAX_POSITION:,}. Split that chromosome where there is no LD, or join variants "
+                "with --edges or --block-column."
+            )
+        chromosomes = np.where(contradicts, UNPLACED, chromosomes)
+        return self.with_sites(rows, chromosomes, positions)
+
+    def require_sites(self, needed_by: str) -> Self:
+        """`with_sites_from_ids`, or an error that names the flag `needed_by` if none has one."""
+        located = self.with_sites_from_ids(strict=True)
+        if len(located) and not located.has_position.any():
+            raise DataError(
+                f"{needed_by} needs chromosomes and positions, and no row has both. {NEEDS_SITES}"
+            )
+        return located
+
+    def species_evidence(self) -> list[SpeciesEvidence]:
+        """What the chromosomes tell, and the sites in the IDs of unplaced variants."""
+        unplaced = self.take(np.flatnonzero(~self.has_position))
+        may_tell = unplaced.ids.str.contains(_ID_PAST_THE_AUTOSOMES).fill_null(False).to_numpy()
+        by_ids = unplaced.take(np.flatnonzero(may_tell)).with_sites_from_ids()
+        return [
+            observed(self.chromosomes, self.positions, self.contigs),
+            observed(by_ids.chromosomes, by_ids.positions, {}),
+        ]
+
+    def chromosome_name(self, code: int) -> str:
+        """As the study spells it, where it has that chromosome."""
+        if self._genome is not None and code in self._genome.contigs:
+            return self._genome.contigs[code]
+        return name_of(int(code), self.contigs)
+
+    def chromosome_names(self) -> pl.Series:
+        """The name of each variant's chromosome; null where that is unknown."""
+        codes = np.unique(self.chromosomes)
+        names = [self.chromosome_name(code) if code else None for code in codes.tolist()]
+        return pl.Series(names, dtype=pl.String).gather(codes.searchsorted(self.chromosomes))
+
+    def describe(self, row: int) -> str:
+        """For messages: the ID and the site, as far as they are known."""
+        name = (self.ids[int(row)] or "")[:_LONGEST_SHOWN_ID]
+        chromosome = self.chromosomes[row]
+        position = self.positions[row]
+        if chromosome == UNPLACED or position <= 0:
+            return name or f"row {row + 1}"
+        site = f"{self.chromosome_name(chromosome)}:{position}"
+        return f"{name} ({site})" if name else site
+
 
 def variant_table(
     size: int,
@@ -383,7 +313,7 @@ def variant_table(
     chromosomes: pl.Series | None = None,
     positions: Ints | None = None,
 ) -> Variants:
-    """A listing of `size` variants from whichever columns a file has."""
+    """`size` variants, from whichever columns a file has."""
     if ids is None:
         ids = pl.repeat(None, size, dtype=pl.String, eager=True)
     unknown = np.zeros(size, np.int32)
@@ -401,10 +331,9 @@ listing_of = variant_table
 
 
 def concatenated(parts: Sequence[Variants]) -> Variants:
-    """One or more listings of one kind, end to end."""
+    """The variants of one or more files or chunks, end to end."""
     if len(parts) == 1:
         return parts[0]
-    starts = prefix_sums(np.array([len(part) for part in parts]))
     ends = None
     if parts[0].ends is not None:
         ends = np.concatenate([part.last_positions for part in parts])
@@ -416,22 +345,29 @@ def concatenated(parts: Sequence[Variants]) -> Variants:
         ids=pl.concat([part.ids for part in parts], rechunk=False),
         chromosomes=np.concatenate([part.chromosomes for part in parts]),
         positions=np.concatenate([part.positions for part in parts]),
-        fetch_alleles=joined_fetcher([part.fetch_alleles for part in parts], starts),
+        fetch_alleles=_joined_fetcher(parts),
         ends=ends,
         contigs=merged_contigs(part.contigs for part in parts),
         left_out=left_out,
     )
 
 
-def _tidied(alleles: CodedAlleles) -> CodedAlleles:
-    """In upper case, and null where a cell only says that the allele is unknown."""
-    tidy = pl.all().str.to_uppercase().replace(list(_UNKNOWN_ALLELES), None)
-    return CodedAlleles(alleles.codes, alleles.irregular.select(tidy))
+def _joined_fetcher(parts: Sequence[Variants]) -> AlleleFetcher | None:
+    """The fetcher of these parts, end to end. It holds on to none of their IDs or sites."""
+    fetchers = [part.fetch_alleles for part in parts]
+    if not any(fetchers):
+        return None
+    starts = prefix_sums(np.array([len(part) for part in parts]))
 
+    def fetch(rows: Ints) -> CodedAlleles:
+        owners = starts.searchsorted(rows, "right") - 1
+        by_owner = [
+            fetched(fetcher, rows[owners == number] - starts[number])
+            for number, fetcher in enumerate(fetchers)
+        ]
+        return concatenated_alleles(by_owner).take(ranks(owners))
 
-def _is_spelt_one_way(codes: Ints) -> Bools:
-    """Where a chromosome is known, and is not X, Y, XY or MT, which also go by numbers."""
-    return (codes != UNPLACED) & ((codes < X) | (codes >= FIRST_CONTIG))
+    return fetch
 
 
 def site_finder(known: Variants) -> Callable[[Variants], Variants]:
@@ -454,13 +390,88 @@ def site_finder(known: Variants) -> Callable[[Variants], Variants]:
     return located
 
 
+# IDs. One may hold nothing, several IDs, or a site and alleles.
+
+
+def cleaned_ids(cells: pl.Series) -> pl.Series:
+    """The cells as text, and null where one only says that there is no ID."""
+    ids = cells.cast(pl.String).alias("id")
+    if not (ids.str.len_bytes() <= _LONGEST_NO_ID).any():
+        return ids
+    return ids.set(ids.is_in(_NO_ID).fill_null(False), None)
+
+
+def is_list(ids: pl.Series) -> pl.Series:
+    """Whether each ID is a list, such as "rs1,rs2"."""
+    return ids.str.contains_any([",", ";"]).fill_null(False)
+
+
+def spelled_ids(ids: pl.Series) -> pl.DataFrame:
+    """Each `id` with its `index`. A list such as "rs1,rs2" also gives each of its members."""
+    whole = ids.to_frame("id").with_row_index("index").drop_nulls()
+    lists = whole.filter(is_list(whole["id"]))
+    members = lists.with_columns(pl.col("id").str.extract_all(_LIST_MEMBER)).explode("id")
+    return pl.concat([whole, members.drop_nulls()])
+
+
+def id_hashes(ids: pl.Series) -> Ints:
+    """Equal for equal IDs within one run, and by rare chance for others."""
+    return ids.hash().to_numpy().view(np.int64)
+
+
+def sort_apart(ids: pl.Series, others: pl.Series) -> bool:
+    """Whether `ids` can name none of the `others`, since one list sorts wholly before the other.
+
+    IDs such as 1_752566_A_G and rs3094315 do. It spares looking up millions in vain.
+    """
+    if ids.null_count() == len(ids) or others.null_count() == len(others):
+        return True
+    # Most lists that overlap show it at once.
+    for size in (_FIRST_LOOK, len(ids) + len(others)):
+        ours = ids.head(size).drop_nulls()
+        theirs = others.head(size).drop_nulls()
+        if len(ours) and len(theirs) and _ranges_overlap(ours, theirs):
+            return False
+    return not is_list(ids).any()  # a list's members may sort anywhere
+
+
+def _ranges_overlap(first: pl.Series, second: pl.Series) -> bool:
+    return str(first.min()) <= str(second.max()) and str(second.min()) <= str(first.max())
+
+
+def _may_hold_sites(ids: pl.Series) -> bool:
+    """A quick test that spares parsing IDs such as rs123."""
+    return bool(ids.str.contains(r"[:_-]\d").any())
+
+
+def _parse_ids(ids: pl.Series) -> pl.DataFrame:
+    """The text columns chr, pos, a1 and a2 of IDs such as chr22:123:A:G; null for other IDs."""
+    return ids.str.extract_groups(_POSITIONAL_ID).struct.unnest()
+
+
+def _sites_in_ids(ids: pl.Series) -> tuple[Ints, Ints]:
+    """The chromosome and position in each ID, or 0 for none. A position may be _TOO_LARGE."""
+    chromosomes = np.zeros(len(ids), np.int32)
+    positions = np.zeros(len(ids), np.int32)
+    for span in split_span(slice(0, len(ids)), _IDS_AT_ONCE):
+        parts = _parse_ids(ids[span])
+        numbers = parts["pos"].fill_null("0").cast(pl.Int32, strict=False)
+        chromosomes[span] = codes_of(parts["chr"])
+        positions[span] = numbers.fill_null(_TOO_LARGE).to_numpy()
+    return chromosomes, positions
+
+
+def _is_spelt_one_way(codes: Ints) -> Bools:
+    """Where a chromosome is known, and is not X, Y, XY or MT, which also go by numbers."""
+    return (codes != UNPLACED) & ((codes < X) | (codes >= FIRST_CONTIG))
+
+
 # Whole chromosomes as blocks: which names are chromosomes, and which may lie on any of them.
 
 
 # The block of a scaffold, an alternate contig or chromosome 0, as `graph.blocks` numbers it.
 ANY_CHROMOSOME = -1
 
-_FIRST_PLACEHOLDER = 99  # from here up, a number stands for unmapped markers or a scaffold
 _ARM = re.compile(r"(?P<number>\d{1,2})[lr]")  # the fly's 2L and 2R are one chromosome
 # A name must look like a chromosome's. In doubt it is a scaffold, which only adds edges.
 _CHROMOSOME = re.compile(
@@ -502,7 +513,7 @@ def _block_of(code: int, variants: Variants) -> int:
         return ANY_CHROMOSOME
     if code < X:
         autosomes = variants.genome.autosomes
-        first_scaffold = _FIRST_PLACEHOLDER if autosomes is None else autosomes + 1
+        first_scaffold = FIRST_PLACEHOLDER if autosomes is None else autosomes + 1
         return code if code < first_scaffold else ANY_CHROMOSOME
     if code < FIRST_CONTIG:
         return code

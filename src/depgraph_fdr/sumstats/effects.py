@@ -14,7 +14,7 @@ import polars as pl
 from depgraph_fdr.arrays import Floats, Ints
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.tables import Table
-from depgraph_fdr.genome.alleles import AlleleFetcher, alleles_in
+from depgraph_fdr.genome.alleles import AlleleFetcher, CodedAlleles, alleles_in, coded
 from depgraph_fdr.options import ColumnOptions
 from depgraph_fdr.sumstats.candidates import (
     FEWEST_TO_JUDGE,
@@ -258,14 +258,14 @@ def effect_alleles(table: Table, columns: Columns, options: ColumnOptions) -> Al
         return None
     pair = _pair_with(columns, index)
 
-    def fetch(rows: Ints) -> pl.DataFrame:
+    def fetch(rows: Ints) -> CodedAlleles:
         if pair is None:
-            own = alleles_in(table, index, index)(rows)["a1"]
+            own = alleles_in(table, index, index)(rows).text()["a1"]
             return _with_other_allele(own, None)
-        both = alleles_in(table, *pair)(rows)
+        both = alleles_in(table, *pair)(rows).text()
         if index in pair:
             return _with_other_allele(both[:, pair.index(index)], both)
-        return _with_other_allele(alleles_in(table, index, index)(rows)["a1"], both)
+        return _with_other_allele(alleles_in(table, index, index)(rows).text()["a1"], both)
 
     return fetch
 
@@ -283,14 +283,14 @@ def _pair_with(columns: Columns, allele: int) -> tuple[int, int] | None:
     return allele_pair(columns.header, columns.preview, families)
 
 
-def _with_other_allele(own: pl.Series, pairs: pl.DataFrame | None) -> pl.DataFrame:
+def _with_other_allele(own: pl.Series, pairs: pl.DataFrame | None) -> CodedAlleles:
     """In upper case: `own` as "a1", and as "a2" the one that differs from it in each pair."""
     own = own.str.to_uppercase()
     if pairs is None:
-        return pl.DataFrame({"a1": own}).with_columns(a2=pl.lit(None, pl.String))
+        return coded(own, own.clear(len(own)))
     alleles = pairs.select(pl.all().str.to_uppercase()).with_columns(own=own)
     other = pl.when(pl.col("a1") == pl.col("own")).then("a2").otherwise("a1")
-    return alleles.select(a1="own", a2=other)
+    return coded(own, alleles.select(other).to_series())
 
 
 def check_effect_is_no_ratio(columns: Columns) -> None:

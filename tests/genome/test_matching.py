@@ -15,8 +15,8 @@ from depgraph_fdr.runtime import Run
 def variants_of(*lines):
     chromosomes, positions, first, second = zip(*(line.split() for line in lines), strict=True)
     listing = variant_table(len(lines), None, pl.Series(chromosomes), np.array(positions, np.int32))
-    alleles = pl.DataFrame({"a1": first, "a2": second})
-    return replace(listing, fetch_alleles=lambda rows: alleles[rows]).with_genome(Genome())
+    alleles = coded(pl.Series(first), pl.Series(second))
+    return replace(listing, fetch_alleles=alleles.take).with_genome(Genome())
 
 
 def test_rows_are_listed_by_site_and_alleles():
