@@ -1,6 +1,6 @@
 """Simulated studies, with sound and unsound ways to choose among their rows.
 
-`python -m hypotheses.choices [REPLICATES [BED...]]` prints how often the judge refuses each. A
+`python -m study.choices [REPLICATES [BED...]]` prints how often the judge refuses each. A
 PLINK .bed adds studies with that panel's LD.
 """
 

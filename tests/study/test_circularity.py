@@ -3,11 +3,13 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.special import ndtr, ndtri
 from study import choices
 from study.choices import p_of
 
 from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
+from depgraph_fdr.study.circularity import SIGN_WINDOWS, STRENGTH_WINDOWS, RowSample
 
 from helpers import GWAS, PANEL, said, save, write_table
 
@@ -78,7 +80,7 @@ def test_the_tested_p_and_our_own_columns_are_never_block_labels(column, z):
 
 
 @pytest.mark.parametrize("column", ["B", "Z", "EFFECT"])
-def test_words_under_an_ambiguous_name_are_judged_from_the_data(column, z):
+def test_words_under_an_ambiguous_name_are_checked_from_the_data(column, z):
     def with_cells(is_chosen, chosen="missense", other="intron"):
         return table_of(z).with_columns(**{column: np.where(is_chosen, chosen, other)})
 
@@ -129,7 +131,7 @@ def test_top_hits_show_a_copy_of_their_results(z):
     assert not said(analyze(rows, method="bh", filter="other>3.2", n_tests=10**6))
 
 
-def test_files_are_judged_as_columns_are(z, tmp_path):
+def test_files_are_checked_as_columns_are(z, tmp_path):
     rows = table_of(z)
     hits = save(tmp_path, "\n".join(rows.filter(pl.col("P") < 0.05)["SNP"]))
     assert_refused(rows, extract=hits)
@@ -211,3 +213,45 @@ def test_one_strong_cluster_in_ld_is_no_cut():
     shared = np.array([0.2, -1, 0.5, 2.6, 0.1, -0.4, 0.9, -0.1, 1.2, -0.7])
     rows = table_of(shared[clusters] + rng.normal(0, 0.1, SIZE)).with_columns(coding=clusters == 3)
     assert analyze(rows, method="bh", filter="coding==true").summary["m"] == 60
+
+
+# What LD and true signal can explain.
+
+EFFECTS = np.arange(0.05, 8, 0.05)[:, None]
+
+
+def reach_of(window, measure):
+    """The largest ratio, over all true effects, of what one can explain to the signal it shows.
+
+    `measure` gives a row's result from its z. Under the null it has mean 0 and variance 1.
+    """
+    edge, far_edge = -ndtri(np.array([window.least_p, window.least_p_of_band]) / 2)
+    z = np.linspace(-edge, edge, 2001)[:-1] + edge / 2000
+    density = np.exp(-((z - EFFECTS) ** 2) / 2)
+    mean = density @ measure(z) / density.sum(axis=1)
+
+    def share_within(limit):
+        return (ndtr(limit - EFFECTS) - ndtr(-limit - EFFECTS)).ravel()
+
+    band_per_row = share_within(far_edge) / share_within(edge) - 1
+    return (mean**2 / (band_per_row - window.null_band_per_row)).max()
+
+
+@pytest.mark.parametrize("window", STRENGTH_WINDOWS)
+def test_the_reach_of_signal_on_strength(window):
+    def strength(z):
+        return ((1 - 2 * ndtr(-abs(z))) / (1 - window.least_p) - 0.5) * np.sqrt(12)
+
+    assert 0.9 * window.reach < reach_of(window, strength) <= window.reach
+
+
+@pytest.mark.parametrize("window", SIGN_WINDOWS)
+def test_the_reach_of_signal_on_signs(window):
+    assert 0.9 * window.reach < reach_of(window, np.sign) <= window.reach
+
+
+@pytest.mark.parametrize("copies", [1, 5, 40])
+def test_rows_that_repeat_a_test_are_worth_one(copies):
+    rng = np.random.default_rng(0)
+    p = np.repeat(rng.random(1000), copies) + rng.random(1000 * copies) / 1e6
+    assert RowSample(np.arange(len(p)), p).independent_tests() == pytest.approx(1000, rel=0.25)
