@@ -1,4 +1,8 @@
-"""Read genes from BED, GTF, GFF3, PLINK's glist, MAGMA's gene.loc or another table."""
+"""Read genes from BED, GTF, GFF3, PLINK's glist, MAGMA's gene.loc or another table.
+
+The last column of GTF and GFF3 holds quotes and separators, so those two are read by their own
+rules. All others are tables, whose columns are found by their names or else by their values.
+"""
 
 import itertools
 import os
@@ -19,13 +23,7 @@ from depgraph_fdr.files.paths import extension
 from depgraph_fdr.files.streams import Block, Stream, text_blocks
 from depgraph_fdr.files.tables import Chunk, Table, TextTable, open_table, open_text_table
 from depgraph_fdr.genome.chromosomes import FIRST_CONTIG, code_of
-from depgraph_fdr.genome.genes import (
-    GENE_COLUMNS,
-    GENE_FORMATS,
-    GENE_SHAPE,
-    GeneList,
-    each_gene_once,
-)
+from depgraph_fdr.genome.genes import GENE_COLUMNS, GeneList
 from depgraph_fdr.genome.regions import (
     NUMBER_CELL,
     column_name,
@@ -33,13 +31,17 @@ from depgraph_fdr.genome.regions import (
     interval_columns,
     is_faulty,
     is_interval,
+    is_interval_header,
     refuse_rows,
 )
 from depgraph_fdr.runtime import Run
 
-# Which columns of a table hold a gene's place, its names and its biotype.
+_SHAPE = "Each row needs a chromosome, a start and an end that is no smaller."
+_FORMATS = "BED, GTF, GFF3, PLINK's glist or MAGMA's gene.loc"
+_HEAD_BYTES = 1 << 20  # the header of a GFF3 may have a line for each of many scaffolds
+_LINE_ABOVE_GENES = re.compile(r"^(?:#|track |browser ).*", re.MULTILINE)
 
-
+# In tables
 _MOST_LEADING_COLUMNS = 2  # before the chromosome: two of R's row names, an ID and a symbol
 _STRANDS = ("+", "-")
 # UCSC's genePred has the strand, txStart and txEnd after the chromosome, and later the symbol.
@@ -52,6 +54,62 @@ _OTHER_FACTS = re.compile(
     r"|tax|org|species|assembly|family|group|pheno|disease|exon|cds|note|comment"
 )
 _OTHER_OWNERS = re.compile(r"transcript|protein|peptide|product|^tx")
+_NUMBER_OR_ACCESSION = rf"{NUMBER_CELL}|^ENS[A-Z]*[GT]\d|^[NX][MR]_\d|^[A-Z]+:\d+$"
+_STARTS_FROM_ZERO = ("chromstart", "txstart")  # as UCSC calls them
+_GLIST_WIDTH = 4
+
+# In GTF and GFF3
+_FEATURE_LINE = re.compile(
+    r'^[^#\t\n][^\t\n]*\t(?P<source>[^\t\n]*)\t[^\t\n]*[^\d\t\n][^\t\n]*\t"?\d+"?\t"?\d+"?'
+    r'\t[^\t\n]*\t"?[-+.?]"?\t',
+    re.MULTILINE,
+)
+_FIELDS = ["sequence", "source", "kind", "start", "end", "score", "strand", "phase", "attributes"]
+_GENE_KINDS = r"(?i)gene$"
+_TRANSCRIPT_KINDS = r"(?i)(rna|transcript)$"
+_PIECE_KINDS = r"(?i)(exon|cds|utr|_codon)$"  # of a transcript
+# Ensembl and NCBI put the kind before an ID, as in gene:ENSG00000130203 and gene-APOE.
+_KIND_BEFORE_ID = r"^(gene|transcript|rna)[:-]"
+# What the rows of one transcript have in common.
+_TRANSCRIPT_KEYS = ["sequence", "gene_id", "symbol", "transcript", "parent"]
+
+
+def read_genes(path: str, run: Run) -> GeneList:
+    """Read a file of genes, whose content tells its format."""
+    genes = _read(path, run)
+    if genes.table.is_empty():
+        raise DataError(
+            f"{genes.name} holds no gene. Give --genes a file in one of these formats: {_FORMATS}."
+        )
+    return genes
+
+
+def _read(path: str, run: Run) -> GeneList:
+    stream = Stream(path)
+    if stream.is_parquet and stream.rereadable and path != "-":
+        return _genes_of_table(open_table(path, run), "", run)
+
+    blocks = text_blocks(stream, run)
+    first_blocks = list(itertools.islice(blocks, 1))
+    blocks = itertools.chain(first_blocks, blocks)
+    head = b"".join(block.data[:_HEAD_BYTES] for block in first_blocks).decode(errors="replace")
+    header = "\n".join(_LINE_ABOVE_GENES.findall(head))
+
+    feature = _FEATURE_LINE.search(head)
+    if feature is not None:
+        # UCSC names the build nowhere but in the source, as in hg19_refGene.
+        return _genes_of_features(stream.name, f"{header}\n{feature['source']}", blocks, run)
+    table = open_text_table(stream, blocks, run, is_interval_header, _is_gene_row)
+    return _genes_of_table(table, header, run)
+
+
+def _each_gene_once(table: pl.DataFrame) -> pl.DataFrame:
+    """A table with GENE_COLUMNS may repeat a gene, as for each of its transcripts."""
+    genes = table.explode("ids").group_by("name", "sequence", "start", "end", "biotype")
+    return genes.agg(pl.col("ids").drop_nulls().unique()).select(GENE_COLUMNS.names())
+
+
+# Tables
 
 
 class _Naming(IntEnum):
@@ -80,7 +138,7 @@ _NAMING_PATTERNS = (
 
 
 @dataclass(frozen=True)
-class GeneColumns:
+class _GeneColumns:
     """Indices into a table's columns.
 
     Attributes:
@@ -97,11 +155,7 @@ class GeneColumns:
     from_zero: bool | None = None
 
 
-def is_gene_header(cells: list[str]) -> bool:
-    return interval_columns(cells) is not None
-
-
-def is_gene_row(cells: list[str]) -> bool:
+def _is_gene_row(cells: list[str]) -> bool:
     """Whether a line can begin a table of genes that has no header."""
     if is_interval(cells) or is_interval(cells[1:]):
         return True
@@ -112,8 +166,48 @@ def is_gene_row(cells: list[str]) -> bool:
     return is_interval(later_cells) and code_of(later_cells[0]) < FIRST_CONTIG
 
 
-def columns_by_header(header: list[str], cells: list[pl.Series]) -> GeneColumns | None:
-    """`cells` are the columns of the table's first rows, as text with nulls for missing ones."""
+def _genes_of_table(table: Table, comments: str, run: Run) -> GeneList:
+    """Read the genes of a table. `comments` are the lines above it."""
+    chunks = list(table.scan(lambda chunk: chunk))
+    columns = _find_columns(table, chunks[0])
+    from_zero = _counts_from_zero(table, columns)
+    genes = pl.concat([_genes_in(chunk, columns, from_zero) for chunk in chunks])
+
+    is_in_doubt = columns.from_zero is None and (table.has_header or columns.interval[0] == 0)
+    if is_in_doubt and extension(table.name) != ".bed":
+        run.note(f"The starts in {table.name} were taken to count from {int(not from_zero)}.")
+    unplaced_count = sum(chunk.height for chunk in chunks) - len(genes)
+    if unplaced_count:
+        run.note(f"{table.name} gives no position for {counted(unplaced_count, 'gene')}.")
+    if columns.guessed_label is not None:
+        run.note(
+            f"The genes of {table.name} were named by its column "
+            f"{quoted(table.header[columns.guessed_label])}. To choose another, call it gene."
+        )
+    if not columns.labels:
+        run.note(
+            f"{table.name} has no column of names or symbols, so its genes go by their positions."
+        )
+
+    start_column = table.header[columns.interval[1]] if table.has_header else ""
+    return GeneList(table.name, _each_gene_once(genes), f"{comments}\n{start_column}")
+
+
+def _find_columns(table: Table, first_chunk: Chunk) -> _GeneColumns:
+    cells = _text_columns(first_chunk, list(range(len(table.header))))
+    if not table.has_header:
+        return _columns_by_values(table.header, cells)
+    columns = _columns_by_header(table.header, cells)
+    if columns is None:
+        raise DataError(
+            f"{table.name} is no list of genes. Give --genes one of these formats: {_FORMATS}; "
+            "or a table with the columns chr, start, end and gene."
+        )
+    return columns
+
+
+def _columns_by_header(header: list[str], cells: list[pl.Series]) -> _GeneColumns | None:
+    """Find the columns by their names. `cells` are the columns of the first rows, as text."""
     interval = interval_columns(header)
     if interval is None:
         return None
@@ -132,30 +226,7 @@ def columns_by_header(header: list[str], cells: list[pl.Series]) -> GeneColumns 
         guessed_label = labels[0]
 
     biotypes = (index for index in others if _BIOTYPE_NAME.fullmatch(names[index]))
-    return GeneColumns(interval, labels, next(biotypes, None), guessed_label)
-
-
-def columns_by_values(first_row: list[str], cells: list[pl.Series]) -> GeneColumns:
-    """For a table with no header. `cells` are as for `columns_by_header`."""
-    chromosome = _gene_pred_chromosome([cell.strip() for cell in first_row])
-    if chromosome is not None:
-        interval = [chromosome, chromosome + 2, chromosome + 3]
-        labels = [chromosome + _GENE_PRED_SYMBOL, *range(chromosome)]
-        # A number before the names is UCSC's bin.
-        labels = [index for index in labels if index < len(cells) and _is_word(cells[index])]
-        return GeneColumns(interval, labels, from_zero=True)
-
-    chromosome = _chromosome_column(cells)
-    interval = [chromosome, chromosome + 1, chromosome + 2]
-    # After the end, BED and glist have the name; gene.loc has the strand, then perhaps a name.
-    label = chromosome + 3
-    if label < len(cells) and _mostly(cells[label].is_in(_STRANDS)):
-        label += 1
-    labels = list(range(chromosome))
-    if label < len(cells):
-        labels.append(label)
-    labels.sort(key=lambda index: not _is_word(cells[index]))
-    return GeneColumns(interval, labels)
+    return _GeneColumns(interval, labels, next(biotypes, None), guessed_label)
 
 
 def _naming(name: str, values: pl.Series) -> _Naming | None:
@@ -175,6 +246,29 @@ def _naming(name: str, values: pl.Series) -> _Naming | None:
     if tells_genes_apart and _is_word(values) and not is_phrase and not _OTHER_OWNERS.search(name):
         return _Naming.BY_ITS_VALUES
     return None
+
+
+def _columns_by_values(first_row: list[str], cells: list[pl.Series]) -> _GeneColumns:
+    """Find the columns of a table with no header. `cells` are those of its first rows, as text."""
+    chromosome = _gene_pred_chromosome([cell.strip() for cell in first_row])
+    if chromosome is not None:
+        interval = [chromosome, chromosome + 2, chromosome + 3]
+        labels = [chromosome + _GENE_PRED_SYMBOL, *range(chromosome)]
+        # A number before the names is UCSC's bin.
+        labels = [index for index in labels if index < len(cells) and _is_word(cells[index])]
+        return _GeneColumns(interval, labels, from_zero=True)
+
+    chromosome = _chromosome_column(cells)
+    interval = [chromosome, chromosome + 1, chromosome + 2]
+    # After the end, BED and glist have the name; gene.loc has the strand, then perhaps a name.
+    label = chromosome + 3
+    if label < len(cells) and _mostly(cells[label].is_in(_STRANDS)):
+        label += 1
+    labels = list(range(chromosome))
+    if label < len(cells):
+        labels.append(label)
+    labels.sort(key=lambda index: not _is_word(cells[index]))
+    return _GeneColumns(interval, labels)
 
 
 def _gene_pred_chromosome(cells: list[str]) -> int | None:
@@ -222,25 +316,74 @@ def _mostly(truths: pl.Series) -> bool:
     return 2 * int(truths.sum()) > truths.count()
 
 
-# Genes from GTF or GFF3.
-#
-# Their last column holds quotes and separators, so they are no ordinary table. A gene is its `gene`
-# row. One that has none spans its transcripts, and those their exons.
+def _counts_from_zero(table: Table, columns: _GeneColumns) -> bool:
+    """Whether starts count from 0, as they do in BED and in UCSC's tables alone."""
+    if columns.from_zero is not None:
+        return columns.from_zero
+    file_name = os.path.basename(table.name).lower()
+    if ".bed" in file_name:
+        return True
+    if "glist" in file_name:
+        return False
+    chromosome_column, start_column, _ = columns.interval
+    if table.has_header:
+        return column_name(table.header[start_column]) in _STARTS_FROM_ZERO
+
+    # glist has BED's first four columns, but with blanks between them and bare chromosomes.
+    has_blanks = isinstance(table, TextTable) and table.layout.separator == BLANKS
+    has_bare_chromosomes = not table.header[0].lower().startswith("chr")
+    is_glist = len(table.header) == _GLIST_WIDTH and has_blanks and has_bare_chromosomes
+    return chromosome_column == 0 and not is_glist
 
 
-_FEATURE_LINE = re.compile(
-    r'^[^#\t\n][^\t\n]*\t(?P<source>[^\t\n]*)\t[^\t\n]*[^\d\t\n][^\t\n]*\t"?\d+"?\t"?\d+"?'
-    r'\t[^\t\n]*\t"?[-+.?]"?\t',
-    re.MULTILINE,
-)
-_FIELDS = ["sequence", "source", "kind", "start", "end", "score", "strand", "phase", "attributes"]
-_GENE_KINDS = r"(?i)gene$"
-_TRANSCRIPT_KINDS = r"(?i)(rna|transcript)$"
-_PIECE_KINDS = r"(?i)(exon|cds|utr|_codon)$"  # of a transcript
-# Ensembl and NCBI put the kind before an ID, as in gene:ENSG00000130203 and gene-APOE.
-_KIND_BEFORE_ID = r"^(gene|transcript|rna)[:-]"
-# What the rows of one transcript have in common.
-_TRANSCRIPT_KEYS = ["sequence", "gene_id", "symbol", "transcript", "parent"]
+def _genes_in(chunk: Chunk, columns: _GeneColumns, from_zero: bool) -> pl.DataFrame:
+    """The rows that have a place, with GENE_COLUMNS. NCBI and HGNC also list genes with none."""
+    intervals = interval_cells(chunk, columns.interval, _SHAPE)
+    lacks_both_bounds = (intervals.starts < 0) & (intervals.stops < 0)
+    is_unplaced = lacks_both_bounds | is_missing(intervals.chromosome_names).to_numpy()
+    refuse_rows(is_faulty(intervals) & ~is_unplaced, chunk, columns.interval, _SHAPE)
+
+    genes = pl.DataFrame(
+        {
+            "sequence": intervals.chromosome_names,
+            "start": np.minimum(intervals.starts + from_zero, intervals.stops),
+            "end": intervals.stops,
+        }
+    )
+    nothing = pl.lit(None, pl.String)
+    labels = [pl.lit(cells) for cells in _labels(chunk, columns.labels)] or [nothing]
+    biotype = nothing
+    if columns.biotype is not None:
+        biotype = pl.lit(_labels(chunk, [columns.biotype])[0])
+    genes = genes.with_columns(name=_best_name(labels), ids=pl.concat_list(labels), biotype=biotype)
+    return genes.filter(~is_unplaced).select(GENE_COLUMNS.names()).cast(GENE_COLUMNS)
+
+
+def _best_name(labels: list[pl.Expr]) -> pl.Expr:
+    """For each gene a symbol if it has one, else an accession, else a number."""
+    symbols = [pl.when(~label.str.contains(_NUMBER_OR_ACCESSION)).then(label) for label in labels]
+    accessions = [pl.when(~label.str.contains(NUMBER_CELL)).then(label) for label in labels]
+    return pl.coalesce(*symbols, *accessions, *labels)
+
+
+def _labels(chunk: Chunk, indices: list[int]) -> list[pl.Series]:
+    """These columns on one line each, with nulls for NA and its like."""
+    labels = []
+    for cells in _text_columns(chunk, indices):
+        on_one_line = cells.str.replace_all(r"\s+", " ")
+        # pandas writes 7.0 for the ID 7 once another gene has none.
+        as_typed = on_one_line.str.replace(r"^(\d+)\.0$", "$1")
+        labels.append(as_typed.set(is_missing(cells), None))
+    return labels
+
+
+def _text_columns(chunk: Chunk, indices: list[int]) -> list[pl.Series]:
+    if not indices:
+        return []
+    return [column.cast(pl.String) for column in chunk.columns(indices)]
+
+
+# GTF and GFF3. A gene is its `gene` row. One that has none spans its transcripts or their exons.
 
 
 class _Features(NamedTuple):
@@ -259,14 +402,8 @@ class _Features(NamedTuple):
     chromosomes: pl.DataFrame
 
 
-def first_feature_source(text: str) -> str | None:
-    """The second cell of the first row of GTF or GFF3 in this text, or None if it has none."""
-    line = _FEATURE_LINE.search(text)
-    return None if line is None else line["source"]
-
-
-def genes_of_features(name: str, header: str, blocks: Iterator[Block], run: Run) -> GeneList:
-    """`blocks` are all the text of the file `name`, and `header` is handed on."""
+def _genes_of_features(name: str, header: str, blocks: Iterator[Block], run: Run) -> GeneList:
+    """Read the genes of GTF or GFF3. `blocks` are all the text of the file `name`."""
     by_block = run.map(partial(_features_in, name), blocks)
     features = _Features(*(pl.concat(frames) for frames in zip(*by_block, strict=True)))
 
@@ -276,7 +413,7 @@ def genes_of_features(name: str, header: str, blocks: Iterator[Block], run: Run)
     table = table.with_columns(
         name=pl.Series(names, dtype=pl.String), ids=pl.concat_list("gene_id", "entrez_id")
     )
-    table = each_gene_once(table.select(GENE_COLUMNS.names()).cast(GENE_COLUMNS))
+    table = _each_gene_once(table.select(GENE_COLUMNS.names()).cast(GENE_COLUMNS))
     return GeneList(name, table, header, dict(features.chromosomes.iter_rows()))
 
 
@@ -315,7 +452,7 @@ def _rows_in(name: str, block: Block) -> pl.DataFrame:
     faulty = rows.filter(~is_interval)
     if len(faulty):
         raise DataError(
-            f"{name}, line {faulty['line'][0]}: this is no row of GTF or GFF3. {GENE_SHAPE}"
+            f"{name}, line {faulty['line'][0]}: this is no row of GTF or GFF3. {_SHAPE}"
         )
     return rows
 
@@ -347,7 +484,7 @@ def _genes(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _parts(rows: pl.DataFrame) -> pl.DataFrame:
-    """By transcript, since one name may stand for copies of a gene that lie far apart."""
+    """The span of each transcript. A gene's name may stand for copies that lie far apart."""
     rows = rows.with_columns(
         symbol=_attribute("gene_name", "gene_symbol", "gene"),
         biotype=_attribute("gene_biotype", "gene_type"),
@@ -370,7 +507,8 @@ def _parts(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _chromosomes(regions: pl.DataFrame) -> pl.DataFrame:
-    """NCBI names a chromosome for its unlocalized scaffolds too, whose positions are their own."""
+    """Each `sequence` that these rows declare to be a whole `chromosome`."""
+    # NCBI names a chromosome for its unlocalized scaffolds too, whose positions are their own.
     is_whole = _attribute("genome").fill_null("chromosome") == "chromosome"
     is_mitochondrion = _attribute("genome") == "mitochondrion"
     chromosome = pl.when(is_mitochondrion).then(pl.lit("MT")).when(is_whole)
@@ -422,158 +560,3 @@ def _genes_from_parts(parts: pl.DataFrame) -> pl.DataFrame:
     copies = transcripts.sort("start").with_columns(copy=copy_number)
     genes = _spans(copies, ["sequence", "name", "copy"], ["gene_id", "biotype"])
     return genes.drop("copy").with_columns(entrez_id=pl.lit(None, pl.String))
-
-
-# Genes from a table: BED, PLINK's glist, MAGMA's gene.loc, UCSC's tables, or one with a header.
-
-
-_NUMBER_OR_ACCESSION = rf"{NUMBER_CELL}|^ENS[A-Z]*[GT]\d|^[NX][MR]_\d|^[A-Z]+:\d+$"
-_STARTS_FROM_ZERO = ("chromstart", "txstart")  # as UCSC calls them
-_GLIST_WIDTH = 4
-
-
-def genes_of_table(table: Table, comments: str, run: Run) -> GeneList:
-    """`comments` are the lines above the table."""
-    chunks = list(table.scan(lambda chunk: chunk))
-    columns = _find_columns(table, chunks[0])
-    from_zero = _counts_from_zero(table, columns)
-    genes = pl.concat([_genes_in(chunk, columns, from_zero) for chunk in chunks])
-
-    is_in_doubt = columns.from_zero is None and (table.has_header or columns.interval[0] == 0)
-    if is_in_doubt and extension(table.name) != ".bed":
-        run.note(f"The starts in {table.name} were taken to count from {int(not from_zero)}.")
-    unplaced_count = sum(chunk.height for chunk in chunks) - len(genes)
-    if unplaced_count:
-        run.note(f"{table.name} gives no position for {counted(unplaced_count, 'gene')}.")
-    _note_names(table, columns, run)
-
-    start_column = table.header[columns.interval[1]] if table.has_header else ""
-    return GeneList(table.name, each_gene_once(genes), f"{comments}\n{start_column}")
-
-
-def _find_columns(table: Table, first_chunk: Chunk) -> GeneColumns:
-    cells = _text_columns(first_chunk, list(range(len(table.header))))
-    if not table.has_header:
-        return columns_by_values(table.header, cells)
-    columns = columns_by_header(table.header, cells)
-    if columns is None:
-        raise DataError(
-            f"{table.name} is no list of genes. Give --genes one of these formats: {GENE_FORMATS}; "
-            "or a table with the columns chr, start, end and gene."
-        )
-    return columns
-
-
-def _counts_from_zero(table: Table, columns: GeneColumns) -> bool:
-    """Starts do in BED and in UCSC's tables, and count from 1 in all others."""
-    if columns.from_zero is not None:
-        return columns.from_zero
-    file_name = os.path.basename(table.name).lower()
-    if ".bed" in file_name:
-        return True
-    if "glist" in file_name:
-        return False
-    chromosome_column, start_column, _ = columns.interval
-    if table.has_header:
-        return column_name(table.header[start_column]) in _STARTS_FROM_ZERO
-    return chromosome_column == 0 and not _looks_like_glist(table)
-
-
-def _looks_like_glist(table: Table) -> bool:
-    """glist has BED's first four columns, but with blanks between them and bare chromosomes."""
-    has_blanks = isinstance(table, TextTable) and table.layout.separator == BLANKS
-    has_bare_chromosomes = not table.header[0].lower().startswith("chr")
-    return len(table.header) == _GLIST_WIDTH and has_blanks and has_bare_chromosomes
-
-
-def _genes_in(chunk: Chunk, columns: GeneColumns, from_zero: bool) -> pl.DataFrame:
-    """The rows that have a place, with GENE_COLUMNS. NCBI and HGNC also list genes with none."""
-    intervals = interval_cells(chunk, columns.interval, GENE_SHAPE)
-    lacks_both_bounds = (intervals.starts < 0) & (intervals.stops < 0)
-    is_unplaced = lacks_both_bounds | is_missing(intervals.chromosome_names).to_numpy()
-    refuse_rows(is_faulty(intervals) & ~is_unplaced, chunk, columns.interval, GENE_SHAPE)
-
-    genes = pl.DataFrame(
-        {
-            "sequence": intervals.chromosome_names,
-            "start": np.minimum(intervals.starts + from_zero, intervals.stops),
-            "end": intervals.stops,
-        }
-    )
-    nothing = pl.lit(None, pl.String)
-    labels = [pl.lit(cells) for cells in _labels(chunk, columns.labels)] or [nothing]
-    biotype = nothing
-    if columns.biotype is not None:
-        biotype = pl.lit(_labels(chunk, [columns.biotype])[0])
-    genes = genes.with_columns(name=_best_name(labels), ids=pl.concat_list(labels), biotype=biotype)
-    return genes.filter(~is_unplaced).select(GENE_COLUMNS.names()).cast(GENE_COLUMNS)
-
-
-def _best_name(labels: list[pl.Expr]) -> pl.Expr:
-    """For each gene a symbol if it has one, else an accession, else a number."""
-    symbols = [pl.when(~label.str.contains(_NUMBER_OR_ACCESSION)).then(label) for label in labels]
-    accessions = [pl.when(~label.str.contains(NUMBER_CELL)).then(label) for label in labels]
-    return pl.coalesce(*symbols, *accessions, *labels)
-
-
-def _labels(chunk: Chunk, indices: list[int]) -> list[pl.Series]:
-    """These columns on one line each, with nulls for NA and its like."""
-    labels = []
-    for cells in _text_columns(chunk, indices):
-        on_one_line = cells.str.replace_all(r"\s+", " ")
-        # pandas writes 7.0 for the ID 7 once another gene has none.
-        as_typed = on_one_line.str.replace(r"^(\d+)\.0$", "$1")
-        labels.append(as_typed.set(is_missing(cells), None))
-    return labels
-
-
-def _text_columns(chunk: Chunk, indices: list[int]) -> list[pl.Series]:
-    if not indices:
-        return []
-    return [column.cast(pl.String) for column in chunk.columns(indices)]
-
-
-def _note_names(table: Table, columns: GeneColumns, run: Run) -> None:
-    if columns.guessed_label is not None:
-        run.note(
-            f"The genes of {table.name} were named by its column "
-            f"{quoted(table.header[columns.guessed_label])}. To choose another, call it gene."
-        )
-    if not columns.labels:
-        run.note(
-            f"{table.name} has no column of names or symbols, so its genes go by their positions."
-        )
-
-
-_HEAD_BYTES = 1 << 20  # the header of a GFF3 may have a line for each of many scaffolds
-_LINE_ABOVE_GENES = re.compile(r"^(?:#|track |browser ).*", re.MULTILINE)
-
-
-def read_genes(path: str, run: Run) -> GeneList:
-    """The format is told by the content."""
-    genes = _read(path, run)
-    if genes.table.is_empty():
-        raise DataError(
-            f"{genes.name} holds no gene. "
-            f"Give --genes a file in one of these formats: {GENE_FORMATS}."
-        )
-    return genes
-
-
-def _read(path: str, run: Run) -> GeneList:
-    stream = Stream(path)
-    if stream.is_parquet and stream.rereadable and path != "-":
-        return genes_of_table(open_table(path, run), "", run)
-
-    blocks = text_blocks(stream, run)
-    first_blocks = list(itertools.islice(blocks, 1))
-    blocks = itertools.chain(first_blocks, blocks)
-    head = b"".join(block.data[:_HEAD_BYTES] for block in first_blocks).decode(errors="replace")
-    header = "\n".join(_LINE_ABOVE_GENES.findall(head))
-
-    source = first_feature_source(head)
-    if source is not None:
-        # UCSC names the build nowhere but in the source, as in hg19_refGene.
-        return genes_of_features(stream.name, f"{header}\n{source}", blocks, run)
-    table = open_text_table(stream, blocks, run, is_gene_header, is_gene_row)
-    return genes_of_table(table, header, run)

@@ -24,9 +24,6 @@ from depgraph_fdr.genome.chromosomes import (
 )
 from depgraph_fdr.genome.variants import Variants
 
-# The genes of a file as it lists them, before the species is known.
-
-
 GENE_COLUMNS = pl.Schema(
     {
         "name": pl.String(),  # null if the file gives none
@@ -37,8 +34,6 @@ GENE_COLUMNS = pl.Schema(
         "biotype": pl.String(),
     }
 )
-GENE_SHAPE = "Each row needs a chromosome, a start and an end that is no smaller."
-GENE_FORMATS = "BED, GTF, GFF3, PLINK's glist or MAGMA's gene.loc"
 
 _ACCESSION = re.compile(r"[A-Z]{2}_?\d{6,9}\.\d+")
 # RefSeq began with the human chromosomes. Those of other species have arbitrary numbers.
@@ -48,11 +43,17 @@ _HUMAN_ACCESSIONS = {
     "NC_000024": "Y",
     "NC_012920": "MT",
 }
+_NO_GENE = -1
+_NOWHERE = 1 << 32  # farther than any two positions on a chromosome
+_CODING_BIOTYPE = r"(?i)^protein[ _-]?coding( gene)?$"
+_ENSEMBL_VERSION = r"^(ENS[A-Z]*G\d+)\.\d+$"
+# A gene test may go by more than its gene: PCSK9(ENSG00000169174).M1.0.01, ENSG00000169174.11.
+_FIRST_WORD = re.compile(r"[^.(:]*")
 
 
 @dataclass(frozen=True)
 class GeneList:
-    """What a file of genes holds.
+    """The genes of a file as it lists them, before the species is settled.
 
     Attributes:
         name: The file, for messages.
@@ -93,27 +94,6 @@ class GeneList:
             without_version = sequence.partition(".")[0]
             return _HUMAN_ACCESSIONS.get(without_version, sequence)
         return sequence
-
-
-def each_gene_once(table: pl.DataFrame) -> pl.DataFrame:
-    """A table with GENE_COLUMNS may repeat a gene, as for each of its transcripts."""
-    genes = table.explode("ids").group_by("name", "sequence", "start", "end", "biotype")
-    return genes.agg(pl.col("ids").drop_nulls().unique()).select(GENE_COLUMNS.names())
-
-
-_NO_GENE = -1
-_NOWHERE = 1 << 32  # farther than any two positions on a chromosome
-_CODING_BIOTYPE = r"(?i)^protein[ _-]?coding( gene)?$"
-_ENSEMBL_VERSION = r"^(ENS[A-Z]*G\d+)\.\d+$"
-# A gene test may go by more than its gene: PCSK9(ENSG00000169174).M1.0.01, ENSG00000169174.11.
-_FIRST_WORD = re.compile(r"[^.(:]*")
-
-
-class _Choice(NamedTuple):
-    """For each row, the index of its gene or _NO_GENE, and the base pairs between the two."""
-
-    genes: Ints
-    distances: Ints
 
 
 class Genes:
@@ -170,22 +150,21 @@ class _SortedGenes:
             nothing = pl.DataFrame(schema={"gene": pl.String, "gene_distance": pl.Int64})
             return nothing.clear(len(variants))
         spans = variants.spans()
-        genes, distances = self._nearest_to(spans.first, spans.last)
+        genes = self._nearest_to(spans.first, spans.last)
         if variants.ends is not None:
             for row in np.flatnonzero(genes != _NO_GENE).tolist():
                 own = self._own_gene(variants.ids[row], spans.first[row], spans.last[row])
                 if own is not None:
                     genes[row] = own
-            distances = self._distances(genes, spans.first, spans.last)
 
-        found = pl.DataFrame(
-            {"gene": self._table["name"].gather(genes), "gene_distance": distances}
-        )
+        distances = self._distances(genes, spans.first, spans.last)
+        names = self._table["name"].gather(genes)
+        found = pl.DataFrame({"gene": names, "gene_distance": distances})
         has_gene = pl.Series(genes != _NO_GENE)
         return found.select(pl.when(has_gene).then(pl.all()).name.keep())
 
-    def _nearest_to(self, firsts: Ints, lasts: Ints) -> _Choice:
-        """For each span of sites. Of the genes that touch it, the one that ends last."""
+    def _nearest_to(self, firsts: Ints, lasts: Ints) -> Ints:
+        """The nearest gene to each span, or _NO_GENE. Of those that touch it, the last to end."""
         started = self.starts.searchsorted(lasts, "right")
         farthest_end = self._farthest_ends[np.maximum(started - 1, 0)]
         before = self._farthest_ends.searchsorted(farthest_end)
@@ -194,9 +173,8 @@ class _SortedGenes:
         to_before = self._distances(before, firsts, lasts)
         to_after = self._distances(after, firsts, lasts)
         genes = np.where(to_before <= to_after, before, after)
-        distances = np.minimum(to_before, to_after)
-        genes[distances == _NOWHERE] = _NO_GENE
-        return _Choice(genes, distances)
+        genes[np.minimum(to_before, to_after) == _NOWHERE] = _NO_GENE
+        return genes
 
     def _distances(self, genes: Ints, firsts: Ints, lasts: Ints) -> Ints:
         """From each gene to its span of sites: 0 if they touch, _NOWHERE on two chromosomes."""

@@ -1,7 +1,10 @@
-"""Stretches of the genome: CHR:START-END, or the rows of a BED-like file."""
+"""Stretches of the genome: CHR:START-END, or the rows of a BED-like file.
+
+Tables of genes have intervals too, and share the functions that find and read their columns.
+"""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -28,8 +31,8 @@ from depgraph_fdr.genome.chromosomes import (
 from depgraph_fdr.genome.variants import Spans
 from depgraph_fdr.runtime import Run
 
-# Tables with a chromosome, a start and a stop in each row, as BED has.
-
+_SHAPE = "Each row needs a chromosome, a start and a larger stop."
+_REGION = re.compile(r"(?P<chr>.+):(?P<start>[0-9]{1,12})-(?P<end>[0-9]{1,12})")
 
 # Patterns for simplified names, the likeliest first.
 _CHROMOSOME_NAMES = (
@@ -44,101 +47,6 @@ _STOP_NAMES = tuple(f"({owner})(stop|end|to){_UNIT}" for owner in _OWNERS)
 # UCSC's Table Browser writes hg19.knownGene.chrom once it joins two tables.
 _DATABASE_AND_TABLE = re.compile(r"^#?[a-zA-Z]+\d+\.\w+\.(?=\w)")
 NUMBER_CELL = "^[0-9][0-9.,eE+' \xa0\u202f]*$"  # in any spelling of a spreadsheet's
-
-
-class IntervalCells(NamedTuple):
-    """The rows of a chunk, with the numbers as the file has them, and -1 for a missing one."""
-
-    chromosome_names: pl.Series
-    starts: Ints
-    stops: Ints
-
-
-def column_name(cell: str) -> str:
-    """A header's cell, simplified, and without the table that it came from."""
-    return simplified(_DATABASE_AND_TABLE.sub("", cell.strip()))
-
-
-def interval_columns(cells: list[str]) -> list[int] | None:
-    """The columns of the chromosome, the start and the stop, if this header has all three."""
-    names = [column_name(cell) for cell in cells]
-    columns = []
-    for patterns in (_CHROMOSOME_NAMES, _START_NAMES, _STOP_NAMES):
-        column = _first_match(patterns, names)
-        if column is None:
-            return None
-        columns.append(column)
-    return columns
-
-
-def is_interval(cells: list[str]) -> bool:
-    """Whether a line begins with a name and two positions."""
-    return len(cells) >= 3 and all(re.match(NUMBER_CELL, cell) for cell in cells[1:3])
-
-
-def read_intervals(
-    chunk: Chunk, indices: list[int], shape: str, lost_boundary: Callable[[str], None] | None = None
-) -> IntervalCells:
-    """The intervals in a chunk, each of which must be whole.
-
-    Args:
-        chunk: Some rows of the table.
-        indices: The columns of the chromosome, the start and the stop.
-        shape: A sentence that says what a row needs, for a message.
-        lost_boundary: If given, two rows that both lack the boundary between them become one
-            interval, and this is called with the place of the first.
-    """
-    intervals = interval_cells(chunk, indices, shape)
-    if lost_boundary is not None:
-        for row in _rows_before_lost_boundaries(intervals):
-            lost_boundary(chunk.where(row))
-            intervals.stops[row] = intervals.stops[row + 1]
-            intervals.starts[row + 1] = intervals.starts[row]
-    refuse_rows(is_faulty(intervals), chunk, indices, shape)
-    return intervals
-
-
-def interval_cells(chunk: Chunk, indices: list[int], shape: str) -> IntervalCells:
-    """Like `read_intervals`, but a row may lack a cell or end before it starts."""
-    names, start_cells, stop_cells = chunk.columns(indices)
-    starts = positions(start_cells, chunk.where, shape).astype(np.int64)
-    stops = positions(stop_cells, chunk.where, shape).astype(np.int64)
-    return IntervalCells(names.cast(pl.String), starts, stops)
-
-
-def is_faulty(intervals: IntervalCells) -> Bools:
-    """Which rows are no interval."""
-    lacks_chromosome = codes_of(intervals.chromosome_names) == UNPLACED
-    return lacks_chromosome | (intervals.starts < 0) | (intervals.stops < intervals.starts)
-
-
-def refuse_rows(faulty: Bools, chunk: Chunk, indices: list[int], shape: str) -> None:
-    """Stop at the first of the `faulty` rows, if there is one."""
-    if not faulty.any():
-        return
-    row = int(faulty.argmax())
-    cells = [column.cast(pl.String)[row] or "NA" for column in chunk.columns(indices)]
-    raise DataError(f"{chunk.where(row)}: {quoted(' '.join(cells))} is no interval. {shape}")
-
-
-def _first_match(patterns: tuple[str, ...], names: list[str]) -> int | None:
-    for pattern in patterns:
-        for index, name in enumerate(names):
-            if re.fullmatch(pattern, name):
-                return index
-    return None
-
-
-def _rows_before_lost_boundaries(intervals: IntervalCells) -> list[int]:
-    codes = codes_of(intervals.chromosome_names)
-    lacks_stop = intervals.stops[:-1] < 0
-    next_lacks_start = intervals.starts[1:] < 0
-    same_chromosome = codes[:-1] == codes[1:]
-    return list(np.flatnonzero(lacks_stop & next_lacks_start & same_chromosome).tolist())
-
-
-_SHAPE = "Each row needs a chromosome, a start and a larger stop."
-_REGION = re.compile(r"(?P<chr>.+):(?P<start>[0-9]{1,12})-(?P<end>[0-9]{1,12})")
 
 
 @dataclass(frozen=True)
@@ -168,7 +76,7 @@ class Intervals:
 
 @dataclass(frozen=True)
 class Region:
-    """One that a user typed. Both ends are included."""
+    """A region that a user typed. Both ends are included."""
 
     text: str
     chromosome: int
@@ -217,27 +125,108 @@ class Regions:
 
 def read_regions(path: str, run: Run) -> Intervals:
     """The intervals of a BED-like file, with the numbers as it has them."""
-
-    def is_header(cells: list[str]) -> bool:
-        return interval_columns(cells) is not None
-
-    def warn_of_merge(where: str) -> None:
-        # LDetect's AFR file lacks one boundary. One block in place of two only adds edges.
-        run.warn(
-            f"{where}: a boundary is missing, so two blocks were merged. Fill it in to split them."
-        )
-
-    table = open_table(path, run, is_header, is_interval)
+    table = open_table(path, run, is_interval_header, is_interval)
     if len(table.header) < 3:
         raise DataError(f"{table.name} is no table of intervals. {_SHAPE}")
-    indices = interval_columns(table.header) or [0, 1, 2]
+    columns = interval_columns(table.header) or [0, 1, 2]
 
     def read(chunk: Chunk) -> Intervals:
-        names, starts, stops = read_intervals(chunk, indices, _SHAPE, warn_of_merge)
-        codes, contigs = codes_and_contigs(names)
-        return Intervals(codes, starts, stops, contigs)
+        cells = interval_cells(chunk, columns, _SHAPE)
+        codes, contigs = codes_and_contigs(cells.chromosome_names)
+        intervals = Intervals(codes, cells.starts, cells.stops, contigs)
+        _merge_over_missing_boundaries(intervals, chunk, run)
+        refuse_rows(is_faulty(cells), chunk, columns, _SHAPE)
+        return intervals
 
     intervals = Intervals.concatenate(list(table.scan(read)))
     if not len(intervals.starts):
         raise DataError(f"{table.name} has a header but no interval. Check the step that wrote it.")
     return intervals
+
+
+def _merge_over_missing_boundaries(intervals: Intervals, chunk: Chunk, run: Run) -> None:
+    """Make one interval of two rows that both lack the boundary between them, in place.
+
+    LDetect's AFR file lacks one boundary. One block in place of two only adds edges.
+    """
+    lacks_stop = intervals.stops[:-1] < 0
+    next_lacks_start = intervals.starts[1:] < 0
+    same_chromosome = intervals.chromosomes[:-1] == intervals.chromosomes[1:]
+    for row in np.flatnonzero(lacks_stop & next_lacks_start & same_chromosome).tolist():
+        run.warn(
+            f"{chunk.where(row)}: a boundary is missing, so two blocks were merged. "
+            "Fill it in to split them."
+        )
+        intervals.stops[row] = intervals.stops[row + 1]
+        intervals.starts[row + 1] = intervals.starts[row]
+
+
+# Tables with a chromosome, a start and a stop in each row.
+
+
+class IntervalCells(NamedTuple):
+    """The rows of a chunk, with the numbers as the file has them, and -1 for a missing one."""
+
+    chromosome_names: pl.Series
+    starts: Ints
+    stops: Ints
+
+
+def interval_columns(cells: list[str]) -> list[int] | None:
+    """The columns of the chromosome, the start and the stop, if this header has all three."""
+    names = [column_name(cell) for cell in cells]
+    columns = []
+    for patterns in (_CHROMOSOME_NAMES, _START_NAMES, _STOP_NAMES):
+        column = _first_match(patterns, names)
+        if column is None:
+            return None
+        columns.append(column)
+    return columns
+
+
+def _first_match(patterns: tuple[str, ...], names: list[str]) -> int | None:
+    for pattern in patterns:
+        for index, name in enumerate(names):
+            if re.fullmatch(pattern, name):
+                return index
+    return None
+
+
+def column_name(cell: str) -> str:
+    """A header's cell, simplified, and without the table that it came from."""
+    return simplified(_DATABASE_AND_TABLE.sub("", cell.strip()))
+
+
+def is_interval_header(cells: list[str]) -> bool:
+    return interval_columns(cells) is not None
+
+
+def is_interval(cells: list[str]) -> bool:
+    """Whether a line begins with a name and two positions."""
+    return len(cells) >= 3 and all(re.match(NUMBER_CELL, cell) for cell in cells[1:3])
+
+
+def interval_cells(chunk: Chunk, indices: list[int], shape: str) -> IntervalCells:
+    """The cells of these three columns. A row may lack one, or end before it starts.
+
+    `shape` is a sentence that says what a row needs, for a message.
+    """
+    names, start_cells, stop_cells = chunk.columns(indices)
+    starts = positions(start_cells, chunk.where, shape).astype(np.int64)
+    stops = positions(stop_cells, chunk.where, shape).astype(np.int64)
+    return IntervalCells(names.cast(pl.String), starts, stops)
+
+
+def is_faulty(intervals: IntervalCells) -> Bools:
+    """Which rows are no interval."""
+    lacks_chromosome = codes_of(intervals.chromosome_names) == UNPLACED
+    return lacks_chromosome | (intervals.starts < 0) | (intervals.stops < intervals.starts)
+
+
+def refuse_rows(faulty: Bools, chunk: Chunk, indices: list[int], shape: str) -> None:
+    """Stop at the first of the `faulty` rows, if there is one."""
+    if not faulty.any():
+        return
+    row = int(faulty.argmax())
+    cells = [column.cast(pl.String)[row] or "NA" for column in chunk.columns(indices)]
+    raise DataError(f"{chunk.where(row)}: {quoted(' '.join(cells))} is no interval. {shape}")

@@ -66,6 +66,31 @@ _LONGEST_SHOWN_ID = 60
 _TOO_LARGE = -1  # in place of a position that 32 bits can't hold
 _ALL = slice(None)
 
+# The block of a scaffold, an alternate contig or chromosome 0, as `graph.blocks` numbers it.
+ANY_CHROMOSOME = -1
+
+_ARM = re.compile(r"(?P<number>\d{1,2})[lr]")  # the fly's 2L and 2R are one chromosome
+# A name must look like a chromosome's. In doubt it is a scaffold, which only adds edges.
+_CHROMOSOME = re.compile(
+    r"""
+    \d{1,2}[a-z]{1,2}                   # wheat's 1A
+    | [zw]                              # birds' sex chromosomes
+    | [a-z][a-z0-9._-]{0,11}?(?<!\d)(0?[1-9]|[1-8]\d)[a-d]?   # A01, LG12, Gm01, SL4.0ch01
+    | pt | pltd | mito | mtdna          # organelles
+    """,
+    re.VERBOSE,
+)
+_CHROMOSOME_ACCESSION = re.compile(r"(nc_|cm)\d{6}(\.\d+)?")
+_SCAFFOLD = re.compile(
+    r"""
+    \d{3}                               # a serial number or another accession, as in GL000192.1
+    | ^un | [_.-]un | un$ | random
+    | sca | contig | ctg | tig | node | utg | ptg | seq | part
+    | alt | hap | fix | patch | cox | qbl | decoy | ^hs\d\dd
+    """,
+    re.VERBOSE,
+)
+
 
 class Spans(NamedTuple):
     """The first and the last site of each row. For a variant they are the same."""
@@ -466,33 +491,7 @@ def _is_spelt_one_way(codes: Ints) -> Bools:
     return (codes != UNPLACED) & ((codes < X) | (codes >= FIRST_CONTIG))
 
 
-# Whole chromosomes as blocks: which names are chromosomes, and which may lie on any of them.
-
-
-# The block of a scaffold, an alternate contig or chromosome 0, as `graph.blocks` numbers it.
-ANY_CHROMOSOME = -1
-
-_ARM = re.compile(r"(?P<number>\d{1,2})[lr]")  # the fly's 2L and 2R are one chromosome
-# A name must look like a chromosome's. In doubt it is a scaffold, which only adds edges.
-_CHROMOSOME = re.compile(
-    r"""
-    \d{1,2}[a-z]{1,2}                   # wheat's 1A
-    | [zw]                              # birds' sex chromosomes
-    | [a-z][a-z0-9._-]{0,11}?(?<!\d)(0?[1-9]|[1-8]\d)[a-d]?   # A01, LG12, Gm01, SL4.0ch01
-    | pt | pltd | mito | mtdna          # organelles
-    """,
-    re.VERBOSE,
-)
-_CHROMOSOME_ACCESSION = re.compile(r"(nc_|cm)\d{6}(\.\d+)?")
-_SCAFFOLD = re.compile(
-    r"""
-    \d{3}                               # a serial number or another accession, as in GL000192.1
-    | ^un | [_.-]un | un$ | random
-    | sca | contig | ctg | tig | node | utg | ptg | seq | part
-    | alt | hap | fix | patch | cox | qbl | decoy | ^hs\d\dd
-    """,
-    re.VERBOSE,
-)
+# Whole chromosomes as blocks
 
 
 def chromosome_blocks(variants: Variants) -> Ints:
