@@ -3,7 +3,7 @@
 import numpy as np
 
 from depgraph_fdr.dependence.dependence import ReferenceFiles
-from depgraph_fdr.ld.reference import Demand
+from depgraph_fdr.ld.reference import Query
 from depgraph_fdr.options import LimitOptions, ReferenceOptions, group_of
 from depgraph_fdr.pipeline.graphs import store_graph
 from depgraph_fdr.pipeline.load import find_input_files, load_study
@@ -18,10 +18,10 @@ def reference_of(**options):
 
 def edges_of(**options):
     """All edges of a reference, as pairs of IDs."""
-    links = reference_of(**options).load(Demand())
-    ids = links.catalog.ids.to_list()
+    ld = reference_of(**options).load_ld(Query(), Run())
+    ids = ld.variants.ids.to_list()
     edges = set()
-    for batch in links.pairs(np.arange(len(ids))):
+    for batch in ld.pairs(np.arange(len(ids))):
         for first, second in zip(batch.first.tolist(), batch.second.tolist(), strict=True):
             if first != second:
                 edges.add(frozenset((ids[first], ids[second])))

@@ -13,7 +13,7 @@ from depgraph_fdr import DataError, analyze
 from depgraph_fdr.dependence import match as by_id
 from depgraph_fdr.dependence import match as id_index
 from depgraph_fdr.dependence.dependence import ReferenceFiles
-from depgraph_fdr.dependence.match import match_to_catalog
+from depgraph_fdr.dependence.match import VariantIndex, match_to_catalog
 from depgraph_fdr.files import streams
 from depgraph_fdr.genome import matching
 from depgraph_fdr.genome.chromosomes import Genome
@@ -56,7 +56,7 @@ def fast_match(folder, rows, tested, panel, mode, *, sieves):
 
     variants = study.with_genome(Genome()).with_sites_from_ids()
     catalog = kept.variants.with_genome(Genome()).with_sites_from_ids()
-    match = match_to_catalog(variants, np.array(tested), catalog, mode, run)
+    match = match_to_catalog(variants, np.array(tested), VariantIndex(catalog), mode, run)
     indices, found = match.candidates(np.arange(len(rows)))
     said = " ".join(run.warnings + run.notes)
     verdicts = {"build mismatch": "builds differ", "IDs are at fault": "IDs at fault"}
@@ -125,9 +125,9 @@ def test_a_match_shows_its_progress(tmp_path):
     shares.clear()
 
     files = ReferenceFiles(ReferenceOptions(bfile=(str(tmp_path / "chr{chr}"),)))
-    catalog = files.open(run, study).under(Genome()).catalog
+    catalog = files.open(run, study).with_genome(Genome(), run).variants
     variants = study.with_genome(Genome())
-    match_to_catalog(variants, variants.has_position, catalog, "auto", run)
+    match_to_catalog(variants, variants.has_position, VariantIndex(catalog), "auto", run)
     assert len(set(shares)) > 3
     assert np.diff(shares).min() > -1e-9
     assert shares[-1] > 0.85

@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+from depgraph_fdr.runtime import Run
+
 from helpers import PLINK2, cli_json, linked_calls, needs_plink, plink, save, write_vcf
 from internals import edges_of, reference_of, store
 
@@ -71,7 +73,7 @@ def test_a_stored_pair_keeps_its_largest_defined_r2_and_its_undefined_one(tmp_pa
     r2 = np.corrcoef([0, 0, 1, 2, 1], [0, 0, 1, 2, 0])[0, 1] ** 2
     (near_copies,) = [
         pairs
-        for pairs in reference_of(graph=graph).near_copies(np.arange(2), 0.5, 1)
+        for pairs in reference_of(graph=graph).near_copies(np.arange(2), 0.5, 1, Run())
         if len(pairs.first)
     ]
     assert near_copies.values.tolist() == [pytest.approx(r2)]

@@ -10,7 +10,8 @@ import pytest
 from depgraph_fdr import DataError, analyze
 from depgraph_fdr.files import streams
 from depgraph_fdr.ld import pair_lists
-from depgraph_fdr.ld.reference import Demand, Pairs
+from depgraph_fdr.ld.reference import Pairs, Query
+from depgraph_fdr.runtime import Run
 
 from helpers import GWAS, LD, PANEL, graph_edges, listed_edges, needs_plink, outcome, plink, slow
 from internals import edges_of, reference_of
@@ -70,15 +71,15 @@ def test_lines_that_are_padded_otherwise_lose_no_pair(tmp_path):
     assert edges_of(ld=saved(tmp_path, [*LINES[:50], *shifted, *LINES[52:]])) == listed_edges(LD)
 
 
-def pair_count(links):
-    return len(Pairs.concatenate(links.pairs(np.arange(len(links.catalog)))).first)
+def pair_count(ld):
+    return len(Pairs.concatenate(ld.pairs(np.arange(len(ld.variants)))).first)
 
 
 @pytest.mark.parametrize("flag", ["ld", "edges"])
 def test_loading_leaves_the_reference_as_it_was(flag):
     reference = reference_of(**{flag: LD})
-    first, second = reference.load(Demand()), reference.load(Demand())
-    assert len(reference.catalog) == 0
+    first, second = reference.load_ld(Query(), Run()), reference.load_ld(Query(), Run())
+    assert len(reference.variants) == 0
     assert pair_count(first) == pair_count(second) == len(LINES) - 1
 
 
@@ -88,9 +89,9 @@ def test_a_pipe_is_read_once_and_never_passes_for_empty():
     os.close(writing_end)
     reference = reference_of(ld=f"/dev/fd/{reading_end}")
     os.close(reading_end)
-    assert pair_count(reference.load(Demand())) == 3
+    assert pair_count(reference.load_ld(Query(), Run())) == 3
     with pytest.raises(DataError, match="not a pipe"):
-        reference.load(Demand())
+        reference.load_ld(Query(), Run())
 
 
 def test_without_a_variant_list_absent_rows_are_counted(gwas):

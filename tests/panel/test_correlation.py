@@ -9,8 +9,9 @@ import pytest
 
 from depgraph_fdr import analyze
 from depgraph_fdr.graph.graph import Graph
-from depgraph_fdr.ld.reference import Demand
+from depgraph_fdr.ld.reference import Query
 from depgraph_fdr.panel import genotypes, r2
+from depgraph_fdr.runtime import Run
 
 from helpers import GWAS, PANEL, linked_calls, write_bed
 from internals import reference_of
@@ -30,9 +31,11 @@ class RandomPanel:
         self.chromosomes = rng.integers(1, 3, SIZE)
         self.positions = rng.integers(1, 40, SIZE) * 1000
 
-    def links(self, folder, window_kb):
+    def ld(self, folder, window_kb):
         prefix = write_bed(folder / "p", self.calls, self.chromosomes, self.positions)
-        return reference_of(bfile=prefix, r2=THRESHOLD, ld_window_kb=window_kb).load(Demand())
+        return reference_of(bfile=prefix, r2=THRESHOLD, ld_window_kb=window_kb).load_ld(
+            Query(), Run()
+        )
 
     def r(self, first, second):
         """|r|, or NaN where it is undefined."""
@@ -61,7 +64,7 @@ def small_tiles(request, monkeypatch):
 @pytest.mark.parametrize(("missing", "window_kb"), [(0, 6), (0.002, 11), (0, math.inf)])
 def test_the_graph_equals_its_twin(missing, window_kb, small_tiles, tmp_path):
     panel = RandomPanel(0, missing)
-    links = panel.links(tmp_path, window_kb)
+    ld = panel.ld(tmp_path, window_kb)
     pairs = itertools.product(range(SIZE), repeat=2)
     joined = np.reshape([panel.joins(*pair, window_kb) for pair in pairs], (SIZE, SIZE))
 
@@ -72,7 +75,7 @@ def test_the_graph_equals_its_twin(missing, window_kb, small_tiles, tmp_path):
     for vertices, variants in (in_genome_order, by_chromosome, several_or_none_each):
         first, second = np.nonzero(joined[np.ix_(variants, variants)])
         expected = Graph.from_edges(SIZE, vertices[first], vertices[second])
-        found = links.graph(SIZE, vertices, variants)
+        found = ld.graph(SIZE, vertices, variants)
         assert found.offsets.tolist() == expected.offsets.tolist()
         assert found.starts.tolist() == expected.starts.tolist()
         assert found.stops.tolist() == expected.stops.tolist()
@@ -82,7 +85,7 @@ def test_the_graph_equals_its_twin(missing, window_kb, small_tiles, tmp_path):
 def test_any_correlation_equals_its_twin(missing, small_tiles, tmp_path):
     panel = RandomPanel(2, missing)
     members = np.arange(5, SIZE)
-    correlations = panel.links(tmp_path, 1).correlations(members)
+    correlations = panel.ld(tmp_path, 1).correlations(members)
     rng = np.random.default_rng(3)
     rows = rng.integers(len(members), size=9)
     columns = rng.permutation(len(members))
@@ -112,7 +115,7 @@ def test_alleles_are_counted_in_any_order_and_among_some_samples(tmp_path):
     prefix = write_bed(tmp_path / "p", panel.calls, panel.chromosomes, panel.positions)
     variants = np.array([50, 3, 17, 3, 0])
     samples = np.arange(0, 70, 3)
-    tally = reference_of(bfile=prefix).allele_tally(variants, samples)
+    tally = reference_of(bfile=prefix).allele_tally(variants, samples, Run())
 
     calls = panel.calls[np.ix_(variants, samples)]
     copies_of_a = calls.clip(0).sum(axis=1)

@@ -88,7 +88,7 @@ def our_copies(path):
     try:
         fileset = VcfFileset(str(path), SampleChoice(), Run())
         indices = np.arange(len(fileset.variants))
-        fileset.prefetch(indices)
+        fileset.prefetch(indices, Run())
     except DataError as error:
         assert re.search(r"line,? \d+", str(error))
         return None

@@ -41,7 +41,7 @@ def read(path, allele=1):
     """The copies of an allele at each variant, with a haploid call as one."""
     fileset = VcfFileset(str(path), SampleChoice(), Run())
     indices = np.arange(len(fileset.variants))
-    fileset.prefetch(indices)
+    fileset.prefetch(indices, Run())
     copies, _ = fileset.calls(indices, np.full(len(indices), allele), X)
     return {fileset.variants.describe(index): copies[index].tolist() for index in indices}
 
@@ -105,7 +105,7 @@ def test_records_that_cross_blocks(output_type, tmp_path, monkeypatch):
     fileset = VcfFileset(str(save(tmp_path, data)), SampleChoice(), Run())
     expected = np.array(list(EXPECTED.values()) * 4)
     for indices in (np.array([11, 4]), np.arange(12)):
-        fileset.prefetch(indices)
+        fileset.prefetch(indices, Run())
         copies, _ = fileset.calls(indices, np.ones(len(indices), int), X)
         assert copies.tolist() == expected[indices].tolist()
 
@@ -176,7 +176,7 @@ def test_a_pipe_and_a_file_that_changes_are_refused(tmp_path):
     fileset = VcfFileset(str(save(tmp_path, VCF)), SampleChoice(), Run())
     save(tmp_path, HEADER)
     with pytest.raises(DataError, match="changed while it was being read"):
-        fileset.prefetch(np.arange(3))
+        fileset.prefetch(np.arange(3), Run())
 
 
 @pytest.fixture

@@ -73,7 +73,7 @@ def _null_z(scenario, rng):
 def extension_estimates(prefix):
     rng = np.random.default_rng(0)
     scenarios = scenarios_of(prefix)
-    ids = scenarios.panel.catalog.take(scenarios.members).ids
+    ids = scenarios.panel.variants.take(scenarios.members).ids
     regions = Regions(scenarios.causal, rng)
 
     replicates = defaultdict(list)

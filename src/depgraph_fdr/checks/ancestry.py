@@ -122,10 +122,12 @@ class FrequencySample:
     minor_frequencies: Floats
     column: str
 
-    def fst_with(self, panel: Panel, samples: Ints | None = None) -> Fst | None:
+    def fst_with(
+        self, panel: Panel, run: Run | None = None, samples: Ints | None = None
+    ) -> Fst | None:
         """Against these of the panel's founders, or all. No alleles need be aligned."""
-        counted, chromosomes = panel_frequencies(panel, self.variants, samples)
-        sites = panel.catalog.own_sites(self.variants)
+        counted, chromosomes = panel_frequencies(panel, self.variants, samples, run or Run())
+        sites = panel.variants.own_sites(self.variants)
         return hudson_fst(self.minor_frequencies, minor(counted), chromosomes, sites)
 
 
@@ -143,7 +145,7 @@ def frequency_sample(
     rows, frequencies = rows[usable], frequencies[usable]
 
     # At a site with several alleles, the row and its variant may count different ones.
-    is_plain = ~_shares_site(panel.catalog, twins[rows])
+    is_plain = ~_shares_site(panel.variants, twins[rows])
     repeats_site = _shares_site(study, rows)
     # Where most rows repeat a site, they are several traits and not several alleles.
     if 2 * repeats_site.sum() < len(rows):
@@ -169,7 +171,7 @@ def sample_of(variants: Ints, panel: Panel) -> Ints:
 
     X drifts faster than the autosomes, and programs differ in how they count males there.
     """
-    catalog = panel.catalog
+    catalog = panel.variants
     chromosomes = catalog.genome.comparable(catalog.chromosomes[variants])
     candidates = np.flatnonzero(~np.isin(chromosomes, (X, Y, MT)))
     if len(candidates) < FEWEST_VARIANTS:
@@ -183,17 +185,19 @@ def sample_of(variants: Ints, panel: Panel) -> Ints:
 def biallelic_sample_of(variants: Ints, panel: Panel) -> Ints:
     """`sample_of`, without the records that list several alternative alleles."""
     chosen = sample_of(variants, panel)
-    alternatives = panel.catalog.alleles(variants[chosen])["a2"]
+    alternatives = panel.variants.alleles(variants[chosen])["a2"]
     lists_several = alternatives.str.contains(",", literal=True).fill_null(False).to_numpy()
     return chosen[~lists_several]
 
 
-def panel_frequencies(panel: Panel, variants: Ints, samples: Ints | None) -> tuple[Floats, Ints]:
+def panel_frequencies(
+    panel: Panel, variants: Ints, samples: Ints | None, run: Run
+) -> tuple[Floats, Ints]:
     """Each variant's frequency among these founders, and the chromosomes that it is counted in.
 
     It is NaN for a variant with no calls.
     """
-    tally = panel.allele_tally(variants, samples)
+    tally = panel.allele_tally(variants, samples, run)
     frequencies = np.where(tally.called > 0, tally.second / np.maximum(tally.called, 1), np.nan)
     return frequencies, tally.called
 
@@ -271,7 +275,7 @@ def check_ancestries(
         return ANCESTRIES.not_run("The panel's files do not all list the same samples.")
 
     variants = _sample_of_matched(panel, twins)
-    groupings = _groupings(panel, variants, labelled)
+    groupings = _groupings(panel, variants, labelled, run)
     if not groupings:
         return ANCESTRIES.not_run("Too few common variants match to compare the panel's groups.")
     ancestries = _ancestries_among(groupings)
@@ -280,7 +284,7 @@ def check_ancestries(
         return ANCESTRIES.passed(f"No group of {columns} stands apart in its allele frequencies.")
 
     finding = f"{samples.path} shows several ancestries, and none was chosen: {ancestries}."
-    fits = {} if frequencies is None else _fits(ancestries, frequencies, panel)
+    fits = {} if frequencies is None else _fits(ancestries, frequencies, panel, run)
     if not fits or panel_fst is None:
         example = _how_to_keep(ancestries.column, ancestries.groups[0].label)
         advice = f"Unless the study is the same mixture, choose its ancestry, as in {example}."
@@ -309,23 +313,23 @@ def _samples_by_label(column: pl.Series) -> dict[str, Ints]:
 
 
 def _sample_of_matched(panel: Panel, twins: Ints) -> Ints:
-    is_matched = np.zeros(len(panel.catalog), bool)
+    is_matched = np.zeros(len(panel.variants), bool)
     is_matched[twins[twins >= 0]] = True
     matched = np.flatnonzero(is_matched)
     return matched[biallelic_sample_of(matched, panel)]
 
 
 def _groupings(
-    panel: Panel, variants: Ints, labelled: dict[str, dict[str, Ints]]
+    panel: Panel, variants: Ints, labelled: dict[str, dict[str, Ints]], run: Run
 ) -> list[_Grouping]:
     """Compare each group of each column with the whole panel, at these variants."""
-    overall, _ = panel_frequencies(panel, variants, None)
-    sites = panel.catalog.own_sites(variants)
+    overall, _ = panel_frequencies(panel, variants, None, run)
+    sites = panel.variants.own_sites(variants)
     groupings = []
     for column, samples_by_label in labelled.items():
         groups = []
         for label, samples in samples_by_label.items():
-            counted, chromosomes = panel_frequencies(panel, variants, samples)
+            counted, chromosomes = panel_frequencies(panel, variants, samples, run)
             fst = hudson_fst(overall, counted, chromosomes, sites)
             if fst is not None:
                 groups.append(_Group(label, samples, fst))
@@ -348,11 +352,13 @@ def _ancestries_among(groupings: list[_Grouping]) -> _Grouping | None:
     return min(telling, key=lambda grouping: len(grouping.groups))
 
 
-def _fits(ancestries: _Grouping, frequencies: FrequencySample, panel: Panel) -> dict[str, Fst]:
+def _fits(
+    ancestries: _Grouping, frequencies: FrequencySample, panel: Panel, run: Run
+) -> dict[str, Fst]:
     """Each ancestry's Fst with the study, by its label."""
     fits = {}
     for group in ancestries.groups:
-        fst = frequencies.fst_with(panel, group.samples)
+        fst = frequencies.fst_with(panel, run, group.samples)
         if fst is not None:
             fits[group.label] = fst
     return fits
@@ -418,7 +424,7 @@ def check_missing_calls(panel: Panel, variants: Ints, run: Run) -> Check:
     sampled = variants[sample_of(variants, panel)]
     if not len(sampled):
         return MISSING_CALLS.not_run("No variant on an autosome or X is strong enough to need LD.")
-    tally = panel.allele_tally(sampled)
+    tally = panel.allele_tally(sampled, None, run)
     missing = int(tally.missing.sum())
     share = missing / max(missing + int(tally.called.sum()), 1)
     finding = f"{share:.1%} of the panel's calls are missing at the variants whose LD is used."

@@ -20,7 +20,7 @@ from depgraph_fdr.genome.chromosomes import (
 from depgraph_fdr.genome.regions import Intervals, Regions
 from depgraph_fdr.genome.variants import ANY_CHROMOSOME, Spans, Variants, chromosome_blocks
 from depgraph_fdr.graph.graph import Graph, joined_by_block
-from depgraph_fdr.ld.reference import Demand, Joined, Links, Reference
+from depgraph_fdr.ld.reference import Joined, LoadedLd, Query, Reference
 from depgraph_fdr.runtime import Run
 
 
@@ -296,12 +296,13 @@ class IntervalLd(Source):
     ) -> None:
         variants = variants.require_sites(_NEEDED_BY)
         self._reference = reference
-        self._all_links = None
-        catalog = reference.catalog
+        self._run = run
+        self._all_ld = None
+        catalog = reference.variants
         if not reference.complete:
             # Its variants are known only once all of its pairs have been read.
-            self._all_links = reference.load(Demand())
-            catalog = self._all_links.catalog
+            self._all_ld = reference.load_ld(Query(), run)
+            catalog = self._all_ld.variants
             run.warn(
                 f"{reference.name} does not list its variants, so an interval with no pair in it "
                 "is unmatched, and it was not checked for gaps. Give the panel's .bim or .pvar "
@@ -322,16 +323,18 @@ class IntervalLd(Source):
         return self.variants.in_site_order(rows)
 
     def load(self, rows: Ints) -> RowEdges:
-        if self._all_links is not None:
-            return _IntervalEdges(self._contents, self._all_links)
-        catalog = self._reference.catalog
+        if self._all_ld is not None:
+            return _IntervalEdges(self._contents, self._all_ld)
+        catalog = self._reference.variants
 
         def tested_variants() -> Variants:
             return catalog.take(self._contents.groups(self._tested_rows).members)
 
         members = np.sort(self._contents.groups(rows).members)
-        links = self._reference.load(Demand(catalog.take(members), members, tested_variants))
-        return _IntervalEdges(self._contents, links)
+        ld = self._reference.load_ld(
+            Query(catalog.take(members), members, tested_variants), self._run
+        )
+        return _IntervalEdges(self._contents, ld)
 
     def mismatch(self, rows: Ints) -> str:
         examples = ", ".join(self.variants.describe(row) for row in rows[:3].tolist())
@@ -342,13 +345,13 @@ class IntervalLd(Source):
 
 
 class _IntervalEdges(RowEdges):
-    def __init__(self, contents: _Contents, links: Links) -> None:
+    def __init__(self, contents: _Contents, ld: LoadedLd) -> None:
         self._contents = contents
-        self._links = links
+        self._ld = ld
 
     def graph(self, rows: Ints) -> Graph:
         groups = self._contents.groups(rows)
-        pairs = self._links.joined_groups(groups.members, groups.starts, groups.stops)
+        pairs = self._ld.joined_groups(groups.members, groups.starts, groups.stops)
         return Graph.from_edges(len(rows), pairs.first, pairs.second)
 
     def check_window(self, rows: Ints, joined: Joined) -> None:
@@ -362,4 +365,4 @@ class _IntervalEdges(RowEdges):
         def owners_joined(first: Ints, second: Ints) -> Bools:
             return joined(owners[first], owners[second])
 
-        self._links.check_window(groups.members[catalog_order], owners_joined)
+        self._ld.check_window(groups.members[catalog_order], owners_joined)

@@ -28,6 +28,7 @@ from depgraph_fdr.dependence.edges import (
     Source,
     rows_to_connect,
 )
+from depgraph_fdr.dependence.match import Matcher
 from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.files.paths import expand
 from depgraph_fdr.files.streams import Stream, text_blocks
@@ -100,9 +101,10 @@ def open_ld_files(
         evidence += listing.species_evidence()
     evidence += [stated(file.log.autosomes, file.log.path) for file in files if file.log]
 
-    def under(genome: Genome) -> Reference:
-        if matrix_files:
-            return read_matrices(matrix_files, genome, options, run)
+    if matrix_files:
+        return OpenedReference(evidence, read_matrices(matrix_files, options, run))
+
+    def under(genome: Genome, run: Run) -> Reference:
         listed = concatenated(lists).with_genome(genome) if lists else None
         return PairLists(pair_files, listed, genome, options, run)
 
@@ -185,9 +187,9 @@ class ReferenceFiles:
             # Imported here, since pyarrow is slow to import.
             from depgraph_fdr.ld.stored import open_stored_graphs
 
-            return open_stored_graphs(self._graphs, options, run)
+            return open_stored_graphs(self._graphs, options)
         if self._edges:
-            return open_edge_lists(self._edges, run)
+            return open_edge_lists(self._edges)
         return None
 
     def open_alone(self, run: Run) -> Reference:
@@ -195,18 +197,21 @@ class ReferenceFiles:
         opened = self.open(run)
         assert opened is not None
         genome = settle_genome([stated(self.options.chr_set, "--chr-set"), *opened.evidence])
-        return opened.under(genome)
+        reference = opened.with_genome(genome, run)
+        reference.opening_run = run
+        return reference
 
 
 @dataclass(frozen=True)
 class GraphContents:
-    """What the files of all graph sources hold, before the genome is settled."""
+    """What the files of all graph sources hold, before the genome is settled. Traits share it."""
 
     options: GraphOptions
     reference: OpenedReference | None
     blocks: Intervals | None
     block_paths: list[str]
     clique_regions: list[Region]
+    matcher: Matcher
 
     @property
     def variant_lists(self) -> list[str]:
@@ -237,12 +242,18 @@ class GraphFiles:
         self.paths = [*self._block_paths, *self._reference.paths]
 
     def read(self, run: Run, study: Variants | None = None) -> GraphContents:
+        """With a `study`, the result serves only that. With none, it serves any number of them."""
         reference = self._reference.open(run, study)
+        if reference is not None:
+            reference.opening_run = run
         blocks = None
         if self._block_paths:
             parts = [read_regions(path, run) for path in self._block_paths]
             blocks = Intervals.concatenate(parts)
-        return GraphContents(self._options, reference, blocks, self._block_paths, self._regions)
+        matcher = Matcher(is_shared=study is None)
+        return GraphContents(
+            self._options, reference, blocks, self._block_paths, self._regions, matcher
+        )
 
 
 def _check_present(paths: list[str]) -> None:
@@ -367,7 +378,9 @@ def _reference_source(
     if reference.is_ld and rows.variants.ends is not None:
         return IntervalLd(rows.variants, rows.testable, reference, rows.flank_kb, run)
     lists = contents.variant_lists
-    return ReferenceSource(rows.variants, rows.testable, reference, lists, contents.options, run)
+    return ReferenceSource(
+        rows.variants, rows.testable, reference, contents.matcher, lists, contents.options, run
+    )
 
 
 def _positional_sources(

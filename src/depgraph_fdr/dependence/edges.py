@@ -24,10 +24,10 @@ from depgraph_fdr.arrays import (
 )
 from depgraph_fdr.dependence.match import (
     Match,
+    Matcher,
     allele_note,
     check_overlap,
     diagnosis,
-    match_to_catalog,
     sparse_panel_advice,
 )
 from depgraph_fdr.errors import DataError
@@ -37,10 +37,10 @@ from depgraph_fdr.genome.variants import NEEDS_SITES, Variants
 from depgraph_fdr.graph.graph import Graph, assemble
 from depgraph_fdr.ld.reference import (
     Correlations,
-    Demand,
     Joined,
-    Links,
+    LoadedLd,
     Pairs,
+    Query,
     Reference,
     tags_among,
     window_pairs,
@@ -216,7 +216,7 @@ def _lowest_match_rates(variants: Variants, testable: Bools, unmatched: Ints) ->
     return f" (lowest match rates by chromosome: {', '.join(words)})"
 
 
-# A reference's links, carried over to the rows that were matched to its variants.
+# A reference's LD, carried over to the rows that were matched to its variants.
 
 
 class ReferenceEdges(RowEdges):
@@ -233,7 +233,7 @@ class ReferenceEdges(RowEdges):
         self,
         variants: Variants,
         match: Match,
-        links: Links,
+        ld: LoadedLd,
         run: Run,
         *,
         is_ld: bool,
@@ -242,36 +242,36 @@ class ReferenceEdges(RowEdges):
     ) -> None:
         self._variants = variants
         self._match = match
-        self._links = links
+        self._ld = ld
         self._run = run
         self._is_ld = is_ld
         self._by_bare_site = by_bare_site
         self._window_kb = window_kb
 
     def graph(self, rows: Ints) -> Graph:
-        graph = self._links.graph(len(rows), *self._candidates(rows))
+        graph = self._ld.graph(len(rows), *self._candidates(rows))
         if graph is not None:
             return self._with_edges_by_site(rows, graph)
-        return self._assembled(rows, self._row_pairs(rows, self._links.pairs))
+        return self._assembled(rows, self._row_pairs(rows, self._ld.pairs))
 
     def joins_chromosomes(self, tested: Bools) -> bool:
-        return self._links.joins_chromosomes
+        return self._ld.joins_chromosomes
 
     def may_lie_elsewhere(self, rows: Ints) -> Bools:
         vertices, variants = self._candidates(rows)
         genome = self._variants.genome
         own = genome.comparable(self._variants.chromosomes[rows[vertices]])
-        theirs = genome.comparable(self._links.catalog.chromosomes[variants])
+        theirs = genome.comparable(self._ld.variants.chromosomes[variants])
 
         differs = (own != theirs) & (own != UNPLACED) & (theirs != UNPLACED)
         if differs.any():
             # A chromosome that the reference lacks may only have another name there.
-            differs &= np.isin(own, codes_in(self._links.catalog.comparable_chromosomes))
+            differs &= np.isin(own, codes_in(self._ld.variants.comparable_chromosomes))
         return flags(len(rows), vertices[differs])
 
     def thinned_graph(self, rows: Ints, directions: RowDirections) -> Graph | None:
         vertices, variants = self._candidates(rows)
-        signed_pairs = self._links.signed_pairs(np.unique(variants))
+        signed_pairs = self._ld.signed_pairs(np.unique(variants))
         if signed_pairs is None:
             return None
         signs = self._signs(rows, vertices, variants, directions)
@@ -293,17 +293,17 @@ class ReferenceEdges(RowEdges):
         def members_joined(first: Ints, second: Ints) -> Bools:
             return joined(vertex_of[first], vertex_of[second])
 
-        self._links.check_window(members, members_joined)
+        self._ld.check_window(members, members_joined)
 
     def r2(self, rows: Ints) -> Pairs | None:
         if not self._is_ld:
             return None
-        return Pairs.concatenate(self._row_pairs(rows, partial(self._links.pairs, with_r2=True)))
+        return Pairs.concatenate(self._row_pairs(rows, partial(self._ld.pairs, with_r2=True)))
 
     def correlations(self, rows: Ints) -> Correlations | None:
         vertices, variants = self._candidates(rows)
         members, member_indices = np.unique(variants, return_inverse=True)
-        among_members = self._links.correlations(members)
+        among_members = self._ld.correlations(members)
         if among_members is None:
             return None
         return _RowCorrelations(among_members, len(rows), vertices, member_indices)
@@ -316,7 +316,7 @@ class ReferenceEdges(RowEdges):
         vertices = vertices[has_one_candidate]
         variants = variants[has_one_candidate]
         ours = directions.alleles(rows[vertices])
-        theirs = self._links.catalog.alleles(variants)
+        theirs = self._ld.variants.alleles(variants)
         signs = np.full(len(rows), np.nan)
         signs[vertices] = directions.expected[rows[vertices]] * orientation(ours, theirs)
         signs[is_among(rows, self._match.doubtful)] = np.nan
@@ -358,7 +358,7 @@ class ReferenceEdges(RowEdges):
         vertices, variants = self._match.candidates(rows)
         if not self._by_bare_site:
             return vertices, variants
-        catalog = self._links.catalog
+        catalog = self._ld.variants
         nameless = np.flatnonzero(catalog.ids.is_null().to_numpy() & catalog.has_position)
         row_sites = self._variants.sites(rows)
         more_vertices, found = join(row_sites, catalog.sites(nameless))
@@ -421,12 +421,14 @@ class ReferenceSource(Source):
         variants: Variants,
         testable: Bools,
         reference: Reference,
+        matcher: Matcher,
         variant_lists: list[str],
         options: GraphOptions,
         run: Run,
     ) -> None:
         self._testable = testable
         self._reference = reference
+        self._matcher = matcher
         self._variant_lists = variant_lists
         self._options = options.reference
         self._run = run
@@ -442,7 +444,7 @@ class ReferenceSource(Source):
 
         self._match = None
         if reference.complete:
-            self._match = self._matched(variants, reference.catalog)
+            self._match = self._matched(variants, reference.variants)
             found = self._match.found
             variants = _with_sites_of_twins(self._match)
         else:
@@ -460,13 +462,13 @@ class ReferenceSource(Source):
             return self._load_then_match(rows)
         _, variants = self._match.candidates(rows)
         members = distinct(variants)
-        wanted = self._reference.catalog.take(members)
-        links = self._reference.load(Demand(wanted, members, self._tested_twins))
-        return self._edges(self._match, links)
+        wanted = self._reference.variants.take(members)
+        ld = self._reference.load_ld(Query(wanted, members, self._tested_twins), self._run)
+        return self._edges(self._match, ld)
 
     def tags(self, threshold: float) -> Bools:
         """A row is a tag if its variant is one, or if nothing is known of it."""
-        catalog = self._reference.catalog
+        catalog = self._reference.variants
         match = self._match or self._matched(self.variants, catalog)
         is_matched = match.found
         is_tested_variant = flags(len(catalog), match.twins[self._testable & is_matched])
@@ -499,29 +501,31 @@ class ReferenceSource(Source):
         def tested_variants() -> Variants:
             return self.variants.take(np.flatnonzero(tested))
 
-        links = self._reference.load(Demand(self.variants.take(rows), tested=tested_variants))
-        match = self._matched(self.variants, links.catalog)
+        ld = self._reference.load_ld(
+            Query(self.variants.take(rows), tested=tested_variants), self._run
+        )
+        match = self._matched(self.variants, ld.variants)
         diagnose = partial(diagnosis, match, mode=self._mode, run=self._run)
         check_overlap(match, tested, self._reference, diagnose, self._options, self._run)
-        return self._edges(match, links)
+        return self._edges(match, ld)
 
     def _matched(self, variants: Variants, catalog: Variants) -> Match:
-        return match_to_catalog(variants, self._testable, catalog, self._mode, self._run)
+        return self._matcher.match(variants, self._testable, catalog, self._mode, self._run)
 
     def _tested_twins(self) -> Variants:
         """The catalog's variants that are tested. A list of IDs has no sites, but the rows may."""
         assert self._match is not None
         rows = np.flatnonzero(self._testable & self.found)
-        twins = self._reference.catalog.take(self._match.twins[rows])
+        twins = self._reference.variants.take(self._match.twins[rows])
         unplaced = np.flatnonzero(~twins.has_position)
         own = self.variants.take(rows[unplaced])
         return twins.with_sites(unplaced, own.chromosomes, own.positions)
 
-    def _edges(self, match: Match, links: Links) -> RowEdges:
+    def _edges(self, match: Match, ld: LoadedLd) -> RowEdges:
         return ReferenceEdges(
             self.variants,
             match,
-            links,
+            ld,
             self._run,
             is_ld=self._reference.is_ld,
             by_bare_site=not self._reference.complete and self._mode != "id",

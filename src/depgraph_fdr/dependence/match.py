@@ -11,8 +11,8 @@ import re
 import shlex
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ from depgraph_fdr.genome.matching import (
     match_by_site,
 )
 from depgraph_fdr.genome.variants import Variants, id_hashes, is_list, sort_apart, spelled_ids
-from depgraph_fdr.ld.reference import VARIANTS_SHOWN, Reference, refuse_unless_trusted
+from depgraph_fdr.ld.reference import VARIANTS_SHOWN, Reference, SharedResult, refuse_unless_trusted
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.runtime import Run, release_freed_memory
 
@@ -88,6 +88,18 @@ class IdIndex:
         stops = self._keys.searchsorted(keys | _INDEX_MASK, "right")
         owners, places = expand_ranges(starts[is_found], stops)
         return keys[owners] & _INDEX_MASK, self._keys[places] & _INDEX_MASK
+
+
+class VariantIndex:
+    """A reference's variants, ready to be searched by site and by ID."""
+
+    def __init__(self, variants: Variants) -> None:
+        self.variants = variants
+        self.by_site = SiteIndex(variants)
+
+    @cached_property
+    def by_id(self) -> IdIndex:
+        return IdIndex(self.variants.ids)
 
 
 def _with_shared_hashes(keys: Ints) -> Ints:
@@ -146,14 +158,14 @@ def no_id_match(size: int) -> IdMatch:
     return IdMatch(np.full(size, NO_TWIN, np.int32), None, 0, np.empty(0, np.int64))
 
 
-def match_by_id(variants: Variants, tested: Bools, sites: SiteIndex, run: Run) -> IdMatch:
+def match_by_id(variants: Variants, tested: Bools, listed: VariantIndex, run: Run) -> IdMatch:
     """Untested rows get twins too, since a twin's site gives a row its place in a band."""
-    catalog = sites.listed
+    catalog = listed.variants
     if not (variants.has_ids and catalog.has_ids):
         return no_id_match(len(variants))
     if sort_apart(variants.ids, catalog.ids):
         return no_id_match(len(variants))
-    finished_index = run.start(partial(IdIndex, catalog.ids))
+    finished_index = run.start(lambda: listed.by_id)
     twins = _twins_on_own_lines(variants, catalog)
     index = finished_index()
 
@@ -161,7 +173,7 @@ def match_by_id(variants: Variants, tested: Bools, sites: SiteIndex, run: Run) -
     rest = np.flatnonzero(twins == NO_TWIN).astype(np.int32)
     if _seem_foreign(variants, rest, index):
         rest = _first_with_id(variants, rest, index, run).rows
-    for hits in run.map(partial(_first_at_site, variants, sites), batches_of(rest)):
+    for hits in run.map(partial(_first_at_site, variants, listed.by_site), batches_of(rest)):
         twins[hits.rows] = hits.variants
     elsewhere = _first_with_id(variants, rest[twins[rest] == NO_TWIN], index, run)
     twins[elsewhere.rows] = elsewhere.variants
@@ -249,6 +261,7 @@ class Match:
         doubtful: The sorted rows whose ID is far from their own site, which the catalog lacks.
         other_alleles: The sorted rows whose site the catalog has, but only with other alleles.
         build_mismatch: Words on the evidence that the builds differ, if there is any.
+        rows_by_site: The rows that were looked up by site and alleles.
     """
 
     variants: Variants
@@ -260,6 +273,7 @@ class Match:
     doubtful: Ints
     other_alleles: Ints
     build_mismatch: str | None
+    rows_by_site: Ints = field(default_factory=lambda: np.empty(0, np.int32))
 
     @property
     def found(self) -> Bools:
@@ -287,10 +301,63 @@ class Match:
         return has_several_ids | is_among(self.twins[rows], index.possible_repeats)
 
 
+class Matcher:
+    """Matches the rows of one study, or if it `is_shared`, of one trait after another.
+
+    A shared one keeps the reference's indexes, and its last match. That serves again only for the
+    very same rows, since a match decides some things by the majority of the tested ones.
+    """
+
+    def __init__(self, *, is_shared: bool) -> None:
+        self._is_shared = is_shared
+        self._index: VariantIndex | None = None
+        self._last: tuple[_Rows, SharedResult[Match]] | None = None
+
+    def match(
+        self, variants: Variants, tested: Bools, catalog: Variants, mode: str, run: Run
+    ) -> Match:
+        """As `match_to_catalog`."""
+        release_freed_memory()  # of the threads that read the catalog
+        if not self._is_shared:
+            return match_to_catalog(variants, tested, VariantIndex(catalog), mode, run)
+
+        if self._index is None or self._index.variants is not catalog:
+            self._index = VariantIndex(catalog)
+            self._last = None
+        if self._last is None or not self._last[0].are_same(variants, tested, mode):
+            work = partial(match_to_catalog, variants, tested, self._index, mode)
+            shared = SharedResult(work, run)
+            by_alleles = shared.for_trait(run).rows_by_site
+            rows = _Rows(variants, tested.copy(), mode, by_alleles, variants.alleles(by_alleles))
+            self._last = rows, shared
+        return replace(self._last[1].for_trait(run), variants=variants)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """All that a match took from a study. Only the `alleles` of `rows_by_site` had a say."""
+
+    variants: Variants
+    tested: Bools
+    mode: str
+    rows_by_site: Ints
+    alleles: pl.DataFrame
+
+    def are_same(self, variants: Variants, tested: Bools, mode: str) -> bool:
+        return (
+            mode == self.mode
+            and np.array_equal(tested, self.tested)
+            and np.array_equal(variants.chromosomes, self.variants.chromosomes)
+            and np.array_equal(variants.positions, self.variants.positions)
+            and variants.ids.equals(self.variants.ids)
+            and variants.alleles(self.rows_by_site).equals(self.alleles)
+        )
+
+
 def match_to_catalog(
     variants: Variants,
     tested: Bools,
-    catalog: Variants,
+    index: VariantIndex,
     mode: str,
     run: Run,
 ) -> Match:
@@ -299,14 +366,14 @@ def match_to_catalog(
     Args:
         variants: The rows of the study.
         tested: Only these rows are matched by site, and count as evidence.
-        catalog: The reference's variants. Those with no row's site or ID make no difference.
+        index: The reference's variants. Those with no row's site or ID make no difference.
         mode: That of --match.
     """
-    release_freed_memory()  # of the threads that read the catalog
-    sites = SiteIndex(catalog)
+    catalog = index.variants
+    sites = index.by_site
     by_id = no_id_match(len(variants))
     if mode != "position":
-        by_id = match_by_id(variants, tested, sites, run)
+        by_id = match_by_id(variants, tested, index, run)
 
     by_site = SiteMatch(Hits.concatenate([]), loose_count=0, other_alleles=np.empty(0, np.int64))
     if mode == "id":
@@ -323,11 +390,12 @@ def match_to_catalog(
     lacking_site = by_id.moved[~is_among(by_id.moved, by_site.hits.rows)]
     if by_id.most_have_moved and 2 * len(lacking_site) > len(by_id.moved):
         # Across builds, equal positions are chance.
-        return _by_id_alone(variants, catalog, by_id, by_site, run)
+        return replace(_by_id_alone(variants, catalog, by_id, by_site, run), rows_by_site=rows)
     if by_id.most_have_moved and _MOVED_PER_LACKING_SITE * len(lacking_site) <= len(by_id.moved):
         by_id = _without_faulty_ids(variants, catalog, by_id, by_site, run)
         lacking_site = lacking_site[:0]
-    return _by_id_and_site(variants, catalog, by_id, by_site, lacking_site, run)
+    match = _by_id_and_site(variants, catalog, by_id, by_site, lacking_site, run)
+    return replace(match, rows_by_site=rows)
 
 
 def build_mismatch(variants: Variants, catalog: Variants, by_id: IdMatch) -> str | None:
@@ -486,7 +554,7 @@ def diagnosis(match: Match, rows: Ints, mode: str, run: Run) -> str:
     mismatch = match.build_mismatch
     if mode == "position":
         # The IDs had no say in the match, but they may tell why it failed.
-        by_id = match_by_id(variants, flags(len(variants), rows), SiteIndex(catalog), run)
+        by_id = match_by_id(variants, flags(len(variants), rows), VariantIndex(catalog), run)
         mismatch = build_mismatch(variants, catalog, by_id)
     if mismatch is not None:
         return f"{text} {mismatch} Lift one side over, or use --match id."

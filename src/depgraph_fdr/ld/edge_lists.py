@@ -1,5 +1,6 @@
 """--edges: tables with two columns of IDs."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,7 +22,7 @@ from depgraph_fdr.genome.variants import (
     spelled_ids,
     variant_table,
 )
-from depgraph_fdr.ld.reference import Demand, Links, OpenedReference, Pairs, Reference
+from depgraph_fdr.ld.reference import LoadedLd, OpenedReference, Pairs, Query, Reference
 from depgraph_fdr.runtime import Deadline, Run
 
 # References that list their pairs. They are read once, and only the wanted pairs are kept.
@@ -86,7 +87,7 @@ class PairKeys:
         """A function that tells which of a list's variants may be among the `wanted`.
 
         Args:
-            wanted: As in `Demand`.
+            wanted: As in `Query`.
             complete: They are from the list's own catalog, and so are named as it names them.
                 Else they are a study's rows, which may be matched by ID or by site.
         """
@@ -129,7 +130,7 @@ class PairSpool:
             yield KeyedPairs(records["first"], records["second"], records["r2"])
 
 
-class SpooledLinks(Links):
+class SpooledLd(LoadedLd):
     """The pairs that were kept, once a list has been read to its end."""
 
     def __init__(
@@ -140,14 +141,14 @@ class SpooledLinks(Links):
         deadline: Deadline,
         joins_chromosomes: bool = False,
     ) -> None:
-        self.catalog = catalog
+        self.variants = catalog
         self.joins_chromosomes = joins_chromosomes
         self._keys = keys
         self._spool = spool
         self._deadline = deadline
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
-        keys = self._keys.of(self.catalog.take(members))
+        keys = self._keys.of(self.variants.take(members))
         order = np.argsort(keys)
         sorted_keys = keys[order]
         # A key may name several variants, which the list can't tell apart. Each gets its pairs.
@@ -162,34 +163,41 @@ _KNOWN_NAMES = (("snp_a", "snp_b"), ("id_a", "id_b"), ("from", "to"), ("source",
 _KEYS = PairKeys(by_id=True, by_site=False)
 
 
-def open_edge_lists(paths: Sequence[str], run: Run) -> OpenedReference:
+def open_edge_lists(paths: Sequence[str]) -> OpenedReference:
     """They hold only IDs, and so tell nothing of the species."""
-    return OpenedReference([], lambda genome: EdgeLists(paths, genome, run))
+    pipes_read: set[str] = set()
+    return OpenedReference([], lambda genome, _: EdgeLists(paths, genome, pipes_read))
+
+
+def pipe_read_again(name: str) -> DataError:
+    return DataError(
+        f"{name} is no plain file, but it is read more than once. Give the file itself, not a pipe."
+    )
 
 
 class EdgeLists(Reference):
-    """Its catalog is empty. That of its links has the IDs that are in some edge."""
+    """It lists no variants. Once loaded, it has the IDs that are in some edge."""
 
     complete = False
     is_ld = False
 
-    def __init__(self, paths: Sequence[str], genome: Genome, run: Run) -> None:
+    def __init__(self, paths: Sequence[str], genome: Genome, pipes_read: set[str]) -> None:
         self.name = ", ".join(paths)
         self.description = f"the pairs listed in {self.name}"
-        self.catalog = variant_table(0).with_genome(genome)
+        self.variants = variant_table(0).with_genome(genome)
         self._paths = paths
-        self._run = run
+        self._pipes_read = pipes_read
 
-    def load(self, demand: Demand) -> Links:
-        genome = self.catalog.genome
-        tested = demand.tested()
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
+        genome = self.variants.genome
+        tested = query.tested()
         locate = None if tested is None else site_finder(tested)
-        select = _KEYS.selector(demand.wanted, self.complete)
+        select = _KEYS.selector(query.wanted, self.complete)
 
         spool = PairSpool()
         ids_by_batch = []
         joins_chromosomes = False
-        for listed in self._batches(tested):
+        for listed in self._batches(tested, run):
             batch, keys = _KEYS.tidied(listed.under(genome))
             ids_by_batch.append(batch.variants.ids)
             if locate is not None:
@@ -201,16 +209,20 @@ class EdgeLists(Reference):
 
         ids = pl.concat(ids_by_batch).unique().sort()
         catalog = variant_table(len(ids), ids).with_genome(genome)
-        return SpooledLinks(catalog, _KEYS, spool, self._run.deadline, joins_chromosomes)
+        return SpooledLd(catalog, _KEYS, spool, run.deadline, joins_chromosomes)
 
-    def _batches(self, tested: Variants | None) -> Iterator[Batch]:
+    def _batches(self, tested: Variants | None, run: Run) -> Iterator[Batch]:
         """The edges of all the files. The `tested` IDs tell a first line that is no header."""
         for path in self._paths:
-            table = open_table(path, self._run)
+            if path in self._pipes_read:
+                raise pipe_read_again(path)
+            if path == "-" or not (os.path.isfile(path) or os.path.isdir(path)):
+                self._pipes_read.add(path)
+            table = open_table(path, run)
             columns = _id_columns(table)
             first_name, second_name = (table.header[column].strip() for column in columns)
             if tested is not None and tested.ids.is_in([first_name, second_name]).any():
-                self._run.warn(
+                run.warn(
                     f"{table.name} has no header, so its first line was read as an edge. Add one."
                 )
                 yield _batch(pl.Series([first_name]), pl.Series([second_name]))

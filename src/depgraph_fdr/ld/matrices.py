@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -31,7 +31,7 @@ from depgraph_fdr.ld.plink_log import (
     log_beside,
     warn_of_phase,
 )
-from depgraph_fdr.ld.reference import Demand, Links, Pairs, Reference, passes
+from depgraph_fdr.ld.reference import LoadedLd, Pairs, Query, Reference, passes
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.runtime import Deadline, Run
 
@@ -246,7 +246,7 @@ class _LargeCells(NamedTuple):
     undefined_count: int
 
 
-class MatrixLinks(Links):
+class MatrixLd(LoadedLd):
     """`edges` has those of each matrix, as indices into the catalog."""
 
     def __init__(
@@ -258,7 +258,7 @@ class MatrixLinks(Links):
         run: Run,
     ) -> None:
         self.name = name
-        self.catalog = catalog
+        self.variants = catalog
         self._edges = edges
         self._options = options
         self._run = run
@@ -266,37 +266,40 @@ class MatrixLinks(Links):
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         for edges in self._edges:
             yield edges.among(members)
-        variants = self.catalog.take(members)
+        variants = self.variants.take(members)
         yield multiallelic_pairs(variants, self.name, self._options, self._run)
 
 
 class Matrices(Reference):
-    """Their links are all at hand, so every demand gets the same."""
+    """All their edges are at hand. `edges` has each matrix's, as indices into the catalog."""
 
-    def __init__(self, links: MatrixLinks, threshold: float) -> None:
-        self.name = links.name
-        self.description = f"variants with r² ≥ {threshold:g} in {self.name}"
-        self.threshold = threshold
-        self.catalog = links.catalog
-        self._links = links
+    def __init__(
+        self, name: str, catalog: Variants, edges: list[Pairs], options: ReferenceOptions
+    ) -> None:
+        self.name = name
+        self.description = f"variants with r² ≥ {options.min_r2:g} in {name}"
+        self.threshold = options.min_r2
+        self.variants = catalog
+        self._edges = edges
+        self._options = options
 
-    def load(self, demand: Demand) -> Links:
-        return self._links
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
+        return MatrixLd(self.name, self.variants, self._edges, self._options, run)
 
 
 def read_matrices(
-    files: list[MatrixFile],
-    genome: Genome,
-    options: ReferenceOptions,
-    run: Run,
-) -> Matrices:
-    """Their variants, end to end, are the catalog."""
+    files: list[MatrixFile], options: ReferenceOptions, run: Run
+) -> Callable[[Genome, Run], Reference]:
+    """Read the matrices, and return what makes them a reference under a genome.
+
+    Their variants, end to end, are its catalog.
+    """
     for file in files:
         _check_how_it_was_made(file, options, run)
     edges = []
     first_variant = 0
     for file in files:
-        own = _edges_of(file, genome, options.min_r2, run.deadline, run)
+        own = _edges_of(file, options.min_r2, run)
         edges.append(Pairs(own.first + first_variant, own.second + first_variant, own.r2))
         first_variant += len(file.variants)
     if _may_share_a_chromosome(files):
@@ -306,8 +309,17 @@ def read_matrices(
         )
 
     name = files[0].path if len(files) == 1 else f"{len(files)} LD matrices"
-    catalog = concatenated([file.variants for file in files]).with_genome(genome)
-    return Matrices(MatrixLinks(name, catalog, edges, options, run), options.min_r2)
+    variants = concatenated([file.variants for file in files])
+
+    def under(genome: Genome, run: Run) -> Reference:
+        chromosomes = variants.chromosomes
+        on_one_chromosome = []
+        for pairs in edges:
+            crosses = genome.differ(chromosomes[pairs.first], chromosomes[pairs.second])
+            on_one_chromosome.append(pairs.where(~crosses) if crosses.any() else pairs)
+        return Matrices(name, variants.with_genome(genome), on_one_chromosome, options)
+
+    return under
 
 
 def _check_how_it_was_made(file: MatrixFile, options: ReferenceOptions, run: Run) -> None:
@@ -325,11 +337,9 @@ def _may_share_a_chromosome(files: list[MatrixFile]) -> bool:
     return len(codes) > len(set(codes)) or (UNPLACED in codes and len(files) > 1)
 
 
-def _edges_of(
-    file: MatrixFile, genome: Genome, threshold: float, deadline: Deadline, run: Run
-) -> Pairs:
+def _edges_of(file: MatrixFile, threshold: float, run: Run) -> Pairs:
     """The pairs whose r² reaches the threshold or is undefined, as indices into its variants."""
-    cells = _large_cells(file, genome, threshold, deadline)
+    cells = _large_cells(file, threshold, run.deadline)
     if cells.undefined_count:
         run.warn(
             f"r² is undefined for {cells.undefined_count:,} variants of {file.path}. Each was "
@@ -352,11 +362,8 @@ def _edges_of(
     return Pairs(cells.pairs.first, cells.pairs.second, r2).where(passes(r2, threshold))
 
 
-def _large_cells(
-    file: MatrixFile, genome: Genome, threshold: float, deadline: Deadline
-) -> _LargeCells:
+def _large_cells(file: MatrixFile, threshold: float, deadline: Deadline) -> _LargeCells:
     """Since r² ≤ |r|, a cell below the threshold is no edge, whichever of the two it is."""
-    chromosomes = file.variants.chromosomes
     parts = []
     has_negative_value = False
     undefined_count = 0
@@ -368,8 +375,7 @@ def _large_cells(
         # Both halves of a square are read, since either may have been written as zeros.
         sizes = np.abs(row.values)
         others = np.flatnonzero(passes(sizes + ROUNDING, threshold)).astype(np.int32)
-        is_elsewhere = genome.differ(chromosomes[others], chromosomes[index : index + 1])
-        others = others[(others != index) & ~is_elsewhere]
+        others = others[others != index]
         parts.append(Pairs(np.minimum(others, index), np.maximum(others, index), sizes[others]))
     return _LargeCells(Pairs.concatenate(parts), has_negative_value, undefined_count)
 

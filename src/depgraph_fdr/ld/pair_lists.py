@@ -31,7 +31,14 @@ from depgraph_fdr.ld.completeness import (
     merged_statistics,
     statistics_of,
 )
-from depgraph_fdr.ld.edge_lists import Batch, KeyedPairs, PairKeys, PairSpool, SpooledLinks
+from depgraph_fdr.ld.edge_lists import (
+    Batch,
+    KeyedPairs,
+    PairKeys,
+    PairSpool,
+    SpooledLd,
+    pipe_read_again,
+)
 from depgraph_fdr.ld.fixed_width import parse_padded
 from depgraph_fdr.ld.plink_log import (
     Audit,
@@ -45,10 +52,10 @@ from depgraph_fdr.ld.plink_log import (
     warn_of_phase,
 )
 from depgraph_fdr.ld.reference import (
-    Demand,
     Joined,
-    Links,
+    LoadedLd,
     Pairs,
+    Query,
     Reference,
     check_crowding,
     passes,
@@ -250,16 +257,13 @@ class PairFile:
                 yield lines
 
     def _blocks_of_first_piece(self, run: Run) -> Iterator[Block]:
-        """A table has at least one block. If none is left, it was read before, and is reopened."""
-        first_block = next(self.table.blocks, None)
-        if first_block is not None:
-            return itertools.chain([first_block], self.table.blocks)
-        if self.paths[0] == "-" or file_identity(self.paths[0]) is None:
-            raise DataError(
-                f"{self.table.name} is no plain file, but it is read more than once. "
-                "Give the file itself, not a pipe."
-            )
-        return _table(self.paths[0], self.table.layout, run).blocks
+        """A plain file is opened anew, so that its warnings reach this run. A pipe serves once."""
+        if self.paths[0] != "-" and file_identity(self.paths[0]) is not None:
+            return _table(self.paths[0], self.table.layout, run).blocks
+        first_block = next(self.table.blocks, None)  # a table that is unread has at least one
+        if first_block is None:
+            raise pipe_read_again(self.table.name)
+        return itertools.chain([first_block], self.table.blocks)
 
 
 def open_pair_file(
@@ -361,80 +365,81 @@ class PairLists(Reference):
         self.description = f"variants with r² ≥ {options.min_r2:g} in {self.name}"
         self.threshold = options.min_r2
         self.complete = listed is not None
-        self.catalog = variant_table(0).with_genome(genome) if listed is None else listed
+        self.variants = variant_table(0).with_genome(genome) if listed is None else listed
         self._files = files
         self._keys = _shared_keys(files, listed, self.name)
         self._options = options
-        self._run = run
 
         for file in files:
-            check_logged_settings(self._audit_of(file))
+            check_logged_settings(self._audit_of(file, run))
         logs = [file.log for file in files if file.log is not None]
         if len(logs) == len(files):
             self.window_kb = min(log.window_kb for log in logs)
             self.founder_count = min(log.founder_count or 0 for log in logs) or None
 
-    def load(self, demand: Demand) -> Links:
-        tested = demand.tested()
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
+        tested = query.tested()
         known = self._variants_with_sites(tested)
         locate: Locate = _unchanged
         if known is not None and not self._keys.by_site:
             locate = site_finder(known)
-        is_wanted = self._keys.selector(demand.wanted, self.complete)
-        sieve = _Sieve(self.catalog.genome, self._keys, locate, is_wanted, self.threshold)
+        is_wanted = self._keys.selector(query.wanted, self.complete)
+        sieve = _Sieve(self.variants.genome, self._keys, locate, is_wanted, self.threshold)
 
         spool = PairSpool()
-        seen_by_file = [self._read(file, sieve, spool) for file in self._files]
+        seen_by_file = [self._read(file, sieve, spool, run) for file in self._files]
         for file, seen in zip(self._files, seen_by_file, strict=True):
-            self._check_file(file, seen, known)
+            self._check_file(file, seen, known, run)
         seen = seen_by_file[0] if len(self._files) == 1 else merged_statistics(seen_by_file)
-        self._check_all_files(seen, tested)
+        self._check_all_files(seen, tested, run)
 
-        catalog = self.catalog if self.complete else seen.variants
-        listed_pairs = SpooledLinks(catalog, self._keys, spool, self._run.deadline)
-        sample = SpooledLinks(catalog, self._keys, _thinned(spool), self._run.deadline)
-        return _PairListLinks(self, listed_pairs, sample, locate, self._audit_of(self._files[0]))
+        catalog = self.variants if self.complete else seen.variants
+        listed_pairs = SpooledLd(catalog, self._keys, spool, run.deadline)
+        sample = SpooledLd(catalog, self._keys, _thinned(spool), run.deadline)
+        return _PairListLd(self, listed_pairs, sample, locate, self._audit_of(self._files[0], run))
 
-    def _audit_of(self, file: PairFile) -> Audit:
-        return Audit(file.table.name, file.log, file.is_plink2, self._options, self._run)
+    def _audit_of(self, file: PairFile, run: Run) -> Audit:
+        return Audit(file.table.name, file.log, file.is_plink2, self._options, run)
 
     def _variants_with_sites(self, tested: Variants | None) -> Variants | None:
         """Variants that the LD should have been computed for, from whichever side has sites."""
         if not self.complete:
             return tested
-        if tested is None or self.catalog.has_position.sum() > _MOSTLY_PLACED * len(self.catalog):
-            return self.catalog
+        if tested is None or self.variants.has_position.sum() > _MOSTLY_PLACED * len(self.variants):
+            return self.variants
         return tested
 
-    def _read(self, file: PairFile, sieve: "_Sieve", spool: PairSpool) -> PairStatistics:
+    def _read(self, file: PairFile, sieve: "_Sieve", spool: PairSpool, run: Run) -> PairStatistics:
         """Add the file's wanted edges to the spool, and return what all of its lines show."""
-        blocks = file.blocks(self._audit_of(file), self._run)
+        blocks = file.blocks(self._audit_of(file, run), run)
         parts = []
-        for seen, edges in self._run.map(partial(sieve.sift, file.columns), blocks):
+        for seen, edges in run.map(partial(sieve.sift, file.columns), blocks):
             parts.append(seen)
             spool.append(edges)
         return merged_statistics(parts)
 
-    def _check_file(self, file: PairFile, seen: PairStatistics, known: Variants | None) -> None:
-        audit = self._audit_of(file)
+    def _check_file(
+        self, file: PairFile, seen: PairStatistics, known: Variants | None, run: Run
+    ) -> None:
+        audit = self._audit_of(file, run)
         columns = file.columns
         check_limits(audit, seen, known)
         if columns.is_phased:
             warn_of_phase(audit)
-        if self.catalog.fetch_alleles is None:
+        if self.variants.fetch_alleles is None:
             shows_several = columns.names_allele and not columns.is_signed
             check_alleles(audit, columns_show_several=shows_several)
 
-    def _check_all_files(self, seen: PairStatistics, tested: Variants | None) -> None:
+    def _check_all_files(self, seen: PairStatistics, tested: Variants | None, run: Run) -> None:
         """Together they must cover the listed variants and the tested ones."""
         logs = [file.log for file in self._files]
-        audit = self._audit_of(self._files[0])
+        audit = self._audit_of(self._files[0], run)
         if len(self._files) > 1:
             audit = replace(audit, name=self.name, log=None)
 
         if self.complete:
-            check_same_variants(self.catalog, self._keys.of(self.catalog), seen, self.name)
-            check_log_against_list(audit, logs, seen, self.catalog, tested)
+            check_same_variants(self.variants, self._keys.of(self.variants), seen, self.name)
+            check_log_against_list(audit, logs, seen, self.variants, tested)
         elif tested is not None:
             check_log_against_study(audit, logs, seen, tested)
         if tested is not None:
@@ -467,16 +472,21 @@ class _Sieve:
         return statistics_of(batch, keys, on_one_chromosome), edges
 
 
-class _PairListLinks(Links):
+class _PairListLd(LoadedLd):
     """The listed pairs, and those that a list can't have.
 
     `sample` has enough of the listed pairs to judge their window, and `audit` is the first file's.
     """
 
     def __init__(
-        self, reference: Reference, listed_pairs: Links, sample: Links, locate: Locate, audit: Audit
+        self,
+        reference: Reference,
+        listed_pairs: LoadedLd,
+        sample: LoadedLd,
+        locate: Locate,
+        audit: Audit,
     ) -> None:
-        self.catalog = listed_pairs.catalog
+        self.variants = listed_pairs.variants
         self._reference = reference
         self._listed_pairs = listed_pairs
         self._sample = sample
@@ -485,7 +495,7 @@ class _PairListLinks(Links):
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         yield from self._listed_pairs.pairs(members, with_r2=with_r2)
-        variants = self.catalog.take(members)
+        variants = self.variants.take(members)
         audit = self._audit
         yield multiallelic_pairs(variants, self._reference.name, audit.options, audit.run)
 
@@ -494,7 +504,7 @@ class _PairListLinks(Links):
         without_window = replace(audit.options, ld_window_kb=math.inf)
         check_crowding(
             self._sample.pairs(members, with_r2=True),
-            self._locate(self.catalog.take(members)),
+            self._locate(self.variants.take(members)),
             audit.run,
             name=self._reference.name,
             founders=self._reference.founder_count,

@@ -4,14 +4,15 @@ It passes through three values, each finished when it is made:
 
 1. `OpenedReference`: its files are open, and have told what they know of the species.
 2. `Reference`: its variants under the run's genome, ready for rows to be matched to them.
-3. `Links`: the pairs among the variants that a run asked for.
+3. `LoadedLd`: the pairs among the variants that a run asked for.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import astuple, dataclass
+from functools import partial
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -157,7 +158,7 @@ class Correlations(Protocol):
 
 
 @dataclass(frozen=True)
-class Demand:
+class Query:
     """What a run will ask a reference about.
 
     Attributes:
@@ -173,12 +174,20 @@ class Demand:
     tested: Callable[[], Variants | None] = lambda: None
 
 
-class Links(ABC):
-    """The pairs among the variants that were demanded. `members` are sorted catalog indices."""
+Demand = Query  # to go, with `Reference.load`
+
+
+class LoadedLd(ABC):
+    """The pairs among the variants that were queried. `members` are sorted catalog indices."""
 
     # For a reference that is not complete, this has the variants that its pairs have named.
-    catalog: Variants
+    variants: Variants
     joins_chromosomes = False  # some pair of tested variants lies on two
+
+    @property
+    def catalog(self) -> Variants:
+        """To go: use `variants`."""
+        return self.variants
 
     @abstractmethod
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
@@ -230,7 +239,9 @@ class Links(ABC):
 
 
 class Reference(ABC):
-    """A panel, LD files, stored graphs or lists of edges.
+    """A panel, LD files, stored graphs or lists of edges. It serves any number of traits.
+
+    So it holds no `Run`: each call takes that of its own trait, which gets the warnings.
 
     A panel's catalog may leave out variants that no row of the study could be. It still has the
     panel's first variants, and some of each chromosome.
@@ -238,7 +249,7 @@ class Reference(ABC):
 
     name: str
     description: str  # completes "the graph joins ..."
-    catalog: Variants
+    variants: Variants
     threshold: float  # on r²
     complete = True  # the catalog lists all variants, also those that have no partners
     is_ld = True
@@ -251,22 +262,33 @@ class Reference(ABC):
     @property
     def chromosomes(self) -> list[int]:
         """The sorted comparable codes of all its chromosomes, whatever the study has."""
-        codes = codes_in(self.catalog.comparable_chromosomes)
+        codes = codes_in(self.variants.comparable_chromosomes)
         return [code for code in codes if code != UNPLACED]
 
     def variant_count_on(self, chromosomes: list[int]) -> int:
         """The number of its variants on these comparable codes, whatever the study has."""
-        count = int(np.isin(self.catalog.comparable_chromosomes, chromosomes).sum())
-        for code, left_out in self.catalog.left_out.items():
-            if self.catalog.genome.comparable(np.array([code]))[0] in chromosomes:
+        count = int(np.isin(self.variants.comparable_chromosomes, chromosomes).sum())
+        for code, left_out in self.variants.left_out.items():
+            if self.variants.genome.comparable(np.array([code]))[0] in chromosomes:
                 count += left_out
         return count
 
+    @property
+    def catalog(self) -> Variants:
+        """To go: use `variants`."""
+        return self.variants
+
+    opening_run: Run  # to go, with `load`
+
+    def load(self, query: Query) -> LoadedLd:
+        """To go: use `load_ld`."""
+        return self.load_ld(query, self.opening_run)
+
     @abstractmethod
-    def load(self, demand: Demand) -> Links:
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
         """Read the wanted pairs, and check that none of the tested variants is missing any."""
 
-    def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
+    def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
         """The pairs whose r² is known to reach `threshold`, at most `apart` members apart.
 
         Of a variant with r² = 1 to an earlier one, one such pair is enough.
@@ -282,19 +304,63 @@ class Reference(ABC):
         return max(self.window_kb, options.window_kb)
 
 
-@dataclass(frozen=True)
-class OpenedReference:
-    """A reference whose files are open.
+Result = TypeVar("Result")
 
-    Attributes:
+
+class SharedResult(Generic[Result]):
+    """Work that is done once for several traits. Each of them gets its warnings and notes."""
+
+    def __init__(self, work: Callable[[Run], Result], run: Run) -> None:
+        recorder = Run(run.threads, run.deadline, run.progress, run.unfinished)
+        self._warnings = recorder.warnings
+        self._notes = recorder.notes
+        try:
+            self._result = work(recorder)
+        finally:
+            self._repeat_messages(run)
+
+    def for_trait(self, run: Run) -> Result:
+        self._repeat_messages(run)
+        return self._result
+
+    def _repeat_messages(self, run: Run) -> None:
+        for text in self._warnings:
+            run.warn(text)
+        for text in self._notes:
+            run.note(text)
+
+
+class OpenedReference:
+    """A reference whose files are open, before the genome is settled.
+
+    Args:
         evidence: What its files tell of the species.
-        under: Gives the reference, once the genome is settled.
+        build: Makes the reference under a genome. It may be called again with another.
         variant_lists: The paths of a panel's .bim or .pvar files.
     """
 
-    evidence: list[SpeciesEvidence]
-    under: Callable[[Genome], Reference]
-    variant_lists: Sequence[str] = ()
+    def __init__(
+        self,
+        evidence: list[SpeciesEvidence],
+        build: Callable[[Genome, Run], Reference],
+        variant_lists: Sequence[str] = (),
+    ) -> None:
+        self.evidence = evidence
+        self.variant_lists = variant_lists
+        self._build = build
+        self._last: tuple[Genome, SharedResult[Reference]] | None = None
+
+    opening_run: Run  # to go, with `under`
+
+    def under(self, genome: Genome) -> Reference:
+        """To go: use `with_genome`."""
+        return self.with_genome(genome, self.opening_run)
+
+    def with_genome(self, genome: Genome, run: Run) -> Reference:
+        """The reference under this genome. It is built anew only if the last call had another."""
+        if self._last is None or astuple(self._last[0]) != astuple(genome):
+            self._last = genome, SharedResult(partial(self._build, genome), run)
+        return self._last[1].for_trait(run)
 
 
 def refuse_unless_trusted(text: str, options: ReferenceOptions, run: Run) -> None:
@@ -463,7 +529,7 @@ def tags_among(reference: Reference, members: Ints, threshold: float, run: Run) 
         members: The tested variants, as sorted indices into the reference's catalog.
         threshold: The r² from which two variants are near-copies.
     """
-    chromosomes = reference.catalog.chromosomes[members]
+    chromosomes = reference.variants.chromosomes[members]
     is_tag = np.empty(len(members), bool)
     share_done = 0.0
     for code in codes_in(chromosomes):
@@ -471,15 +537,15 @@ def tags_among(reference: Reference, members: Ints, threshold: float, run: Run) 
         share = len(on_chromosome) / len(members)
         with run.progress.part(share_done, share):
             is_tag[on_chromosome] = _tags_of_chromosome(
-                reference, members[on_chromosome], threshold
+                reference, members[on_chromosome], threshold, run
             )
         share_done += share
     return is_tag
 
 
-def _tags_of_chromosome(reference: Reference, members: Ints, threshold: float) -> Bools:
-    near_copies = Pairs.concatenate(reference.near_copies(members, threshold, TAG_WINDOW))
-    places = ranks(reference.catalog.positions[members])
+def _tags_of_chromosome(reference: Reference, members: Ints, threshold: float, run: Run) -> Bools:
+    near_copies = Pairs.concatenate(reference.near_copies(members, threshold, TAG_WINDOW, run))
+    places = ranks(reference.variants.positions[members])
     is_tag_by_place = _thinned(len(members), near_copies.renamed(places).oriented())
     return is_tag_by_place[places]
 

@@ -25,11 +25,11 @@ from depgraph_fdr.genome.variants import Variants, concatenated, variant_table
 from depgraph_fdr.ld.completeness import bare_chromosomes
 from depgraph_fdr.ld.edge_lists import PairKeys
 from depgraph_fdr.ld.reference import (
-    Demand,
     Joined,
-    Links,
+    LoadedLd,
     OpenedReference,
     Pairs,
+    Query,
     Reference,
     check_crowding,
     passes,
@@ -251,9 +251,8 @@ class EdgeReader:
     starts: Ints
     positions: Ints
     narrowed_kb: float | None
-    run: Run
 
-    def passing(self, members: Ints, threshold: float) -> Iterator[Pairs]:
+    def passing(self, members: Ints, threshold: float, run: Run) -> Iterator[Pairs]:
         """The pairs among the sorted members that pass this r², as indices into them."""
         positions = self.positions[members].clip(0)
         cuts = members.searchsorted(self.starts).tolist()
@@ -261,17 +260,17 @@ class EdgeReader:
             own_places = np.arange(cuts[number], cuts[number + 1], dtype=np.int32)
             own_members = members[own_places] - self.starts[number]
             for stored in file.edges(own_members):
-                self.run.deadline.check()
+                run.deadline.check()
                 pairs = stored.among(own_members).renamed(own_places)
                 is_kept = passes(pairs.values, threshold)
                 if self.narrowed_kb is not None:
                     distances = np.abs(positions[pairs.first] - positions[pairs.second])
                     is_kept &= distances <= base_pairs(self.narrowed_kb)
                 yield pairs.where(is_kept)
-            self.run.progress.advance((number + 1) / len(self.files))
+            run.progress.advance((number + 1) / len(self.files))
 
 
-class StoredLinks(Links):
+class StoredLd(LoadedLd):
     """Stored graphs at the threshold and window of `reference`.
 
     Args:
@@ -279,12 +278,12 @@ class StoredLinks(Links):
     """
 
     def __init__(self, reference: Reference, reader: EdgeReader, expected: Ints, run: Run) -> None:
-        self.catalog = reference.catalog
+        self.variants = reference.variants
         self._reference = reference
         self._reader = reader
         self._run = run
         self._held_members = expected if len(expected) <= _MOST_VARIANTS_HELD else expected[:0]
-        self._held_pairs = list(reader.passing(self._held_members, reference.threshold))
+        self._held_pairs = list(reader.passing(self._held_members, reference.threshold, run))
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         undefined_count = 0
@@ -303,7 +302,7 @@ class StoredLinks(Links):
     def check_window(self, members: Ints, joined: Joined) -> None:
         check_crowding(
             self._edges(members),
-            self.catalog.take(members),
+            self.variants.take(members),
             self._run,
             name=self._reference.name,
             founders=self._reference.founder_count,
@@ -315,7 +314,7 @@ class StoredLinks(Links):
         if np.array_equal(members, self._held_members):
             return self._held_pairs
         if not is_among(members, self._held_members).all():
-            return self._reader.passing(members, self._reference.threshold)
+            return self._reader.passing(members, self._reference.threshold, self._run)
         places = self._held_members.searchsorted(members)
         return (pairs.among(places) for pairs in self._held_pairs)
 
@@ -323,15 +322,13 @@ class StoredLinks(Links):
 # --graph: graphs that `depgraph-fdr graph` has stored, as one reference.
 
 
-def open_stored_graphs(
-    paths: Sequence[str], options: ReferenceOptions, run: Run
-) -> OpenedReference:
+def open_stored_graphs(paths: Sequence[str], options: ReferenceOptions) -> OpenedReference:
     files = [GraphFile(path) for path in paths]
     listing = concatenated([file.listing() for file in files])
     evidence = [stated(file.metadata.get("chr_set"), file.path) for file in files]
     evidence += listing.species_evidence()
 
-    def under(genome: Genome) -> Reference:
+    def under(genome: Genome, run: Run) -> Reference:
         return StoredGraphs(files, listing.with_genome(genome), options, run)
 
     return OpenedReference(evidence, under)
@@ -358,10 +355,9 @@ class StoredGraphs(Reference):
 
         self._files = files
         self._options = options
-        self._run = run
         self._least_r2 = max(file.metadata["r2"] for file in files)
         self.name = files[0].path if len(files) == 1 else f"{len(files)} stored graphs"
-        self.catalog = catalog
+        self.variants = catalog
         self.threshold = self._least_r2 if options.r2 is None else options.r2
         self.complete = files[0].metadata["lists_isolated"]
         self.from_genotypes = all(file.metadata["from_genotypes"] for file in files)
@@ -374,21 +370,21 @@ class StoredGraphs(Reference):
         self.description = f"variants with r² ≥ {self.threshold:g}{within} in {self.name}"
 
         starts = prefix_sums(np.array([file.metadata["variants"] for file in files]))
-        self._reader = EdgeReader(files, starts, catalog.positions, narrowed_kb, run)
+        self._reader = EdgeReader(files, starts, catalog.positions, narrowed_kb)
 
-    def load(self, demand: Demand) -> Links:
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
         if not self.complete:
-            self._check_has_chromosomes(demand.tested())
-        return StoredLinks(self, self._reader, self._expected(demand), self._run)
+            self._check_has_chromosomes(query.tested(), run)
+        return StoredLd(self, self._reader, self._expected(query), run)
 
-    def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
+    def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
         if threshold < self._least_r2:
             raise DataError(
                 f"{self.name} has only pairs with r² ≥ {self._least_r2:g}. "
                 "Give --lead-tag-r2 at least that."
             )
-        places = ranks(self.catalog.genome_order_keys(members))
-        for pairs in self._reader.passing(members, threshold):
+        places = ranks(self.variants.genome_order_keys(members))
+        for pairs in self._reader.passing(members, threshold, run):
             is_near = np.abs(places[pairs.first] - places[pairs.second]) <= apart
             yield pairs.where(is_near & ~np.isnan(pairs.values))
 
@@ -399,19 +395,19 @@ class StoredGraphs(Reference):
             return usual_kb
         return max([usual_kb, *(file.window_kb or 0 for file in self._files)])
 
-    def _expected(self, demand: Demand) -> Ints:
+    def _expected(self, query: Query) -> Ints:
         """The variants that the run is likely to ask about."""
-        if demand.members is not None:
-            return demand.members
+        if query.members is not None:
+            return query.members
         keys = PairKeys(by_id=True, by_site=True)
-        may_be_wanted = keys.selector(demand.wanted, self.complete)
-        return np.flatnonzero(may_be_wanted(self.catalog))
+        may_be_wanted = keys.selector(query.wanted, self.complete)
+        return np.flatnonzero(may_be_wanted(self.variants))
 
-    def _check_has_chromosomes(self, tested: Variants | None) -> None:
-        fault = None if tested is None else bare_chromosomes(self.catalog, tested)
+    def _check_has_chromosomes(self, tested: Variants | None, run: Run) -> None:
+        fault = None if tested is None else bare_chromosomes(self.variants, tested)
         if fault:
             text = f"{self.name} {fault}. Edges would be lost. Give the graphs of all chromosomes."
-            refuse_unless_trusted(text, self._options, self._run)
+            refuse_unless_trusted(text, self._options, run)
 
 
 def _common_window(files: list[GraphFile]) -> float | None:
@@ -478,7 +474,7 @@ class _TidyEdges(NamedTuple):
 def write_graph(
     file: BinaryIO,
     reference: Reference,
-    links: Links,
+    ld: LoadedLd,
     members: Ints,
     sources: list[str],
     warnings: list[str],
@@ -486,11 +482,11 @@ def write_graph(
     """Write some variants of a reference, and all edges among them.
 
     Args:
-        members: The variants, as sorted indices into the catalog of `links`.
+        members: The variants, as sorted indices into the variants of `ld`.
         sources: The names of the reference's files.
         warnings: Those that reading it gave. Each run on the graph repeats them.
     """
-    variants = links.catalog.take(members)
+    variants = ld.variants.take(members)
     with pq.ParquetWriter(
         file,
         SCHEMA,
@@ -503,7 +499,7 @@ def write_graph(
 
         edge_count = 0
         groups: list[EdgeGroup] = []
-        for pairs in _in_large_batches(links.pairs(members, with_r2=True)):
+        for pairs in _in_large_batches(ld.pairs(members, with_r2=True)):
             edges = _tidied(pairs)
             edge_count += len(edges.best)
             groups += _write_edges(writer, edges.best)

@@ -95,11 +95,11 @@ class Fileset(ABC):
             chromosome, in a shape that broadcasts to that.
         """
 
-    def check(self, indices: Ints, genome: Genome) -> None:
+    def check(self, indices: Ints, genome: Genome, run: Run) -> None:
         """Warn of what would spoil these variants' r²."""
         return
 
-    def prefetch(self, indices: Ints) -> None:
+    def prefetch(self, indices: Ints, run: Run) -> None:
         """`calls` will be asked for these."""
         return
 
@@ -372,7 +372,7 @@ class _RawCalls(NamedTuple):
 
 
 class Genotypes:
-    """The `Calls` that are read from the files each time."""
+    """The `Calls` that are read from the files each time, on behalf of one run."""
 
     def __init__(self, filesets: Sequence[Fileset], catalog: PanelCatalog, run: Run) -> None:
         self._filesets = filesets
@@ -386,12 +386,12 @@ class Genotypes:
     def check(self, variants: Ints) -> None:
         """Warn of what would spoil these variants' r²."""
         for fileset, _, indices in self._by_fileset(variants):
-            fileset.check(indices, self._genome)
+            fileset.check(indices, self._genome, self._run)
 
     def prefetch(self, variants: Ints) -> None:
         """A VCF can't jump to a variant, so it reads all that will be wanted in one pass."""
         for fileset, _, indices in self._by_fileset(variants):
-            fileset.prefetch(indices)
+            fileset.prefetch(indices, self._run)
 
     def entries(self, variants: Ints) -> Entries:
         entries = self._for_each_carried_allele(self.second_alleles(variants))

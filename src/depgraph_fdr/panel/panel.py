@@ -16,12 +16,12 @@ from depgraph_fdr.genome.variants import Variants, concatenated
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.ld.reference import (
     Correlations,
-    Demand,
     Joined,
-    Links,
+    LoadedLd,
     LostEdges,
     OpenedReference,
     Pairs,
+    Query,
     Reference,
     beyond_chance,
     check_noise,
@@ -107,7 +107,7 @@ def _with_known_window(whole: Variants, *, is_one_file: bool) -> Ints | None:
     return np.flatnonzero(usable)
 
 
-# A panel's links: whatever a run asks about the correlations of the variants that it demanded.
+# A panel's LD: whatever a run asks about the correlations of the variants that it queried.
 
 
 # The look past the window takes as many variants as have this many calls, within these limits.
@@ -117,24 +117,24 @@ _MOST_LOOKED_AT = 3000
 _FEW_COPIES = 10  # with fewer of its rarer allele, even a variant's r² = 1 may be chance
 
 
-class PanelLinks(Links):
-    """The links of `panel`, whose `demanded` variants are read here, once, unless too many."""
+class PanelLd(LoadedLd):
+    """The links of `panel`, whose `queried` variants are read here, once, unless too many."""
 
     def __init__(
         self,
         panel: Reference,
         genotypes: Genotypes,
-        demanded: Ints,
+        queried: Ints,
         run: Run,
     ) -> None:
         assert panel.window_kb is not None
-        self.catalog = panel.catalog
+        self.variants = panel.variants
         self._panel = panel
         self._window_kb = panel.window_kb
         self._compare = partial(correlated, threshold=panel.threshold)
         self._genotypes = genotypes
         self._run = run
-        self._demanded_calls = held_if_few(genotypes, demanded, run)
+        self._queried_calls = held_if_few(genotypes, queried, run)
 
     def graph(self, size: int, vertices: Ints, variants: Ints) -> Graph:
         calls = self._calls_of(variants)
@@ -165,8 +165,8 @@ class PanelLinks(Links):
     def joined_groups(self, members: Ints, starts: Ints, stops: Ints) -> Pairs:
         calls = self._calls_of(members)
         entries = calls.entries(members)
-        codes = np.array(codes_in(self.catalog.chromosomes[members]), np.int64)
-        has_x_and_xy = len(distinct(self.catalog.genome.comparable(codes))) < len(codes)
+        codes = np.array(codes_in(self.variants.chromosomes[members]), np.int64)
+        has_x_and_xy = len(distinct(self.variants.genome.comparable(codes))) < len(codes)
         if has_x_and_xy or (np.diff(entries.owners) < 0).any():
             # Then a group's entries need not be consecutive.
             return super().joined_groups(members, starts, stops)
@@ -209,9 +209,9 @@ class PanelLinks(Links):
         report_lost_edges(counts, self._window_kb, self._run)
 
     def _calls_of(self, variants: Ints) -> Calls:
-        demanded = self._demanded_calls
-        if isinstance(demanded, HeldCalls) and demanded.has(variants):
-            return demanded
+        queried = self._queried_calls
+        if isinstance(queried, HeldCalls) and queried.has(variants):
+            return queried
         return held_if_few(self._genotypes, distinct(variants), self._run)
 
     def _entry_pairs(self, calls: Calls, entries: Entries) -> Iterator[Pairs]:
@@ -243,7 +243,7 @@ class PanelLinks(Links):
         if len(variants):
             self._run.warn(
                 f"r² is undefined for {counted(len(variants), 'variant')} with no variation in "
-                f"{self._panel.name}, such as {self.catalog.describe(variants[0])}. Each was "
+                f"{self._panel.name}, such as {self.variants.describe(variants[0])}. Each was "
                 "joined to its whole window. That costs power, and can widen the start, end and "
                 "n_variants of signals and leads. Use a panel in which such variants vary, or "
                 "list them in a file for --exclude."
@@ -278,7 +278,7 @@ class Panel(Reference):
     ) -> None:
         joined = join_filesets(filesets, genome, run)
         self.name = joined.name
-        self.catalog = joined.variants
+        self.variants = joined.variants
         self.threshold = options.min_r2
         self.window_kb = options.window_kb
 
@@ -290,44 +290,48 @@ class Panel(Reference):
         )
         self.description = self._described()
 
-        self._genotypes = Genotypes(filesets, joined, run)
-        self._run = run
-        self._check_settings()
+        self._filesets = filesets
+        self._joined = joined
+        self._check_settings(run)
 
-    def load(self, demand: Demand) -> Links:
-        members = np.arange(len(self.catalog)) if demand.members is None else demand.members
-        self._genotypes.check(members)
-        return PanelLinks(self, self._genotypes, members, self._run)
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
+        members = np.arange(len(self.variants)) if query.members is None else query.members
+        genotypes = self._genotypes(run)
+        genotypes.check(members)
+        return PanelLd(self, genotypes, members, run)
 
-    def near_copies(self, members: Ints, threshold: float, apart: int) -> Iterator[Pairs]:
-        entries = self._genotypes.entries(members)
+    def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
+        genotypes = self._genotypes(run)
+        entries = genotypes.entries(members)
         # The entries of one variant share its place in genome order.
         places = np.cumsum(first_of_each(entries.owners))
         stops_by_count = places.searchsorted(places + apart, "right")
         stops = np.minimum(stops_by_count, entries.window_stops(self.window_kb))
         compare = partial(near_copies, threshold=threshold)
-        for found in sweep(
-            self._genotypes, entries, stops, compare, self._run, tiles_at_once=_NEAR_COPY_TILES
-        ):
+        for found in sweep(genotypes, entries, stops, compare, run, tiles_at_once=_NEAR_COPY_TILES):
             yield found.pairs.renamed(entries.owners)
 
-    def allele_tally(self, variants: Ints, samples: Ints | None = None) -> AlleleTally:
+    def allele_tally(self, variants: Ints, samples: Ints | None, run: Run) -> AlleleTally:
         """Count the alleles of some variants.
 
         Args:
             variants: Indices into the catalog, in any order.
-            samples: Sorted indices into the founders that r² is taken from. By default, all.
+            samples: Sorted indices into the founders that r² is taken from. None for all.
         """
-        return self._genotypes.allele_tally(variants, samples)
+        return self._genotypes(run).allele_tally(variants, samples)
 
-    def calls(self, members: Ints) -> Ints:
+    def calls(self, members: Ints, run: Run) -> Ints:
         """(members, founders) The dosages of each one's first entry, negative where missing.
 
         The members lie on one chromosome, in genome order.
         """
-        entries = self._genotypes.entries(members)
+        genotypes = self._genotypes(run)
+        entries = genotypes.entries(members)
         first_entries = np.flatnonzero(first_of_each(entries.owners))
-        return self._genotypes.dosages(entries.take(first_entries))
+        return genotypes.dosages(entries.take(first_entries))
+
+    def _genotypes(self, run: Run) -> Genotypes:
+        return Genotypes(self._filesets, self._joined, run)
 
     def _described(self) -> str:
         within = f"within {self.window_kb:g} kb"
@@ -336,18 +340,18 @@ class Panel(Reference):
         source = f"{self.name} ({self.samples.description})"
         return f"variants with r² ≥ {self.threshold:g} {within} in {source}"
 
-    def _check_settings(self) -> None:
+    def _check_settings(self, run: Run) -> None:
         if self.window_kb < _NARROW_KB:
-            self._run.warn(
+            run.warn(
                 f"--ld-window-kb {self.window_kb:g} is so narrow that most LD is left out. "
                 "1 Mb is 1000."
             )
         if self.founder_count < _FEW_FOUNDERS:
-            self._run.warn(
+            run.warn(
                 f"{self.name} has only {self.founder_count} founders, so r² is noisy, and LD past "
                 "the window can't be told from chance. Use a larger panel."
             )
-        check_noise(self.name, self.founder_count, self.threshold, self._run)
+        check_noise(self.name, self.founder_count, self.threshold, run)
 
 
 # Open the filesets of a panel.
@@ -392,12 +396,12 @@ def _opened(
                 filesets.append(PlinkFileset(each, sieve, choice, run))
     evidence = _species_evidence(filesets)
 
-    def under(genome: Genome) -> Reference:
+    def under(genome: Genome, run: Run) -> Reference:
         if sieve is None or sieve.suits(genome):
             return Panel(filesets, genome, options, run)
         # A header has stated fewer autosomes than a human's, so X may have been missed by number.
         with_autosomes = replace(options, chr_set=genome.autosomes)
-        return _opened(paths, choice, with_autosomes, study, run).under(genome)
+        return _opened(paths, choice, with_autosomes, study, run).with_genome(genome, run)
 
     return OpenedReference(evidence, under, list_paths)
 

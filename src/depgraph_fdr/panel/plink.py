@@ -348,7 +348,6 @@ class PlinkFileset(Fileset):
         self.stated = stated_species(paths.variants)
         self._paths = paths
         self._lines = lines
-        self._run = run
 
         self.samples = plink_samples(paths.samples, choice, run)
         self._sample_count = len(self.samples.is_used)
@@ -381,12 +380,12 @@ class PlinkFileset(Fileset):
         ploidy = 2 - is_haploid.astype(np.int8)
         return calls, ploidy
 
-    def check(self, indices: Ints, genome: Genome) -> None:
+    def check(self, indices: Ints, genome: Genome, run: Run) -> None:
         for code in codes_in(self.variants.chromosomes[indices]):
             if genome.meaning_of(code) in (X, Y):
-                self._check_males(code, genome)
+                self._check_males(code, genome, run)
         if self.path.endswith(".pgen") and self._has_dosages(indices):
-            warn_of_dosages(self.path, self._run)
+            warn_of_dosages(self.path, run)
 
     def _has_dosages(self, indices: Ints) -> bool:
         if self.allele_counts is not None:
@@ -398,7 +397,7 @@ class PlinkFileset(Fileset):
                 reader.read_dosages(number, row)
         return bool((dosages != np.rint(dosages)).any())
 
-    def _check_males(self, code: int, genome: Genome) -> None:
+    def _check_males(self, code: int, genome: Genome, run: Run) -> None:
         """Males have one X and one Y. Heterozygous calls there mean wrong sexes, or an autosome."""
         numbers = evenly(self._lines.numbers_on(code))
         calls = self._copies(numbers, np.full(len(numbers), _ALT))
@@ -417,7 +416,7 @@ class PlinkFileset(Fileset):
                 "--chr-set; for human data with the pseudo-autosomal regions in X, give "
                 "--chr-set 22."
             )
-        self._run.warn(
+        run.warn(
             f"{text} As in PLINK they count as missing, so edges may be lost. Check the sexes, "
             "and split off the pseudo-autosomal regions with plink2 --split-par."
         )

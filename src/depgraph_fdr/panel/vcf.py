@@ -47,7 +47,6 @@ class _Version(NamedTuple):
 class VcfFileset(Fileset):
     def __init__(self, path: str, choice: SampleChoice, run: Run) -> None:
         self.path = path
-        self._run = run
         self._version = _version_of(path)
         self._reader = _reader_for(path)
 
@@ -74,7 +73,7 @@ class VcfFileset(Fileset):
         self._spool = Spool(f"the calls of {path}")
         self._spool_offsets = np.full(len(sites), _NOT_FETCHED)
 
-    def prefetch(self, indices: Ints) -> None:
+    def prefetch(self, indices: Ints, run: Run) -> None:
         wanted = distinct(indices[self._spool_offsets[indices] == _NOT_FETCHED])
         if not len(wanted):
             return
@@ -86,7 +85,7 @@ class VcfFileset(Fileset):
         batch_numbers = lengths.cumsum() // _BYTES_AT_ONCE
         batch_starts = np.flatnonzero(first_of_each(batch_numbers))
         for batch in np.split(wanted, batch_starts[1:]):
-            self._run.deadline.check()
+            run.deadline.check()
             alleles = self._read_alleles(file, batch)
             offset = self._spool.append(alleles.astype(np.int8).tobytes())
             self._spool_offsets[batch] = offset + 2 * self.founder_count * np.arange(len(batch))

@@ -13,7 +13,7 @@ from depgraph_fdr.arrays import Bools, Floats, Ints, flags, prefix_sums
 from depgraph_fdr.errors import DataError, LimitError, UsageError
 from depgraph_fdr.fdr.classical import bh
 from depgraph_fdr.graph.graph import Graph
-from depgraph_fdr.ld.reference import Demand, Links, Pairs, Reference, passes
+from depgraph_fdr.ld.reference import LoadedLd, Pairs, Query, Reference, passes
 from depgraph_fdr.levels import harmonic
 from depgraph_fdr.panel.panel import Panel
 from depgraph_fdr.runtime import Run
@@ -368,20 +368,20 @@ class RealLd(Scenario):
 def real_scenarios(design: Design, panel: Reference, run: Run) -> list[Scenario]:
     """Two scenarios on the panel's LD: a global null, and one with causal variants."""
     assert isinstance(panel, Panel)
-    catalog = panel.catalog
+    catalog = panel.variants
     if len(catalog) * (panel.founder_count or 0) > MOST_CALLS:
         raise LimitError(
             f"{panel.name} has more than {MOST_CALLS:,} calls, too many to hold. "
             "Give one chromosome of it."
         )
-    links = panel.load(Demand(catalog, np.arange(len(catalog))))
+    ld = panel.load_ld(Query(catalog, np.arange(len(catalog))), run)
 
-    chromosomes = [_chromosome(panel, code) for code in np.unique(catalog.chromosomes)]
+    chromosomes = [_chromosome(panel, code, run) for code in np.unique(catalog.chromosomes)]
     m = sum(len(each.members) for each in chromosomes)
     if m == 0:
         raise DataError(f"no variant of {panel.name} varies. Give another panel.")
     members = np.concatenate([each.members for each in chromosomes])
-    graphs = _graphs(links, members, design.r2)
+    graphs = _graphs(ld, members, design.r2)
 
     usual_count = max(m // _VARIANTS_PER_CAUSE, 1)
     cause_count = min(design.causal or usual_count, m)
@@ -393,10 +393,10 @@ def real_scenarios(design: Design, panel: Reference, run: Run) -> list[Scenario]
     return [RealLd(chromosomes, graphs, design, count) for count in (0, cause_count)]
 
 
-def _chromosome(panel: Panel, code: int) -> Chromosome:
-    catalog = panel.catalog
+def _chromosome(panel: Panel, code: int, run: Run) -> Chromosome:
+    catalog = panel.variants
     members = catalog.in_genome_order(np.flatnonzero(catalog.chromosomes == code))
-    centred = _centred(panel.calls(members))
+    centred = _centred(panel.calls(members, run))
 
     lengths = np.linalg.norm(centred, axis=1)
     varies = lengths > 0
@@ -415,10 +415,10 @@ def _centred(calls: Ints) -> Floats:
     return dosages
 
 
-def _graphs(links: Links, members: Ints, cut_offs: tuple[float, ...]) -> dict[float | None, Graph]:
+def _graphs(ld: LoadedLd, members: Ints, cut_offs: tuple[float, ...]) -> dict[float | None, Graph]:
     """The graph at each r² cut-off. Vertex i is members[i]."""
     panel_order = np.argsort(members)
-    pairs = Pairs.concatenate(links.pairs(members[panel_order], with_r2=True))
+    pairs = Pairs.concatenate(ld.pairs(members[panel_order], with_r2=True))
 
     graphs: dict[float | None, Graph] = {}
     for cut_off in sorted(set(cut_offs)):
