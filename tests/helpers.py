@@ -143,22 +143,33 @@ def annotated(folder, sumstats, **options):
     return read_table(folder / "annotated.tsv")
 
 
-def write_bed(prefix, calls, chromosomes, positions, ids=None, fam=None):
-    """`calls` are variants by samples: copies of allele A, or -9."""
-    codes = np.pad(
-        np.where(calls < 0, 1, np.array([3, 2, 0])[np.maximum(calls, 0)]),
-        ((0, 0), (0, -calls.shape[1] % 4)),
-    )
+def write_bed(prefix, calls, chromosomes, positions, ids=None, fam=None, alleles=None):
+    """`calls` are variants by samples: copies of the first of the `alleles` (A and G), or -9."""
+    codes = np.where(calls < 0, 1, np.array([3, 2, 0], np.uint8)[np.maximum(calls, 0)])
+    codes = np.pad(codes, ((0, 0), (0, -calls.shape[1] % 4)))
     packed = codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
-    Path(f"{prefix}.bed").write_bytes(b"\x6c\x1b\x01" + packed.astype(np.uint8).tobytes())
+    Path(f"{prefix}.bed").write_bytes(b"\x6c\x1b\x01" + packed.tobytes())
+
     ids = [f"v{index}" for index in range(len(calls))] if ids is None else ids
-    rows = zip(np.broadcast_to(chromosomes, len(calls)), ids, positions, strict=True)
-    Path(f"{prefix}.bim").write_text(
-        "".join(f"{c}\t{name}\t0\t{bp}\tA\tG\n" for c, name, bp in rows)
-    )
+    alleles = alleles or ["AG"] * len(calls)
+    rows = zip(np.broadcast_to(chromosomes, len(calls)), ids, positions, alleles, strict=True)
+    lines = [f"{c}\t{name}\t0\t{bp}\t{a1}\t{a2}\n" for c, name, bp, (a1, a2) in rows]
+    Path(f"{prefix}.bim").write_text("".join(lines))
+
     fam = fam or [f"s{index} s{index} 0 0 0 -9" for index in range(calls.shape[1])]
     Path(f"{prefix}.fam").write_text("\n".join(fam) + "\n")
     return prefix
+
+
+def write_vcf(path, records, samples):
+    """Each record has a chromosome, a position, an ID, REF, ALT and its calls."""
+    lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">']
+    lines += [f"##contig=<ID={name}>" for name in dict.fromkeys(record[0] for record in records)]
+    columns = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+    lines.append("\t".join([*columns, *samples]))
+    for *site, calls in records:
+        lines.append("\t".join([*map(str, site), ".", ".", ".", "GT", *calls]))
+    return save(path.parent, "\n".join(lines) + "\n", path.name)
 
 
 def linked_calls(rng, variants, samples, stay=0.9, missing=0.0):
@@ -211,16 +222,3 @@ def graph_edges(result):
     return {frozenset((rows[a], rows[b])) for a, b in result.graph.get_edgelist()}
 
 
-def write_vcf(path, records, samples):
-    """Each record has a chromosome, a position, an ID, REF, ALT and its calls."""
-    lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">']
-    lines += [f"##contig=<ID={name}>" for name in dict.fromkeys(record[0] for record in records)]
-    lines += [
-        "\t".join(
-            ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]
-        )
-    ]
-    lines += [
-        "\t".join([*map(str, record[:5]), ".", ".", ".", "GT", *record[5]]) for record in records
-    ]
-    return save(path.parent, "\n".join(lines) + "\n", path.name)

@@ -2,13 +2,10 @@
 
 import json
 
+import numpy as np
 from model.genotypes import listed_pairs
 
-from helpers import cli
-
-_BED_MAGIC = b"\x6c\x1b\x01"
-_BED_MISSING = 0b01
-_BED_CODES = {0: 0b11, 1: 0b10, 2: 0b00}  # by the copies of the .bim's first allele
+from helpers import cli, write_bed, write_vcf
 
 
 def write_case(case, folder):
@@ -112,21 +109,22 @@ def _write_bim(reference, folder):
 
 def _write_bfile(reference, folder):
     samples = _samples(reference)
-    lines = []
+    fam = []
     for name, place in samples.items():
         father = "father" if place in reference.left_out else 0
         sex = 1 if place in reference.males else 2
-        lines.append([name, name, father, 0, sex, -9])
-    _write(folder / "panel.fam", lines)
-    _write_bim(reference, folder)
-
-    bed = bytearray(_BED_MAGIC)
-    for variant in reference.variants:
-        calls = variant.calls.split()
-        codes = [_bed_code(calls[place]) for place in samples.values()]
-        for start in range(0, len(codes), 4):  # four samples to a byte, the first lowest
-            bed.append(sum(code * 4**at for at, code in enumerate(codes[start : start + 4])))
-    (folder / "panel.bed").write_bytes(bed)
+        fam.append(f"{name} {name} {father} 0 {sex} -9")
+    variants = reference.variants
+    dosages = np.array([[_dosage(call) for call in each.calls.split()] for each in variants])
+    write_bed(
+        folder / "panel",
+        dosages[:, list(samples.values())],
+        [variant.chromosome for variant in variants],
+        [variant.position for variant in variants],
+        [variant.id for variant in variants],
+        fam,
+        [variant.alleles[::-1] for variant in variants],
+    )
     if reference.by_keep_if:
         return _as_pfile(reference, folder)
     return {"bfile": str(folder / "panel")}
@@ -144,29 +142,23 @@ def _as_pfile(reference, folder):
     return {"pfile": str(folder / "panel"), "keep_if": "SuperPop==EUR"}
 
 
-def _bed_code(call):
+def _dosage(call):
     """PLINK stores a haploid call as a homozygous one."""
     if "." in call:
-        return _BED_MISSING
+        return -9
     copies = call.count("1")
-    return _BED_CODES[2 * copies if len(call) == 1 else copies]
+    return 2 * copies if len(call) == 1 else copies
 
 
 def _write_vcf(reference, folder):
     samples = _samples(reference)
-    contigs = dict.fromkeys(variant.chromosome for variant in reference.variants)
-    lines = [
-        ["##fileformat=VCFv4.2"],
-        ['##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'],
-        *([f"##contig=<ID={name}>"] for name in contigs),
-        ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples],
-    ]
+    records = []
     for variant in reference.variants:
         ref, *alts = variant.alleles
         calls = variant.calls.split()
         site = [variant.chromosome, variant.position, variant.id, ref, ",".join(alts)]
-        lines.append([*site, ".", ".", ".", "GT", *(calls[place] for place in samples.values())])
-    keywords = {"vcf": _write(folder / "panel.vcf", lines)}
+        records.append([*site, [calls[place] for place in samples.values()]])
+    keywords = {"vcf": str(write_vcf(folder / "panel.vcf", records, samples))}
     if reference.left_out:
         kept = [[name] for name, place in samples.items() if place not in reference.left_out]
         keywords["keep"] = _write(folder / "keep.txt", kept)

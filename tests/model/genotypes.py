@@ -1,6 +1,7 @@
 """The correlation of two variants of a panel."""
 
 import itertools
+import math
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -57,6 +58,13 @@ def has_sign(reference, variant):
         return False
     signs = {count.sign for count in counts(reference, variant)}
     return variant.chromosome != "X" or len(signs) == 1
+
+
+def r2_of_calls(first, second):
+    """For two arrays of dosages that are negative where missing. NaN where it is undefined."""
+    dosages = [[None if call < 0 else call for call in each.tolist()] for each in (first, second)]
+    r2 = signed_r2(Count(dosages[0], 1), Count(dosages[1], 1))
+    return math.nan if r2 is None else float(abs(r2))
 
 
 def signed_r2(first, second):

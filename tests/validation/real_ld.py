@@ -27,7 +27,7 @@ class PanelScenarios:
     causal: RealLd
 
 
-def write_panel(prefix):
+def simulate_panel(prefix):
     """Three ordinary segments of the benchmark's genome, as three chromosomes."""
     chromosomes, positions, calls = [], [], []
     for seed in (1, 2, 3):

@@ -44,7 +44,7 @@ def cut_off_estimates(panel):
 
 def all_estimates(folder):
     """Each experiment's table. One that `folder` already holds is not run again."""
-    panel = real_ld.write_panel(folder / "panel")
+    panel = real_ld.simulate_panel(folder / "panel")
     experiments = {
         "signal_counts": signals.signal_estimates,
         "nulls": null_estimates,

@@ -24,6 +24,7 @@ import polars as pl
 from scipy.special import log_ndtr
 
 from bench import make_genome
+from helpers import write_bed
 
 STUDY_SAMPLES = 1500
 PANEL_SAMPLES = 500
@@ -33,7 +34,6 @@ DISTINCT_SEGMENTS = 10  # msprime is slow, so a genome repeats a few segments wi
 
 LEAST_WRITTEN_Z = 2.5759  # p = 0.01
 LEAST_TRUE_Z = 0.5  # a row whose expected |z| is smaller counts as null
-BED_HEADER = b"\x6c\x1b\x01"
 
 
 @dataclass(frozen=True)
@@ -158,15 +158,8 @@ def write_study(study, folder):
     folder.mkdir(parents=True, exist_ok=True)
     study.rows.write_csv(folder / "study.tsv", separator="\t", null_value="NA")
     (folder / "m.txt").write_text(f"{study.m}\n")
-    write_panel(study.rows, study.panel, folder / "panel")
-
-
-def write_panel(rows, dosages, prefix):
-    variants = rows.select("CHR", "SNP", pl.lit(0), "BP", A1=pl.lit("A"), A2=pl.lit("G"))
-    variants.write_csv(f"{prefix}.bim", separator="\t", include_header=False)
-    Path(f"{prefix}.bed").write_bytes(BED_HEADER + make_genome.pack(dosages))
-    samples = [f"s{number} s{number} 0 0 0 -9\n" for number in range(dosages.shape[1])]
-    Path(f"{prefix}.fam").write_text("".join(samples))
+    rows = study.rows
+    write_bed(folder / "panel", study.panel, rows["CHR"].to_numpy(), rows["BP"], rows["SNP"])
 
 
 def score(rows, ids):
