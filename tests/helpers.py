@@ -220,5 +220,3 @@ def graph_edges(result):
     """Among BH's rejections, as pairs of row numbers."""
     rows = result.graph.vs["row"]
     return {frozenset((rows[a], rows[b])) for a, b in result.graph.get_edgelist()}
-
-
