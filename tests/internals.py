@@ -6,7 +6,8 @@ from depgraph_fdr.dependence.dependence import ReferenceFiles
 from depgraph_fdr.ld.reference import Query
 from depgraph_fdr.options import LimitOptions, ReferenceOptions, group_of
 from depgraph_fdr.pipeline.graphs import store_graph
-from depgraph_fdr.pipeline.load import find_input_files, load_study
+from depgraph_fdr.pipeline.load import load_study, read_alone
+from depgraph_fdr.pipeline.problem import choose_lead_candidates
 from depgraph_fdr.pipeline.request import resolve, start_run
 from depgraph_fdr.runtime import Run
 
@@ -28,19 +29,17 @@ def edges_of(**options):
     return edges
 
 
-def loaded_of(sumstats, **options):
+def study_of(sumstats, **options):
+    """The study as a run loads it. With `lead_tag_r2`, only the tags are tested."""
     request = resolve(options)
     run = start_run(request.limits)
-    files = find_input_files(sumstats, request, run)
-    return load_study(files, request, run)
-
-
-def study_of(sumstats, **options):
-    return loaded_of(sumstats, **options).study
+    sumstats, shared = read_alone(sumstats, request, run)
+    study, dependence = load_study(sumstats, shared, request, run)
+    return choose_lead_candidates(study, dependence, request, run)
 
 
 def tags_of(sumstats, **options):
-    return loaded_of(sumstats, **options).lead_candidates.tested
+    return study_of(sumstats, **options).tested
 
 
 def store(path, **options):

@@ -1,4 +1,4 @@
-"""`analyze`: a whole run from Python."""
+"""The Python API: `analyze` does a whole run, and `control_fdr` tests p-values in memory."""
 
 import math
 import sys
@@ -19,7 +19,7 @@ from depgraph_fdr.fdr.problem import Problem
 from depgraph_fdr.graph.graph import Graph, LabelledGraph
 from depgraph_fdr.options import DEFAULT_TIME_LIMIT, PathLike, Paths, check_alpha
 from depgraph_fdr.pipeline.request import resolve, start_run
-from depgraph_fdr.pipeline.run import run_analysis
+from depgraph_fdr.pipeline.run import run_one
 from depgraph_fdr.runtime import Deadline, ProgressCallback
 from depgraph_fdr.study.study import scaled_to_mean_one
 from depgraph_fdr.sumstats.pvalues import divided
@@ -228,23 +228,19 @@ def analyze(
     if isinstance(inflation, int | float):
         keywords["inflation"] = repr(float(inflation))
     request = resolve(keywords | misspelt)
-    analysis = run_analysis(sumstats, request, start_run(request.limits, progress))
+    results, written = run_one(sumstats, request, start_run(request.limits, progress))
 
-    findings = analysis.findings
-    tables = analysis.written.tables
-    tested = findings.study.tested
+    tables = written.tables
+    tested = results.study.tested
     return AnalysisResult(
         tested=tested,
-        rejected=flags(len(tested), findings.rejections.rejected),
-        summary=analysis.written.summary.as_dict(),
+        rejected=flags(len(tested), results.rejections.rejected),
+        summary=written.summary.as_dict(),
         leads=tables.leads,
         signals=tables.signals,
-        _graph=None if findings.graph_source is None else findings.labelled_graph(),
+        _graph=None if results.graph_source is None else results.labelled_graph(),
         _read_table=tables.annotated,
     )
-
-
-# `control_fdr`: the procedures on p-values and a graph that are already in memory.
 
 
 @dataclass(frozen=True, eq=False)

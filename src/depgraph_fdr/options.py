@@ -1,6 +1,8 @@
-"""The wording that all checks of options share."""
+"""The options of a run, in one small frozen group for each step. Each group checks its own values.
 
-import dataclasses
+--help reads the defaults here, so this module must not import numpy or polars.
+"""
+
 import math
 import numbers
 import os
@@ -13,32 +15,22 @@ from typing import Any, NamedTuple, NewType, TypeVar
 
 from depgraph_fdr.errors import KeywordError, UsageError, quoted
 
+SCALES = ("p", "neglog10", "log10", "ln", "z", "chisq")
+MATCHES = ("auto", "id", "position")
+UNMATCHED = ("drop", "connect", "error")
+PANELS = ("bfile", "pfile", "vcf")
+REFERENCES = ("ld", *PANELS, "graph", "edges")  # sources in which rows are looked up
+POSITIONAL = ("blocks", "block_size", "block_column", "band", "band_kb")
 
-def flag(option: str) -> str:
-    """The flag of an option: "--band-kb" for "band_kb"."""
-    return "--" + option.replace("_", "-")
+DEFAULT_R2 = 0.2
+DEFAULT_WINDOW_KB = 1000.0
+DEFAULT_SIGNAL_KB = 3000.0  # in humans, echoes of a large effect reach about this far
+DEFAULT_SIGNAL_P = 1e-4
+SIGNAL_DISTANCE_KB = 500.0  # with no panel, distance alone must keep signals apart
+DEFAULT_TIME_LIMIT = 3600.0
 
-
-def require(holds: bool, option: str, value: object, rule: str) -> None:
-    """Refuse the value of an option unless it `holds`. `rule` completes "must be ..."."""
-    if not holds:
-        raise UsageError(f"{flag(option)} must be {rule}, not {quoted(value)}.")
-
-
-def require_choice(option: str, value: str, choices: Sequence[str]) -> None:
-    require(value in choices, option, value, "one of " + ", ".join(choices))
-
-
-def check_alpha(alpha: float, name: str = "--alpha") -> None:
-    if not 0 < alpha < 1:
-        raise UsageError(
-            f"{name} must lie strictly between 0 and 1, not {alpha:g}. For 5%, give 0.05."
-        )
-
-
-# The text of --keep-if, as PLINK 2 writes it: a column, an operator and a value.
-
-
+_MOST_AUTOSOMES = 95  # as in PLINK
+_MOST_TESTS = 1e15  # up to here, a float counts exactly
 _COMPARISON = re.compile(
     r"""
     \s* (?P<column> [^\s<>=!()&|]+ )
@@ -49,350 +41,11 @@ _COMPARISON = re.compile(
 )
 _OTHER_SPELLINGS = {"=": "==", "<>": "!="}
 
-
-class Comparison(NamedTuple):
-    column: str
-    operator: str  # one of ==, !=, <, <=, > and >=
-    value: str
-
-
-@dataclass(frozen=True)
-class SampleCondition:
-    """A sample meets it if it meets all the comparisons of any one of the `alternatives`."""
-
-    text: str
-    alternatives: list[list[Comparison]]
-
-
-def parse_condition(text: str) -> SampleCondition:
-    """Comparisons may be joined by && and ||, of which && binds more tightly."""
-    alternatives = []
-    for alternative in text.split("||"):
-        alternatives.append([_comparison(part, text) for part in alternative.split("&&")])
-    return SampleCondition(" ".join(text.split()), alternatives)
-
-
-def _comparison(part: str, whole_text: str) -> Comparison:
-    match = _COMPARISON.fullmatch(part)
-    if match is None:
-        raise UsageError(
-            f"--keep-if is {quoted(whole_text)}, but must be a column, an operator and a value, "
-            "as in --keep-if 'SuperPop==EUR'. The operators are ==, !=, <, <=, > and >=. "
-            "Join several comparisons with && or ||, without brackets."
-        )
-    operator = _OTHER_SPELLINGS.get(match["operator"], match["operator"])
-    return Comparison(match["column"], operator, match["value"].strip("'\""))
-
-
-# Where the dependency graph comes from.
-
-
-MATCHES = ("auto", "id", "position")
-UNMATCHED = ("drop", "connect", "error")
-DEFAULT_R2 = 0.2
-DEFAULT_WINDOW_KB = 1000.0
-PANELS = ("bfile", "pfile", "vcf")
-REFERENCES = ("ld", *PANELS, "graph", "edges")  # sources in which rows are looked up
-POSITIONAL = ("blocks", "block_size", "block_column", "band", "band_kb")
-_MOST_AUTOSOMES = 95  # as in PLINK
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReferenceOptions:
-    """The panel, LD files, stored graphs or edge lists in which rows are looked up, if any."""
-
-    ld: tuple[str, ...] = ()
-    ld_variants: tuple[str, ...] = ()
-    bfile: tuple[str, ...] = ()
-    pfile: tuple[str, ...] = ()
-    vcf: tuple[str, ...] = ()
-    graph: tuple[str, ...] = ()
-    edges: tuple[str, ...] = ()
-    keep: str | None = None
-    keep_if: str | None = None
-    chr_set: int | None = None
-    r2: float | None = None
-    ld_window_kb: float | None = None
-    trust_ld: bool = False
-
-    def __post_init__(self) -> None:
-        given = [flag(name) for name in REFERENCES if getattr(self, name)]
-        if len(given) > 1:
-            raise UsageError(
-                f"give one graph source of LD or edges, not {' and '.join(given)}. "
-                "Blocks and bands may be added."
-            )
-        for name in ("keep", "keep_if"):
-            if getattr(self, name) is not None and not self.is_panel:
-                raise UsageError(
-                    f"{flag(name)} chooses the samples of a panel. "
-                    "Give --bfile, --pfile or --vcf, or leave it out."
-                )
-        if self.keep_if is not None:
-            self._check_keep_if(self.keep_if)
-        if self.ld_variants and not self.ld:
-            raise UsageError(
-                "--ld-variants describes an --ld file. Give --ld too, or leave it out."
-            )
-        if self.chr_set is not None:
-            require(1 <= self.chr_set <= _MOST_AUTOSOMES, "chr_set", self.chr_set, "from 1 to 95")
-        require(0 <= self.min_r2 <= 1, "r2", self.r2, "from 0 to 1")
-        require(self.window_kb >= 0, "ld_window_kb", self.ld_window_kb, "0 or more, or inf")
-
-    def _check_keep_if(self, text: str) -> None:
-        parse_condition(text)
-        if self.vcf:
-            raise UsageError(
-                "--keep-if goes by the columns of a .psam, and a VCF has no such columns. "
-                "List the samples in a file and give it to --keep, or give a panel to --pfile."
-            )
-
-    @property
-    def kind(self) -> str | None:
-        """The name of the option that gives the reference."""
-        for name in REFERENCES:
-            if getattr(self, name):
-                return name
-        return None
-
-    @property
-    def is_panel(self) -> bool:
-        return self.kind in PANELS
-
-    @property
-    def min_r2(self) -> float:
-        return DEFAULT_R2 if self.r2 is None else self.r2
-
-    @property
-    def window_kb(self) -> float:
-        return DEFAULT_WINDOW_KB if self.ld_window_kb is None else self.ld_window_kb
-
-
-@dataclass(frozen=True, kw_only=True)
-class GraphOptions:
-    """All sources of edges, and what becomes of a row that they lack."""
-
-    reference: ReferenceOptions = field(default_factory=ReferenceOptions)
-    blocks: tuple[str, ...] = ()
-    block_size: int | None = None
-    block_column: str | None = None
-    band: int | None = None
-    band_kb: float | None = None
-    clique_region: tuple[str, ...] = ()
-    match: str = "auto"
-    unmatched: str = "drop"
-
-    def __post_init__(self) -> None:
-        if self.clique_region and not self.sources:
-            raise UsageError(
-                "--clique-region adds to a graph source. Give one too; --band 0 has no other edges."
-            )
-        if self.block_size is not None:
-            require(self.block_size >= 1, "block_size", self.block_size, "1 or more")
-        if self.band is not None:
-            require(self.band >= 0, "band", self.band, "0 or more")
-        if self.band_kb is not None:
-            require(self.band_kb >= 0, "band_kb", self.band_kb, "0 or more")
-        require_choice("match", self.match, MATCHES)
-        require_choice("unmatched", self.unmatched, UNMATCHED)
-
-    @property
-    def sources(self) -> list[str]:
-        """The names of the options that give edges. That of a reference comes first."""
-        names = [name for name in POSITIONAL if getattr(self, name) not in (None, ())]
-        if self.reference.kind:
-            names.insert(0, self.reference.kind)
-        return names
-
-    @property
-    def row_counting_flag(self) -> str | None:
-        """The flag of a source that counts rows, and so needs them all, if one is given."""
-        if self.block_size is not None:
-            return "--block-size"
-        if self.band:
-            return "--band"
-        return None
-
-
-# From keywords of any type to a group of options, by the types that its fields declare.
-
-
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 # Names that may also be given in one text, with commas between.
 NameList = NewType("NameList", tuple[str, ...])
-
 Group = TypeVar("Group")
-
-
-def group_of(group_type: type[Group], keywords: Mapping[str, Any], **finished: Any) -> Group:
-    """The group with those `keywords` that are its fields. `finished` fields are not converted."""
-    declared_types = typing.get_type_hints(group_type)
-    values = dict(finished)
-    for name, declared in declared_types.items():
-        if name in keywords and name not in finished:
-            values[name] = _converted(name, keywords[name], declared)
-    return group_type(**values)
-
-
-def field_names(group_type: type[Any]) -> list[str]:
-    return [field.name for field in dataclasses.fields(group_type)]
-
-
-def _converted(name: str, value: Any, declared: Any) -> Any:
-    is_optional = typing.get_origin(declared) in (types.UnionType, typing.Union)
-    if is_optional:
-        if value is None:
-            return None
-        declared = typing.get_args(declared)[0]
-    if declared is NameList:
-        return _names(name, value)
-    if typing.get_origin(declared) is tuple:
-        item_type = typing.get_args(declared)[0]
-        return tuple(_converted(name, item, item_type) for item in _as_list(value))
-    if declared is bool:
-        return _switch(name, value)
-    if declared is int:
-        return _whole_number(name, value)
-    if declared is float:
-        return _number(name, value)
-    return _text(name, value)
-
-
-def _as_list(value: Any) -> list[Any]:
-    """An option that repeats may also be given once, bare."""
-    if value is None or (isinstance(value, str) and not value):
-        return []
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        return [value]
-    return list(value)
-
-
-def _names(name: str, value: Any) -> tuple[str, ...]:
-    if isinstance(value, str) and value:
-        return tuple(part.strip() for part in value.split(","))
-    return tuple(_text(name, item) for item in _as_list(value))
-
-
-def _switch(name: str, value: Any) -> bool:
-    if isinstance(value, str):  # "False" would be true
-        raise _wrong_type(name, value, "True or False")
-    return bool(value)
-
-
-def _number(name: str, value: Any) -> float:
-    if not isinstance(value, numbers.Real):
-        raise _wrong_type(name, value, "a number")
-    if isinstance(value, numbers.Integral):
-        return int(value)
-    return float(value)
-
-
-def _whole_number(name: str, value: Any) -> int:
-    """A float such as 1e6 is one too."""
-    if isinstance(value, numbers.Integral):
-        return int(value)
-    if isinstance(value, numbers.Real) and float(value).is_integer():
-        return int(float(value))
-    raise _wrong_type(name, value, "a whole number")
-
-
-def _text(name: str, value: Any) -> str:
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
-    if not isinstance(value, str):
-        raise _wrong_type(name, value, "text or a path")
-    return value
-
-
-def _wrong_type(name: str, value: Any, wanted: str) -> KeywordError:
-    return KeywordError(f"{name} takes {wanted}, not the {type(value).__name__} {quoted(value)}.")
-
-
-# How rejections are grouped into leads and signals.
-
-
-DEFAULT_SIGNAL_KB = 3000.0  # in humans, echoes of a large effect reach about this far
-DEFAULT_SIGNAL_P = 1e-4
-SIGNAL_DISTANCE_KB = 500.0  # with no panel, distance alone must keep signals apart
-
-
-@dataclass(frozen=True, kw_only=True)
-class LocusOptions:
-    lead_kb: float | None = None
-    lead_tag_r2: float | None = None
-    genes: str | None = None
-    signal_kb: float | None = None
-    signal_p: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.lead_kb is not None:
-            require(0 <= self.lead_kb < math.inf, "lead_kb", self.lead_kb, "a number, 0 or more")
-        if self.lead_tag_r2 is not None:
-            in_range = 0 < self.lead_tag_r2 <= 1
-            require(in_range, "lead_tag_r2", self.lead_tag_r2, "above 0 and at most 1")
-        if self.signal_kb is not None:
-            require(self.signal_kb >= 0, "signal_kb", self.signal_kb, "0 or more, or inf")
-        if self.signal_p is not None:
-            require(0 < self.signal_p <= 1, "signal_p", self.signal_p, "above 0 and at most 1")
-
-    @property
-    def lead_spacing_kb(self) -> float:
-        """Leads are more than this far apart."""
-        return 0.0 if self.lead_kb is None else self.lead_kb
-
-
-# What a run writes, and what it may spend.
-
-
-DEFAULT_TIME_LIMIT = 3600.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class OutputOptions:
-    """Only the outputs that have a path are written."""
-
-    output: str | None = None
-    only_rejected: bool = False
-    summary: str | None = None
-    report: str | None = None
-    loci: str | None = None
-    leads: str | None = None
-    signals: str | None = None
-    graph_out: str | None = None
-    multiqc: str | None = None
-    name: str | None = None
-
-    @property
-    def paths(self) -> list[str | None]:
-        return [
-            self.output,
-            self.summary,
-            self.report,
-            self.loci,
-            self.leads,
-            self.signals,
-            self.graph_out,
-            self.multiqc,
-        ]
-
-
-@dataclass(frozen=True, kw_only=True)
-class LimitOptions:
-    threads: int | None = None
-    time_limit: float = DEFAULT_TIME_LIMIT
-
-    def __post_init__(self) -> None:
-        if self.threads is not None:
-            require(self.threads >= 1, "threads", self.threads, "1 or more")
-        require(self.time_limit > 0, "time_limit", self.time_limit, "above 0, or inf")
-
-
-# How the summary statistics are read, and which hypotheses are made of them.
-
-
-SCALES = ("p", "neglog10", "log10", "ln", "z", "chisq")
-_MOST_TESTS = 1e15  # up to here, a float counts exactly
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -471,3 +124,330 @@ class HypothesisOptions:
     @property
     def weighted(self) -> bool:
         return self.weights is not None or self.weight_col is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReferenceOptions:
+    """The panel, LD files, stored graphs or edge lists in which rows are looked up, if any."""
+
+    ld: tuple[str, ...] = ()
+    ld_variants: tuple[str, ...] = ()
+    bfile: tuple[str, ...] = ()
+    pfile: tuple[str, ...] = ()
+    vcf: tuple[str, ...] = ()
+    graph: tuple[str, ...] = ()
+    edges: tuple[str, ...] = ()
+    keep: str | None = None
+    keep_if: str | None = None
+    chr_set: int | None = None
+    r2: float | None = None
+    ld_window_kb: float | None = None
+    trust_ld: bool = False
+
+    def __post_init__(self) -> None:
+        given = [flag(name) for name in REFERENCES if getattr(self, name)]
+        if len(given) > 1:
+            raise UsageError(
+                f"give one graph source of LD or edges, not {' and '.join(given)}. "
+                "Blocks and bands may be added."
+            )
+        for name in ("keep", "keep_if"):
+            if getattr(self, name) is not None and not self.is_panel:
+                raise UsageError(
+                    f"{flag(name)} chooses the samples of a panel. "
+                    "Give --bfile, --pfile or --vcf, or leave it out."
+                )
+        if self.keep_if is not None:
+            self._check_keep_if(self.keep_if)
+        if self.ld_variants and not self.ld:
+            raise UsageError(
+                "--ld-variants describes an --ld file. Give --ld too, or leave it out."
+            )
+        if self.chr_set is not None:
+            require(1 <= self.chr_set <= _MOST_AUTOSOMES, "chr_set", self.chr_set, "from 1 to 95")
+        require(0 <= self.min_r2 <= 1, "r2", self.r2, "from 0 to 1")
+        require(self.window_kb >= 0, "ld_window_kb", self.ld_window_kb, "0 or more, or inf")
+
+    def _check_keep_if(self, text: str) -> None:
+        parse_condition(text)
+        if self.vcf:
+            raise UsageError(
+                "--keep-if goes by the columns of a .psam, and a VCF has no such columns. "
+                "List the samples in a file and give it to --keep, or give a panel to --pfile."
+            )
+
+    @property
+    def kind(self) -> str | None:
+        """The name of the option that gives the reference."""
+        for name in REFERENCES:
+            if getattr(self, name):
+                return name
+        return None
+
+    @property
+    def is_panel(self) -> bool:
+        return self.kind in PANELS
+
+    @property
+    def has_ld(self) -> bool:
+        """Whether there is a reference whose edges stand for LD."""
+        return self.kind not in (None, "edges")
+
+    @property
+    def min_r2(self) -> float:
+        return DEFAULT_R2 if self.r2 is None else self.r2
+
+    @property
+    def window_kb(self) -> float:
+        return DEFAULT_WINDOW_KB if self.ld_window_kb is None else self.ld_window_kb
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphOptions:
+    """All sources of edges, and what becomes of a row that they lack."""
+
+    reference: ReferenceOptions = field(default_factory=ReferenceOptions)
+    blocks: tuple[str, ...] = ()
+    block_size: int | None = None
+    block_column: str | None = None
+    band: int | None = None
+    band_kb: float | None = None
+    clique_region: tuple[str, ...] = ()
+    match: str = "auto"
+    unmatched: str = "drop"
+
+    def __post_init__(self) -> None:
+        if self.clique_region and not self.sources:
+            raise UsageError(
+                "--clique-region adds to a graph source. Give one too; --band 0 has no other edges."
+            )
+        if self.block_size is not None:
+            require(self.block_size >= 1, "block_size", self.block_size, "1 or more")
+        if self.band is not None:
+            require(self.band >= 0, "band", self.band, "0 or more")
+        if self.band_kb is not None:
+            require(self.band_kb >= 0, "band_kb", self.band_kb, "0 or more")
+        require_choice("match", self.match, MATCHES)
+        require_choice("unmatched", self.unmatched, UNMATCHED)
+
+    @property
+    def sources(self) -> list[str]:
+        """The names of the options that give edges. That of a reference comes first."""
+        names = [name for name in POSITIONAL if getattr(self, name) not in (None, ())]
+        if self.reference.kind:
+            names.insert(0, self.reference.kind)
+        return names
+
+    @property
+    def row_counting_flag(self) -> str | None:
+        """The flag of a source that counts rows, and so needs them all, if one is given."""
+        if self.block_size is not None:
+            return "--block-size"
+        if self.band:
+            return "--band"
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocusOptions:
+    """How rejections are grouped into leads and signals."""
+
+    lead_kb: float | None = None
+    lead_tag_r2: float | None = None
+    genes: str | None = None
+    signal_kb: float | None = None
+    signal_p: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.lead_kb is not None:
+            require(0 <= self.lead_kb < math.inf, "lead_kb", self.lead_kb, "a number, 0 or more")
+        if self.lead_tag_r2 is not None:
+            in_range = 0 < self.lead_tag_r2 <= 1
+            require(in_range, "lead_tag_r2", self.lead_tag_r2, "above 0 and at most 1")
+        if self.signal_kb is not None:
+            require(self.signal_kb >= 0, "signal_kb", self.signal_kb, "0 or more, or inf")
+        if self.signal_p is not None:
+            require(0 < self.signal_p <= 1, "signal_p", self.signal_p, "above 0 and at most 1")
+
+    @property
+    def lead_spacing_kb(self) -> float:
+        """Leads are more than this far apart."""
+        return 0.0 if self.lead_kb is None else self.lead_kb
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions:
+    """Only the outputs that have a path are written."""
+
+    output: str | None = None
+    only_rejected: bool = False
+    summary: str | None = None
+    report: str | None = None
+    loci: str | None = None
+    leads: str | None = None
+    signals: str | None = None
+    graph_out: str | None = None
+    multiqc: str | None = None
+    name: str | None = None
+
+    @property
+    def paths(self) -> list[str | None]:
+        return [
+            self.output,
+            self.summary,
+            self.report,
+            self.loci,
+            self.leads,
+            self.signals,
+            self.graph_out,
+            self.multiqc,
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitOptions:
+    """What a run may spend."""
+
+    threads: int | None = None
+    time_limit: float = DEFAULT_TIME_LIMIT
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            require(self.threads >= 1, "threads", self.threads, "1 or more")
+        require(self.time_limit > 0, "time_limit", self.time_limit, "above 0, or inf")
+
+
+def flag(option: str) -> str:
+    """The flag of an option: "--band-kb" for "band_kb"."""
+    return "--" + option.replace("_", "-")
+
+
+def require(holds: bool, option: str, value: object, rule: str) -> None:
+    """Refuse the value of an option unless it `holds`. `rule` completes "must be ..."."""
+    if not holds:
+        raise UsageError(f"{flag(option)} must be {rule}, not {quoted(value)}.")
+
+
+def require_choice(option: str, value: str, choices: Sequence[str]) -> None:
+    require(value in choices, option, value, "one of " + ", ".join(choices))
+
+
+def check_alpha(alpha: float, name: str = "--alpha") -> None:
+    if not 0 < alpha < 1:
+        raise UsageError(
+            f"{name} must lie strictly between 0 and 1, not {alpha:g}. For 5%, give 0.05."
+        )
+
+
+class Comparison(NamedTuple):
+    column: str
+    operator: str  # one of ==, !=, <, <=, > and >=
+    value: str
+
+
+@dataclass(frozen=True)
+class SampleCondition:
+    """A sample meets it if it meets all the comparisons of any one of the `alternatives`."""
+
+    text: str
+    alternatives: list[list[Comparison]]
+
+
+def parse_condition(text: str) -> SampleCondition:
+    """Parse --keep-if: PLINK 2's comparisons, joined by && and ||. && binds more tightly."""
+    alternatives = []
+    for alternative in text.split("||"):
+        alternatives.append([_comparison(part, text) for part in alternative.split("&&")])
+    return SampleCondition(" ".join(text.split()), alternatives)
+
+
+def _comparison(part: str, whole_text: str) -> Comparison:
+    match = _COMPARISON.fullmatch(part)
+    if match is None:
+        raise UsageError(
+            f"--keep-if is {quoted(whole_text)}, but must be a column, an operator and a value, "
+            "as in --keep-if 'SuperPop==EUR'. The operators are ==, !=, <, <=, > and >=. "
+            "Join several comparisons with && or ||, without brackets."
+        )
+    operator = _OTHER_SPELLINGS.get(match["operator"], match["operator"])
+    return Comparison(match["column"], operator, match["value"].strip("'\""))
+
+
+def group_of(group_type: type[Group], keywords: Mapping[str, Any], **finished: Any) -> Group:
+    """Convert the `keywords` to the types of the group's fields. `finished` ones need no check."""
+    declared_types = typing.get_type_hints(group_type)
+    values = dict(finished)
+    for name, declared in declared_types.items():
+        if name in keywords and name not in finished:
+            values[name] = _converted(name, keywords[name], declared)
+    return group_type(**values)
+
+
+def _converted(name: str, value: Any, declared: Any) -> Any:
+    is_optional = typing.get_origin(declared) in (types.UnionType, typing.Union)
+    if is_optional:
+        if value is None:
+            return None
+        declared = typing.get_args(declared)[0]
+    if declared is NameList:
+        return _names(name, value)
+    if typing.get_origin(declared) is tuple:
+        item_type = typing.get_args(declared)[0]
+        return tuple(_converted(name, item, item_type) for item in _as_list(value))
+    if declared is bool:
+        return _switch(name, value)
+    if declared is int:
+        return _whole_number(name, value)
+    if declared is float:
+        return _number(name, value)
+    return _text(name, value)
+
+
+def _as_list(value: Any) -> list[Any]:
+    """An option that repeats may also be given once, bare."""
+    if value is None or (isinstance(value, str) and not value):
+        return []
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [value]
+    return list(value)
+
+
+def _names(name: str, value: Any) -> tuple[str, ...]:
+    if isinstance(value, str) and value:
+        return tuple(part.strip() for part in value.split(","))
+    return tuple(_text(name, item) for item in _as_list(value))
+
+
+def _switch(name: str, value: Any) -> bool:
+    if isinstance(value, str):  # "False" would be true
+        raise _wrong_type(name, value, "True or False")
+    return bool(value)
+
+
+def _number(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real):
+        raise _wrong_type(name, value, "a number")
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    return float(value)
+
+
+def _whole_number(name: str, value: Any) -> int:
+    """A float such as 1e6 is one too."""
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real) and float(value).is_integer():
+        return int(float(value))
+    raise _wrong_type(name, value, "a whole number")
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if not isinstance(value, str):
+        raise _wrong_type(name, value, "text or a path")
+    return value
+
+
+def _wrong_type(name: str, value: Any, wanted: str) -> KeywordError:
+    return KeywordError(f"{name} takes {wanted}, not the {type(value).__name__} {quoted(value)}.")

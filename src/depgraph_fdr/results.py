@@ -1,6 +1,7 @@
 """What an analysis hands to the writers."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,119 +16,13 @@ from depgraph_fdr.fdr.problem import Answer
 from depgraph_fdr.graph.graph import Graph, LabelledGraph
 from depgraph_fdr.ld.reference import Pairs
 from depgraph_fdr.levels import harmonic
-from depgraph_fdr.loci import GENOME_WIDE, Leads, Loci, Signals
+from depgraph_fdr.loci import Leads, Loci
+from depgraph_fdr.signals import GENOME_WIDE, Signals
 from depgraph_fdr.study.study import Status, Study
-
-# The r² that regional plots show around the strongest loci.
-
-
-REGIONAL_PLOTS = 20  # of the strongest loci
-
-
-@dataclass(frozen=True)
-class RegionalLd:
-    """The rows shown as part of one locus, and their r² with its own row.
-
-    `r2` is None if the source has none, and NaN for a row whose r² it does not know.
-    """
-
-    rows: Ints
-    r2: Floats | None
-
-
-def regional_ld(loci: Loci, edges: Edges | None) -> list[RegionalLd]:
-    """One for each of the strongest loci."""
-    leads = loci.rows[:REGIONAL_PLOTS]
-    companions = [loci.companions(locus) for locus in range(len(leads))]
-    if edges is None or not len(leads):
-        return [RegionalLd(rows, None) for rows in companions]
-
-    all_rows = distinct(np.concatenate(companions))
-    correlations = edges.correlations(all_rows)
-    pairs = edges.r2(all_rows) if correlations is None else None
-    regions = []
-    for lead, rows in zip(leads, companions, strict=True):
-        r2 = None
-        if correlations is not None:
-            lead_index = all_rows.searchsorted([lead])
-            r2 = correlations.between(lead_index, all_rows.searchsorted(rows))[0] ** 2
-        elif pairs is not None:
-            r2 = _listed_r2(pairs, lead, rows)
-        regions.append(RegionalLd(rows, r2))
-    return regions
-
-
-def _listed_r2(pairs: Pairs, lead: int, rows: Ints) -> Floats:
-    own = pairs.where((pairs.first == lead) | (pairs.second == lead))
-    partners = np.where(own.first == lead, own.second, own.first)
-    pair_indices, row_indices = join(partners, rows)
-    r2 = np.full(len(rows), np.nan)
-    np.fmax.at(r2, row_indices, own.values[pair_indices])
-    return r2
-
-
-# Where the rows went: how many were tested or set aside, in all and on each chromosome.
-
-
-@dataclass(frozen=True)
-class RowCounts:
-    """A field for the label of each `Status`."""
-
-    tested: int
-    missing_p: int
-    not_in_ld: int
-    other_test: int
-    filtered: int
-
-    def of(self, status: Status) -> int:
-        return int(getattr(self, status.label))
-
-    @property
-    def matched_share(self) -> float | None:
-        """Of the rows that could be tested, the share that the graph's source has."""
-        testable = self.tested + self.not_in_ld
-        if not testable:
-            return None
-        return self.tested / testable
-
-
-@dataclass(frozen=True)
-class ChromosomeRows(RowCounts):
-    """`match_rate` is `matched_share`, or None where the run has no graph."""
-
-    match_rate: float | None
-
-
-def rows_by_chromosome(study: Study, has_graph: bool) -> dict[str, ChromosomeRows]:
-    """By the chromosomes' names, in their natural order."""
-    variants = study.variants
-    codes, counts = _status_counts(variants.chromosomes, study.status)
-    by_name = {}
-    for index in np.argsort(variants.genome.sort_keys(codes)):
-        by_label = {status.label: int(counts[index, status]) for status in Status}
-        match_rate = RowCounts(**by_label).matched_share if has_graph else None
-        name = variants.chromosome_name(int(codes[index]))
-        by_name[name] = ChromosomeRows(**by_label, match_rate=match_rate)
-    return by_name
-
-
-def _status_counts(chromosomes: Ints, status: Ints) -> tuple[Ints, Ints]:
-    """Each chromosome's code, sorted, and counts with the shape (codes, statuses)."""
-    # Chromosomes come in long runs, and few rows are set aside, so neither step visits all rows.
-    run_starts = np.flatnonzero(first_of_each(chromosomes))
-    run_lengths = np.diff(run_starts, append=len(chromosomes))
-    codes, run_indices = np.unique(chromosomes[run_starts], return_inverse=True)
-    totals = np.bincount(run_indices, run_lengths, len(codes))
-
-    set_aside = np.flatnonzero(status)
-    counts = np.zeros((len(codes), len(Status)), np.int64)
-    np.add.at(counts, (codes.searchsorted(chromosomes[set_aside]), status[set_aside]), 1)
-    counts[:, Status.TESTED] = totals - counts.sum(axis=1)
-    return codes, counts
-
 
 Answers = dict[str, Answer]  # by the method's name, the chosen one first
 WHOLE_CHROMOSOMES = "chromosomes"  # the graph's source in a run that names none
+REGIONAL_PLOTS = 20  # of the strongest loci
 
 
 @dataclass(frozen=True)
@@ -147,9 +42,14 @@ class Rejections:
     thinned_graph: Graph | None
     answers: Answers
     grid: dict[float, Answers]
-    adjusted: AdjustedBH
+    adjust: Callable[[], AdjustedBH]
     q_values: QValues | None
     upper_bound: int | None
+
+    @cached_property
+    def adjusted(self) -> AdjustedBH:
+        """BH's adjusted p-values. They cost a sort, so they are found on first use."""
+        return self.adjust()
 
     @property
     def rejected(self) -> Ints:
@@ -180,6 +80,17 @@ class Rejections:
             is_chosen = method == self.options.chosen
             columns[f"rejected_{method.name}"] = chosen if is_chosen else self.answers[method.name]
         return columns
+
+
+@dataclass(frozen=True)
+class RegionalLd:
+    """The rows shown as part of one locus, and their r² with its own row.
+
+    `r2` is None if the source has none, and NaN for a row whose r² it does not know.
+    """
+
+    rows: Ints
+    r2: Floats | None
 
 
 @dataclass(frozen=True)
@@ -217,7 +128,38 @@ class GraphSource:
 
 
 @dataclass(frozen=True)
-class Findings:
+class RowCounts:
+    """A field for the label of each `Status`."""
+
+    tested: int
+    missing_p: int
+    not_in_ld: int
+    other_test: int
+    filtered: int
+
+    def of(self, status: Status) -> int:
+        return int(getattr(self, status.label))
+
+    @property
+    def matched_share(self) -> float | None:
+        """Of the rows that could be tested, the share that the graph's source has."""
+        testable = self.tested + self.not_in_ld
+        if not testable:
+            return None
+        return self.tested / testable
+
+
+@dataclass(frozen=True)
+class ChromosomeRows(RowCounts):
+    """`match_rate` is `matched_share`, or None where the run has no graph."""
+
+    match_rate: float | None
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that is known of one trait."""
+
     study: Study
     graph_source: GraphSource | None
     rejections: Rejections
@@ -252,7 +194,7 @@ class Findings:
 
     @cached_property
     def rows_by_chromosome(self) -> dict[str, ChromosomeRows]:
-        return rows_by_chromosome(self.study, has_graph=self.graph_source is not None)
+        return _count_rows(self.study, has_graph=self.graph_source is not None)
 
     def condition(self, method: Method) -> str:
         """Completes "its FDR is at most alpha ...", for this method in this run."""
@@ -282,139 +224,60 @@ class Findings:
         return LabelledGraph(self.rejections.graph, attributes)
 
 
-# What `explain` says of a row. With --json these fields are its keys, so their names are fixed.
+def regional_ld(loci: Loci, edges: Edges | None) -> list[RegionalLd]:
+    """One for each of the strongest loci."""
+    leads = loci.rows[:REGIONAL_PLOTS]
+    companions = [loci.companions(locus) for locus in range(len(leads))]
+    if edges is None or not len(leads):
+        return [RegionalLd(rows, None) for rows in companions]
+
+    all_rows = distinct(np.concatenate(companions))
+    correlations = edges.correlations(all_rows)
+    pairs = edges.r2(all_rows) if correlations is None else None
+    regions = []
+    for lead, rows in zip(leads, companions, strict=True):
+        r2 = None
+        if correlations is not None:
+            lead_index = all_rows.searchsorted([lead])
+            r2 = correlations.between(lead_index, all_rows.searchsorted(rows))[0] ** 2
+        elif pairs is not None:
+            r2 = _listed_r2(pairs, lead, rows)
+        regions.append(RegionalLd(rows, r2))
+    return regions
 
 
-@dataclass(frozen=True)
-class RowFacts:
-    """`row` counts from 1 over all input files."""
-
-    id: str | None
-    row: int
-    chr: str | None
-    pos: int | None
-    p: float | None
-    neglog10_p: float | None
+def _listed_r2(pairs: Pairs, lead: int, rows: Ints) -> Floats:
+    own = pairs.where((pairs.first == lead) | (pairs.second == lead))
+    partners = np.where(own.first == lead, own.second, own.first)
+    pair_indices, row_indices = join(partners, rows)
+    r2 = np.full(len(rows), np.nan)
+    np.fmax.at(r2, row_indices, own.values[pair_indices])
+    return r2
 
 
-@dataclass(frozen=True)
-class MethodVerdict:
-    """`threshold` is the largest p, or p / weight, that would be rejected. None is not known."""
-
-    threshold: float | None = None
-    rejected: bool | None = None
-
-
-@dataclass(frozen=True)
-class Certificate:
-    """An independent set that holds the row, with every p at most `threshold`."""
-
-    size: int
-    threshold: float
-    variants: list[RowFacts]
+def _count_rows(study: Study, has_graph: bool) -> dict[str, ChromosomeRows]:
+    """By the chromosomes' names, in their natural order."""
+    variants = study.variants
+    codes, counts = _status_counts(variants.chromosomes, study.status)
+    by_name = {}
+    for index in np.argsort(variants.genome.sort_keys(codes)):
+        by_label = {status.label: int(counts[index, status]) for status in Status}
+        match_rate = RowCounts(**by_label).matched_share if has_graph else None
+        name = variants.chromosome_name(int(codes[index]))
+        by_name[name] = ChromosomeRows(**by_label, match_rate=match_rate)
+    return by_name
 
 
-@dataclass(frozen=True)
-class LeadVerdict:
-    """The `number` and `lead` of the locus that took the row, and the run's leads as a whole.
+def _status_counts(chromosomes: Ints, status: Ints) -> tuple[Ints, Ints]:
+    """Each chromosome's code, sorted, and counts with the shape (codes, statuses)."""
+    # Chromosomes come in long runs, and few rows are set aside, so neither step visits all rows.
+    run_starts = np.flatnonzero(first_of_each(chromosomes))
+    run_lengths = np.diff(run_starts, append=len(chromosomes))
+    codes, run_indices = np.unique(chromosomes[run_starts], return_inverse=True)
+    totals = np.bincount(run_indices, run_lengths, len(codes))
 
-    `weight` is the row's on the scale of `threshold`, which among tags is not that of all rows.
-    """
-
-    number: int | None
-    lead: RowFacts | None
-    is_tag: bool | None
-    leads: int
-    m: int
-    threshold: float
-    weight: float | None
-
-
-@dataclass(frozen=True)
-class ShadowFacts:
-    """The stronger variant that a row belongs to.
-
-    Attributes:
-        reason: "neighbour", "near", "too weak" or "explained".
-        distance: In base pairs.
-        r2: None with no panel, and where it is undefined.
-        unexplained_z: What that variant leaves of this one's z. None where `r2` is.
-        needed_z: With a panel, what it would have to leave.
-    """
-
-    variant: RowFacts
-    reason: str
-    distance: int | None
-    r2: float | None
-    unexplained_z: float | None
-    needed_z: float | None
-
-    @property
-    def is_r2_undefined(self) -> bool:
-        """There is a panel, but one of the two is not in it, or does not vary there."""
-        return self.r2 is None and self.needed_z is not None and self.distance is not None
-
-
-@dataclass(frozen=True)
-class SignalVerdict:
-    """Whether the row is a signal, and if not, why.
-
-    Attributes:
-        is_peak: No stronger variant shadows it. None if BH does not reject it, so that it can be
-            no signal either way.
-        number, lead: The signal that it is, or belongs to.
-        signals: How many the run has.
-    """
-
-    is_signal: bool
-    is_peak: bool | None
-    shadow: ShadowFacts | None
-    number: int | None
-    lead: RowFacts | None
-    signals: int
-
-
-@dataclass(frozen=True)
-class RowExplanation(RowFacts):
-    """All but the row's own facts are empty if it is not tested.
-
-    Attributes:
-        source: The row's file and line.
-        first_k: The least K for which IndBH(K) is known to reject it.
-        certificate: Why, if that K is 1.
-        carried_by: Why, if it is larger: IndBH(K - 1)'s rejections without its neighbourhood.
-    """
-
-    status: str
-    source: str
-    methods: dict[str, MethodVerdict] = field(default_factory=dict)
-    neighbours: list[RowFacts] = field(default_factory=list)
-    certificate: Certificate | None = None
-    first_k: int | None = None
-    carried_by: int | None = None
-    locus: LeadVerdict | None = None
-    weight: float | None = None
-    signal: SignalVerdict | None = None
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """Every row that has the name `variant`, and the run that they were part of.
-
-    Attributes:
-        inflation: What each chi-square was divided by.
-        why_no_signals: Completes "there are no signals, since ...", if there can be none.
-    """
-
-    schema_version: int
-    variant: str
-    alpha: float
-    method: str
-    m: int
-    rows: list[RowExplanation]
-    warnings: list[str]
-    unit: str
-    direction: str | None
-    notes: list[str]
-    inflation: float
-    why_no_signals: str | None
+    set_aside = np.flatnonzero(status)
+    counts = np.zeros((len(codes), len(Status)), np.int64)
+    np.add.at(counts, (codes.searchsorted(chromosomes[set_aside]), status[set_aside]), 1)
+    counts[:, Status.TESTED] = totals - counts.sum(axis=1)
+    return codes, counts

@@ -5,7 +5,6 @@ The command imports this before it sizes the thread pools, so it must not import
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import logging
 import math
@@ -14,7 +13,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -24,6 +23,15 @@ from depgraph_fdr.errors import LimitError
 if TYPE_CHECKING:
     from depgraph_fdr.arrays import Ints
 
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+# It is called with a stage's name, and the share of that stage that is done if that is known.
+ProgressCallback = Callable[[str, float | None], None]
+
+PATIENCE = 30.0  # seconds before the first word of a hard region
+_WAIT_FACTOR = 3  # each later word comes after this many times as long, so that a log stays short
+_LONG_SECONDS = 0.1  # a shorter stage has not freed enough to be worth releasing
 
 _SCHEDULER_VARIABLES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -37,50 +45,171 @@ _POOL_VARIABLES = (
 )
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
-
-def granted_cpus() -> int:
-    """The least that the affinity, a scheduler or a cgroup allows."""
-    limits = [_cpus_by_affinity(), *_cpus_by_scheduler(), *_cpus_by_cgroup()]
-    return min(limit for limit in limits if limit > 0)
-
-
-def bound_thread_pools(threads: int) -> None:
-    """Call before polars and numpy are imported: they size their pools then."""
-    for name in _POOL_VARIABLES:
-        os.environ[name] = str(threads)
-    # Our own threads each run a matrix product, so BLAS needs no more.
-    for name in _BLAS_VARIABLES:
-        os.environ[name] = "1"
+# The parameters of glibc's mallopt, and our values. Another C library is left as it is.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+_TRIM_ABOVE_BYTES = 1 << 27
+_MAP_ABOVE_BYTES = 1 << 25
+# What a thread frees in an arena of its own is of no use to the others. They lose little by
+# sharing one, since they mostly allocate while they hold Python's lock.
+_ARENAS = 1
 
 
-def _cpus_by_affinity() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+class Run:
+    """The threads, time limit, timings and messages of one analysis. Its clock starts here.
 
+    By default it has all granted CPUs, no time limit and no progress bar. `unfinished` lets a
+    caller remove the temporary files from outside.
+    """
 
-def _cpus_by_scheduler() -> list[int]:
-    values = [os.environ.get(name, "") for name in _SCHEDULER_VARIABLES]
-    return [int(value) for value in values if value.isdecimal()]
+    def __init__(
+        self,
+        threads: int | None = None,
+        deadline: Deadline | None = None,
+        progress: Progress | None = None,
+        unfinished: UnfinishedFiles | None = None,
+    ) -> None:
+        self.threads = threads or granted_cpus()
+        self.deadline = deadline or Deadline()
+        self.progress = progress or Progress()
+        self.unfinished = unfinished or UnfinishedFiles()
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self._started = time.monotonic()
+        self._seconds: dict[str, float] = {}
 
+    def for_trait(self) -> Run:
+        """A run with the same threads and time limit, whose later messages are its own."""
+        own = Run(self.threads, self.deadline, unfinished=self.unfinished)
+        own.warnings = list(self.warnings)
+        own.notes = list(self.notes)
+        return own
 
-def _cpus_by_cgroup() -> list[int]:
-    limits = []
-    for names in _QUOTA_FILES:
+    def warn(self, text: str) -> None:
+        """Say, once, that something may be wrong. A correct analysis gets no warning."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def note(self, text: str) -> None:
+        """Say, once, what is worth knowing though nothing is wrong."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Time a stage, and name it to the progress bar and in the error of a time limit.
+
+        A stage may be entered more than once, and its times add up.
+        """
+
+        def name_the_stage(whereabouts: Whereabouts) -> None:
+            whereabouts.stage = name
+
+        start = time.monotonic()
+        self.progress.begin(name)
+        with self.deadline.noting(name_the_stage):
+            yield
+        if time.monotonic() - start > _LONG_SECONDS:
+            release_freed_memory()
+        elapsed = time.monotonic() - start
+        self._seconds[name] = self._seconds.get(name, 0) + elapsed
+
+    def seconds(self) -> dict[str, float]:
+        """The time so far by stage, and in all under "total"."""
+        return {**self._seconds, "total": time.monotonic() - self._started}
+
+    def map(
+        self, work: Callable[[Item], Outcome], items: Iterable[Item], total: int = 0
+    ) -> Iterator[Outcome]:
+        """The outcome of `work` for each item, in order, with few items in memory at once.
+
+        `total` is the number of items. If it is given, progress is reported.
+        """
+        for done, outcome in enumerate(self._outcomes(work, items), 1):
+            self.deadline.check()
+            if total:
+                self.progress.advance(done / total)
+            yield outcome
+
+    def start(self, work: Callable[[], Outcome]) -> Callable[[], Outcome]:
+        """Begin `work` beside the caller's own, if there is a thread to spare.
+
+        Returns a function that waits for the outcome.
+        """
+        if self.threads == 1:
+            return work
+        pool = ThreadPoolExecutor(1)
+        future = pool.submit(work)
+        pool.shutdown(wait=False)
+        return future.result
+
+    def _outcomes(
+        self, work: Callable[[Item], Outcome], items: Iterable[Item]
+    ) -> Iterator[Outcome]:
+        if self.threads == 1:
+            yield from map(work, items)
+            return
+        pool = ThreadPoolExecutor(self.threads)
+        pending: deque[Future[Outcome]] = deque()
         try:
-            text = " ".join((_CGROUPS / name).read_text() for name in names)
-            quota, period = text.split()
-            limits.append(math.ceil(int(quota) / int(period)))
-        except (OSError, ValueError):  # no such cgroup, or a quota of "max"
-            continue
-    return limits
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > self.threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
-# The time limit and the budget of work, as something that every long loop can check.
+class Progress:
+    """Passes each step's progress on to a callback, under the name of the current stage."""
+
+    def __init__(self, callback: ProgressCallback | None = None) -> None:
+        self._callback = callback
+        self._stage = ""
+        self._part_start = 0.0
+        self._part_size = 1.0
+
+    def begin(self, stage: str) -> None:
+        self._stage = stage
+        self.advance(None)
+
+    def advance(self, share: float | None) -> None:
+        """Report that this share of the current work is done."""
+        if self._callback is None:
+            return
+        if share is not None:
+            share = self._part_start + self._part_size * share
+        self._callback(self._stage, share)
+
+    @contextmanager
+    def part(self, start: float, size: float) -> Iterator[None]:
+        """Within this, the current work is only the share `size` of the stage, from `start` on."""
+        self._part_start = start
+        self._part_size = size
+        try:
+            yield
+        finally:
+            self._part_start = 0.0
+            self._part_size = 1.0
 
 
-PATIENCE = 30.0  # seconds before the first word of a hard region
-_WAIT_FACTOR = 3  # each later word comes after this many times as long, so that a log stays short
+class UnfinishedFiles:
+    """The temporary files of a job, which another thread may remove if the job is killed."""
+
+    def __init__(self) -> None:
+        self._paths: list[str] = []
+
+    def add(self, path: str) -> None:
+        self._paths.append(path)
+
+    def remove_all(self) -> None:
+        """One that has been renamed is gone already."""
+        for path in list(self._paths):
+            with suppress(OSError):
+                os.unlink(path)
 
 
 @dataclass
@@ -208,18 +337,42 @@ def blame(vertices: Ints) -> Note:
     return note
 
 
-# Tell glibc's allocator what a run needs. With another C library these do nothing.
+def granted_cpus() -> int:
+    """The least that the affinity, a scheduler or a cgroup allows."""
+    limits = [_cpus_by_affinity(), *_cpus_by_scheduler(), *_cpus_by_cgroup()]
+    return min(limit for limit in limits if limit > 0)
 
 
-# mallopt's parameters, and our values for them.
-_M_TRIM_THRESHOLD = -1
-_M_MMAP_THRESHOLD = -3
-_M_ARENA_MAX = -8
-_TRIM_ABOVE_BYTES = 1 << 27
-_MAP_ABOVE_BYTES = 1 << 25
-# What a thread frees in an arena of its own is of no use to the others. They lose little by
-# sharing one, since they mostly allocate while they hold Python's lock.
-_ARENAS = 1
+def _cpus_by_affinity() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _cpus_by_scheduler() -> list[int]:
+    values = [os.environ.get(name, "") for name in _SCHEDULER_VARIABLES]
+    return [int(value) for value in values if value.isdecimal()]
+
+
+def _cpus_by_cgroup() -> list[int]:
+    limits = []
+    for names in _QUOTA_FILES:
+        try:
+            text = " ".join((_CGROUPS / name).read_text() for name in names)
+            quota, period = text.split()
+            limits.append(math.ceil(int(quota) / int(period)))
+        except (OSError, ValueError):  # no such cgroup, or a quota of "max"
+            continue
+    return limits
+
+
+def bound_thread_pools(threads: int) -> None:
+    """Call before polars and numpy are imported: they size their pools then."""
+    for name in _POOL_VARIABLES:
+        os.environ[name] = str(threads)
+    # Our own threads each run a matrix product, so BLAS needs no more.
+    for name in _BLAS_VARIABLES:
+        os.environ[name] = "1"
 
 
 def reuse_freed_memory() -> None:
@@ -227,7 +380,7 @@ def reuse_freed_memory() -> None:
 
     This holds for the whole process from now on.
     """
-    with contextlib.suppress(AttributeError, OSError, TypeError):
+    with suppress(AttributeError, OSError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _MAP_ABOVE_BYTES)
         mallopt(_M_TRIM_THRESHOLD, _TRIM_ABOVE_BYTES)
@@ -236,172 +389,5 @@ def reuse_freed_memory() -> None:
 
 def release_freed_memory() -> None:
     """Give back what a stage has freed, since polars and the largest arrays can't reuse it."""
-    with contextlib.suppress(AttributeError, OSError, TypeError):
+    with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
-
-
-# How far a run has come, for a progress bar.
-
-
-# It is called with a stage's name, and the share of that stage that is done if that is known.
-ProgressCallback = Callable[[str, float | None], None]
-
-
-class Progress:
-    """Passes each step's progress on to a callback, under the name of the current stage."""
-
-    def __init__(self, callback: ProgressCallback | None = None) -> None:
-        self._callback = callback
-        self._stage = ""
-        self._part_start = 0.0
-        self._part_size = 1.0
-
-    def begin(self, stage: str) -> None:
-        self._stage = stage
-        self.advance(None)
-
-    def advance(self, share: float | None) -> None:
-        """Report that this share of the current work is done."""
-        if self._callback is None:
-            return
-        if share is not None:
-            share = self._part_start + self._part_size * share
-        self._callback(self._stage, share)
-
-    @contextmanager
-    def part(self, start: float, size: float) -> Iterator[None]:
-        """Within this, the current work is only the share `size` of the stage, from `start` on."""
-        self._part_start = start
-        self._part_size = size
-        try:
-            yield
-        finally:
-            self._part_start = 0.0
-            self._part_size = 1.0
-
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-
-
-_LONG_SECONDS = 0.1  # a shorter stage has not freed enough to be worth releasing
-
-
-class UnfinishedFiles:
-    """The temporary files of a job, which another thread may remove if the job is killed."""
-
-    def __init__(self) -> None:
-        self._paths: list[str] = []
-
-    def add(self, path: str) -> None:
-        self._paths.append(path)
-
-    def remove_all(self) -> None:
-        """One that has been renamed is gone already."""
-        for path in list(self._paths):
-            with contextlib.suppress(OSError):
-                os.unlink(path)
-
-
-class Run:
-    """The threads, time limit, timings and messages of one analysis. Its clock starts here.
-
-    By default it has all granted CPUs, no time limit and no progress bar. `unfinished` lets a
-    caller remove the temporary files from outside.
-    """
-
-    def __init__(
-        self,
-        threads: int | None = None,
-        deadline: Deadline | None = None,
-        progress: Progress | None = None,
-        unfinished: UnfinishedFiles | None = None,
-    ) -> None:
-        self.threads = threads or granted_cpus()
-        self.deadline = deadline or Deadline()
-        self.progress = progress or Progress()
-        self.unfinished = unfinished or UnfinishedFiles()
-        self.warnings: list[str] = []
-        self.notes: list[str] = []
-        self._started = time.monotonic()
-        self._seconds: dict[str, float] = {}
-
-    def for_trait(self) -> Run:
-        """A run with the same threads and time limit, and its own messages and timings."""
-        return Run(self.threads, self.deadline, unfinished=self.unfinished)
-
-    def warn(self, text: str) -> None:
-        """Say, once, that something may be wrong. A correct analysis gets no warning."""
-        if text not in self.warnings:
-            self.warnings.append(text)
-
-    def note(self, text: str) -> None:
-        """Say, once, what is worth knowing though nothing is wrong."""
-        if text not in self.notes:
-            self.notes.append(text)
-
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Time a stage, and name it to the progress bar and in the error of a time limit.
-
-        A stage may be entered more than once, and its times add up.
-        """
-
-        def name_the_stage(whereabouts: Whereabouts) -> None:
-            whereabouts.stage = name
-
-        start = time.monotonic()
-        self.progress.begin(name)
-        with self.deadline.noting(name_the_stage):
-            yield
-        if time.monotonic() - start > _LONG_SECONDS:
-            release_freed_memory()
-        elapsed = time.monotonic() - start
-        self._seconds[name] = self._seconds.get(name, 0) + elapsed
-
-    def seconds(self) -> dict[str, float]:
-        """The time so far by stage, and in all under "total"."""
-        return {**self._seconds, "total": time.monotonic() - self._started}
-
-    def map(
-        self, work: Callable[[Item], Outcome], items: Iterable[Item], total: int = 0
-    ) -> Iterator[Outcome]:
-        """The outcome of `work` for each item, in order, with few items in memory at once.
-
-        `total` is the number of items. If it is given, progress is reported.
-        """
-        for done, outcome in enumerate(self._outcomes(work, items), 1):
-            self.deadline.check()
-            if total:
-                self.progress.advance(done / total)
-            yield outcome
-
-    def start(self, work: Callable[[], Outcome]) -> Callable[[], Outcome]:
-        """Begin `work` beside the caller's own, if there is a thread to spare.
-
-        Returns a function that waits for the outcome.
-        """
-        if self.threads == 1:
-            return work
-        pool = ThreadPoolExecutor(1)
-        future = pool.submit(work)
-        pool.shutdown(wait=False)
-        return future.result
-
-    def _outcomes(
-        self, work: Callable[[Item], Outcome], items: Iterable[Item]
-    ) -> Iterator[Outcome]:
-        if self.threads == 1:
-            yield from map(work, items)
-            return
-        pool = ThreadPoolExecutor(self.threads)
-        pending: deque[Future[Outcome]] = deque()
-        try:
-            for item in items:
-                pending.append(pool.submit(work, item))
-                if len(pending) > self.threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.pipeline.request import resolve, start_run
-from depgraph_fdr.pipeline.run import run_analysis
+from depgraph_fdr.pipeline.run import run_one
 
 from helpers import write_bed, write_table
 
@@ -62,7 +62,7 @@ class Checked:
     def __init__(self, sumstats, **keywords):
         request = resolve(keywords)
         run = start_run(request.limits, None)
-        assumptions = run_analysis(sumstats, request, run).findings.assumptions
+        assumptions = run_one(sumstats, request, run)[0].assumptions
         self.panel_fit = assumptions.panel_fit
         self.outcomes = {check.key: check.outcome.value for check in assumptions.checks}
         self.details = {check.key: check.detail for check in assumptions.checks}

@@ -12,7 +12,7 @@ from depgraph_fdr import analyze
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.fdr.methods import ProcedureOptions
 from depgraph_fdr.graph.graph import Graph
-from depgraph_fdr.pipeline.run import advising
+from depgraph_fdr.pipeline.problem import advising
 from depgraph_fdr.runtime import Whereabouts
 
 from helpers import GWAS, RUN, cli, cli_process, read_table, write_table

@@ -3,7 +3,7 @@
 import pytest
 
 from depgraph_fdr.pipeline.request import resolve, start_run
-from depgraph_fdr.pipeline.run import run_analysis
+from depgraph_fdr.pipeline.run import run_one
 from depgraph_fdr.report.page import methods_paragraph
 
 from helpers import GWAS, PANEL
@@ -27,9 +27,9 @@ from helpers import GWAS, PANEL
 )
 def test_the_paragraph_has_the_runs_settings(keywords, said, unsaid):
     request = resolve(keywords)
-    analysis = run_analysis(str(GWAS), request, start_run(request.limits))
-    summary = analysis.written.summary
-    text = methods_paragraph(summary, analysis.findings.graph_condition).text
+    results, written = run_one(str(GWAS), request, start_run(request.limits))
+    summary = written.summary
+    text = methods_paragraph(summary, results.graph_condition).text
     assert [phrase for phrase in said if phrase not in text] == []
     assert [phrase for phrase in unsaid if phrase in text] == []
     assert f"gave {summary.rejections[summary.method]} " in text

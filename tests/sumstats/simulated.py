@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 from scipy.special import log_ndtr, ndtr
 
-from depgraph_fdr.pipeline.load import find_input_files, read_rows
+from depgraph_fdr.pipeline.load import find_input_files, read_trait
 from depgraph_fdr.pipeline.request import resolve, start_run
+from depgraph_fdr.sumstats.read import SumstatsInput
 
 SIZE = 200
 POSITIONS = 1000 * np.arange(1, SIZE + 1)
@@ -61,5 +62,5 @@ def read(given, **options):
     """The rows as a run reads them, and its messages so far."""
     request = resolve({"method": "bh"} | options)
     run = start_run(request.limits)
-    files = find_input_files(given, request, run)
-    return read_rows(files, request, run), run
+    files = find_input_files(request, run)
+    return read_trait(SumstatsInput(given, run), files, request, run), run

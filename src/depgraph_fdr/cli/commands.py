@@ -1,4 +1,4 @@
-"""`run` and `explain`."""
+"""The commands. Each declares its options, calls the pipeline, and prints what it returns."""
 
 import math
 import os
@@ -98,15 +98,15 @@ def run(process: Process, /, sumstats: tuple[str, ...], quiet: bool, **options: 
     """
     options["threads"] = process.prepare(options["threads"], draws=bool(options["report"]))
     from depgraph_fdr.pipeline.request import resolve, start_run
-    from depgraph_fdr.pipeline.run import run_analysis
+    from depgraph_fdr.pipeline.run import run_one
     from depgraph_fdr.report.terminal import run_text
 
     request = resolve(options)
     with progress_bar(quiet) as progress:
         run = start_run(request.limits, progress, process.unfinished)
-        analysis = run_analysis(sumstats, request, run)
+        _, written = run_one(sumstats, request, run)
     if not quiet:
-        say(run_text(analysis.written.summary))
+        say(run_text(written.summary))
         warnings(run.warnings)
 
 
@@ -138,8 +138,8 @@ def explain(
     options["threads"] = process.prepare(options["threads"])
     from depgraph_fdr.pipeline.explain import explain_variant
     from depgraph_fdr.pipeline.request import resolve, start_run
+    from depgraph_fdr.report.explanation import explanation_text
     from depgraph_fdr.report.summary import json_text
-    from depgraph_fdr.report.terminal import explanation_text
 
     request = resolve(options)
     with progress_bar(quiet) as progress:
@@ -149,9 +149,6 @@ def explain(
     say(text, stderr=False)
     if not quiet:
         warnings(run.warnings)
-
-
-# `graph`, `info` and `bounds`.
 
 
 _GRAPH_EXAMPLES = """\b
@@ -292,10 +289,7 @@ def bounds(
         warnings(run.warnings)
 
 
-# `simulate`.
-
-
-_EXAMPLES = """\b
+_SIMULATE_EXAMPLES = """\b
 Examples:
   depgraph-fdr simulate block-scattered -o block.tsv --figure block.png
   depgraph-fdr simulate adversarial --m 3,9,27 --replicates 5000
@@ -339,7 +333,7 @@ _REAL_LD = (
         "Outputs": (output("The table."), path("--figure", "A .png, .pdf or .svg.")),
         "Conduct": (*CONDUCT, time_limit("one replicate")),
     },
-    epilog=_EXAMPLES,
+    epilog=_SIMULATE_EXAMPLES,
 )
 @click.argument("preset", type=click.Choice(list(PRESETS)), metavar="PRESET")
 @click.pass_obj

@@ -1,9 +1,10 @@
-"""Text for people. Colour and animation appear only where stderr is a terminal."""
+"""The process and terminal that a command runs in. Only a terminal gets colour and animation."""
 
 import logging
 import os
 import re
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -20,6 +21,40 @@ from depgraph_fdr.runtime import (
 )
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LABELS = {
+    "read": "Reading",
+    "match": "Matching variants",
+    "tags": "Choosing tags",
+    "bh": "Running BH",
+    "graph": "Building the graph",
+    "signals": "Finding signals",
+    "checks": "Checking the assumptions",
+    "procedures": "Running the procedures",
+    "write": "Writing",
+    "report": "Drawing the report",
+    "simulate": "Simulating",
+}
+_SECONDS_BEFORE_SHOWN = 0.5  # a quick run needs no bar
+
+
+@dataclass(frozen=True)
+class Process:
+    """It `is_ours` if it exists only to run this command, and so may be tuned for it."""
+
+    is_ours: bool = False
+    unfinished: UnfinishedFiles = field(default_factory=UnfinishedFiles)
+
+    def prepare(self, threads: int | None, *, draws: bool = False) -> int:
+        """Call before anything heavy is imported. Returns the number of threads."""
+        threads = threads or granted_cpus()
+        if not self.is_ours:
+            return threads
+        bound_thread_pools(threads)
+        reuse_freed_memory()
+        if not draws:
+            # Else igraph would spend a second on importing it.
+            sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]
+        return threads
 
 
 def say(text: str, *, stderr: bool = True, label: str = "", colour: str | None = None) -> None:
@@ -47,14 +82,6 @@ def notes_and_warnings(run: Run) -> None:
     warnings(run.warnings)
 
 
-class _Notices(logging.Handler):
-    """What a run has to say before it ends, as of a hard region."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(BrokenPipeError):  # the outputs are still wanted if nobody listens
-            say(record.getMessage())
-
-
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[ProgressCallback | None]:
     """Show notices, and on a terminal a bar. Gives the callback that moves the bar, if any."""
@@ -66,33 +93,54 @@ def progress_bar(quiet: bool) -> Iterator[ProgressCallback | None]:
         yield None
         return
 
-    from depgraph_fdr.cli.progress_bar import ProgressBar  # rich is slow to import
-
-    bar = ProgressBar()
+    bar = _ProgressBar()
     try:
         yield bar.update
     finally:
         bar.stop()
 
 
-# What a command may do to the process that it runs in.
+class _Notices(logging.Handler):
+    """What a run has to say before it ends, as of a hard region."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(BrokenPipeError):  # the outputs are still wanted if nobody listens
+            say(record.getMessage())
 
 
-@dataclass(frozen=True)
-class Process:
-    """It `is_ours` if it exists only to run this command, and so may be tuned for it."""
+class _ProgressBar:
+    def __init__(self) -> None:
+        from rich import console, progress  # slow to import
 
-    is_ours: bool = False
-    unfinished: UnfinishedFiles = field(default_factory=UnfinishedFiles)
+        self._bar = progress.Progress(
+            progress.TextColumn("{task.description}"),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            console=console.Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._stage = ""
+        self._started = time.monotonic()
 
-    def prepare(self, threads: int | None, *, draws: bool = False) -> int:
-        """Call before anything heavy is imported. Returns the number of threads."""
-        threads = threads or granted_cpus()
-        if not self.is_ours:
-            return threads
-        bound_thread_pools(threads)
-        reuse_freed_memory()
-        if not draws:
-            # Else igraph would spend a second on importing it.
-            sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]
-        return threads
+    def update(self, stage: str, share_done: float | None) -> None:
+        if stage != self._stage:
+            self._begin(stage)
+        if share_done is not None:
+            self._bar.update(self._bar.task_ids[0], total=1, completed=share_done)
+
+        is_overdue = time.monotonic() - self._started > _SECONDS_BEFORE_SHOWN
+        if stage == "write" and sys.stdout.isatty():
+            self._bar.stop()  # the table may be coming to the same screen
+        elif stage == "procedures" or is_overdue:  # the solver may not call again for long
+            self._bar.start()
+
+    def stop(self) -> None:
+        self._bar.stop()
+
+    def _begin(self, stage: str) -> None:
+        for task in self._bar.task_ids:
+            self._bar.remove_task(task)
+        self._bar.add_task(_LABELS[stage], total=None)
+        self._stage = stage

@@ -1,4 +1,4 @@
-"""The kinds of option, so that declaring one takes its flag, its value's name and its help."""
+"""The command line's options, each declared once. Each is also a keyword of `analyze`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -89,38 +89,82 @@ def _numbers(
         raise click.BadParameter(message) from None
 
 
-# What a command writes, and what it may spend.
-
-
-RUN_OUTPUTS = (
-    output("Your table, with the results added: .tsv, .csv, .gz, .zst or .parquet."),
-    path("--signals", "The distinct signals: a row for each."),
-    path("--report", "A self-contained page with plots.", metavar="FILE.html"),
-    path("--summary", "Counts, inputs and warnings.", metavar="FILE.json"),
-    path("--genes", "Name genes, from a BED, GTF, GFF3 or gene table."),
-    switch("--only-rejected", "Write only the rejected rows, which are the discoveries."),
-    path("--leads", "The strongest variant of each LD neighbourhood: a row for each."),
-    path("--loci", "Clumps of the rejected variants, which have no guarantee."),
-    path("--graph-out", "The graph among BH's rejections, as GraphML."),
-    path("--multiqc", "A row for MultiQC.", metavar="FILE_mqc.json"),
-    text("--name", "TEXT", "The trait's name, for the report and MultiQC."),
-)
-
-AS_JSON = click.Option(["--json", "as_json"], is_flag=True, help="Print everything, as JSON.")
-
-CONDUCT = (
-    whole_number("--threads", "N", "How many to use.  [default: the CPUs granted]", least=1),
-    click.Option(["-q", "--quiet"], is_flag=True, help="Print only errors on stderr."),
-)
-
-
 def time_limit(of_what: str) -> click.Option:
     help = f"Stop with exit code 3 if {of_what} takes longer."
     return number("--time-limit", "SECONDS", help, default=DEFAULT_TIME_LIMIT)
 
 
-# What is tested, by which method, and how its rejections are grouped.
+COLUMNS = (
+    column("--id-col", "The ID column. Columns are detected unless named."),
+    column("--chr-col", "The chromosome column."),
+    column("--pos-col", "The position column."),
+    column("--p-col", "The p-value column; in a GWAS-VCF, the trait."),
+    choice("--p-scale", SCALES, "What that column holds."),
+    column("--freq-col", "The allele frequency, for --min-maf and the panel's fit."),
+    column("--beta-col", "The effect, for --direction or --se-col."),
+    column("--se-col", "Its standard error: derive p from beta / se."),
+    column("--effect-allele-col", "The allele that the effect is of, for --direction."),
+    column("--start-col", "Rows are genes or regions, which start here."),
+    column("--end-col", "They end here, both ends included."),
+    number("--flank-kb", "KB", "Widen genes or regions by this on each side."),
+    text("--columns", "A,B,...", "Names for a file with no header; . skips one."),
+)
 
+TESTED_ROWS = (
+    text("--test", "NAME", "The rows of a TEST column to use.  [default: ADD]"),
+    whole_number("--n-tests", "M", "The number of all tests, for a file of top hits."),
+    texts("--filter", "'INFO>0.6'", "Test only the rows that pass. Repeats."),
+    number("--min-maf", "F", "Test only the rows with at least this frequency."),
+    paths("--extract", "Test only the variants in this list, .bim or .pvar."),
+    paths("--exclude", "Don't test the variants in this list, .bim or .pvar."),
+    paths(
+        "--exclude-region",
+        "Don't test the rows here, or in a BED-like file's regions.",
+        metavar="CHR:START-END",
+    ),
+)
+
+PANELS = (
+    paths("--bfile", "An LD reference panel as .bed, .bim and .fam.", metavar="PREFIX"),
+    paths("--pfile", "A panel as .pgen, .pvar and .psam.", metavar="PREFIX"),
+    paths("--vcf", "A panel as VCF or BCF."),
+    path("--keep", "The panel's samples to use: IID, or FID and IID."),
+    text("--keep-if", "'SuperPop==EUR'", "The panel's samples to use, by a .psam column."),
+    whole_number("--chr-set", "N", "The number of autosomes, as in PLINK.  [default: human]"),
+    number(
+        "--ld-window-kb",
+        "KB",
+        "In a panel, compare variants this near; inf is the whole chromosome.  "
+        f"[default: {DEFAULT_WINDOW_KB:g}]",
+    ),
+)
+
+LD_SOURCES = (
+    *PANELS,
+    paths("--ld", "PLINK's .ld or .vcor: a list of pairs, or a matrix."),
+    paths("--ld-variants", "The .bim, .pvar or list of IDs that --ld was computed for."),
+    number("--r2", "R2", f"Join variants whose r² is at least this.  [default: {DEFAULT_R2}]"),
+    switch("--trust-ld", "Warn, and don't refuse, where LD only seems incomplete."),
+)
+
+GRAPH_SOURCES = (
+    *LD_SOURCES,
+    paths("--graph", "A graph stored by `depgraph-fdr graph`."),
+    paths("--edges", "A table of two ID columns, with a header."),
+    paths("--blocks", "A BED-like file: join the variants within each interval."),
+    whole_number("--block-size", "N", "Join each run of N rows."),
+    column("--block-column", "Join the rows with the same label in this column."),
+    whole_number("--band", "N", "Join variants at most N rows apart."),
+    number("--band-kb", "KB", "Join variants at most KB apart."),
+    texts("--clique-region", "CHR:START-END", "Also join all variants here. Repeats."),
+    choice("--match", MATCHES, "How rows find their LD.", default="auto"),
+    choice(
+        "--unmatched",
+        UNMATCHED,
+        "For a row that the source lacks: leave it out, join it to its window, or stop.",
+        default="drop",
+    ),
+)
 
 ALPHA = number("--alpha", "ALPHA", "The false discovery rate.", default=0.05)
 
@@ -188,88 +232,26 @@ LOCI = (
     number("--lead-tag-r2", "R2", "Choose leads among tags, thinned at this r²."),
 )
 
-
-# Where the dependency graph comes from.
-
-
-PANELS = (
-    paths("--bfile", "An LD reference panel as .bed, .bim and .fam.", metavar="PREFIX"),
-    paths("--pfile", "A panel as .pgen, .pvar and .psam.", metavar="PREFIX"),
-    paths("--vcf", "A panel as VCF or BCF."),
-    path("--keep", "The panel's samples to use: IID, or FID and IID."),
-    text("--keep-if", "'SuperPop==EUR'", "The panel's samples to use, by a .psam column."),
-    whole_number("--chr-set", "N", "The number of autosomes, as in PLINK.  [default: human]"),
-    number(
-        "--ld-window-kb",
-        "KB",
-        "In a panel, compare variants this near; inf is the whole chromosome.  "
-        f"[default: {DEFAULT_WINDOW_KB:g}]",
-    ),
+RUN_OUTPUTS = (
+    output("Your table, with the results added: .tsv, .csv, .gz, .zst or .parquet."),
+    path("--signals", "The distinct signals: a row for each."),
+    path("--report", "A self-contained page with plots.", metavar="FILE.html"),
+    path("--summary", "Counts, inputs and warnings.", metavar="FILE.json"),
+    path("--genes", "Name genes, from a BED, GTF, GFF3 or gene table."),
+    switch("--only-rejected", "Write only the rejected rows, which are the discoveries."),
+    path("--leads", "The strongest variant of each LD neighbourhood: a row for each."),
+    path("--loci", "Clumps of the rejected variants, which have no guarantee."),
+    path("--graph-out", "The graph among BH's rejections, as GraphML."),
+    path("--multiqc", "A row for MultiQC.", metavar="FILE_mqc.json"),
+    text("--name", "TEXT", "The trait's name, for the report and MultiQC."),
 )
 
-LD_SOURCES = (
-    *PANELS,
-    paths("--ld", "PLINK's .ld or .vcor: a list of pairs, or a matrix."),
-    paths("--ld-variants", "The .bim, .pvar or list of IDs that --ld was computed for."),
-    number("--r2", "R2", f"Join variants whose r² is at least this.  [default: {DEFAULT_R2}]"),
-    switch("--trust-ld", "Warn, and don't refuse, where LD only seems incomplete."),
+AS_JSON = click.Option(["--json", "as_json"], is_flag=True, help="Print everything, as JSON.")
+
+CONDUCT = (
+    whole_number("--threads", "N", "How many to use.  [default: the CPUs granted]", least=1),
+    click.Option(["-q", "--quiet"], is_flag=True, help="Print only errors on stderr."),
 )
-
-GRAPH_SOURCES = (
-    *LD_SOURCES,
-    paths("--graph", "A graph stored by `depgraph-fdr graph`."),
-    paths("--edges", "A table of two ID columns, with a header."),
-    paths("--blocks", "A BED-like file: join the variants within each interval."),
-    whole_number("--block-size", "N", "Join each run of N rows."),
-    column("--block-column", "Join the rows with the same label in this column."),
-    whole_number("--band", "N", "Join variants at most N rows apart."),
-    number("--band-kb", "KB", "Join variants at most KB apart."),
-    texts("--clique-region", "CHR:START-END", "Also join all variants here. Repeats."),
-    choice("--match", MATCHES, "How rows find their LD.", default="auto"),
-    choice(
-        "--unmatched",
-        UNMATCHED,
-        "For a row that the source lacks: leave it out, join it to its window, or stop.",
-        default="drop",
-    ),
-)
-
-
-# How the summary statistics are read, and which rows are tested.
-
-
-COLUMNS = (
-    column("--id-col", "The ID column. Columns are detected unless named."),
-    column("--chr-col", "The chromosome column."),
-    column("--pos-col", "The position column."),
-    column("--p-col", "The p-value column; in a GWAS-VCF, the trait."),
-    choice("--p-scale", SCALES, "What that column holds."),
-    column("--freq-col", "The allele frequency, for --min-maf and the panel's fit."),
-    column("--beta-col", "The effect, for --direction or --se-col."),
-    column("--se-col", "Its standard error: derive p from beta / se."),
-    column("--effect-allele-col", "The allele that the effect is of, for --direction."),
-    column("--start-col", "Rows are genes or regions, which start here."),
-    column("--end-col", "They end here, both ends included."),
-    number("--flank-kb", "KB", "Widen genes or regions by this on each side."),
-    text("--columns", "A,B,...", "Names for a file with no header; . skips one."),
-)
-
-TESTED_ROWS = (
-    text("--test", "NAME", "The rows of a TEST column to use.  [default: ADD]"),
-    whole_number("--n-tests", "M", "The number of all tests, for a file of top hits."),
-    texts("--filter", "'INFO>0.6'", "Test only the rows that pass. Repeats."),
-    number("--min-maf", "F", "Test only the rows with at least this frequency."),
-    paths("--extract", "Test only the variants in this list, .bim or .pvar."),
-    paths("--exclude", "Don't test the variants in this list, .bim or .pvar."),
-    paths(
-        "--exclude-region",
-        "Don't test the rows here, or in a BED-like file's regions.",
-        metavar="CHR:START-END",
-    ),
-)
-
-
-# A command whose --help has its options under headings, and whose -h fits on one screen.
 
 
 class SectionedCommand(click.Command):

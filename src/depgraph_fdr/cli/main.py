@@ -1,4 +1,4 @@
-"""The entry point, and the one place that turns errors into messages and exit codes."""
+"""The entry point, and the one place that turns errors and signals into messages and exit codes."""
 
 import contextlib
 import gc
@@ -18,47 +18,6 @@ from depgraph_fdr.errors import DepgraphError, LimitError
 from depgraph_fdr.runtime import UnfinishedFiles
 from depgraph_fdr.version import __version__
 
-# Stop promptly, and leave no unfinished file, on Ctrl-C or a scheduler's SIGTERM.
-
-
-_SECONDS_TO_UNWIND = 1.0
-
-
-class Signalled(BaseException):
-    """Unwinds the stack. Its argument is the exit code."""
-
-
-def stop_on_signals(unfinished: UnfinishedFiles) -> None:
-    signal.signal(signal.SIGINT, _unwind)
-    signal.signal(signal.SIGTERM, _unwind)
-    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-    if not is_under_nohup:
-        signal.signal(signal.SIGHUP, _unwind)
-
-    # Python writes each signal's number to this pipe at once, even when it can't run a handler.
-    read_end, write_end = os.pipe()
-    os.set_blocking(write_end, False)
-    signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
-    watcher = threading.Thread(target=_exit_if_stuck, args=(read_end, unfinished), daemon=True)
-    watcher.start()
-
-
-def _unwind(number: int, _: FrameType | None) -> NoReturn:
-    signal.signal(number, signal.SIG_IGN)  # a second one must not interrupt the cleaning up
-    raise Signalled(128 + number)
-
-
-def _exit_if_stuck(read_end: int, unfinished: UnfinishedFiles) -> NoReturn:
-    """End the process if it is still there a moment after a signal.
-
-    Python runs no handler during a long native call, and polars resumes blocked reads.
-    """
-    number = os.read(read_end, 1)[0]
-    time.sleep(_SECONDS_TO_UNWIND)
-    unfinished.remove_all()
-    os._exit(128 + number)
-
-
 _EXAMPLES = """\b
 Examples:
   depgraph-fdr run gwas.tsv.gz -o results.tsv --signals signals.tsv
@@ -71,6 +30,7 @@ Shell completion (for zsh, put zsh_source):
   eval "$(_DEPGRAPH_FDR_COMPLETE=bash_source depgraph-fdr)"
 """
 _INTERRUPTED = 128 + signal.SIGINT
+_SECONDS_TO_UNWIND = 1.0
 # Imports and the solver make many objects and hardly any cycles, so collect rarely.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -111,7 +71,7 @@ def cli() -> None:
 
 def main() -> NoReturn:
     process = Process(is_ours=True)
-    stop_on_signals(process.unfinished)
+    _stop_on_signals(process.unfinished)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     code = run_command(process)
     with contextlib.suppress(OSError):  # the reader of a pipe may have left
@@ -131,7 +91,7 @@ def run_command(process: Process) -> int:
     except MemoryError:
         message = "out of memory. Ask the scheduler for more, or use fewer --threads."
         return _fail(message, LimitError.exit_code)
-    except Signalled as signalled:
+    except _Signalled as signalled:
         return _fail("interrupted.", signalled.args[0])
     except click.Abort:
         # polars turns Ctrl-C into KeyboardInterrupt, and click turns that into this.
@@ -147,3 +107,39 @@ def _fail(message: str, code: int) -> int:
     with contextlib.suppress(OSError):
         error(message)
     return code
+
+
+class _Signalled(BaseException):
+    """Unwinds the stack. Its argument is the exit code."""
+
+
+def _stop_on_signals(unfinished: UnfinishedFiles) -> None:
+    """Stop promptly, and leave no unfinished file, on Ctrl-C or a scheduler's SIGTERM."""
+    signal.signal(signal.SIGINT, _unwind)
+    signal.signal(signal.SIGTERM, _unwind)
+    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    if not is_under_nohup:
+        signal.signal(signal.SIGHUP, _unwind)
+
+    # Python writes each signal's number to this pipe at once, even when it can't run a handler.
+    read_end, write_end = os.pipe()
+    os.set_blocking(write_end, False)
+    signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
+    watcher = threading.Thread(target=_exit_if_stuck, args=(read_end, unfinished), daemon=True)
+    watcher.start()
+
+
+def _unwind(number: int, _: FrameType | None) -> NoReturn:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not interrupt the cleaning up
+    raise _Signalled(128 + number)
+
+
+def _exit_if_stuck(read_end: int, unfinished: UnfinishedFiles) -> NoReturn:
+    """End the process if it is still there a moment after a signal.
+
+    Python runs no handler during a long native call, and polars resumes blocked reads.
+    """
+    number = os.read(read_end, 1)[0]
+    time.sleep(_SECONDS_TO_UNWIND)
+    unfinished.remove_all()
+    os._exit(128 + number)

@@ -1,4 +1,4 @@
-"""Put one row's fate into words and numbers, taken from the run's own problem and loci."""
+"""`explain`: take the steps of a run, and say why one variant was or was not rejected."""
 
 import math
 from contextlib import suppress
@@ -21,12 +21,11 @@ from depgraph_fdr.fdr.methods import (
 from depgraph_fdr.fdr.problem import Problem
 from depgraph_fdr.fdr.signals import ShadowRule, shadow_of
 from depgraph_fdr.genome.variants import Variants, listing_of, spelled_ids
-from depgraph_fdr.loci import Leads, Loci, Shadowing, Signals
-from depgraph_fdr.pipeline.load import find_input_files, load_study
+from depgraph_fdr.loci import Leads, Loci, find_leads
+from depgraph_fdr.pipeline.load import load_genes, load_study, read_alone
+from depgraph_fdr.pipeline.problem import add_peaks, advising, build_problem, choose_lead_candidates
 from depgraph_fdr.pipeline.request import Request
-from depgraph_fdr.pipeline.run import advising, find_leads, find_signals, prepare_problem
-from depgraph_fdr.report.summary import SCHEMA_VERSION
-from depgraph_fdr.results import (
+from depgraph_fdr.report.explanation import (
     Certificate,
     Explanation,
     LeadVerdict,
@@ -36,15 +35,87 @@ from depgraph_fdr.results import (
     ShadowFacts,
     SignalVerdict,
 )
+from depgraph_fdr.report.summary import SCHEMA_VERSION
 from depgraph_fdr.runtime import OutOfWork, Run
+from depgraph_fdr.signals import Shadowing, Signals, find_signals, why_no_signals
 from depgraph_fdr.study.study import Status, Study
 from depgraph_fdr.sumstats.read import Given
 
 _MOST_STEPS_SHOWN = 20  # of IndBH(1), IndBH(2) and so on, up to the chosen K
+_EXAMPLES_SHOWN = 3
+
+
+def explain_variant(given: Given, variant: str, request: Request, run: Run) -> Explanation:
+    """Explain each row that has the ID `variant`, or lies at that CHR:POS."""
+    options = request.procedures
+    sumstats, shared = read_alone(given, request, run)
+    study, dependence = load_study(sumstats, shared, request, run)
+    genes = load_genes(study, dependence, shared, run)
+    lead_candidates = choose_lead_candidates(study, dependence, request, run)
+    rows = _rows_named(study, variant)
+    # A threshold is the largest p that would pass, so the graph must reach as far as p = 0 would.
+    wide, edges = build_problem(study, lead_candidates, dependence, request, run, at_zero=rows)
+    wide, shadowing = add_peaks(wide, study, edges, request, run)
+
+    with run.stage("procedures"), run.deadline.noting(advising(study, options)):
+        actual = wide.narrowed()
+        leads = find_leads(study, actual, request.loci, genes)
+        signals = find_signals(study, actual, shadowing, options, genes)
+        explainer = _Explainer(study, lead_candidates, options, actual, wide, leads, signals)
+        explained = [explainer.explain(row) for row in rows.tolist()]
+    return Explanation(
+        schema_version=SCHEMA_VERSION,
+        variant=variant,
+        alpha=options.alpha,
+        method=options.chosen.name,
+        m=study.m,
+        rows=explained,
+        warnings=run.warnings,
+        unit=study.unit,
+        direction=request.hypotheses.direction,
+        notes=run.notes,
+        inflation=study.inflation.applied,
+        why_no_signals=None if edges is None else why_no_signals(study, edges),
+    )
+
+
+def _rows_named(study: Study, variant: str) -> Ints:
+    """By ID, or else by CHR:POS. Rows of other tests come in only if there is nothing else."""
+    variants = study.variants
+    rows = _rows_with_id(variants, variant)
+    if not len(rows):
+        rows = _rows_at_site(variants, variant)
+    if not len(rows):
+        shown = range(min(_EXAMPLES_SHOWN, len(variants)))
+        examples = ", ".join(variants.describe(row) for row in shown)
+        raise DataError(
+            f"{study.sumstats.table.name} has no {study.unit} {quoted(variant)}. "
+            f"Its {study.unit}s look like: {examples}. "
+            "Check the spelling, give CHR:POS, or name another column with --id-col."
+        )
+    of_chosen_test = rows[study.status[rows] != Status.OTHER_TEST]
+    return of_chosen_test if len(of_chosen_test) else rows
+
+
+def _rows_with_id(variants: Variants, name: str) -> Ints:
+    """A cell may list several IDs. Only the few that contain the name are split."""
+    containing = variants.ids.str.contains(name, literal=True).arg_true()
+    spelled = spelled_ids(variants.ids.gather(containing))
+    rows = containing.gather(spelled.filter(id=name)["index"])
+    return np.unique(rows.to_numpy()).astype(np.int64)
+
+
+def _rows_at_site(variants: Variants, text: str) -> Ints:
+    listing = listing_of(1, pl.Series([text])).with_sites_from_ids()
+    if not listing.placed[0]:
+        return np.empty(0, np.int64)
+    site = Variants.under(variants.genome, listing).sites()[0]
+    spans = variants.spans()
+    return np.flatnonzero((spans.first <= site) & (site <= spans.last))
 
 
 @dataclass(frozen=True)
-class Explainer:
+class _Explainer:
     """`actual` is the run's problem. `wide` also holds what BH would reject were the row's p 0."""
 
     study: Study
@@ -215,82 +286,3 @@ def _weight(study: Study, row: int) -> float | None:
     if study.scaled_weights is None or not study.tested[row]:
         return None
     return float(study.scaled_weights[row])
-
-
-# `explain`: the steps of a run, and then why one variant was or was not rejected.
-
-
-_EXAMPLES_SHOWN = 3
-
-
-def explain_variant(sumstats: Given, variant: str, request: Request, run: Run) -> Explanation:
-    """Explain each row that has the ID `variant`, or lies at that CHR:POS."""
-    options = request.procedures
-    loaded = load_study(find_input_files(sumstats, request, run), request, run)
-    study = loaded.study
-    rows = _rows_named(study, variant)
-    # A threshold is the largest p that would pass, so the graph must reach as far as p = 0 would.
-    prepared = prepare_problem(loaded, request, run, at_zero=rows)
-
-    deadline = run.deadline
-    with run.stage("procedures"), deadline.noting(advising(study, options)):
-        actual = prepared.problem.narrowed()
-        explainer = Explainer(
-            study=study,
-            lead_candidates=loaded.lead_candidates,
-            options=options,
-            actual=actual,
-            wide=prepared.problem,
-            leads=find_leads(loaded, actual, request),
-            signals=find_signals(loaded, prepared, actual, request),
-        )
-        explained = [explainer.explain(row) for row in rows.tolist()]
-    return Explanation(
-        schema_version=SCHEMA_VERSION,
-        variant=variant,
-        alpha=options.alpha,
-        method=options.chosen.name,
-        m=study.m,
-        rows=explained,
-        warnings=run.warnings,
-        unit=study.unit,
-        direction=request.hypotheses.direction,
-        notes=run.notes,
-        inflation=study.inflation.applied,
-        why_no_signals=prepared.why_no_signals,
-    )
-
-
-def _rows_named(study: Study, variant: str) -> Ints:
-    """By ID, or else by CHR:POS. Rows of other tests come in only if there is nothing else."""
-    variants = study.variants
-    rows = _rows_with_id(variants, variant)
-    if not len(rows):
-        rows = _rows_at_site(variants, variant)
-    if not len(rows):
-        shown = range(min(_EXAMPLES_SHOWN, len(variants)))
-        examples = ", ".join(variants.describe(row) for row in shown)
-        raise DataError(
-            f"{study.sumstats.table.name} has no {study.unit} {quoted(variant)}. "
-            f"Its {study.unit}s look like: {examples}. "
-            "Check the spelling, give CHR:POS, or name another column with --id-col."
-        )
-    of_chosen_test = rows[study.status[rows] != Status.OTHER_TEST]
-    return of_chosen_test if len(of_chosen_test) else rows
-
-
-def _rows_with_id(variants: Variants, name: str) -> Ints:
-    """A cell may list several IDs. Only the few that contain the name are split."""
-    containing = variants.ids.str.contains(name, literal=True).arg_true()
-    spelled = spelled_ids(variants.ids.gather(containing))
-    rows = containing.gather(spelled.filter(id=name)["index"])
-    return np.unique(rows.to_numpy()).astype(np.int64)
-
-
-def _rows_at_site(variants: Variants, text: str) -> Ints:
-    listing = listing_of(1, pl.Series([text])).with_sites_from_ids()
-    if not listing.placed[0]:
-        return np.empty(0, np.int64)
-    site = Variants.under(variants.genome, listing).sites()[0]
-    spans = variants.spans()
-    return np.flatnonzero((spans.first <= site) & (site <= spans.last))

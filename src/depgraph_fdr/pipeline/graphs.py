@@ -1,4 +1,4 @@
-"""`graph` and `info`: build a reference's whole graph and store it, and describe a stored one."""
+"""The commands about a whole graph: `graph` stores it, `info` describes it, `bounds` bounds BH."""
 
 import os
 from collections.abc import Sequence
@@ -23,9 +23,9 @@ from depgraph_fdr.ld.reference import Demand, Reference
 from depgraph_fdr.ld.stored import GraphFile, GraphMetadata, write_graph
 from depgraph_fdr.levels import TOLERANCE, harmonic
 from depgraph_fdr.options import ReferenceOptions
-from depgraph_fdr.pipeline.load import find_input_files, load_study
+from depgraph_fdr.pipeline.load import load_study, read_alone
+from depgraph_fdr.pipeline.problem import shape_of
 from depgraph_fdr.pipeline.request import Request
-from depgraph_fdr.pipeline.run import shape_of
 from depgraph_fdr.report.summary import SCHEMA_VERSION
 from depgraph_fdr.runtime import Run
 
@@ -78,46 +78,11 @@ def describe_graph(path: str) -> dict[str, Any]:
     }
 
 
-def _demand(reference: Reference, chromosomes: list[str]) -> Demand:
-    if not reference.complete:
-        return Demand()
-    members = _on_chromosomes(reference.catalog, chromosomes, reference.name)
-    wanted = reference.catalog.take(members) if chromosomes else reference.catalog
-    return Demand(wanted, members, tested=lambda: wanted)
-
-
-def _on_chromosomes(catalog: Variants, chromosomes: list[str], name: str) -> Ints:
-    """The catalog's variants on these chromosomes, or all if none is named."""
-    if not chromosomes:
-        return np.arange(len(catalog))
-    codes = catalog.comparable_chromosomes
-    wanted = catalog.genome.comparable(np.array([code_of(each) for each in chromosomes]))
-    for chromosome, code in zip(chromosomes, wanted, strict=True):
-        if code not in codes:
-            raise DataError(f"{name} has no variant on chromosome {chromosome}. Check --chr.")
-    return np.flatnonzero(np.isin(codes, wanted))
-
-
-def _split_by_path(catalog: Variants, members: Ints, output: str, name: str) -> dict[str, Ints]:
-    if "{chr}" not in output:
-        return {output: members}
-    codes = catalog.chromosomes[members]
-    if (codes == UNPLACED).any():
-        raise DataError(
-            f"{name} has variants on no chromosome. Write one file, with no {{chr}} in its name."
-        )
-    members_by_path = {}
-    for code in codes_in(codes):
-        chromosome = catalog.chromosome_name(code).replace(os.sep, "_")
-        members_by_path[output.replace("{chr}", chromosome)] = members[codes == code]
-    return members_by_path
-
-
-# `bounds`: the worst FDR that BH can have, over all distributions with one dependency graph.
-
-
 def bound_bh(sumstats: Sequence[str], request: Request, run: Run) -> dict[str, Any]:
-    """The vertices are the tested rows of `sumstats`, or if there are none, the source's own."""
+    """Bound the worst FDR that BH can have, over all distributions with this dependency graph.
+
+    The vertices are the tested rows of `sumstats`, or if there are none, the source's own.
+    """
     if not request.graph.sources:
         raise UsageError("bounds needs a graph. Give one source, such as --bfile or --block-size.")
     if sumstats:
@@ -154,15 +119,51 @@ def bound_bh(sumstats: Sequence[str], request: Request, run: Run) -> dict[str, A
     }
 
 
-def _dependence_of_study(sumstats: Sequence[str], request: Request, run: Run) -> Dependence:
-    loaded = load_study(find_input_files(sumstats, request, run), request, run)
-    if loaded.study.lacks_rows:
+def _demand(reference: Reference, chromosomes: list[str]) -> Demand:
+    if not reference.complete:
+        return Demand()
+    members = _on_chromosomes(reference.catalog, chromosomes, reference.name)
+    wanted = reference.catalog.take(members) if chromosomes else reference.catalog
+    return Demand(wanted, members, tested=lambda: wanted)
+
+
+def _on_chromosomes(catalog: Variants, chromosomes: list[str], name: str) -> Ints:
+    """The catalog's variants on these chromosomes, or all if none is named."""
+    if not chromosomes:
+        return np.arange(len(catalog))
+    codes = catalog.comparable_chromosomes
+    wanted = catalog.genome.comparable(np.array([code_of(each) for each in chromosomes]))
+    for chromosome, code in zip(chromosomes, wanted, strict=True):
+        if code not in codes:
+            raise DataError(f"{name} has no variant on chromosome {chromosome}. Check --chr.")
+    return np.flatnonzero(np.isin(codes, wanted))
+
+
+def _split_by_path(catalog: Variants, members: Ints, output: str, name: str) -> dict[str, Ints]:
+    if "{chr}" not in output:
+        return {output: members}
+    codes = catalog.chromosomes[members]
+    if (codes == UNPLACED).any():
+        raise DataError(
+            f"{name} has variants on no chromosome. Write one file, with no {{chr}} in its name."
+        )
+    members_by_path = {}
+    for code in codes_in(codes):
+        chromosome = catalog.chromosome_name(code).replace(os.sep, "_")
+        members_by_path[output.replace("{chr}", chromosome)] = members[codes == code]
+    return members_by_path
+
+
+def _dependence_of_study(given: Sequence[str], request: Request, run: Run) -> Dependence:
+    sumstats, shared = read_alone(given, request, run)
+    study, dependence = load_study(sumstats, shared, request, run)
+    if study.lacks_rows:
         raise DataError(
             "the bounds need the whole graph, but by --n-tests the file lacks rows. "
             "Use the full results."
         )
-    assert loaded.dependence is not None
-    return loaded.dependence
+    assert dependence is not None
+    return dependence
 
 
 def _dependence_of_source(request: Request, run: Run) -> Dependence:

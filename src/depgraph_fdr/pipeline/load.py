@@ -1,13 +1,13 @@
-"""Read the summary statistics, with the columns that this run's other steps will want."""
+"""Open what all traits share, read one trait, and choose its tests and their p-values.
 
-import os
-import re
-from collections.abc import Iterator
+These are the first steps of every command that takes summary statistics.
+"""
+
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from depgraph_fdr.arrays import Ints, distinct, is_among
+from depgraph_fdr.checks.gene_build import check_gene_build
 from depgraph_fdr.dependence.dependence import (
     Dependence,
     GraphContents,
@@ -16,24 +16,12 @@ from depgraph_fdr.dependence.dependence import (
     match_rows,
 )
 from depgraph_fdr.errors import DataError, UsageError, counted
-from depgraph_fdr.files.paths import extension
-from depgraph_fdr.files.streams import Stream
-from depgraph_fdr.genome.chromosomes import UNPLACED, codes_in, settle_genome, stated
+from depgraph_fdr.genome.chromosomes import Genome, settle_genome, stated
 from depgraph_fdr.genome.gene_files import read_genes
-from depgraph_fdr.genome.genes import (
-    BuildEvidence,
-    Clue,
-    Genes,
-    any_of,
-    are_different_builds,
-    builds_named_in,
-    header_clue,
-    name_clue,
-    position_clue,
-)
+from depgraph_fdr.genome.genes import GeneList, Genes
 from depgraph_fdr.genome.variants import Variants, listing_of
 from depgraph_fdr.ld.reference import Reference
-from depgraph_fdr.pipeline.request import Request
+from depgraph_fdr.pipeline.request import Request, note_idle_options
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.adjustments import (
     InflationRequest,
@@ -72,54 +60,118 @@ from depgraph_fdr.sumstats.checks import (
 from depgraph_fdr.sumstats.columns import Columns, choose_columns
 from depgraph_fdr.sumstats.formats import Header
 from depgraph_fdr.sumstats.intervals import VARIANT
-from depgraph_fdr.sumstats.pvalues import RATIO
 from depgraph_fdr.sumstats.read import Given, SumstatsInput, read_sumstats
-
-# Every file that a run names. What is missing or misspelt fails here, before any table is read.
 
 
 @dataclass(frozen=True)
 class InputFiles:
-    sumstats: SumstatsInput
+    """The files that the options name. `paths` lists all, so that no output overwrites one."""
+
     graph: GraphFiles
     filters: FilterFiles
     inflation: InflationRequest | None
-    paths: list[str | None]  # all of them, so that no output overwrites one
+    paths: list[str | None]
 
 
-def find_input_files(sumstats: Given, request: Request, run: Run) -> InputFiles:
-    tables = SumstatsInput(sumstats, run)
+@dataclass(frozen=True)
+class Shared:
+    """What is opened once, and serves any number of traits."""
+
+    files: InputFiles
+    graph: GraphContents
+    gene_list: GeneList | None
+
+
+def find_input_files(request: Request, run: Run) -> InputFiles:
+    """Expand the patterns. What is missing or misspelt fails here, before any table is read."""
     graph = GraphFiles(request.graph, run)
     filters = FilterFiles(request.filters, run)
-    paths: list[str | None] = [*tables.paths, *graph.paths, *filters.paths]
-    paths += [request.hypotheses.weights, request.loci.genes]
+    paths = [*graph.paths, *filters.paths, request.hypotheses.weights, request.loci.genes]
     inflation = None
     if request.hypotheses.inflation is not None:
         inflation = inflation_request(request.hypotheses.inflation)
         paths.append(inflation.path)
-    return InputFiles(tables, graph, filters, inflation, paths)
+    return InputFiles(graph, filters, inflation, paths)
 
 
-def read_rows(files: InputFiles, request: Request, run: Run) -> Sumstats:
+def open_shared(
+    files: InputFiles, request: Request, run: Run, only_for: Sumstats | None = None
+) -> Shared:
+    """Open the genes and the graph's sources. `only_for` one trait, less of a panel is held."""
+    with run.stage("match"):
+        gene_list = read_genes(request.loci.genes, run) if request.loci.genes else None
+        graph = files.graph.read(run, None if only_for is None else only_for.listing)
+    return Shared(files, graph, gene_list)
+
+
+def read_trait(tables: SumstatsInput, files: InputFiles, request: Request, run: Run) -> Sumstats:
     """Choose the columns by the first rows, read all rows in one pass, and check the p-values."""
     options = request.columns
-    table = files.sumstats.open(options, run)
-    preview = Sample.of_chunk(table.peek())
-    columns = choose_columns(Header(table.name, table.header), preview, options)
-    if columns.kind.unit != VARIANT:
-        _check_options_suit_genes(columns, request)
-        _check_sources_suit_genes(columns, request, run)
+    with run.stage("read"):
+        table = tables.open(options, run)
+        preview = Sample.of_chunk(table.peek())
+        columns = choose_columns(Header(table.name, table.header), preview, options)
+        if columns.kind.unit != VARIANT:
+            _check_options_suit_genes(columns, request)
+            _check_sources_suit_genes(columns, request, run)
 
-    extras = filter_extras(files.filters, columns, options)
-    extras |= weight_extras(columns, request.hypotheses, options)
-    extras |= direction_extras(columns, request.hypotheses, options)
-    extras |= block_label_extras(columns, request.graph.block_column, options)
-    need_sites = _needs_sites(columns, request)
-    sumstats = read_sumstats(table, files.sumstats.paths, columns, extras, need_sites=need_sites)
+        extras = filter_extras(files.filters, columns, options)
+        extras |= weight_extras(columns, request.hypotheses, options)
+        extras |= direction_extras(columns, request.hypotheses, options)
+        extras |= block_label_extras(columns, request.graph.block_column, options)
+        need_sites = _needs_sites(columns, request)
+        sumstats = read_sumstats(table, tables.paths, columns, extras, need_sites=need_sites)
 
-    check_scale(sumstats, options, run)
-    sumstats = replace(sumstats, values=unrounded(sumstats, run))
-    return replace(sumstats, values=with_strengths_of_zeros(sumstats))
+        check_scale(sumstats, options, run)
+        sumstats = replace(sumstats, values=unrounded(sumstats, run))
+        sumstats = replace(sumstats, values=with_strengths_of_zeros(sumstats))
+        note_idle_options(request, columns, run)
+    return sumstats
+
+
+def read_alone(given: Given, request: Request, run: Run) -> tuple[Sumstats, Shared]:
+    """Read a command's only trait, and open the other files for it."""
+    tables = SumstatsInput(given, run)
+    files = find_input_files(request, run)
+    sumstats = read_trait(tables, files, request, run)
+    return sumstats, open_shared(files, request, run, only_for=sumstats)
+
+
+def load_study(
+    sumstats: Sumstats, shared: Shared, request: Request, run: Run
+) -> tuple[Study, Dependence | None]:
+    """Filter the rows, match them to the graph's sources if any, and adjust their p-values."""
+    with run.stage("match"):
+        filters = shared.files.filters.read(sumstats.listing.ids, run)
+        genome = _choose_genome(sumstats, shared, filters, request, run)
+        opened = shared.graph.reference
+        reference = None if opened is None else opened.under(genome)
+
+        variants = sumstats.variants_under(genome)
+        study = unfiltered_study(sumstats, variants, request.hypotheses.n_tests)
+        study = _filter_rows(study, filters, request, run)
+        _check_study_is_whole(study, reference, request, run)
+
+        dependence = None
+        if request.has_graph:
+            dependence = _match(study, shared.graph, reference, request, run)
+            study = study.only(dependence.tested, Status.NOT_IN_LD)
+            study = replace(study, variants=dependence.variants)
+
+        adjusted = _adjust_p_values(study, shared.files.inflation, request, run)
+        return replace(adjusted, variants=_with_needed_sites(study, request, run)), dependence
+
+
+def load_genes(
+    study: Study, dependence: Dependence | None, shared: Shared, run: Run
+) -> Genes | None:
+    """Put the genes of --genes under the study's genome, and check their build."""
+    if shared.gene_list is None:
+        return None
+    with run.stage("match"):
+        genes = Genes(shared.gene_list, study.variants.genome)
+        check_gene_build(genes, study, dependence, shared.files.graph.paths, run)
+    return genes
 
 
 def _needs_sites(columns: Columns, request: Request) -> bool:
@@ -140,10 +192,6 @@ def _needs_sites(columns: Columns, request: Request) -> bool:
     )
 
 
-def _has_ld(request: Request) -> bool:
-    return request.graph.reference.kind not in (None, "edges")
-
-
 def _check_options_suit_genes(columns: Columns, request: Request) -> None:
     """For rows that are genes or regions."""
     refused: dict[str, object] = {}
@@ -151,7 +199,7 @@ def _check_options_suit_genes(columns: Columns, request: Request) -> None:
         refused["--lead-kb"] = request.loci.lead_kb
         refused["--lead-tag-r2"] = request.loci.lead_tag_r2
     # A gene's fold change has a sign, and so has a burden. But no allele ties that to LD.
-    needs_allele = columns.bounds is not None and _has_ld(request)
+    needs_allele = columns.bounds is not None and request.graph.reference.has_ld
     if needs_allele or columns.format.genes or request.columns.asks_for_intervals:
         refused["--direction"] = request.hypotheses.direction is not None
     for flag, value in refused.items():
@@ -179,7 +227,7 @@ def _check_sources_suit_genes(columns: Columns, request: Request, run: Run) -> N
     if columns.position is not None:
         remedy += ", or a --flank-kb that reaches over each from its position"
     is_point = columns.position is not None or _has_sites_in_ids(columns)
-    takes_for_variants = graph.reference.is_panel or (is_point and _has_ld(request))
+    takes_for_variants = graph.reference.is_panel or (is_point and request.graph.reference.has_ld)
     if takes_for_variants and graph.match != "id":
         raise DataError(
             f"{facts}, and one that is matched to a variant loses the edges of all its others. "
@@ -190,7 +238,7 @@ def _check_sources_suit_genes(columns: Columns, request: Request, run: Run) -> N
         run.warn(
             f"{facts}, but each was placed at one position, so long ones may lose edges. {remedy}."
         )
-    elif goes_by_distance and not _has_ld(request):
+    elif goes_by_distance and not request.graph.reference.has_ld:
         raise DataError(f"{facts}, and it is not known where they lie. {remedy}, and --chr-col.")
 
 
@@ -201,151 +249,33 @@ def _has_sites_in_ids(columns: Columns) -> bool:
     return bool(listing_of(len(ids), ids).with_sites_from_ids().placed.any())
 
 
-# Read every other file of a run, and settle the genome from what they all say.
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What a run's files hold, all under one genome. `variants` are the study's rows."""
-
-    variants: Variants
-    reference: Reference | None
-    graph: GraphContents
-    filters: FilterContents
-    genes: Genes | None
-
-
-def read_contents(sumstats: Sumstats, files: InputFiles, request: Request, run: Run) -> Contents:
-    # First every file has its say on the species. No chromosome is interpreted until then.
-    gene_list = None
-    if request.loci.genes:
-        gene_list = read_genes(request.loci.genes, run)
-    filters = files.filters.read(sumstats.listing.ids, run)
-    graph = files.graph.read(run, sumstats.listing)
-
+def _choose_genome(
+    sumstats: Sumstats, shared: Shared, filters: FilterContents, request: Request, run: Run
+) -> Genome:
+    """Let every file have its say on the species. No chromosome is interpreted before this."""
     evidence = [stated(request.graph.reference.chr_set, "--chr-set")]
     evidence += sumstats.listing.species_evidence()
-    evidence += graph.species_evidence()
+    evidence += shared.graph.species_evidence()
     evidence += filters.species_evidence()
-    if gene_list is not None:
-        evidence.append(gene_list.species_evidence())
+    if shared.gene_list is not None:
+        evidence.append(shared.gene_list.species_evidence())
     genome = settle_genome(evidence)
     if genome.autosomes is None:
         run.note(
             "The chromosomes are not a human's, so every number was read as an autosome. "
             "See --chr-set."
         )
-
-    reference = None if graph.reference is None else graph.reference.under(genome)
-    genes = None if gene_list is None else Genes(gene_list, genome)
-    return Contents(sumstats.variants_under(genome), reference, graph, filters, genes)
+    return genome
 
 
-# From rows to a study: filter them, match them to the graph's sources, settle their p-values.
-
-
-@dataclass(frozen=True)
-class Matched:
-    """The rows that pass the filters and that the graph's sources have, if there is a graph."""
-
-    study: Study
-    dependence: Dependence | None
-
-
-def filter_rows(sumstats: Sumstats, contents: Contents, request: Request, run: Run) -> Study:
-    """The rows that have a p-value and pass the filters. They must look like a whole study."""
-    variants = contents.variants
-    unfiltered = unfiltered_study(sumstats, variants, request.hypotheses.n_tests)
+def _filter_rows(unfiltered: Study, filters: FilterContents, request: Request, run: Run) -> Study:
+    sumstats = unfiltered.sumstats
+    variants = unfiltered.variants
     judge = Judge(unfiltered.tested, sumstats.values.p, variants)
-    verdicts = verdicts_of(contents.filters, sumstats, variants, request.columns, run)
+    verdicts = verdicts_of(filters, sumstats, variants, request.columns, run)
     study = filtered(unfiltered, verdicts, sumstats, judge, run)
-
     _check_not_top_hits(study, unfiltered, sumstats, judge, run)
-    check_repeats(sumstats, variants, study.tested, run)
-    catalog = None if contents.reference is None else contents.reference.catalog
-    check_chromosomes(sumstats, variants, catalog, run)
-    row_count = len(variants) - int(np.count_nonzero(sumstats.other_test))
-    if (study.n_tests or 0) > row_count:
-        _check_needs_no_missing_row(sumstats, request, run)
     return study
-
-
-def match_to_sources(
-    study: Study,
-    sumstats: Sumstats,
-    contents: Contents,
-    request: Request,
-    run: Run,
-) -> Matched:
-    if not request.has_graph:
-        return Matched(study, None)
-    judge = Judge(study.tested, sumstats.values.p, contents.variants)
-    rows = RowsToMatch(
-        contents.variants,
-        testable=study.tested,
-        counted=~sumstats.other_test,
-        labels=block_labels(sumstats, request.graph.block_column, request.columns, judge),
-        flank_kb=request.columns.flank_kb or 0,
-    )
-    dependence = match_rows(rows, contents.graph, contents.reference, run)
-    if request.graph.row_counting_flag and not dependence.variants.placed.any():
-        check_file_order(sumstats, run)
-    study = study.only(dependence.tested, Status.NOT_IN_LD)
-    return Matched(replace(study, variants=dependence.variants), dependence)
-
-
-def settle_p_values(
-    matched: Matched,
-    sumstats: Sumstats,
-    inflation_request: InflationRequest | None,
-    request: Request,
-    run: Run,
-) -> Study:
-    """Correct the p-values, take sides, then weigh them, as far as each was asked for."""
-    options = request.hypotheses
-    study = matched.study
-    judge = Judge(study.tested, sumstats.values.p, matched.study.variants)
-
-    inflation = measure_inflation(study, inflation_request, sumstats, run)
-    study = deflated(study, inflation.applied)
-
-    directions = None
-    if options.direction is not None:
-        directions = directions_of(sumstats, options.direction, request.columns)
-        study = one_sided(study, directions, sumstats, run)
-
-    weights = weights_of(sumstats, options, request.columns, run)
-    if weights is not None:
-        study = weighted(study, weights, sumstats, judge)
-
-    if directions is not None:
-        check_sides(study, directions, judge, run)
-    variants = _located_for_loci(matched, request, run)
-    return replace(study, variants=variants, inflation=inflation, directions=directions)
-
-
-def tags_of(study: Study, dependence: Dependence | None, r2: float) -> Study:
-    """The hypotheses among which leads are chosen under --lead-tag-r2."""
-    assert dependence is not None, "the options allow tags only with a source"
-    return study.only(dependence.tags(r2), Status.FILTERED)
-
-
-def _located_for_loci(matched: Matched, request: Request, run: Run) -> Variants:
-    """The rows, with the sites in their IDs where loci need them."""
-    options = request.loci
-    variants = matched.study.variants
-    if options.lead_kb:
-        variants = variants.require_sites("--lead-kb")
-        unplaced = int(np.count_nonzero(matched.study.tested & ~variants.placed))
-        if unplaced:
-            run.warn(
-                f"--lead-kb can't keep apart {counted(unplaced, 'tested row')} without a position."
-            )
-    if options.genes:
-        variants = variants.require_sites("--genes")
-    if request.asks_for_signals:
-        variants = variants.with_sites_from_ids()
-    return variants
 
 
 def _check_not_top_hits(
@@ -370,6 +300,19 @@ def _check_not_top_hits(
     check_count(name, study.p, study.n_tests, run)
 
 
+def _check_study_is_whole(
+    study: Study, reference: Reference | None, request: Request, run: Run
+) -> None:
+    """Check that no test comes twice, and that no chromosome or needed row is missing."""
+    sumstats = study.sumstats
+    check_repeats(sumstats, study.variants, study.tested, run)
+    catalog = None if reference is None else reference.catalog
+    check_chromosomes(sumstats, study.variants, catalog, run)
+    row_count = len(study.variants) - int(np.count_nonzero(sumstats.other_test))
+    if (study.n_tests or 0) > row_count:
+        _check_needs_no_missing_row(sumstats, request, run)
+
+
 def _check_needs_no_missing_row(sumstats: Sumstats, request: Request, run: Run) -> None:
     """For a file that has fewer rows than there are tests."""
     needy = request.graph.row_counting_flag
@@ -390,244 +333,62 @@ def _check_needs_no_missing_row(sumstats: Sumstats, request: Request, run: Run) 
     )
 
 
-# Are the genes on the study's genome build? On another, the wrong ones would be named.
-
-
-_HEADER_BYTES = 1 << 16
-# Of a header's lines, those that may tell the build of the file's own positions. A command line
-# or the description of a field may name any other.
-_LINE_ABOUT_BUILD = re.compile(
-    r"^#(?!#(?:INFO|FORMAT|FILTER|\w*command))[^\t\n]*(?:reference|assembly|build|contig)[^\t\n]*$",
-    re.MULTILINE | re.IGNORECASE,
-)
-_FILES_OF_VARIANTS = (".bim", ".pvar", ".vcf", ".bcf", ".ld", ".vcor", ".graph")
-# The GWAS Catalog lifts what it harmonises to GRCh38, but may keep the submitted build in the name.
-_HARMONISED_NAME = re.compile(r"\.h\.tsv(\.gz)?$")
-_CATALOG_METADATA = "-meta.yaml"
-_ASSEMBLY_IN_METADATA = re.compile(r"^genome_assembly:.*", re.MULTILINE)
-
-
-def check_gene_build(
-    genes: Genes,
-    study: Study,
-    dependence: Dependence | None,
-    graph_paths: list[str],
-    run: Run,
-) -> None:
-    """Warn if the evidence puts the two on different builds, and note it if there is too little."""
-    of_genes = _evidence_of_genes(genes, study.variants.genome.is_human)
-    of_study = _evidence_of_study(study, dependence, graph_paths)
-    are_different = are_different_builds(of_genes, of_study)
-    if are_different is None:
-        run.note(
-            f"Whether {genes.name} is on the study's genome build could not be checked: "
-            "the files' headers, names and positions don't tell."
-        )
-    elif are_different:
-        reasons = [each.verdict.reason for each in (of_genes, of_study) if each.verdict]
-        run.warn(
-            f"The genes seem to be on another genome build than the study: {reasons[0]}, but "
-            f"{reasons[1]}. Loci may be named after the wrong genes. "
-            "Give --genes a file on the study's build."
-        )
-
-
-def _evidence_of_genes(genes: Genes, is_human: bool) -> BuildEvidence:
-    named = _narrowed(header_clue(genes.header, genes.name), name_clue(genes.name))
-    if not is_human:
-        return BuildEvidence(named, None)
-    chromosomes, ends = genes.table["chr"].to_numpy(), genes.table["end"].to_numpy()
-    return BuildEvidence(named, position_clue(chromosomes, ends, genes.name))
-
-
-def _evidence_of_study(
-    study: Study, dependence: Dependence | None, graph_paths: list[str]
-) -> BuildEvidence:
-    """A panel speaks for the study if the two have the same positions."""
-    variants = study.variants
+def _match(
+    study: Study, sources: GraphContents, reference: Reference | None, request: Request, run: Run
+) -> Dependence:
     sumstats = study.sumstats
-    reference = None if dependence is None else dependence.reference
-    if reference is not None and not _share_positions(variants, reference.catalog):
-        reference = None
-
-    paths = []
-    if reference is not None:
-        paths += [path for path in graph_paths if extension(path) in _FILES_OF_VARIANTS]
-    has_positions_of_panel = reference is not None and not sumstats.listing.placed.any()
-    if not has_positions_of_panel:
-        paths += sumstats.paths
-    by_headers = any_of(header_clue(_header_of(path), path) for path in paths)
-    by_names = any_of(name_clue(path) for path in paths if not _HARMONISED_NAME.search(path))
-    named = _column_clue(sumstats) or _narrowed(by_headers, by_names)
-    if not variants.genome.is_human:
-        return BuildEvidence(named, None)
-
-    by_positions = position_clue(variants.chromosomes, variants.positions, sumstats.table.name)
-    if by_positions is None and reference is not None:
-        catalog = reference.catalog
-        by_positions = position_clue(catalog.chromosomes, catalog.positions, reference.name)
-    return BuildEvidence(named, by_positions)
-
-
-def _narrowed(by_header: Clue | None, by_name: Clue | None) -> Clue | None:
-    """A header outweighs a name, which may only choose among the header's builds."""
-    if by_header is None:
-        return by_name
-    if by_name is not None and by_name.builds < by_header.builds:
-        return by_name
-    return by_header
-
-
-def _column_clue(sumstats: Sumstats) -> Clue | None:
-    """A file may have positions on two builds, so the column in use outweighs all else."""
-    if sumstats.columns.position is None:
-        return None
-    column = sumstats.table.header[sumstats.columns.position].strip()
-    builds = frozenset({"GRCh38"}) if column == "hm_pos" else builds_named_in(column)
-    if not builds:
-        return None
-    return Clue(builds, f"the study's column {column} means {' or '.join(sorted(builds))}")
-
-
-def _header_of(path: str) -> str:
-    """The lines that may tell a file's build, also from the GWAS Catalog's metadata beside it."""
-    lines = _LINE_ABOUT_BUILD.findall(_first_text(path))
-    lines += _ASSEMBLY_IN_METADATA.findall(_first_text(path + _CATALOG_METADATA))
-    return "\n".join(lines)
-
-
-def _first_text(path: str) -> str:
-    """Nothing for a pipe, which has been read already."""
-    if not os.path.isfile(path):
-        return ""
-    try:
-        return Stream(path).read(_HEADER_BYTES).decode(errors="replace")
-    except DataError:
-        return ""
-
-
-def _share_positions(study: Variants, catalog: Variants) -> bool:
-    """Whether most of the sparser one's sites are the other's too, on one chromosome of both."""
-    shared_chromosomes = np.intersect1d(_chromosomes_in(study), _chromosomes_in(catalog))
-    if not len(shared_chromosomes):
-        return False
-    chromosome = shared_chromosomes[-1]  # as a rule the smallest
-    sparser, denser = sorted(
-        (_positions_on(chromosome, study), _positions_on(chromosome, catalog)), key=len
+    judge = Judge(study.tested, sumstats.values.p, study.variants)
+    rows = RowsToMatch(
+        study.variants,
+        testable=study.tested,
+        counted=~sumstats.other_test,
+        labels=block_labels(sumstats, request.graph.block_column, request.columns, judge),
+        flank_kb=request.columns.flank_kb or 0,
     )
-    return bool(2 * np.count_nonzero(is_among(sparser, denser)) > len(sparser))
+    dependence = match_rows(rows, sources, reference, run)
+    if request.graph.row_counting_flag and not dependence.variants.placed.any():
+        check_file_order(sumstats, run)
+    return dependence
 
 
-def _chromosomes_in(variants: Variants) -> list[int]:
-    return [code for code in codes_in(variants.comparable_chromosomes) if code != UNPLACED]
+def _adjust_p_values(
+    study: Study, correction: InflationRequest | None, request: Request, run: Run
+) -> Study:
+    """Correct for inflation, take sides, then weigh, as far as each was asked for."""
+    options = request.hypotheses
+    sumstats = study.sumstats
+    judge = Judge(study.tested, sumstats.values.p, study.variants)
+
+    inflation = measure_inflation(study, correction, sumstats, run)
+    study = deflated(study, inflation.applied)
+
+    directions = None
+    if options.direction is not None:
+        directions = directions_of(sumstats, options.direction, request.columns)
+        study = one_sided(study, directions, sumstats, run)
+
+    weights = weights_of(sumstats, options, request.columns, run)
+    if weights is not None:
+        study = weighted(study, weights, sumstats, judge)
+
+    if directions is not None:
+        check_sides(study, directions, judge, run)
+    return replace(study, inflation=inflation, directions=directions)
 
 
-def _positions_on(chromosome: int, variants: Variants) -> Ints:
-    return distinct(variants.positions[variants.comparable_chromosomes == chromosome])
-
-
-# Tell of options that were given, but have no effect in this run.
-
-
-IdleOption = tuple[str, str]  # a flag, and what it would need
-
-
-def note_idle_options(request: Request, columns: Columns, run: Run) -> None:
-    idle = [
-        *_of_columns(request, columns),
-        *_of_graph(request),
-        *_of_procedures(request),
-        *_of_outputs(request),
-    ]
-    for flag, needed in idle:
-        run.note(f"{flag} has no effect in this run: it needs {needed}.")
-
-
-def _of_columns(request: Request, columns: Columns) -> Iterator[IdleOption]:
-    options = request.columns
-    is_one_sided = request.hypotheses.direction is not None
-    if options.effect_allele_col and not is_one_sided:
-        yield "--effect-allele-col", "--direction"
-    if options.beta_col and not is_one_sided and columns.scale != RATIO:
-        yield "--beta-col", "--direction or --se-col"
-    uses_frequency = request.filters.min_maf is not None or request.graph.reference.is_panel
-    if options.freq_col and not uses_frequency:
-        yield "--freq-col", "--min-maf or a panel"
-
-
-def _of_graph(request: Request) -> Iterator[IdleOption]:
-    options = request.graph
-    reference = options.reference
-    has_ld = reference.kind not in (None, "edges")
-    if reference.r2 is not None and not has_ld:
-        yield "--r2", "a panel, --ld or --graph"
-    if reference.ld_window_kb is not None and not has_ld and options.unmatched != "connect":
-        yield "--ld-window-kb", "a panel, --ld, --graph or --unmatched connect"
-    if reference.trust_ld and reference.kind not in ("ld", "graph", "edges"):
-        yield "--trust-ld", "--ld, --graph or --edges"
-    if options.match != "auto" and not has_ld:
-        yield "--match", "a panel, --ld or --graph"
-    if options.unmatched != "drop" and not options.sources:
-        yield "--unmatched", "a graph source"
-    if request.loci.signal_kb is not None and not reference.is_panel:
-        yield "--signal-kb", "a panel; without one, see --lead-kb"
-    if request.loci.signal_p is not None and not reference.is_panel:
-        yield "--signal-p", "a panel"
-
-
-def _of_procedures(request: Request) -> Iterator[IdleOption]:
-    options = request.procedures
-    if options.seed and not options.is_random:
-        yield "--seed", "a random method, as su-pruned is"
-    if options.max_undecided and not options.chosen.is_adapted:
-        yield "--max-undecided", "--method indbhK, indbh-inf or su"
-
-
-def _of_outputs(request: Request) -> Iterator[IdleOption]:
-    options = request.outputs
-    if options.name and not (options.report or options.multiqc):
-        yield "--name", "--report or --multiqc"
-    # A caller in Python who writes no table finds the genes in the result's own frames.
-    writes_table = options.output is not None
-    if (
-        request.loci.genes
-        and writes_table
-        and not (options.leads or options.signals or options.report)
-    ):
-        yield "--genes", "--signals, --leads or --report"
-
-
-# From files to a study: the steps that `run`, `explain` and `bounds` share.
-
-
-@dataclass(frozen=True)
-class Loaded:
-    """All that is known before any procedure is run."""
-
-    study: Study
-    dependence: Dependence | None
-    lead_candidates: Study
-    genes: Genes | None
-
-
-def load_study(files: InputFiles, request: Request, run: Run) -> Loaded:
-
-    stage = run.stage
-
-    with stage("read"):
-        sumstats = read_rows(files, request, run)
-        note_idle_options(request, sumstats.columns, run)
-
-    with stage("match"):
-        contents = read_contents(sumstats, files, request, run)
-        study = filter_rows(sumstats, contents, request, run)
-        matched = match_to_sources(study, sumstats, contents, request, run)
-        study = settle_p_values(matched, sumstats, files.inflation, request, run)
-        if contents.genes is not None:
-            check_gene_build(contents.genes, study, matched.dependence, files.graph.paths, run)
-
-    candidates = study
-    if request.loci.lead_tag_r2 is not None:
-        with stage("tags"):
-            candidates = tags_of(study, matched.dependence, request.loci.lead_tag_r2)
-    return Loaded(study, matched.dependence, candidates, contents.genes)
+def _with_needed_sites(study: Study, request: Request, run: Run) -> Variants:
+    """The rows, with the sites in their IDs where loci need them."""
+    options = request.loci
+    variants = study.variants
+    if options.lead_kb:
+        variants = variants.require_sites("--lead-kb")
+        unplaced = int(np.count_nonzero(study.tested & ~variants.placed))
+        if unplaced:
+            run.warn(
+                f"--lead-kb can't keep apart {counted(unplaced, 'tested row')} without a position."
+            )
+    if options.genes:
+        variants = variants.require_sites("--genes")
+    if request.asks_for_signals:
+        variants = variants.with_sites_from_ids()
+    return variants

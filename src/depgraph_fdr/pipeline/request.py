@@ -1,8 +1,8 @@
-"""Resolve a run's keywords into its groups of options, and make the checks that need no data."""
+"""Turn a run's keywords into its groups of options, and check how those fit together."""
 
 import difflib
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from depgraph_fdr.errors import KeywordError, UsageError, quoted
@@ -17,10 +17,11 @@ from depgraph_fdr.options import (
     LocusOptions,
     OutputOptions,
     ReferenceOptions,
-    field_names,
     group_of,
 )
 from depgraph_fdr.runtime import Deadline, Progress, ProgressCallback, Run, UnfinishedFiles
+from depgraph_fdr.sumstats.columns import Columns
+from depgraph_fdr.sumstats.pvalues import RATIO
 
 _GROUPS = (
     ColumnOptions,
@@ -35,13 +36,14 @@ _GROUPS = (
 )
 _DERIVED_FIELDS = ("reference", "has_graph")
 KEYWORDS = tuple(
-    name for group in _GROUPS for name in field_names(group) if name not in _DERIVED_FIELDS
+    field.name for group in _GROUPS for field in fields(group) if field.name not in _DERIVED_FIELDS
 )
+_IdleOption = tuple[str, str]  # a flag, and what it would need
 
 
 @dataclass(frozen=True)
 class Request:
-    """All that a run was asked to do. Only a job sees the whole; each step gets its own group."""
+    """All that a run was asked to do. Steps below the pipeline get only their own group."""
 
     columns: ColumnOptions
     filters: FilterOptions
@@ -86,6 +88,15 @@ def resolve(keywords: Mapping[str, Any]) -> Request:
     return request
 
 
+def start_run(
+    limits: LimitOptions,
+    progress: ProgressCallback | None = None,
+    unfinished: UnfinishedFiles | None = None,
+) -> Run:
+    """The clock starts here. `unfinished` lets a caller remove temporary files from outside."""
+    return Run(limits.threads, Deadline(limits.time_limit), Progress(progress), unfinished)
+
+
 def _check_spelling(keywords: Mapping[str, Any]) -> None:
     for name in keywords:
         if name in KEYWORDS:
@@ -120,10 +131,67 @@ def _check_tags(request: Request) -> None:
         )
 
 
-def start_run(
-    limits: LimitOptions,
-    progress: ProgressCallback | None = None,
-    unfinished: UnfinishedFiles | None = None,
-) -> Run:
-    """The clock starts here. `unfinished` lets a caller remove temporary files from outside."""
-    return Run(limits.threads, Deadline(limits.time_limit), Progress(progress), unfinished)
+def note_idle_options(request: Request, columns: Columns, run: Run) -> None:
+    """Tell of options that were given, but have no effect in this run."""
+    idle = [
+        *_idle_column_options(request, columns),
+        *_idle_graph_options(request),
+        *_idle_procedure_options(request),
+        *_idle_output_options(request),
+    ]
+    for flag, needed in idle:
+        run.note(f"{flag} has no effect in this run: it needs {needed}.")
+
+
+def _idle_column_options(request: Request, columns: Columns) -> Iterator[_IdleOption]:
+    options = request.columns
+    is_one_sided = request.hypotheses.direction is not None
+    if options.effect_allele_col and not is_one_sided:
+        yield "--effect-allele-col", "--direction"
+    if options.beta_col and not is_one_sided and columns.scale != RATIO:
+        yield "--beta-col", "--direction or --se-col"
+    uses_frequency = request.filters.min_maf is not None or request.graph.reference.is_panel
+    if options.freq_col and not uses_frequency:
+        yield "--freq-col", "--min-maf or a panel"
+
+
+def _idle_graph_options(request: Request) -> Iterator[_IdleOption]:
+    options = request.graph
+    reference = options.reference
+    has_ld = reference.has_ld
+    if reference.r2 is not None and not has_ld:
+        yield "--r2", "a panel, --ld or --graph"
+    if reference.ld_window_kb is not None and not has_ld and options.unmatched != "connect":
+        yield "--ld-window-kb", "a panel, --ld, --graph or --unmatched connect"
+    if reference.trust_ld and reference.kind not in ("ld", "graph", "edges"):
+        yield "--trust-ld", "--ld, --graph or --edges"
+    if options.match != "auto" and not has_ld:
+        yield "--match", "a panel, --ld or --graph"
+    if options.unmatched != "drop" and not options.sources:
+        yield "--unmatched", "a graph source"
+    if request.loci.signal_kb is not None and not reference.is_panel:
+        yield "--signal-kb", "a panel; without one, see --lead-kb"
+    if request.loci.signal_p is not None and not reference.is_panel:
+        yield "--signal-p", "a panel"
+
+
+def _idle_procedure_options(request: Request) -> Iterator[_IdleOption]:
+    options = request.procedures
+    if options.seed and not options.is_random:
+        yield "--seed", "a random method, as su-pruned is"
+    if options.max_undecided and not options.chosen.is_adapted:
+        yield "--max-undecided", "--method indbhK, indbh-inf or su"
+
+
+def _idle_output_options(request: Request) -> Iterator[_IdleOption]:
+    options = request.outputs
+    if options.name and not (options.report or options.multiqc):
+        yield "--name", "--report or --multiqc"
+    # A caller in Python who writes no table finds the genes in the result's own frames.
+    writes_table = options.output is not None
+    if (
+        request.loci.genes
+        and writes_table
+        and not (options.leads or options.signals or options.report)
+    ):
+        yield "--genes", "--signals, --leads or --report"

@@ -15,7 +15,7 @@ from matplotlib import rc_context
 from depgraph_fdr.checks.assumptions import Check
 from depgraph_fdr.errors import counted
 from depgraph_fdr.fdr.methods import SIGNALS, Counts, Guarantee
-from depgraph_fdr.loci import Loci, Signals
+from depgraph_fdr.loci import Loci
 from depgraph_fdr.report import wording
 from depgraph_fdr.report.plots import (
     STYLE,
@@ -37,7 +37,8 @@ from depgraph_fdr.report.wording import (
     number_text,
     verb,
 )
-from depgraph_fdr.results import Findings
+from depgraph_fdr.results import Results
+from depgraph_fdr.signals import Signals
 from depgraph_fdr.study.study import Status
 from depgraph_fdr.sumstats.pvalues import TINY
 
@@ -298,25 +299,25 @@ class Pictures:
     component_sizes: Picture | None
 
 
-def draw_pictures(findings: Findings) -> Pictures:
-    study = findings.study
-    rejections = findings.rejections
-    groups = findings.groups
+def draw_pictures(results: Results) -> Pictures:
+    study = results.study
+    rejections = results.rejections
+    groups = results.groups
     genome = qq = matrices = sizes = None
     regions = []
     with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a contig may be named in any script
         if study.tested_count:
-            genome = manhattan(findings)
+            genome = manhattan(results)
         if study.tested_count and not study.lacks_rows:
             qq = qq_plot(study, rejections.options.alpha)
         if groups.shown is not None:
-            with_genome_wide = findings.genome_wide_count is not None
+            with_genome_wide = results.genome_wide_count is not None
             regions = regional_plots(groups.shown, groups.regions, with_genome_wide)
         # Whole chromosomes would be solid squares.
-        if rejections.graph.edge_count and not findings.has_chromosomes_as_blocks:
-            matrices = dependency_matrices(findings)
-            sizes = component_sizes(rejections.component_sizes, findings.study.unit)
+        if rejections.graph.edge_count and not results.has_chromosomes_as_blocks:
+            matrices = dependency_matrices(results)
+            sizes = component_sizes(rejections.component_sizes, results.study.unit)
     return Pictures(genome, qq, regions, matrices, sizes)
 
 
@@ -326,13 +327,13 @@ _LARGEST_SHARE_BELOW_ALL = 0.999
 _LIBRARIES = ("numpy", "scipy", "polars", "igraph", "pgenlib")
 
 
-def render_page(findings: Findings, summary: Summary, name: str | None) -> str:
+def render_page(results: Results, summary: Summary, name: str | None) -> str:
     """`name` is the trait's. By default, it is that of the input file."""
-    study = findings.study
+    study = results.study
     method = summary.chosen
     counts_rows = method.family.counts is Counts.ROWS
-    bh_count = len(findings.rejections.vertices)
-    loci = findings.groups.shown
+    bh_count = len(results.rejections.vertices)
+    loci = results.groups.shown
     graph = summary.inputs.graph
     checks, notes = _checks_and_other_notes(summary)
     template = _environment().get_template("report.html")
@@ -343,19 +344,19 @@ def render_page(findings: Findings, summary: Summary, name: str | None) -> str:
         checks=checks,
         notes=notes,
         method=method,
-        methods=findings.rejections.options.methods,
+        methods=results.rejections.options.methods,
         rejected=summary.rejections[method.name],
         counts_rows=counts_rows,
         uses_graph=counts_rows and method.guarantee is Guarantee.GRAPH,
         bh_count=bh_count,
         is_gap_small=summary.rejections[method.name] >= _SMALL_GAP * bh_count,
-        graph_condition=findings.graph_condition,
+        graph_condition=results.graph_condition,
         signal_condition=SIGNALS.guarantee.value,
         joined=None if graph is None else joined_by(graph),
-        has_chromosomes_as_blocks=findings.has_chromosomes_as_blocks,
+        has_chromosomes_as_blocks=results.has_chromosomes_as_blocks,
         listing=None if loci is None else locus_listing(loci),
-        pictures=draw_pictures(findings),
-        paragraph=methods_paragraph(summary, findings.graph_condition),
+        pictures=draw_pictures(results),
+        paragraph=methods_paragraph(summary, results.graph_condition),
         lacks_rows=study.lacks_rows,
         m_was_given=study.n_tests is not None,
         statuses={Status.TESTED: "tested", **REASONS},

@@ -17,9 +17,10 @@ from depgraph_fdr.fdr.methods import BH
 from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.levels import harmonic
-from depgraph_fdr.loci import GENOME_WIDE, Loci
+from depgraph_fdr.loci import Loci
 from depgraph_fdr.report.wording import locus_noun
-from depgraph_fdr.results import Findings
+from depgraph_fdr.results import Results
+from depgraph_fdr.signals import GENOME_WIDE
 from depgraph_fdr.study.study import Study
 from depgraph_fdr.sumstats.pvalues import TINY, PValues
 
@@ -324,9 +325,9 @@ class _NameBox(NamedTuple):
         return not is_beside and abs(self.bottom - other.bottom) <= _NAME_HEIGHT
 
 
-def manhattan(findings: Findings) -> Manhattan:
-    study = findings.study
-    rejections = findings.rejections
+def manhattan(results: Results) -> Manhattan:
+    study = results.study
+    rejections = results.rejections
     method = rejections.options.chosen
     plane = _Plane(
         x_axis(study.variants, study.tested),
@@ -349,14 +350,14 @@ def manhattan(findings: Findings) -> Manhattan:
     if method != BH:
         label = f"By BH alone ({len(bh_only):,})"
         axes.plot(*plane.points(bh_only), "D", color=ORANGE, ms=size, mew=0, label=label)
-    loci = findings.groups.shown
+    loci = results.groups.shown
     if loci is not None and len(loci.rows):
         _draw_rings(axes, plane, loci)
         _draw_names(axes, plane, loci)
 
     # 5e-8 is a threshold on p, so it has no place on an axis of p / weight.
-    has_genome_wide_line = findings.genome_wide_count is not None and not is_weighted
-    _draw_thresholds(axes, plane.y_axis, findings.thresholds, has_genome_wide_line)
+    has_genome_wide_line = results.genome_wide_count is not None and not is_weighted
+    _draw_thresholds(axes, plane.y_axis, results.thresholds, has_genome_wide_line)
     figure.legend(
         loc="outside upper center", ncols=4, markerscale=1.6, columnspacing=1.2, handletextpad=0.4
     )
@@ -487,24 +488,24 @@ _LEAST_BARS = 6  # there is room for so many, so that a single bar is not as wid
 _MOST_LEVEL_LABELS = 10  # more are slanted
 
 
-def dependency_matrices(findings: Findings) -> Picture:
+def dependency_matrices(results: Results) -> Picture:
     """Who is joined to whom, in the regions with the most edges."""
-    regions = _busiest_regions(findings)
+    regions = _busiest_regions(results)
     figure = Figure((3.35 * len(regions), 3.6), layout="constrained")
     panels = figure.subplots(1, len(regions), squeeze=False)[0]
     shades = LinearSegmentedColormap.from_list("joined", ["white", BLUE])
     names = []
     for region, axes in zip(regions, panels, strict=True):
         far_edge = len(region) + 0.5
-        density = _density(findings.rejections.graph, region)
+        density = _density(results.rejections.graph, region)
         axes.imshow(density, cmap=shades, vmin=0, vmax=1, extent=(0.5, far_edge, far_edge, 0.5))
 
-        rows = findings.rejections.vertices[region.start : region.stop]
-        name = _region_name(findings.study.variants, rows)
+        rows = results.rejections.vertices[region.start : region.stop]
+        name = _region_name(results.study.variants, rows)
         names.append(name)
         axes.set_title(name)
         axes.set_xlabel(f"{len(region):,} of BH's rejections, in order")
-        axes.set_ylabel(f"The same {findings.study.unit}s")
+        axes.set_ylabel(f"The same {results.study.unit}s")
         axes.spines[:].set_visible(True)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, integer=True))
@@ -537,9 +538,9 @@ def _sizes_up_to(largest: int) -> str:
     return f"{smallest:,}–{largest:,}"
 
 
-def _busiest_regions(findings: Findings) -> list[range]:
+def _busiest_regions(results: Results) -> list[range]:
     """Ranges of vertices, around the components with the most edges."""
-    graph = findings.rejections.graph
+    graph = results.rejections.graph
     degree_sums = np.bincount(graph.components, graph.degrees)
     busiest = np.argsort(-degree_sums, kind="stable")[:_COMPONENTS_TRIED]
     regions: list[range] = []
@@ -549,14 +550,14 @@ def _busiest_regions(findings: Findings) -> list[range]:
         members = np.flatnonzero(graph.components == component)
         own = range(members[0], members[-1] + 1)
         if not any(own.start in region for region in regions):
-            regions.append(_with_surroundings(findings, own))
+            regions.append(_with_surroundings(results, own))
     return regions
 
 
-def _with_surroundings(findings: Findings, region: range) -> range:
+def _with_surroundings(results: Results, region: range) -> range:
     """As far as they are on the chromosome of its first vertex."""
-    rows = findings.rejections.vertices
-    chromosomes = findings.study.variants.chromosomes
+    rows = results.rejections.vertices
+    chromosomes = results.study.variants.chromosomes
     margin = max(_LEAST_SHOWN - len(region), 0) // 2
     around = np.arange(max(region.start - margin, 0), min(region.stop + margin, len(rows)))
     on_chromosome = around[chromosomes[rows[around]] == chromosomes[rows[region.start]]]

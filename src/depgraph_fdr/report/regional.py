@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from depgraph_fdr.arrays import Bools, Floats, Ints, join
 from depgraph_fdr.errors import counted
 from depgraph_fdr.files.dialect import MAX_POSITION
-from depgraph_fdr.loci import GENOME_WIDE, Loci, Signals
+from depgraph_fdr.loci import Loci
 from depgraph_fdr.report.plots import (
     BASES_PER_MB,
     BLUE,
@@ -26,6 +26,7 @@ from depgraph_fdr.report.plots import (
 )
 from depgraph_fdr.report.wording import locus_noun
 from depgraph_fdr.results import RegionalLd
+from depgraph_fdr.signals import GENOME_WIDE, Signals
 from depgraph_fdr.study.study import Study
 
 # The genes under a regional plot.

@@ -11,10 +11,11 @@ from typing import Any
 
 from depgraph_fdr.checks.assumptions import Check, PanelFit
 from depgraph_fdr.fdr.methods import GRID_DESCRIPTION, Method, QValues
-from depgraph_fdr.loci import Leads, Signals
+from depgraph_fdr.loci import Leads
 from depgraph_fdr.options import HypothesisOptions
-from depgraph_fdr.results import Answers, ChromosomeRows, Findings, GraphSource, RowCounts
+from depgraph_fdr.results import Answers, ChromosomeRows, GraphSource, Results, RowCounts
 from depgraph_fdr.runtime import Run
+from depgraph_fdr.signals import Signals
 from depgraph_fdr.study.study import Inflation
 from depgraph_fdr.sumstats.cells import Sumstats
 from depgraph_fdr.version import __version__
@@ -215,30 +216,30 @@ def alpha_text(alpha: float) -> str:
 
 
 def summarise(
-    findings: Findings,
+    results: Results,
     hypothesis_options: HypothesisOptions,
     threads: int,
     run: Run,
 ) -> Summary:
     """With the messages, the time and the memory so far."""
-    study = findings.study
-    rejections = findings.rejections
-    groups = findings.groups
+    study = results.study
+    rejections = results.rejections
+    groups = results.groups
     options = rejections.options
     grid = {alpha_text(alpha): answers for alpha, answers in rejections.grid.items()}
     return Summary(
         schema_version=SCHEMA_VERSION,
         version=__version__,
         command=_command_line(),
-        inputs=Inputs(_sumstats_input(study.sumstats), _graph_input(findings.graph_source)),
+        inputs=Inputs(_sumstats_input(study.sumstats), _graph_input(results.graph_source)),
         alpha=options.alpha,
         method=options.chosen.name,
         m=study.m,
         rows=RowCounts(**study.status_counts),
-        rows_by_chromosome=findings.rows_by_chromosome,
+        rows_by_chromosome=results.rows_by_chromosome,
         rejections=_proven(rejections.answers),
         guarantees={each.name: rejections.guarantee(each).name.lower() for each in options.methods},
-        graph=_graph_size(findings),
+        graph=_graph_size(results),
         loci=None if groups.clumps is None else len(groups.clumps),
         leads=_leads(groups.leads),
         upper_bound=rejections.upper_bound,
@@ -258,11 +259,11 @@ def summarise(
         weights=hypothesis_options.weight_col or hypothesis_options.weights,
         signals=_signals(groups.signals),
         why_no_signals=groups.why_no_signals,
-        genome_wide=findings.genome_wide_count,
+        genome_wide=results.genome_wide_count,
         inflation=_inflation(study.inflation),
-        panel_fit=findings.assumptions.panel_fit,
-        checks=findings.assumptions.checks,
-        conditions={each.name: findings.condition(each) for each in options.methods},
+        panel_fit=results.assumptions.panel_fit,
+        checks=results.assumptions.checks,
+        conditions={each.name: results.condition(each) for each in options.methods},
         assumes_gaussian=rejections.assumes_gaussian(options.chosen),
         seconds=_seconds(run),
         peak_memory_mb=_peak_memory_mb(),
@@ -319,12 +320,12 @@ def _undecided(answers: Answers) -> ByMethod:
     return {name: len(answer.undecided) for name, answer in answers.items()}
 
 
-def _graph_size(findings: Findings) -> GraphSize | None:
-    if findings.graph_source is None:
+def _graph_size(results: Results) -> GraphSize | None:
+    if results.graph_source is None:
         return None
-    rejections = findings.rejections
+    rejections = results.rejections
     thinned_edges = None
-    if findings.study.directions is not None:
+    if results.study.directions is not None:
         thinned_edges = (rejections.thinned_graph or rejections.graph).edge_count
     return GraphSize(
         vertices=rejections.graph.size,

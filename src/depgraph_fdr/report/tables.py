@@ -21,7 +21,7 @@ from depgraph_fdr.loci import Loci
 from depgraph_fdr.options import OutputOptions
 from depgraph_fdr.report.summary import alpha_text
 from depgraph_fdr.report.wording import p_text
-from depgraph_fdr.results import Findings
+from depgraph_fdr.results import Results
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.study import Status, Study
 
@@ -46,16 +46,16 @@ _BYTES_PER_WRITE = 1 << 17
 class Tables:
     """The tables of a run. Each is made on first use, and reads the input again."""
 
-    def __init__(self, findings: Findings, options: OutputOptions, run: Run) -> None:
-        self._findings = findings
-        self._input = findings.study.sumstats.table
+    def __init__(self, results: Results, options: OutputOptions, run: Run) -> None:
+        self._results = results
+        self._input = results.study.sumstats.table
         self._options = options
         self._run = run
 
     @cached_property
     def leads(self) -> pl.DataFrame | None:
-        leads = self._findings.groups.leads
-        signals = self._findings.groups.signals
+        leads = self._results.groups.leads
+        signals = self._results.groups.signals
         if leads is None:
             return None
         later = leads.later_columns
@@ -65,7 +65,7 @@ class Tables:
 
     @cached_property
     def signals(self) -> pl.DataFrame | None:
-        signals = self._findings.groups.signals
+        signals = self._results.groups.signals
         if signals is None:
             return None
         is_written = bool(self._options.signals)
@@ -101,7 +101,7 @@ class Tables:
 
     @cached_property
     def _ours(self) -> "_OurColumns":
-        return _our_columns(self._findings, self._options)
+        return _our_columns(self._results, self._options)
 
     def _typed_frames(self) -> Iterator[pl.DataFrame]:
         ours = self._ours
@@ -132,7 +132,7 @@ class Tables:
         """The input's `cells` in `span`, with ours beside them, for the rows that are written."""
         if not self._options.only_rejected:
             return cells.hstack(ours.frame(np.arange(span.start, span.stop)))
-        rejected = self._findings.rejections.rejected
+        rejected = self._results.rejections.rejected
         rows = np.sort(rejected[(span.start <= rejected) & (rejected < span.stop)])
         return cells[rows - span.start].hstack(ours.frame(rows))
 
@@ -249,33 +249,33 @@ class _OurColumns:
         return pl.DataFrame({name: cells[name] for name in self.names})
 
 
-def _our_columns(findings: Findings, outputs: OutputOptions) -> _OurColumns:
+def _our_columns(results: Results, outputs: OutputOptions) -> _OurColumns:
     """Leads and signals get columns only if their own files are among the `outputs`."""
-    rejections = findings.rejections
+    rejections = results.rejections
     chosen = rejections.options.chosen.name
     before_q: _Columns = {}
     for name, answer in rejections.verdict_columns.items():
         before_q[name] = _FlagColumn(np.sort(answer.proven), np.sort(answer.undecided))
 
-    after_q = _graph_columns(findings)
+    after_q = _graph_columns(results)
     if rejections.q_values is not None:
         after_q[f"q_{chosen}"] = _NumberColumn(rejections.q_values.rows, rejections.q_values.values)
     for alpha, answers in rejections.grid.items():
         after_q[f"rejected_at_{alpha_text(alpha)}"] = _FlagColumn(np.sort(answers[chosen].proven))
-    if outputs.leads and findings.groups.leads is not None:
-        after_q |= _locus_columns(findings.groups.leads, "fdr_lead", "fdr_locus")
-    if outputs.signals and findings.groups.signals is not None:
-        after_q |= _locus_columns(findings.groups.signals, "fdr_signal", "fdr_signal_locus")
-    return _OurColumns(findings.study, rejections.adjusted, before_q, after_q)
+    if outputs.leads and results.groups.leads is not None:
+        after_q |= _locus_columns(results.groups.leads, "fdr_lead", "fdr_locus")
+    if outputs.signals and results.groups.signals is not None:
+        after_q |= _locus_columns(results.groups.signals, "fdr_signal", "fdr_signal_locus")
+    return _OurColumns(results.study, rejections.adjusted, before_q, after_q)
 
 
-def _graph_columns(findings: Findings) -> _Columns:
+def _graph_columns(results: Results) -> _Columns:
     """Each vertex's component and degree. Both are null throughout in a run with no graph."""
-    graph = findings.rejections.graph
-    vertices = np.argsort(findings.rejections.vertices)
-    if findings.graph_source is None:
+    graph = results.rejections.graph
+    vertices = np.argsort(results.rejections.vertices)
+    if results.graph_source is None:
         vertices = vertices[:0]
-    rows = findings.rejections.vertices[vertices]
+    rows = results.rejections.vertices[vertices]
     return {
         "ld_component": _NumberColumn(rows, _from_one(graph.components[vertices])),
         "ld_degree": _NumberColumn(rows, graph.degrees[vertices]),

@@ -1,36 +1,21 @@
-"""What `explain` prints: for each row its verdicts, then the numbers behind them."""
+"""What `run`, `bounds` and `info` print: text in two columns, a label and what is said under it."""
 
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from depgraph_fdr.errors import counted
-from depgraph_fdr.fdr.methods import LEADS, Counts, Method
-from depgraph_fdr.fdr.signals import Reason
+from depgraph_fdr.fdr.methods import Counts, Method
 from depgraph_fdr.report.summary import LeadSummary, Summary
 from depgraph_fdr.report.wording import (
     REASONS,
     SIGNAL_GUARANTEE,
     fdr_bound,
     inflation_text,
-    p_text,
     signal_rule_text,
     verb,
 )
-from depgraph_fdr.results import (
-    WHOLE_CHROMOSOMES,
-    Explanation,
-    LeadVerdict,
-    MethodVerdict,
-    RowExplanation,
-    RowFacts,
-    ShadowFacts,
-    SignalVerdict,
-)
-from depgraph_fdr.study.study import Status
-
-# Text in two columns: a label, and what is said under it.
-
+from depgraph_fdr.results import WHOLE_CHROMOSOMES
 
 _PROSE_WIDTH = 86  # with the labels, a line is then at most 100 characters
 
@@ -64,281 +49,6 @@ def _lines_of(entry: Entry, label_width: int) -> list[str]:
     lines = [f"{entry.label:<{label_width}}  {first}"]
     lines += [f"{'':<{label_width}}  {text}" for text in later]
     return lines
-
-
-_MOST_NAMED = 8  # of the rows in a list; --json has them all
-_P_DIGITS = 4
-_THRESHOLD_WIDTH = len("p/w <= 1.234e-05")
-_OUTCOMES = {True: "met", False: "not met", None: "undecided"}
-
-
-def explanation_text(explanation: Explanation) -> str:
-    blocks = [_entries(row, explanation) for row in explanation.rows]
-    notes = [prose("Note", note) for note in explanation.notes]
-    return aligned(*blocks, notes)
-
-
-def _entries(row: RowExplanation, run: Explanation) -> list[Entry]:
-    entries = _facts(row, run)
-    status = Status[row.status.upper()]
-    if status is not Status.TESTED:
-        text = f"{row.status} ({REASONS[status]}), so it was not tested"
-        return [*entries, Entry("Status", text)]
-
-    entries.append(Entry("Status", _status(row, run)))
-    if row.signal is not None:
-        entries.append(prose("Signal", _signal(row.signal)))
-    elif run.why_no_signals is not None and run.unit == "variant":
-        entries.append(prose("Signal", f"there are none, since {run.why_no_signals}"))
-    if row.locus is not None and _shows_leads(row, row.locus):
-        entries.append(Entry("Lead", f"{_locus(row, row.locus)}\n{_lead_rule(row, row.locus)}"))
-    entries.append(Entry("Thresholds", _thresholds(row)))
-    if row.locus is not None:  # so there is a graph
-        entries.append(prose("Neighbours", _neighbours(row.neighbours)))
-    return entries + _reason(row, run.unit)
-
-
-def _facts(row: RowExplanation, run: Explanation) -> list[Entry]:
-    name = row.id or run.variant
-    if row.chr and row.pos:
-        name += f" at {row.chr}:{row.pos}"
-    p = _p(row)
-    if run.direction is not None:
-        p += " (one-sided)"
-    if run.inflation != 1:
-        p += f" (after dividing its chi-square by {run.inflation:.4g})"
-    entries = [Entry(run.unit.capitalize(), name), Entry("From", row.source), Entry("p-value", p)]
-    if row.weight is not None:
-        entries.append(Entry("Weight", f"w = {row.weight:.4g}, on a scale with the mean 1"))
-    return entries
-
-
-def _status(row: RowExplanation, run: Explanation) -> str:
-    verdict = "not significant: not rejected"
-    if row.methods[run.method].rejected:
-        verdict = "significant: its null hypothesis is rejected"
-    label = Method.parse(run.method).label
-    return f"{verdict} by {label} at alpha = {run.alpha:g}, with m = {run.m:,}"
-
-
-def _signal(signal: SignalVerdict) -> str:
-    if signal.is_signal:
-        return f"yes: it is signal {signal.number:,} of {signal.signals:,}."
-    if signal.is_peak is None:
-        return "no: it is too weak. Even BH does not reject it."
-    if signal.shadow is None:
-        return "no: nothing stronger shadows it, but it is too weak to pass as a signal of its own."
-    text = f"no: {_shadow(signal.shadow)}"
-    if signal.lead is None:
-        return f"{text} It belongs to no signal."
-    return f"{text} It belongs to signal {signal.number:,}, {_name(signal.lead)}."
-
-
-def _shadow(shadow: ShadowFacts) -> str:
-    facts = [f"p = {_p(shadow.variant)}"]
-    if shadow.distance is not None:
-        facts.append(f"{shadow.distance / 1000:,.6g} kb away")
-    if shadow.r2 is not None:
-        facts.append(f"r² = {shadow.r2:.2g}")
-    stronger = f"{_name(shadow.variant)} ({', '.join(facts)})"
-
-    reason = Reason(shadow.reason)
-    if reason is Reason.NEIGHBOUR:
-        text = f"it is shadowed by {stronger}, a stronger neighbour in the graph."
-    elif reason is Reason.NEAR:
-        text = f"it is shadowed by {stronger}, which is stronger and within --lead-kb."
-    elif reason is Reason.TOO_WEAK:
-        text = f"it is simply too weak to count beside {stronger}, whatever their LD."
-    else:
-        text = f"it is shadowed by {stronger}, whose LD with it explains too much of it."
-
-    if shadow.is_r2_undefined:
-        return f"{text} Their r² is undefined: one does not vary in the panel, or is not in it."
-    if shadow.unexplained_z is None or shadow.needed_z is None:
-        return text
-    if shadow.unexplained_z <= 0:
-        return f"{text} That leaves nothing unexplained."
-    text += f" That leaves z = {shadow.unexplained_z:.2f} unexplained"
-    if reason in (Reason.NEIGHBOUR, Reason.NEAR):  # no z would have been enough
-        return f"{text}."
-    return f"{text}, and a signal needs {shadow.needed_z:.2f}."
-
-
-def _shows_leads(row: RowExplanation, locus: LeadVerdict) -> bool:
-    was_asked_for = LEADS.name in row.methods or locus.is_tag is not None
-    return was_asked_for or row.signal is None
-
-
-def _locus(row: RowExplanation, locus: LeadVerdict) -> str:
-    lead = locus.lead
-    if lead is None:
-        text = "no rejected lead took it"
-    elif lead.row == row.row:
-        text = f"it is the lead of locus {locus.number:,}"
-    else:
-        text = f"the lead {_name(lead)} (p = {_p(lead)}) took it into locus {locus.number:,}"
-    if locus.is_tag is False:
-        return f"it is no tag, and {text}"
-    return text
-
-
-def _lead_rule(row: RowExplanation, locus: LeadVerdict) -> str:
-    value = _tested_value(row)
-    text = f"no lead was rejected; the first would need {value} <= alpha / {locus.m:,}"
-    if locus.leads:
-        largest = f"alpha * {locus.leads:,} / {locus.m:,} = {locus.threshold:.4g}"
-        text = f"leads need {value} <= {largest}"
-    if locus.is_tag and locus.weight is not None:
-        text += f", and among the tags its w = {locus.weight:.4g}"
-    return text
-
-
-def _thresholds(row: RowExplanation) -> str:
-    name_width = max(map(len, row.methods))
-    lines = []
-    for name, verdict in row.methods.items():
-        needed = _threshold(Method.parse(name), verdict, _tested_value(row))
-        outcome = _OUTCOMES[verdict.rejected]
-        lines.append(f"{name:<{name_width}}  {needed:<{_THRESHOLD_WIDTH}} {outcome}")
-    return "\n".join(lines)
-
-
-def _threshold(method: Method, verdict: MethodVerdict, value: str) -> str:
-    if verdict.threshold is not None:
-        return f"{value} <= {verdict.threshold:.4g}"
-    if method.family.is_random:
-        return "random"
-    if method.family.counts is Counts.SIGNALS:
-        return "see Signal"
-    return "not known"
-
-
-def _neighbours(neighbours: list[RowFacts]) -> str:
-    text = f"{len(neighbours):,} among BH's rejections"
-    if not neighbours:
-        return text
-    return f"{text}: {_strongest_names(neighbours)}"
-
-
-def _reason(row: RowExplanation, unit: str) -> list[Entry]:
-    """Why IndBH(K) rejects the row, if it does."""
-    certificate = row.certificate
-    if certificate is not None:
-        largest = f"alpha * {certificate.size:,} / m = {certificate.threshold:.4g}"
-        why = (
-            f"IndBH rejects it. Its certificate is {counted(certificate.size, unit)}, itself "
-            f"included, no two joined, all with {_tested_value(row)} <= {largest}"
-        )
-        members = f"{_strongest_names(certificate.variants)} (--json lists all)"
-        return [prose("Why", why), prose("Certificate", members)]
-    if row.first_k is None or row.carried_by is None:
-        return []
-    is_settled = all(verdict.rejected is not None for verdict in row.methods.values())
-    first = "the first" if is_settled else "the first known"
-    why = (
-        f"IndBH({row.first_k}) is {first} to reject it. With its neighbourhood masked, "
-        f"IndBH({row.first_k - 1}) still rejects {counted(row.carried_by, 'other')}, "
-        f"which sets its threshold at alpha * {row.carried_by + 1:,} / m"
-    )
-    return [prose("Why", why)]
-
-
-def _tested_value(row: RowExplanation) -> str:
-    return "p" if row.weight is None else "p/w"
-
-
-def _p(row: RowFacts) -> str:
-    return p_text(row.p, row.neglog10_p, _P_DIGITS)
-
-
-def _name(row: RowFacts) -> str:
-    if row.id:
-        return row.id
-    if row.chr and row.pos:
-        return f"{row.chr}:{row.pos}"
-    return f"row {row.row:,}"
-
-
-def _strongest_names(rows: list[RowFacts]) -> str:
-    def rank(row: RowFacts) -> tuple[float, float]:
-        return row.p or 0, -(row.neglog10_p or 0)
-
-    names = [_name(row) for row in sorted(rows, key=rank)[:_MOST_NAMED]]
-    if len(rows) > _MOST_NAMED:
-        names.append("...")
-    return ", ".join(names)
-
-
-# What `bounds` and `info` print. Each is given what its --json would write.
-
-
-def bounds_text(bounds: dict[str, Any]) -> str:
-    cliques = f"{counted(bounds['cliques'], 'clique')}, largest {bounds['largest_clique']:,}"
-    subject = f"the worst FDR of BH at alpha = {bounds['alpha']:g}"
-    with_no_graph = f"{bounds['any_dependence_bound']:.4g}, an upper bound under any dependence"
-    entries = [
-        Entry("Graph", bounds["graph"]),
-        Entry("Size", f"m = {bounds['m']:,}, {counted(bounds['edges'], 'edge')}"),
-        Entry("Clique cover", cliques),
-        Entry("Bounds on", f"{subject}, over all distributions with this graph"),
-        Entry("Lower bound", _lower_bound(bounds)),
-        Entry("Upper bound", _upper_bound(bounds)),
-        Entry("With no graph", with_no_graph),
-    ]
-    return aligned(entries)
-
-
-def _lower_bound(bounds: dict[str, Any]) -> str:
-    if bounds["lower_bound"] is None:
-        largest_alpha = bounds["lower_bound_holds_below_alpha"]
-        return f"none: its condition fails, since alpha is not below {largest_alpha:.4g}"
-    text = f"{bounds['lower_bound']:.4g}"
-    if bounds["lower_bound_vacuous"]:
-        text += " (vacuous: not above alpha)"
-    return text
-
-
-def _upper_bound(bounds: dict[str, Any]) -> str:
-    text = f"{bounds['upper_bound']:.4g}"
-    if bounds["upper_bound_vacuous"]:
-        text += " (vacuous: no better than 1, or than the bound below)"
-    return text
-
-
-def graph_text(facts: dict[str, Any]) -> str:
-    entries = [
-        Entry("Format version", f"{facts['format_version']}, written by {facts['written_by']}"),
-        Entry("Source", ", ".join(facts["source"])),
-    ]
-    keep = facts.get("keep")
-    if keep:
-        entries.append(Entry("Samples", f"{keep['samples']:,} kept by {keep['file']}"))
-    keep_if = facts.get("keep_if")
-    if keep_if:
-        entries.append(Entry("Samples", f"{keep_if['samples']:,} kept by {keep_if['condition']}"))
-    isolated = "isolated ones are not listed"
-    if facts["lists_isolated"]:
-        isolated = f"{facts['isolated']:,} isolated"
-    entries += [
-        Entry("Threshold", f"r² ≥ {facts['r2']:g}"),
-        Entry("Window", _window(facts["window_kb"])),
-        Entry("Chromosomes", ", ".join(facts["chromosomes"])),
-        Entry("Variants", f"{facts['variants']:,} ({isolated})"),
-        Entry("Edges", f"{facts['edges']:,}"),
-    ]
-    entries += [Entry("Warning", warning) for warning in facts["warnings"]]
-    return aligned(entries)
-
-
-def _window(kb: float | str | None) -> str:
-    if kb is None:
-        return "not known"
-    if kb == "inf":
-        return "whole chromosomes"
-    return f"{kb:g} kb"
-
-
-# What `run` prints: the findings, then how they came about, then the notes.
 
 
 def run_text(summary: Summary) -> str:
@@ -496,3 +206,69 @@ def _caveat(summary: Summary, name: str, count: int, undecided: int, alpha: floa
     if not Method.parse(name).guarantee.holds_under_ld:
         return "no guarantee under LD"
     return None
+
+
+def bounds_text(bounds: dict[str, Any]) -> str:
+    cliques = f"{counted(bounds['cliques'], 'clique')}, largest {bounds['largest_clique']:,}"
+    subject = f"the worst FDR of BH at alpha = {bounds['alpha']:g}"
+    with_no_graph = f"{bounds['any_dependence_bound']:.4g}, an upper bound under any dependence"
+    entries = [
+        Entry("Graph", bounds["graph"]),
+        Entry("Size", f"m = {bounds['m']:,}, {counted(bounds['edges'], 'edge')}"),
+        Entry("Clique cover", cliques),
+        Entry("Bounds on", f"{subject}, over all distributions with this graph"),
+        Entry("Lower bound", _lower_bound(bounds)),
+        Entry("Upper bound", _upper_bound(bounds)),
+        Entry("With no graph", with_no_graph),
+    ]
+    return aligned(entries)
+
+
+def _lower_bound(bounds: dict[str, Any]) -> str:
+    if bounds["lower_bound"] is None:
+        largest_alpha = bounds["lower_bound_holds_below_alpha"]
+        return f"none: its condition fails, since alpha is not below {largest_alpha:.4g}"
+    text = f"{bounds['lower_bound']:.4g}"
+    if bounds["lower_bound_vacuous"]:
+        text += " (vacuous: not above alpha)"
+    return text
+
+
+def _upper_bound(bounds: dict[str, Any]) -> str:
+    text = f"{bounds['upper_bound']:.4g}"
+    if bounds["upper_bound_vacuous"]:
+        text += " (vacuous: no better than 1, or than the bound below)"
+    return text
+
+
+def graph_text(facts: dict[str, Any]) -> str:
+    entries = [
+        Entry("Format version", f"{facts['format_version']}, written by {facts['written_by']}"),
+        Entry("Source", ", ".join(facts["source"])),
+    ]
+    keep = facts.get("keep")
+    if keep:
+        entries.append(Entry("Samples", f"{keep['samples']:,} kept by {keep['file']}"))
+    keep_if = facts.get("keep_if")
+    if keep_if:
+        entries.append(Entry("Samples", f"{keep_if['samples']:,} kept by {keep_if['condition']}"))
+    isolated = "isolated ones are not listed"
+    if facts["lists_isolated"]:
+        isolated = f"{facts['isolated']:,} isolated"
+    entries += [
+        Entry("Threshold", f"r² ≥ {facts['r2']:g}"),
+        Entry("Window", _window(facts["window_kb"])),
+        Entry("Chromosomes", ", ".join(facts["chromosomes"])),
+        Entry("Variants", f"{facts['variants']:,} ({isolated})"),
+        Entry("Edges", f"{facts['edges']:,}"),
+    ]
+    entries += [Entry("Warning", warning) for warning in facts["warnings"]]
+    return aligned(entries)
+
+
+def _window(kb: float | str | None) -> str:
+    if kb is None:
+        return "not known"
+    if kb == "inf":
+        return "whole chromosomes"
+    return f"{kb:g} kb"

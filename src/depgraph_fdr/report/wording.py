@@ -2,8 +2,9 @@
 
 import math
 
-from depgraph_fdr.loci import Loci, Signals
+from depgraph_fdr.loci import Loci
 from depgraph_fdr.report.summary import InflationSummary, SignalSummary, Summary, alpha_text
+from depgraph_fdr.signals import Signals
 from depgraph_fdr.study.study import Status
 from depgraph_fdr.sumstats.pvalues import TINY
 

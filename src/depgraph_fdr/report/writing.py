@@ -9,7 +9,7 @@ from depgraph_fdr.options import HypothesisOptions, OutputOptions
 from depgraph_fdr.report.multiqc import multiqc_content, trait_name
 from depgraph_fdr.report.summary import Summary, json_text, summarise, with_latest_costs
 from depgraph_fdr.report.tables import Tables, is_parquet, with_p_as_text, write_frame
-from depgraph_fdr.results import Findings
+from depgraph_fdr.results import Results
 from depgraph_fdr.runtime import Run
 
 
@@ -20,29 +20,29 @@ class Written:
 
 
 def write_outputs(
-    findings: Findings,
+    results: Results,
     options: OutputOptions,
     hypothesis_options: HypothesisOptions,
     outputs: Outputs,
     run: Run,
 ) -> Written:
     """The tables come first, so that the summary has their warnings and their time."""
-    tables = Tables(findings, options, run)
+    tables = Tables(results, options, run)
     with outputs:
         with run.stage("write"):
             closed_pipe = _write_annotated(tables, options.output, outputs)
-            _write_loci_and_graph(findings, tables, options, outputs)
+            _write_loci_and_graph(results, tables, options, outputs)
 
-        summary = summarise(findings, hypothesis_options, run.threads, run)
+        summary = summarise(results, hypothesis_options, run.threads, run)
         if options.report:
             with run.stage("report"):
                 from depgraph_fdr.report.page import render_page  # matplotlib is slow to import
 
-                page = render_page(findings, summary, options.name)
+                page = render_page(results, summary, options.name)
                 outputs.write_text(options.report, page)
             summary = with_latest_costs(summary, run)
         if options.multiqc:
-            trait = trait_name(findings.study, options.name, options.multiqc)
+            trait = trait_name(results.study, options.name, options.multiqc)
             outputs.write_text(options.multiqc, json_text(multiqc_content(summary, trait)))
         if options.summary:
             outputs.write_text(options.summary, json_text(summary.as_dict()))
@@ -64,12 +64,12 @@ def _write_annotated(tables: Tables, path: str | None, outputs: Outputs) -> Brok
 
 
 def _write_loci_and_graph(
-    findings: Findings, tables: Tables, options: OutputOptions, outputs: Outputs
+    results: Results, tables: Tables, options: OutputOptions, outputs: Outputs
 ) -> None:
     if options.graph_out:
         with outputs.open(options.graph_out) as file:
-            findings.labelled_graph().write_graphml(file)
-    clumps = findings.groups.clumps
+            results.labelled_graph().write_graphml(file)
+    clumps = results.groups.clumps
     if options.loci and clumps is not None:
         with outputs.open(options.loci) as file:
             write_frame(file, with_p_as_text(clumps), options.loci)

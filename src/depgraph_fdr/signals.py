@@ -1,0 +1,274 @@
+"""A study's distinct signals: the rule that tells them apart, their peaks, and their members.
+
+The search itself, which knows no genetics, is in fdr/signals.py.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Bools, Floats, Ints, indices_in
+from depgraph_fdr.dependence.dependence import Edges, RowGraph
+from depgraph_fdr.errors import counted
+from depgraph_fdr.fdr.methods import SIGNALS, ProcedureOptions, QValues, q_values, reject
+from depgraph_fdr.fdr.problem import Problem
+from depgraph_fdr.fdr.signals import (
+    Candidates,
+    Extents,
+    PanelRule,
+    Peaks,
+    ShadowRule,
+    find_extents,
+    find_peaks,
+)
+from depgraph_fdr.genome.chromosomes import NO_SITE, UNPLACED, base_pairs
+from depgraph_fdr.genome.genes import Genes
+from depgraph_fdr.genome.variants import ANY_CHROMOSOME, chromosome_blocks
+from depgraph_fdr.loci import Loci, Members
+from depgraph_fdr.options import (
+    DEFAULT_SIGNAL_KB,
+    DEFAULT_SIGNAL_P,
+    DEFAULT_WINDOW_KB,
+    SIGNAL_DISTANCE_KB,
+    LocusOptions,
+)
+from depgraph_fdr.runtime import Run
+from depgraph_fdr.study.study import Study
+from depgraph_fdr.sumstats.pvalues import TINY, z_of_strength
+
+GENOME_WIDE = 5e-8  # the threshold that readers use today
+_NO_SIGNAL = -1
+_STRENGTH_OF_SMALLEST_FLOAT = -math.log10(math.ulp(0))
+# So many p-values become z in less time than it takes to import scipy, which most runs never need.
+_MOST_CONVERTED_ONE_BY_ONE = 300_000
+
+
+@dataclass(frozen=True)
+class SignalRule:
+    """The rule of a run, as its summary gives it.
+
+    Attributes:
+        name: "panel", "graph" or "distance", by what the source knows.
+        lead_kb: A stronger variant shadows all within this distance.
+        kb, p: With a panel, it also shadows those within `kb` that it explains to above this `p`.
+    """
+
+    name: str
+    lead_kb: float
+    kb: float | None = None
+    p: float | None = None
+
+
+@dataclass(frozen=True)
+class Shadowing:
+    """Who shadows whom among BH's rejections. Candidate i is rows[i]."""
+
+    rows: Ints
+    rule: SignalRule
+    candidates: Candidates
+    shadow_rule: ShadowRule
+    peaks: Peaks
+    run: Run
+
+    @cached_property
+    def extents(self) -> Extents:
+        """With a panel these cost far more than the peaks, so they are found on first use."""
+        run = self.run
+        return find_extents(self.candidates, self.shadow_rule, self.peaks, run.deadline, run.map)
+
+
+@dataclass(frozen=True)
+class Signals(Loci):
+    """The loci of --signals.
+
+    Attributes:
+        by_bh: The rows that BH rejects at the run's own alpha.
+        q_values: Those of the signals, if they were asked for.
+        grid_counts: The number of signals at each alpha of --alpha-grid.
+    """
+
+    shadowing: Shadowing
+    by_bh: Ints
+    q_values: QValues | None
+    grid_counts: dict[float, int]
+
+    @property
+    def is_genome_wide(self) -> Bools:
+        """For each signal, whether p < 5e-8. The others are gained by controlling the FDR."""
+        return self.study.own_values.p[self.rows] < GENOME_WIDE
+
+    @property
+    def genome_wide_count(self) -> int:
+        return int(np.count_nonzero(self.is_genome_wide))
+
+    def companions(self, locus: int) -> Ints:
+        """The signal and all that belong to it."""
+        return self.members.rows[self.members.loci == locus]
+
+    def of_leads(self, lead_rows: Ints) -> pl.DataFrame:
+        """For each lead: the `signal` that it belongs to, and the variant it is the `shadow_of`."""
+        candidates = self.shadowing.rows
+        # A lead among tags need not be a rejection of BH on all tests.
+        known = np.flatnonzero(np.isin(lead_rows, self.by_bh))
+        vertices = indices_in(candidates, lead_rows[known])
+        numbers = pl.Series(self._signal_numbers()[vertices] + 1).replace(0, None)
+        owners = self.shadowing.extents.owners[vertices]
+        owner_names = self.study.names(candidates[owners]).set(pl.Series(owners == vertices), None)
+        return pl.DataFrame(
+            {
+                "signal": numbers.clear(len(lead_rows)).scatter(known, numbers),
+                "shadow_of": owner_names.clear(len(lead_rows)).scatter(known, owner_names),
+            }
+        )
+
+    def _find_members(self) -> Members:
+        rows = self.shadowing.rows
+        numbers = self._signal_numbers()
+        is_member = (numbers != _NO_SIGNAL) & np.isin(rows, self.by_bh)
+        return Members(rows[is_member], numbers[is_member])
+
+    def _signal_numbers(self) -> Ints:
+        """For each candidate, the number from 0 of the signal that it belongs to, if it does."""
+        number_of_peak = np.full(len(self.shadowing.rows), _NO_SIGNAL)
+        signal_vertices = indices_in(self.shadowing.rows, self.rows)
+        number_of_peak[signal_vertices] = np.arange(len(self.rows))
+        return number_of_peak[self.shadowing.extents.peaks]
+
+    def _q_values(self) -> Floats:
+        if self.q_values is None:
+            return np.full(len(self.rows), np.nan)
+        return self.q_values.values[self.q_values.rows.searchsorted(self.rows)]
+
+
+def why_no_signals(study: Study, edges: Edges | None) -> str | None:
+    """Completes "there are no signals, since ...". It is None if the run can have them."""
+    if study.directions is not None:
+        return "they are defined for two-sided tests, and --direction makes these one-sided"
+    if study.unit != "variant":
+        return f"they are defined for variants, and these rows are {study.unit}s"
+    if len(study.variants) and not study.variants.placed.any():
+        return "no row has a chromosome and a position (see --chr-col and --pos-col)"
+    if edges is not None and edges.joins_chromosomes():
+        return "their guarantee needs independent chromosomes, and the graph source joins two"
+    return None
+
+
+def find_shadowing(
+    study: Study,
+    by_bh: RowGraph,
+    edges: Edges | None,
+    options: LocusOptions,
+    run: Run,
+) -> Shadowing:
+    """Find the peaks among BH's rejections, whose graph is `by_bh`."""
+    rows = by_bh.rows
+    rule = _rule_of(edges, options)
+    panel_rule = None
+    z: Floats = np.zeros(len(rows))  # only a panel's rule looks at z
+    if edges is not None and rule.kb is not None and rule.p is not None:
+        correlations = edges.correlations(rows)
+        assert correlations is not None
+        least_z = -NormalDist().inv_cdf(max(rule.p / 2, math.ulp(0)))
+        panel_rule = PanelRule(correlations, base_pairs(rule.kb), least_z)
+        z = _finite_z(study, rows, run)
+    shadow_rule = ShadowRule(base_pairs(rule.lead_kb), rule.name != "distance", panel_rule)
+
+    variants = study.variants.take(rows)
+    sites = variants.own_sites()
+    sites[variants.chromosomes == UNPLACED] = NO_SITE
+    strength_ranks = np.argsort(study.strongest_first(rows))
+    blocks = chromosome_blocks(variants)
+    if edges is not None:
+        # Where a row's ID and its site name two chromosomes, it may depend on either.
+        blocks = np.where(edges.may_lie_elsewhere(rows), ANY_CHROMOSOME, blocks)
+    candidates = Candidates(by_bh.graph, strength_ranks, z, sites, blocks)
+    peaks = find_peaks(candidates, shadow_rule, run.deadline, run.map)
+    _note_limits(rule, study, edges, options, run)
+    return Shadowing(rows, rule, candidates, shadow_rule, peaks, run)
+
+
+def find_signals(
+    study: Study,
+    problem: Problem,
+    shadowing: Shadowing | None,
+    options: ProcedureOptions,
+    genes: Genes | None,
+) -> Signals | None:
+    """Test the peaks at the problem's alpha, and count the signals at each of --alpha-grid."""
+    if shadowing is None:
+        return None
+    signal_q_values = q_values(problem, SIGNALS, options.alpha_grid) if options.q_values else None
+    rows = reject(problem, SIGNALS)
+    grid_counts = {}
+    for alpha in sorted(options.alpha_grid):
+        # Signals look only at the problem's peaks, which were found for the widest alpha.
+        grid_counts[alpha] = len(reject(replace(problem, alpha=alpha), SIGNALS))
+    strength_ranks = shadowing.candidates.ranks[indices_in(shadowing.rows, rows)]
+    return Signals(
+        study=study,
+        rows=rows[np.argsort(strength_ranks)],
+        m=problem.m,
+        genes=genes,
+        shadowing=shadowing,
+        by_bh=problem.vertices,
+        q_values=signal_q_values,
+        grid_counts=grid_counts,
+    )
+
+
+def _rule_of(edges: Edges | None, options: LocusOptions) -> SignalRule:
+    reference = None if edges is None else edges.dependence.reference
+    if edges is None or reference is None or not reference.has_correlations:
+        lead_kb = SIGNAL_DISTANCE_KB if options.lead_kb is None else options.lead_kb
+        return SignalRule("distance" if reference is None else "graph", lead_kb)
+    kb = DEFAULT_SIGNAL_KB if options.signal_kb is None else options.signal_kb
+    p = DEFAULT_SIGNAL_P if options.signal_p is None else options.signal_p
+    return SignalRule("panel", options.lead_spacing_kb, max(kb, edges.dependence.window_kb), p)
+
+
+def _finite_z(study: Study, rows: Ints, run: Run) -> Floats:
+    """The |z| of each row. Where the file says only that p is 0, that of the smallest float."""
+    p = study.own_values.p[rows]
+    if len(p) <= _MOST_CONVERTED_ONE_BY_ONE and p.min(initial=1) >= TINY:
+        return np.abs(np.fromiter(map(NormalDist().inv_cdf, (p / 2).tolist()), float, len(p)))
+
+    strengths = study.own_values.strength(rows)
+    is_zero = np.isinf(strengths)
+    if is_zero.any():
+        example = study.variants.describe(rows[is_zero][0])
+        run.warn(
+            f"The p-value is 0 in {counted(int(is_zero.sum()), 'row')}, such as {example}, and the "
+            "file has nothing else that gives their strength. It was taken to be 5e-324, so echoes "
+            "of these variants may pass for signals. Give a column of -log10 p, z, or beta and SE."
+        )
+        strengths[is_zero] = _STRENGTH_OF_SMALLEST_FLOAT
+    return z_of_strength(strengths)
+
+
+def _note_limits(
+    rule: SignalRule, study: Study, edges: Edges | None, options: LocusOptions, run: Run
+) -> None:
+    reference = None if edges is None else edges.dependence.reference
+    if rule.name == "graph" and reference is not None and reference.is_ld:
+        run.note(
+            f"There are no weak correlations in {reference.name}, so signals were told apart by "
+            f"its edges and by distance ({rule.lead_kb:g} kb). The panel itself tells them apart "
+            "better, and usually gives more."
+        )
+    window_kb = 0.0 if edges is None else edges.dependence.window_kb
+    may_run_further = not study.variants.genome.is_human or window_kb > DEFAULT_WINDOW_KB
+    if rule.name == "panel":
+        option, is_default = "--signal-kb", options.signal_kb is None
+        distance_kb = rule.kb
+    else:
+        option, is_default = "--lead-kb", options.lead_kb is None
+        distance_kb = rule.lead_kb
+    if may_run_further and is_default and distance_kb in (DEFAULT_SIGNAL_KB, SIGNAL_DISTANCE_KB):
+        run.note(
+            f"A stronger variant shadows others up to {distance_kb:g} kb away, which suits humans. "
+            f"Where LD runs further, signals may repeat each other: raise {option}."
+        )
