@@ -196,7 +196,9 @@ def locus_table(study: Study, leads: Ints, members: Members) -> pl.DataFrame:
     variants = study.variants.take(members.rows)
     lead_chromosomes = study.variants.chromosomes[leads]
     # A member on another chromosome, or with no position, counts but adds nothing to the span.
-    in_span = pl.Series(variants.placed & (variants.chromosomes == lead_chromosomes[members.loci]))
+    in_span = pl.Series(
+        variants.has_position & (variants.chromosomes == lead_chromosomes[members.loci])
+    )
     by_member = pl.DataFrame(
         {
             "locus": members.loci,
@@ -217,7 +219,7 @@ def _spacing(variants: Variants, kb: float) -> Spacing:
     sites = variants.own_sites()
     places = ranks(sites)
     starts, stops = window(np.sort(sites), sites, kb)
-    unplaced = ~variants.placed
+    unplaced = ~variants.has_position
     starts[unplaced] = places[unplaced]
     stops[unplaced] = places[unplaced] + 1
     return Spacing(places, starts, stops)

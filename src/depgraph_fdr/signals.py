@@ -150,7 +150,7 @@ def why_no_signals(study: Study, edges: Edges | None) -> str | None:
         return "they are defined for two-sided tests, and --direction makes these one-sided"
     if study.unit != "variant":
         return f"they are defined for variants, and these rows are {study.unit}s"
-    if len(study.variants) and not study.variants.placed.any():
+    if len(study.variants) and not study.variants.has_position.any():
         return "no row has a chromosome and a position (see --chr-col and --pos-col)"
     if edges is not None and edges.joins_chromosomes():
         return "their guarantee needs independent chromosomes, and the graph source joins two"

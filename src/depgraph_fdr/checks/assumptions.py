@@ -212,7 +212,7 @@ def check_strongest_variants(study: Study, alpha: float, by_bh: Ints, run: Run) 
     variants = study.variants
     strong = np.flatnonzero(study.own_values.p <= alpha / max(study.m, 1))
     absent = strong[study.status[strong] == Status.NOT_IN_LD]
-    is_placed = variants.take(absent).placed
+    is_placed = variants.take(absent).has_position
     lost = _strongest_of_their_regions(study, absent[is_placed], strong[study.tested[strong]])
     lost = lost[_has_neighbour(variants, lost, by_bh)]
 
@@ -240,7 +240,7 @@ def check_unmatched_stretches(study: Study, matched: Bools, run: Run) -> Check:
     unmatched = testable & ~matched
     if not unmatched.any():
         return UNMATCHED_STRETCHES.passed("Every row is in the panel.")
-    placed = variants.placed
+    placed = variants.has_position
     if not (unmatched & placed).any():
         return UNMATCHED_STRETCHES.not_run("The rows that the panel lacks have no positions.")
 
@@ -293,7 +293,7 @@ def check_chromosomes(study: Study, panel_chromosomes: list[int], run: Run) -> C
 def _extent(study: Study) -> str:
     """A sentence on the span of a study of one chromosome, and a blank. Else it is empty."""
     variants = study.variants
-    positions = variants.positions[study.tested & variants.placed]
+    positions = variants.positions[study.tested & variants.has_position]
     if not len(positions) or not study.is_on_one_chromosome():
         return ""
     return f"The tests lie between positions {positions.min():,} and {positions.max():,}. "

@@ -20,7 +20,7 @@ from depgraph_fdr.fdr.methods import (
 )
 from depgraph_fdr.fdr.problem import Problem
 from depgraph_fdr.fdr.signals import ShadowRule, shadow_of
-from depgraph_fdr.genome.variants import Variants, listing_of, spelled_ids
+from depgraph_fdr.genome.variants import Variants, spelled_ids, variant_table
 from depgraph_fdr.loci import Leads, Loci, find_leads
 from depgraph_fdr.pipeline.load import load_genes, load_study, read_alone
 from depgraph_fdr.pipeline.problem import add_peaks, advising, build_problem, choose_lead_candidates
@@ -106,10 +106,10 @@ def _rows_with_id(variants: Variants, name: str) -> Ints:
 
 
 def _rows_at_site(variants: Variants, text: str) -> Ints:
-    listing = listing_of(1, pl.Series([text])).with_sites_from_ids()
-    if not listing.placed[0]:
+    listing = variant_table(1, pl.Series([text])).with_sites_from_ids()
+    if not listing.has_position[0]:
         return np.empty(0, np.int64)
-    site = Variants.under(variants.genome, listing).sites()[0]
+    site = listing.with_genome(variants.genome).sites()[0]
     spans = variants.spans()
     return np.flatnonzero((spans.first <= site) & (site <= spans.last))
 

@@ -18,7 +18,7 @@ from depgraph_fdr.dependence.dependence import (
 from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.files.paths import Outputs
 from depgraph_fdr.genome.chromosomes import UNPLACED, code_of, codes_in, settle_genome, stated
-from depgraph_fdr.genome.variants import Variants, listing_of
+from depgraph_fdr.genome.variants import Variants, variant_table
 from depgraph_fdr.ld.reference import Demand, Reference
 from depgraph_fdr.ld.stored import GraphFile, GraphMetadata, write_graph
 from depgraph_fdr.levels import TOLERANCE, harmonic
@@ -176,7 +176,7 @@ def _dependence_of_source(request: Request, run: Run) -> Dependence:
         reference = None if contents.reference is None else contents.reference.under(genome)
 
         if options.sources[0] in ("block_size", "band") and n_tests:
-            variants = Variants.under(genome, listing_of(n_tests))
+            variants = variant_table(n_tests).with_genome(genome)
         elif reference is not None and reference.complete and not options.block_column:
             variants = reference.catalog
         else:

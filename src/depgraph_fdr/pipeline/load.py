@@ -19,7 +19,7 @@ from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.genome.chromosomes import Genome, settle_genome, stated
 from depgraph_fdr.genome.gene_files import read_genes
 from depgraph_fdr.genome.genes import GeneList, Genes
-from depgraph_fdr.genome.variants import Variants, listing_of
+from depgraph_fdr.genome.variants import Variants, variant_table
 from depgraph_fdr.ld.reference import Reference
 from depgraph_fdr.pipeline.request import Request, note_idle_options
 from depgraph_fdr.runtime import Run
@@ -246,7 +246,7 @@ def _has_sites_in_ids(columns: Columns) -> bool:
     if columns.id is None:
         return False
     ids = columns.preview.text(columns.id)
-    return bool(listing_of(len(ids), ids).with_sites_from_ids().placed.any())
+    return bool(variant_table(len(ids), ids).with_sites_from_ids().has_position.any())
 
 
 def _choose_genome(
@@ -346,7 +346,7 @@ def _match(
         flank_kb=request.columns.flank_kb or 0,
     )
     dependence = match_rows(rows, sources, reference, run)
-    if request.graph.row_counting_flag and not dependence.variants.placed.any():
+    if request.graph.row_counting_flag and not dependence.variants.has_position.any():
         check_file_order(sumstats, run)
     return dependence
 
@@ -382,7 +382,7 @@ def _with_needed_sites(study: Study, request: Request, run: Run) -> Variants:
     variants = study.variants
     if options.lead_kb:
         variants = variants.require_sites("--lead-kb")
-        unplaced = int(np.count_nonzero(study.tested & ~variants.placed))
+        unplaced = int(np.count_nonzero(study.tested & ~variants.has_position))
         if unplaced:
             run.warn(
                 f"--lead-kb can't keep apart {counted(unplaced, 'tested row')} without a position."

@@ -218,7 +218,7 @@ def _would_settle_for_a_share(options: ProcedureOptions, whereabouts: Whereabout
 def _describe_region(variants: Variants, rows: Ints) -> tuple[str, str]:
     """Where these rows lie, and the flag that would join them."""
     part = variants.take(rows)
-    if not part.placed.all():
+    if not part.has_position.all():
         place = f"from {variants.describe(rows[0])} to {variants.describe(rows[-1])}"
         return place, "--clique-region CHR:START-END, which needs chromosome and position columns"
     chromosome = part.chromosomes[0]

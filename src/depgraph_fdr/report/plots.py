@@ -158,7 +158,7 @@ XAxis = RowAxis | GenomeAxis
 
 def x_axis(variants: Variants, tested: Bools) -> XAxis:
     """With room for the `tested` rows."""
-    placed = variants.placed & tested
+    placed = variants.has_position & tested
     if not placed.any():
         return RowAxis(len(variants))
 
@@ -582,7 +582,7 @@ def _density(graph: Graph, region: range) -> Floats:
 def _region_name(variants: Variants, rows: Ints) -> str:
     part = variants.take(rows)
     chromosome = part.chromosomes[0]
-    if not part.placed.all() or (part.chromosomes != chromosome).any():
+    if not part.has_position.all() or (part.chromosomes != chromosome).any():
         return f"Rows {rows.min() + 1:,}–{rows.max() + 1:,}"
     first = part.positions.min() / BASES_PER_MB
     last = part.positions.max() / BASES_PER_MB

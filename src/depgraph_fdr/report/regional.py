@@ -120,7 +120,7 @@ def regional_plots(
     loci: Loci, regions: Sequence[RegionalLd], with_genome_wide: bool
 ) -> list[Picture]:
     """One for each of the `regions`, which are the strongest loci's, unless it has no position."""
-    placed = loci.study.variants.take(loci.rows[: len(regions)]).placed
+    placed = loci.study.variants.take(loci.rows[: len(regions)]).has_position
     numbers = np.flatnonzero(placed).tolist()
     return [_regional_plot(loci, number, regions[number], with_genome_wide) for number in numbers]
 

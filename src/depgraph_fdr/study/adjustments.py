@@ -14,7 +14,7 @@ from depgraph_fdr.errors import DataError, UsageError, counted, quoted
 from depgraph_fdr.files.dialect import decimals, is_number, simplified, typed_number
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.files.tables import Chunk, Table, open_table
-from depgraph_fdr.genome.variants import Listing, spelled_ids
+from depgraph_fdr.genome.variants import Variants, spelled_ids
 from depgraph_fdr.options import ColumnOptions, HypothesisOptions
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.circularity import (
@@ -284,7 +284,7 @@ class _WeightColumns(NamedTuple):
     weight: int
 
 
-def read_weights(path: str, variants: Listing, run: Run) -> Floats:
+def read_weights(path: str, variants: Variants, run: Run) -> Floats:
     """The weight of each of these variants, and NaN for one that the file lacks."""
     if len(variants) and not variants.has_ids:
         raise DataError(

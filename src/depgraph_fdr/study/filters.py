@@ -19,7 +19,6 @@ from depgraph_fdr.genome.chromosomes import MT, PAR, UNPLACED, Genome, SpeciesEv
 from depgraph_fdr.genome.matching import listed_by_site
 from depgraph_fdr.genome.regions import Intervals, Region, Regions, read_regions
 from depgraph_fdr.genome.variants import (
-    Listing,
     Variants,
     concatenated,
     read_variant_list,
@@ -172,7 +171,7 @@ class VariantList:
 
     files: ListFiles
     ids: pl.Series
-    panel: Listing | None
+    panel: Variants | None
     species_evidence: list[SpeciesEvidence]
 
 
@@ -203,7 +202,7 @@ def listed_rows(listed: VariantList, variants: Variants, run: Run) -> Bools:
         "match a row."
     )
     if listed.panel is not None:
-        panel = Variants.under(variants.genome, listed.panel)
+        panel = listed.panel.with_genome(variants.genome)
         by_site = _listed_by_site_alone(variants, is_listed, panel, run)
         if by_site.any():
             count = counted(int(by_site.sum()), "row")
@@ -229,10 +228,10 @@ def _listed_by_site_alone(
 ) -> Bools:
     """The other rows that the panel has. There are none if its positions are of another build."""
     variants = variants.with_sites_from_ids()
-    others = np.flatnonzero(variants.placed & ~is_listed_by_id)
+    others = np.flatnonzero(variants.has_position & ~is_listed_by_id)
     if not len(others):
         return np.zeros(len(variants), bool)
-    known = np.flatnonzero(variants.placed & is_listed_by_id)
+    known = np.flatnonzero(variants.has_position & is_listed_by_id)
     known = known[:: len(known) // _ROWS_TO_COMPARE_BUILDS + 1]
 
     rows = np.union1d(known, others)
@@ -449,7 +448,7 @@ def _by_regions(regions: Intervals, variants: Variants, run: Run) -> Verdicts:
     is_inside = Regions(regions, variants.genome).touch(variants.spans())
     if not is_inside.any():
         run.warn(f"{flag} holds no row. Check its chromosomes and its genome build.")
-    return Verdicts(flag, variants.placed & ~is_inside, is_safe=True)
+    return Verdicts(flag, variants.has_position & ~is_inside, is_safe=True)
 
 
 def _by_frequency(least: float, sumstats: Sumstats, options: ColumnOptions, run: Run) -> Verdicts:
