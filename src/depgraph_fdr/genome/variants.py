@@ -142,14 +142,6 @@ class Variants:
         return (self.chromosomes != UNPLACED) & (self.positions > 0)
 
     @property
-    def placed(self) -> Bools:
-        return self.has_position
-
-    @staticmethod
-    def under(genome: Genome, variants: "Variants") -> "Variants":
-        return variants.with_genome(genome)
-
-    @property
     def last_positions(self) -> Ints:
         return self.positions if self.ends is None else self.ends
 
@@ -349,10 +341,6 @@ def variant_table(
     if positions is None:
         positions = unknown
     return Variants(cleaned_ids(ids), codes, positions, contigs=contigs)
-
-
-Listing = Variants
-listing_of = variant_table
 
 
 def concatenated(parts: Sequence[Variants]) -> Variants:
@@ -573,7 +561,7 @@ class VariantListFile:
         """A chunk's variants, and their REF and ALT as "a1" and "a2" if the list has them."""
         columns = self.columns
         cells = chunk.cells(columns, whole=columns.position)
-        variants = self._listing(chunk, cells)
+        variants = self._variants_of(chunk, cells)
         if columns.ref is None or columns.alt is None:
             return variants, None
         alleles = pl.DataFrame({"a1": cells[columns.ref], "a2": cells[columns.alt]})
@@ -582,9 +570,9 @@ class VariantListFile:
     def _variants_in(self, chunk: Chunk) -> Variants:
         columns = self.columns
         wanted = (columns.id, columns.chromosome, columns.position)
-        return self._listing(chunk, chunk.cells(wanted, whole=columns.position))
+        return self._variants_of(chunk, chunk.cells(wanted, whole=columns.position))
 
-    def _listing(self, chunk: Chunk, cells: dict[int, pl.Series]) -> Variants:
+    def _variants_of(self, chunk: Chunk, cells: dict[int, pl.Series]) -> Variants:
         columns = self.columns
         ids = None if columns.id is None else cells[columns.id]
         chromosomes = None if columns.chromosome is None else cells[columns.chromosome]
