@@ -96,12 +96,12 @@ def some_slow(count, quick):
 
 def turn_limits_low(patch, searching=True):
     """So that small graphs take every path that large ones do."""
-    patch.setattr(components, "SMALL_PIECE", 4)
-    patch.setattr(recursion, "MANY_OPEN", 1)
+    patch.setattr(components, "_SMALL_PIECE", 4)
+    patch.setattr(recursion, "_MANY_OPEN", 1)
     patch.setattr(bands, "_LEAST_COVER", 0)
     patch.setattr(recursion, "_LEAST_BLOCK", 2)
     patch.setattr(solver, "_TRIAL_WORK", 0)
-    patch.setattr(blocks, "MOST_BLOCKS", 0)
-    patch.setattr(floors, "GRID", np.append(0, 2 ** np.arange(20)))
+    patch.setattr(blocks, "_MOST_BLOCKS", 0)
+    patch.setattr(floors, "_GRID", np.append(0, 2 ** np.arange(20)))
     if not searching:
         patch.setattr(independent_sets, "_KICKS_PER_VERTEX", dict.fromkeys(Effort, 0))

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 from depgraph_fdr import control_fdr
 from depgraph_fdr.errors import LimitError
-from depgraph_fdr.graph import bitsets, components, independent_sets, programs
+from depgraph_fdr.graph import components, independent_sets, programs
 from depgraph_fdr.graph.components import Components
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.graph.independent_sets import Effort, Size
@@ -36,10 +36,10 @@ def calls(monkeypatch):
 
         monkeypatch.setattr(owner, name, counted)
 
-    watch(bitsets, "_is_unconfined")
-    watch(components, "largest_in_small")
+    watch(components, "_is_unconfined")
+    watch(components, "_largest_in_small")
     watch(components.Component, "_solve_chain")
-    watch(independent_sets, "improve")
+    watch(independent_sets, "_improve")
     watch(programs.Program, "relaxed_bound")
     watch(programs.Program, "largest_between")
     return counts
@@ -83,7 +83,7 @@ def test_definitions_hold_when_small_pieces_go_to_the_integer_program(
     monkeypatch.setattr(
         programs, "_CUT_ROUNDS", 0
     )  # on graphs this small, cliques would settle all
-    monkeypatch.setattr(independent_sets, "clique_cover_size", len)
+    monkeypatch.setattr(independent_sets, "_clique_cover_size", len)
 
     @settings(max_examples=30)
     @given(seeds)

@@ -15,7 +15,7 @@ from depgraph_fdr.fdr.methods import Method, answer_within_share, answer_within_
 from depgraph_fdr.graph.components import Components
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.graph.independent_sets import Effort
-from depgraph_fdr.indbh.floors import NO_MASK, Bounds, Budget, Verdicts, shape_for
+from depgraph_fdr.indbh.floors import NO_MASK, Bounds, Budget, Decisions, shape_for
 from depgraph_fdr.indbh.recursion import SU, IndBHLimit, UpperIterate
 from depgraph_fdr.indbh.small import SmallIndBHLimit, SmallProblem, SmallSU, SmallUpperIterates
 from depgraph_fdr.indbh.solver import Solver
@@ -58,7 +58,7 @@ def random_masks(rng, graph):
 
 def check_bounds(procedure, twin, name, mask):
     alive = twin.everyone - set(mask.vertices.tolist())
-    exact, verdicts = twin.rejected(*name, alive), procedure.verdicts(mask)
+    exact, decisions = twin.rejected(*name, alive), procedure.decisions(mask)
     vertices = np.array([j for j in alive if procedure.candidates[j]], int)
     lost = [len(mask.among(overlap.members)) for overlap in (procedure.base, procedure.support)]
     column = len(mask.among(procedure.support.members | procedure.candidates))
@@ -70,14 +70,14 @@ def check_bounds(procedure, twin, name, mask):
     assert (procedure.floors.thresholds(vertices, *lost) <= np.maximum(true, by_indbh)).all()
     assert (procedure.ceilings(mask, vertices) >= true).all()
     for budget in [*(Budget(effort, 2) for effort in Effort), Budget(Effort.EXACT), None]:
-        possible = set(np.flatnonzero(procedure.candidates)) - set(verdicts.ruled_out)
+        possible = set(np.flatnonzero(procedure.candidates)) - set(decisions.ruled_out)
         assert (
-            possible - set(verdicts.open) <= exact <= possible
-            and len(possible) == verdicts.possible
+            possible - set(decisions.open) <= exact <= possible
+            and len(possible) == decisions.possible
         )
         if budget:
             procedure.settle(mask, budget, lambda _: False)
-    assert not verdicts.open
+    assert not decisions.open
 
 
 @pytest.mark.parametrize("seed", some_slow(24, quick=2))
@@ -148,9 +148,9 @@ def test_deciding_bands_in_bulk_equals_the_plain_recursion(seed, size):
     for mask in random_masks(rng, solver.bh.graph)[:2]:
         alive = twin.everyone - set(mask.vertices.tolist())
         for k in (1, 2, 3):
-            verdicts = Verdicts(0, dict.fromkeys(alive), mask.vertices)
-            solver.indbh.bands.decide(k, mask, verdicts, np.ones(size, bool))
-            assert twin.everyone - set(verdicts.ruled_out) == twin.rejected(True, k, alive)
+            decisions = Decisions(0, dict.fromkeys(alive), mask.vertices)
+            solver.indbh.bands.decide(k, mask, decisions, np.ones(size, bool))
+            assert twin.everyone - set(decisions.ruled_out) == twin.rejected(True, k, alive)
 
 
 @pytest.mark.parametrize("seed", some_slow(60, quick=9))
@@ -219,13 +219,15 @@ def test_bisecting_blocks_equals_the_plain_recursion(seed, monkeypatch):
         (SU(solver.indbh), False, 17),
     ]:
         # With every candidate open again, the bounds leave all the work to the bisection.
-        verdicts = procedure.known[NO_MASK] = Verdicts(
+        decisions = procedure.known[NO_MASK] = Decisions(
             0, dict.fromkeys(np.flatnonzero(procedure.candidates).tolist()), np.empty(0, int)
         )
         for budget in (Budget(Effort.FREE, 1), Budget(Effort.EXACT)):
             procedure.settle(NO_MASK, budget, lambda now: not now.open)
         found = (
-            set(np.flatnonzero(procedure.candidates)) - set(verdicts.ruled_out) - set(verdicts.open)
+            set(np.flatnonzero(procedure.candidates))
+            - set(decisions.ruled_out)
+            - set(decisions.open)
         )
         assert found == twin.rejected(upwards, k, twin.everyone)
 
@@ -255,7 +257,7 @@ def test_a_solver_at_a_larger_alpha_changes_no_result(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_forgetting_verdicts_changes_no_result(seed, monkeypatch):
+def test_forgetting_decisions_changes_no_result(seed, monkeypatch):
     monkeypatch.setattr("depgraph_fdr.indbh.recursion._REMEMBERED_BYTES", 0)
     solver, twin = random_solver(seed)
     assert set(np.flatnonzero(solver.indbh(3))) == twin.rejected(True, 3, twin.everyone)
@@ -265,7 +267,7 @@ def test_too_deep_a_recursion_is_a_limit_with_a_way_out(monkeypatch):
     def endless(self, mask):
         return endless(self, mask)
 
-    monkeypatch.setattr("depgraph_fdr.indbh.recursion.Procedure.verdicts", endless)
+    monkeypatch.setattr("depgraph_fdr.indbh.recursion.Procedure.decisions", endless)
     solver, _ = random_solver(0)
     with pytest.raises(LimitError, match="smaller K"):
         solver.indbh(3)

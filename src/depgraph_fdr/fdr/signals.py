@@ -321,12 +321,7 @@ def _find_owners(
 
 def _strongest_neighbours(candidates: Candidates) -> Ints:
     """For each vertex, the strongest of itself and its neighbours on its own chromosome."""
-    graph = candidates.graph
-    least_ranks = _RangeMinima(candidates.ranks)
-    best_ranks = np.empty(graph.size, np.int64)
-    for vertices, runs in graph.stretches():
-        best_of_runs = least_ranks.over(runs.starts, runs.stops)
-        best_ranks[vertices] = np.minimum.reduceat(best_of_runs, runs.offsets[:-1])
+    best_ranks = candidates.graph.reduce_runs(np.minimum, _RangeMinima(candidates.ranks).over)
     strongest = candidates.strongest_first[best_ranks]
 
     # Edges seldom leave a chromosome, so the slower search is kept for the vertices that need it.

@@ -1,4 +1,8 @@
-"""Build a graph from batches of edges, a stretch of vertices at a time."""
+"""The dependency graph: its type, how it is built from edges or blocks, and its export.
+
+A vertex's closed neighbourhood is the vertex with its neighbours. Each is kept as sorted runs of
+consecutive vertices, so a block, band or region costs one run per vertex however many edges it has.
+"""
 
 import itertools
 import math
@@ -28,147 +32,18 @@ from depgraph_fdr.runtime import Run
 if TYPE_CHECKING:
     import igraph
 
+ANY_BLOCK = -1  # the block of a vertex that may belong to any
 
-# Two vertex numbers in one 64-bit key, so that pairs sort and are searched as plain integers.
-#
-# Keys are ordered by their first number, and then by their second.
-
-
-_SECOND_BITS = 32  # vertex numbers are int32
-
-
-def pair_keys(first: Ints, second: Ints | int, out: Ints | None = None) -> Ints:
-    """The key of each pair (first[i], second[i]), written to `out` if that is given."""
-    keys = np.left_shift(first, _SECOND_BITS, out=out, dtype=np.int64)
-    keys |= second
-    return keys
-
-
-def first_of(keys: Ints) -> Ints:
-    return keys >> _SECOND_BITS
-
-
-def second_of(keys: Ints) -> Ints:
-    """As int32, which is how a graph keeps vertex numbers."""
-    return keys.astype(np.int32)  # the cast keeps the low 32 bits
-
-
-# Neighbourhoods as runs of consecutive vertices: the arrays behind a graph.
-
-
-_RUNS_AT_ONCE = 1 << 17  # few enough that temporary arrays stay in the processor's cache
-
-
-class Runs(NamedTuple):
-    """The i-th vertex owns the runs offsets[i]:offsets[i + 1]. Run r is starts[r]:stops[r]."""
-
-    offsets: Ints
-    starts: Ints
-    stops: Ints
-
-
-def merge_runs(size: int, start_keys: Ints, stop_keys: Ints) -> Runs:
-    """Fuse each vertex's runs where they touch or overlap.
-
-    Args:
-        size: The number of vertices.
-        start_keys: (runs,) The pair key of each run's owner and start, sorted.
-        stop_keys: (runs,) The same for the stops, sorted on their own.
-    """
-    # A fused run ends wherever the next start lies beyond the stop before it.
-    is_boundary = np.ones(len(start_keys) + 1, bool)
-    np.greater(start_keys[1:], stop_keys[:-1], out=is_boundary[1:-1])
-    boundaries = np.flatnonzero(is_boundary)
-
-    fused_start_keys = start_keys.take(boundaries[:-1])
-    least_key_by_owner = pair_keys(np.arange(size + 1), 0)
-    offsets = fused_start_keys.searchsorted(least_key_by_owner)
-    starts = second_of(fused_start_keys)
-    stops = second_of(stop_keys.take(boundaries[1:] - 1))
-    return Runs(offsets, starts, stops)
-
-
-def stretches(runs: Runs) -> Iterator[tuple[slice, Runs]]:
-    """Some consecutive vertices at a time, each time with the runs that they own."""
-    run_count = len(runs.starts)
-    run_cuts = np.append(np.arange(0, run_count, _RUNS_AT_ONCE), run_count)
-    vertex_cuts = distinct(runs.offsets.searchsorted(run_cuts))
-    for start, stop in itertools.pairwise(vertex_cuts.tolist()):
-        offsets = runs.offsets[start : stop + 1]
-        owned = slice(offsets[0], offsets[-1])
-        yield slice(start, stop), Runs(offsets - offsets[0], runs.starts[owned], runs.stops[owned])
-
-
-# Connected components, found from the runs without listing the edges.
-
-
-def component_labels(runs: Runs) -> Ints:
-    """Each vertex's connected component, numbered from 0 in order of first vertex."""
-    # Most vertices are grouped by a cheap rule, which leaves igraph few links.
-    group = _group_by_lowest_neighbour(runs)
-    links = _links_between_groups(runs, group)
-    if not len(links):
-        return group
-
-    import igraph
-
-    group_count = int(group.max()) + 1
-    components = igraph.Graph(group_count, links).connected_components()
-    component_of_group = np.array(components.membership)
-    return component_of_group[group]
-
-
-def _group_by_lowest_neighbour(runs: Runs) -> Ints:
-    """Each vertex's group, if every vertex joins the group of its lowest neighbour."""
-    # Follow lowest neighbours down to a root, twice as many steps in each round.
-    root = runs.starts[runs.offsets[:-1]]
-    while True:
-        root_of_root = root[root]
-        if np.array_equal(root_of_root, root):
-            break
-        root = root_of_root
-
-    is_root = root == np.arange(len(root))
-    group_of_root = np.cumsum(is_root, dtype=np.int32) - 1
-    return group_of_root[root]
-
-
-def _links_between_groups(runs: Runs, group: Ints) -> Ints:
-    """Enough pairs of groups, as rows, to connect all that the edges connect.
-
-    Each vertex is linked to the first vertex of each of its runs. The rest of a run is linked
-    one vertex to the next, which is sound since they all share a neighbour.
-    """
-    changes_before = prefix_sums(group[:-1] != group[1:], np.int32)
-    # Summed from the left, this counts the runs of several groups that hold both v and v + 1.
-    mixed_run_steps = np.zeros(len(group) + 1, np.int64)
-    link_keys = []
-    for vertices, part in stretches(runs):
-        owner_group = np.repeat(group[vertices], np.diff(part.offsets))
-        start_group = group.take(part.starts)
-        crossing = np.flatnonzero(owner_group != start_group)
-        link_keys.append(distinct(pair_keys(owner_group[crossing], start_group[crossing])))
-
-        lasts = part.stops - 1
-        mixed = np.flatnonzero(changes_before.take(lasts) != changes_before.take(part.starts))
-        np.add.at(mixed_run_steps, part.starts[mixed], 1)
-        np.add.at(mixed_run_steps, lasts[mixed], -1)
-
-    linked_to_next = np.flatnonzero(np.cumsum(mixed_run_steps))
-    link_keys.append(pair_keys(group[linked_to_next], group[linked_to_next + 1]))
-    links = distinct(np.concatenate(link_keys))
-    return np.column_stack([first_of(links), second_of(links)])
-
-
-# The dependency graph.
-#
-# A vertex's closed neighbourhood is the vertex with its neighbours. Each is kept as sorted runs of
-# consecutive vertices, so a block, band or region costs one run per vertex however many edges it
-# has.
-
-
+_SECOND_BITS = 32  # of a pair's key; vertex numbers are int32
+# With these sizes, temporary arrays stay in the processor's cache.
+_RUNS_AT_ONCE = 1 << 17
+_EDGES_AT_ONCE = 1 << 18
 # A binary search for one run costs about as much as tabulating this many vertices.
 _VERTICES_PER_SEARCH = 8
+
+_MOST_EDGES = 100_000_000  # that are exported; igraph needs about 60 bytes for each
+_NOT_IN_XML = r"[\x00-\x1f\u{fffe}\u{ffff}]"
+_REPLACEMENT_CHARACTER = "\ufffd"
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +65,7 @@ class Graph:
         pair_keys(second, first, out=backward)
         pair_keys(vertices, vertices, out=own)
         keys.sort(kind="stable")  # edges come nearly in order, which this sort exploits
-        return Graph(*merge_runs(size, keys, keys + 1))
+        return _merge_runs(size, keys, keys + 1)
 
     @staticmethod
     def from_spans(starts: Ints, stops: Ints) -> "Graph":
@@ -242,7 +117,7 @@ class Graph:
     @cached_property
     def degrees(self) -> Ints:
         """Each vertex's number of neighbours, itself not counted."""
-        neighbourhood_sizes = self._sum_by_vertex(lambda runs: runs.stops - runs.starts)
+        neighbourhood_sizes = self.reduce_runs(np.add, lambda starts, stops: stops - starts)
         return neighbourhood_sizes - 1
 
     @property
@@ -252,7 +127,18 @@ class Graph:
     @cached_property
     def components(self) -> Ints:
         """Each vertex's connected component, numbered from 0 in order of first vertex."""
-        return component_labels(self._all_runs)
+        # Most vertices are grouped by a cheap rule, which leaves igraph few links.
+        group = _group_by_lowest_neighbour(self)
+        links = _links_between_groups(self, group)
+        if not len(links):
+            return group
+
+        import igraph
+
+        group_count = int(group.max()) + 1
+        components = igraph.Graph(group_count, links).connected_components()
+        component_of_group = np.array(components.membership)
+        return component_of_group[group]
 
     def runs(self, vertex: int) -> tuple[Ints, Ints]:
         """The starts and the stops of one vertex's runs."""
@@ -265,9 +151,13 @@ class Graph:
         ends = self.offsets[vertices + 1]
         return concatenate_ranges(begins, ends), prefix_sums(ends - begins)
 
-    def stretches(self) -> Iterator[tuple[slice, Runs]]:
-        """Some consecutive vertices at a time, each time with the runs that they own."""
-        return stretches(self._all_runs)
+    def reduce_runs(self, combine: np.ufunc, value_of: Callable[[Ints, Ints], Ints]) -> Ints:
+        """Give each run a value by its start and stop, and combine those of each vertex."""
+        results = np.empty(self.size, np.int32)
+        for vertices, runs in self._stretches():
+            values = value_of(self.starts[runs], self.stops[runs])
+            combine.reduceat(values, self.offsets[vertices] - runs.start, out=results[vertices])
+        return results
 
     def neighbourhood(self, vertex: int) -> Ints:
         """The vertex and its neighbours, sorted."""
@@ -298,17 +188,13 @@ class Graph:
         return [with_one_run[spans == span] for span in common_spans]
 
     def count_around(self, chosen: Bools) -> Ints:
-        """For every vertex, how many of its closed neighbourhood are chosen.
-
-        Args:
-            chosen: (size,) A flag for each vertex.
-        """
+        """For every vertex, how many of its closed neighbourhood are flagged as chosen."""
         chosen_before = prefix_sums(chosen, np.int32)
 
-        def chosen_in_each(runs: Runs) -> Ints:
-            return chosen_before.take(runs.stops) - chosen_before.take(runs.starts)
+        def chosen_in_each(starts: Ints, stops: Ints) -> Ints:
+            return chosen_before.take(stops) - chosen_before.take(starts)
 
-        return self._sum_by_vertex(chosen_in_each)
+        return self.reduce_runs(np.add, chosen_in_each)
 
     def count_among(self, vertices: Ints, members: Ints) -> Ints:
         """For each of `vertices`, how many of the sorted `members` its closed neighbourhood has."""
@@ -373,11 +259,7 @@ class Graph:
         return self.union(clique, members)
 
     def induced(self, keep: Bools) -> "Graph":
-        """The subgraph on the kept vertices, renumbered in order.
-
-        Args:
-            keep: (size,) A flag for each vertex.
-        """
+        """The subgraph on the vertices that are flagged to keep, renumbered in order."""
         if keep.all():
             return self
         kept_before = prefix_sums(keep)
@@ -387,22 +269,18 @@ class Graph:
         start_keys = pair_keys(owners, kept_before[self.starts[runs]])
         stop_keys = pair_keys(owners, kept_before[self.stops[runs]])
         not_empty = stop_keys > start_keys
-        return Graph(*merge_runs(kept_count, start_keys[not_empty], stop_keys[not_empty]))
-
-    @property
-    def _all_runs(self) -> Runs:
-        return Runs(self.offsets, self.starts, self.stops)
+        return _merge_runs(kept_count, start_keys[not_empty], stop_keys[not_empty])
 
     def _run_owners(self) -> Ints:
         """(runs,) The vertex to which each run belongs."""
         return np.repeat(np.arange(self.size), np.diff(self.offsets))
 
-    def _sum_by_vertex(self, value_of_each: Callable[[Runs], Ints]) -> Ints:
-        """Give each run a value, and add up each vertex's."""
-        sums = np.empty(self.size, np.int32)
-        for vertices, runs in stretches(self._all_runs):
-            np.add.reduceat(value_of_each(runs), runs.offsets[:-1], out=sums[vertices])
-        return sums
+    def _stretches(self) -> Iterator[tuple[slice, slice]]:
+        """Some consecutive vertices at a time, each time with the runs that they own."""
+        run_cuts = np.append(np.arange(0, len(self.starts), _RUNS_AT_ONCE), len(self.starts))
+        vertex_cuts = distinct(self.offsets.searchsorted(run_cuts))
+        for start, stop in itertools.pairwise(vertex_cuts.tolist()):
+            yield slice(start, stop), slice(self.offsets[start], self.offsets[stop])
 
     def _with_runs(self, owners: Ints, starts: Ints, stops: Ints) -> "Graph":
         """This graph, with each starts[i]:stops[i] added to the neighbourhood of owners[i]."""
@@ -412,10 +290,109 @@ class Graph:
         # Both halves are sorted already, which the stable sort exploits.
         start_keys.sort(kind="stable")
         stop_keys.sort(kind="stable")
-        return Graph(*merge_runs(self.size, start_keys, stop_keys))
+        return _merge_runs(self.size, start_keys, stop_keys)
 
 
-_EDGES_AT_ONCE = 1 << 18  # few enough that the sort stays in the processor's cache
+def pair_keys(first: Ints, second: Ints | int, out: Ints | None = None) -> Ints:
+    """Each pair of vertices as one integer, so that pairs sort by `first` and then by `second`."""
+    keys = np.left_shift(first, _SECOND_BITS, out=out, dtype=np.int64)
+    keys |= second
+    return keys
+
+
+def second_of(keys: Ints) -> Ints:
+    """The second vertex of each pair's key."""
+    return keys.astype(np.int32)  # the cast keeps the low 32 bits
+
+
+def _merge_runs(size: int, start_keys: Ints, stop_keys: Ints) -> Graph:
+    """The graph of these runs, with each vertex's fused where they touch or overlap.
+
+    Args:
+        size: The number of vertices.
+        start_keys: (runs,) The pair key of each run's owner and start, sorted.
+        stop_keys: (runs,) The same for the stops, sorted on their own.
+    """
+    # A fused run ends wherever the next start lies beyond the stop before it.
+    is_boundary = np.ones(len(start_keys) + 1, bool)
+    np.greater(start_keys[1:], stop_keys[:-1], out=is_boundary[1:-1])
+    boundaries = np.flatnonzero(is_boundary)
+
+    fused_start_keys = start_keys.take(boundaries[:-1])
+    least_key_by_owner = pair_keys(np.arange(size + 1), 0)
+    offsets = fused_start_keys.searchsorted(least_key_by_owner)
+    starts = second_of(fused_start_keys)
+    stops = second_of(stop_keys.take(boundaries[1:] - 1))
+    return Graph(offsets, starts, stops)
+
+
+# Connected components, found from the runs without listing the edges.
+
+
+def _group_by_lowest_neighbour(graph: Graph) -> Ints:
+    """Each vertex's group, if every vertex joins the group of its lowest neighbour."""
+    # Follow lowest neighbours down to a root, twice as many steps in each round.
+    root = graph.starts[graph.offsets[:-1]]
+    while True:
+        root_of_root = root[root]
+        if np.array_equal(root_of_root, root):
+            break
+        root = root_of_root
+
+    is_root = root == np.arange(len(root))
+    group_of_root = np.cumsum(is_root, dtype=np.int32) - 1
+    return group_of_root[root]
+
+
+def _links_between_groups(graph: Graph, group: Ints) -> Ints:
+    """Enough pairs of groups, as rows, to connect all that the edges connect.
+
+    Each vertex is linked to the first vertex of each of its runs. The rest of a run is linked
+    one vertex to the next, which is sound since they all share a neighbour.
+    """
+    changes_before = prefix_sums(group[:-1] != group[1:], np.int32)
+    # Summed from the left, this counts the runs of several groups that hold both v and v + 1.
+    mixed_run_steps = np.zeros(len(group) + 1, np.int64)
+    link_keys = []
+    run_counts = np.diff(graph.offsets)
+    for vertices, runs in graph._stretches():
+        starts = graph.starts[runs]
+        owner_group = np.repeat(group[vertices], run_counts[vertices])
+        start_group = group.take(starts)
+        crossing = np.flatnonzero(owner_group != start_group)
+        link_keys.append(distinct(pair_keys(owner_group[crossing], start_group[crossing])))
+
+        lasts = graph.stops[runs] - 1
+        mixed = np.flatnonzero(changes_before.take(lasts) != changes_before.take(starts))
+        np.add.at(mixed_run_steps, starts[mixed], 1)
+        np.add.at(mixed_run_steps, lasts[mixed], -1)
+
+    linked_to_next = np.flatnonzero(np.cumsum(mixed_run_steps))
+    link_keys.append(pair_keys(group[linked_to_next], group[linked_to_next + 1]))
+    links = distinct(np.concatenate(link_keys))
+    return np.column_stack([links >> _SECOND_BITS, second_of(links)])
+
+
+# Graphs from blocks, and from batches of edges.
+
+
+def joined_by_block(sorted_blocks: Ints) -> Graph:
+    """The graph of vertices with these block numbers, among which ANY_BLOCK comes first."""
+    is_in_any = sorted_blocks == ANY_BLOCK
+    any_count = int(is_in_any.sum())
+    block_starts, block_stops = equal_ranges(sorted_blocks, sorted_blocks)
+    block_stops[is_in_any] = len(sorted_blocks)
+    # Runs that touch must be one run, as the first block's and that of ANY_BLOCK do.
+    block_starts[block_starts == any_count] = 0
+
+    has_two_runs = (block_starts > 0) & (any_count > 0)
+    offsets = prefix_sums(1 + has_two_runs)
+    starts = np.zeros(offsets[-1], np.int32)
+    stops = np.full(offsets[-1], any_count, np.int32)
+    last_runs = offsets[1:] - 1
+    starts[last_runs] = block_starts
+    stops[last_runs] = block_stops
+    return Graph(offsets, starts, stops)
 
 
 class _Batch(NamedTuple):
@@ -433,17 +410,13 @@ def assemble(size: int, batches: list[tuple[Ints, Ints]], run: Run) -> Graph:
     Args:
         size: The number of vertices.
         batches: Edges, as pairs of arrays of their two ends. The list is emptied, to free them.
-        workers: The threads.
+        run: Gives the threads.
     """
     oriented = [_oriented(first, second) for first, second in batches if len(first)]
     batches.clear()
-
-    def build(part: tuple[int, int]) -> Graph:
-        start, stop = part
-        return _part_of_graph(oriented, start, stop)
-
-    parts = itertools.pairwise(_cuts(size, oriented))
-    return Graph.side_by_side(list(run.map(build, parts)))
+    spans = itertools.pairwise(_cuts(size, oriented))
+    parts = run.map(lambda span: _part_of_graph(oriented, *span), spans)
+    return Graph.side_by_side(list(parts))
 
 
 def _oriented(first: Ints, second: Ints) -> _Batch:
@@ -491,41 +464,13 @@ def _part_of_graph(batches: list[_Batch], start: int, stop: int) -> Graph:
     return Graph.from_edges(stop - start, np.concatenate(earlier_ends), np.concatenate(later_ends))
 
 
-# Graphs of blocks: each block is a clique, and some vertices are joined to all others.
-
-
-ANY_BLOCK = -1  # the block of a vertex that may belong to any
-
-
-def joined_by_block(sorted_blocks: Ints) -> Graph:
-    """The graph of vertices with these block numbers, among which ANY_BLOCK comes first."""
-    is_in_any = sorted_blocks == ANY_BLOCK
-    any_count = int(is_in_any.sum())
-    block_starts, block_stops = equal_ranges(sorted_blocks, sorted_blocks)
-    block_stops[is_in_any] = len(sorted_blocks)
-    # Runs that touch must be one run, as the first block's and that of ANY_BLOCK do.
-    block_starts[block_starts == any_count] = 0
-
-    has_two_runs = (block_starts > 0) & (any_count > 0)
-    offsets = prefix_sums(1 + has_two_runs)
-    starts = np.zeros(offsets[-1], np.int32)
-    stops = np.full(offsets[-1], any_count, np.int32)
-    last_runs = offsets[1:] - 1
-    starts[last_runs] = block_starts
-    stops[last_runs] = block_stops
-    return Graph(offsets, starts, stops)
-
-
-# A graph with attributes on its vertices, for igraph and GraphML.
-
-
-MOST_EDGES = 100_000_000  # igraph needs about 60 bytes for each
-_NOT_IN_XML = r"[\x00-\x1f\u{fffe}\u{ffff}]"
-_REPLACEMENT_CHARACTER = "\ufffd"
+# Export, to igraph and as GraphML.
 
 
 @dataclass(frozen=True)
 class LabelledGraph:
+    """A graph with attributes on its vertices."""
+
     graph: Graph
     attributes: pl.DataFrame  # a row for each vertex
 
@@ -534,9 +479,9 @@ class LabelledGraph:
         import igraph
 
         edge_count = self.graph.edge_count
-        if edge_count > MOST_EDGES:
+        if edge_count > _MOST_EDGES:
             raise LimitError(
-                f"the graph has {edge_count:,} edges, and at most {MOST_EDGES:,} are listed. "
+                f"the graph has {edge_count:,} edges, and at most {_MOST_EDGES:,} are listed. "
                 "Leave out --graph-out; the table's ld_component and ld_degree describe the graph."
             )
         attributes = self.attributes.to_dict(as_series=False)

@@ -1,6 +1,7 @@
 """The linear and the integer program for a largest independent set.
 
 Both have a variable for each vertex, maximise their sum, and allow each clique a sum of 1.
+scipy is slow to import, so this module is imported only once a hard piece needs it.
 """
 
 import math
@@ -17,91 +18,6 @@ from depgraph_fdr.arrays import Floats, prefix_sums
 from depgraph_fdr.errors import LimitError
 from depgraph_fdr.graph.bitsets import Rows, by_rising_degree, indices, members, pack
 from depgraph_fdr.runtime import Deadline, OutOfWork
-
-# The linear program's constraints: an independent set has at most one vertex in a clique (B11).
-
-
-_LEAST_WEIGHT = 1e-6  # less than this is the solver's rounding
-_OVERFULL_ABOVE = 1.01  # a clique that is barely over 1 would hardly move the bound
-
-
-def cover_edges(rows: Rows, deadline: Deadline) -> list[int]:
-    """Maximal cliques that between them hold every edge."""
-    # For each vertex, the neighbours with which it shares no clique yet.
-    uncovered = [row ^ (1 << vertex) for vertex, row in enumerate(rows)]
-    cliques = []
-    for vertex in by_rising_degree(rows):
-        while uncovered[vertex]:
-            deadline.check()
-            clique = _grow(rows, 1 << vertex, rows[vertex], preferred=uncovered[vertex])
-            cliques.append(clique)
-            for member in members(clique):
-                uncovered[member] &= ~clique
-    return cliques
-
-
-def overfull_cliques(rows: Rows, weights: Floats, deadline: Deadline) -> list[int]:
-    """Maximal cliques that weigh more than 1, and so rule out this fractional solution.
-
-    Args:
-        rows: The graph.
-        weights: (vertices,) The linear program's solution.
-        deadline: Checked at each vertex.
-    """
-    weighted = pack(weights > _LEAST_WEIGHT)
-    weight_of = weights.tolist()
-    found = set()
-    for vertex in members(weighted):
-        deadline.check()
-        heavy_clique = _grow_by_weight(rows, vertex, weighted, weight_of)
-        large_clique = _grow(rows, 1 << vertex, rows[vertex] & weighted)
-        for clique in (heavy_clique, large_clique):
-            weight = sum(weight_of[member] for member in members(clique))
-            if weight > _OVERFULL_ABOVE:
-                found.add(_made_maximal(rows, clique))
-    return sorted(found)
-
-
-def _grow_by_weight(rows: Rows, vertex: int, allowed: int, weight_of: list[float]) -> int:
-    """A clique around the vertex: add the heaviest allowed vertex that fits, while any does."""
-    clique = 1 << vertex
-    candidates = (rows[vertex] ^ clique) & allowed
-    while candidates:
-        heaviest = max(members(candidates), key=weight_of.__getitem__)
-        clique |= 1 << heaviest
-        candidates &= rows[heaviest] ^ (1 << heaviest)
-    return clique
-
-
-def _made_maximal(rows: Rows, clique: int) -> int:
-    """The clique, extended until no vertex of the graph fits."""
-    joined_to_all = (1 << len(rows)) - 1
-    for member in members(clique):
-        joined_to_all &= rows[member]
-    return _grow(rows, clique, joined_to_all)
-
-
-def _grow(rows: Rows, clique: int, joined_to_all: int, preferred: int = 0) -> int:
-    """Extend a clique, each time by the vertex that leaves the most candidates.
-
-    Args:
-        rows: The graph.
-        clique: The set to extend.
-        joined_to_all: The vertices that may be added. Each is joined to the whole clique.
-        preferred: Vertices that are added before any other.
-    """
-    candidates = joined_to_all & ~clique
-    while candidates:
-        choices = candidates & preferred
-        if not choices:
-            choices = candidates
-        vertices = list(members(choices))
-        candidates_left = [(rows[vertex] & candidates).bit_count() for vertex in vertices]
-        best = vertices[candidates_left.index(max(candidates_left))]
-        clique |= 1 << best
-        candidates &= rows[best] ^ (1 << best)
-    return clique
-
 
 # scipy's status codes.
 _OPTIMAL = 0
@@ -120,6 +36,8 @@ _CUT_ROUNDS = 4  # how often the linear program is solved, with more cliques eac
 _ROUNDING_MARGIN = 1e-6  # so that a sum just short of a whole number is not rounded down
 _LONGEST_SOLVE_SECONDS = 1e9  # stands for no limit
 _POLL_SECONDS = 0.1
+_LEAST_WEIGHT = 1e-6  # less than this is the solver's rounding
+_OVERFULL_ABOVE = 1.01  # a clique that is barely over 1 would hardly move the bound
 
 
 class Program:
@@ -128,7 +46,7 @@ class Program:
     def __init__(self, rows: Rows, deadline: Deadline) -> None:
         self._rows = rows
         self._deadline = deadline
-        self._cliques = cover_edges(rows, deadline)
+        self._cliques = _cover_edges(rows, deadline)
 
     def relaxed_bound(self, enough: int) -> int:
         """An upper bound from the linear program. Cliques are added until it meets `enough`."""
@@ -147,7 +65,7 @@ class Program:
             bound = min(bound, _bound_proven_by(clique_weights, matrix))
             if bound <= enough:
                 break
-            new_cliques = overfull_cliques(self._rows, result.x, self._deadline)
+            new_cliques = _overfull_cliques(self._rows, result.x, self._deadline)
             if not new_cliques:
                 break
             self._cliques += new_cliques
@@ -159,7 +77,8 @@ class Program:
         options: dict[str, float] = {"mip_rel_gap": 0}
         has_budget = self._deadline.work_left < math.inf
         if has_budget:
-            self._deadline.check(_work_of_integer_program(size))
+            work = _INTEGER_SETUP_WORK + size**2 / _INTEGER_PAIRS_PER_WORK
+            self._deadline.check(work if size <= _MOST_VERTICES_UNDER_BUDGET else math.inf)
             options["node_limit"] = _MOST_NODES_UNDER_BUDGET
 
         one_in_each_clique = optimize.LinearConstraint(self._clique_matrix(), ub=1)
@@ -180,7 +99,8 @@ class Program:
             found = pack(result.x > 0.5)
             claimed_size = round(-result.fun)
             has_right_size = found.bit_count() == claimed_size and claimed_size >= least
-            if has_right_size and _is_independent(self._rows, found):
+            is_independent = all(self._rows[each] & found == 1 << each for each in members(found))
+            if has_right_size and is_independent:
                 return found
         if has_budget:
             raise OutOfWork
@@ -246,12 +166,82 @@ def _bound_proven_by(clique_weights: Floats, matrix: Any) -> int:
     return math.floor(total + _ROUNDING_MARGIN)
 
 
-def _work_of_integer_program(size: int) -> float:
-    """What a budget is charged for a piece of so many vertices."""
-    if size > _MOST_VERTICES_UNDER_BUDGET:
-        return math.inf
-    return _INTEGER_SETUP_WORK + size**2 / _INTEGER_PAIRS_PER_WORK
+# The constraints: an independent set has at most one vertex in a clique (B11).
 
 
-def _is_independent(rows: Rows, chosen: int) -> bool:
-    return all(rows[vertex] & chosen == 1 << vertex for vertex in members(chosen))
+def _cover_edges(rows: Rows, deadline: Deadline) -> list[int]:
+    """Maximal cliques that between them hold every edge."""
+    # For each vertex, the neighbours with which it shares no clique yet.
+    uncovered = [row ^ (1 << vertex) for vertex, row in enumerate(rows)]
+    cliques = []
+    for vertex in by_rising_degree(rows):
+        while uncovered[vertex]:
+            deadline.check()
+            clique = _grow(rows, 1 << vertex, rows[vertex], preferred=uncovered[vertex])
+            cliques.append(clique)
+            for member in members(clique):
+                uncovered[member] &= ~clique
+    return cliques
+
+
+def _overfull_cliques(rows: Rows, weights: Floats, deadline: Deadline) -> list[int]:
+    """Maximal cliques that weigh more than 1, and so rule out this fractional solution.
+
+    Args:
+        rows: The graph.
+        weights: (vertices,) The linear program's solution.
+        deadline: Checked at each vertex.
+    """
+    weighted = pack(weights > _LEAST_WEIGHT)
+    weight_of = weights.tolist()
+    found = set()
+    for vertex in members(weighted):
+        deadline.check()
+        heavy_clique = _grow_by_weight(rows, vertex, weighted, weight_of)
+        large_clique = _grow(rows, 1 << vertex, rows[vertex] & weighted)
+        for clique in (heavy_clique, large_clique):
+            weight = sum(weight_of[member] for member in members(clique))
+            if weight > _OVERFULL_ABOVE:
+                found.add(_made_maximal(rows, clique))
+    return sorted(found)
+
+
+def _grow_by_weight(rows: Rows, vertex: int, allowed: int, weight_of: list[float]) -> int:
+    """A clique around the vertex: add the heaviest allowed vertex that fits, while any does."""
+    clique = 1 << vertex
+    candidates = (rows[vertex] ^ clique) & allowed
+    while candidates:
+        heaviest = max(members(candidates), key=weight_of.__getitem__)
+        clique |= 1 << heaviest
+        candidates &= rows[heaviest] ^ (1 << heaviest)
+    return clique
+
+
+def _made_maximal(rows: Rows, clique: int) -> int:
+    """The clique, extended until no vertex of the graph fits."""
+    joined_to_all = (1 << len(rows)) - 1
+    for member in members(clique):
+        joined_to_all &= rows[member]
+    return _grow(rows, clique, joined_to_all)
+
+
+def _grow(rows: Rows, clique: int, joined_to_all: int, preferred: int = 0) -> int:
+    """Extend a clique, each time by the vertex that leaves the most candidates.
+
+    Args:
+        rows: The graph.
+        clique: The set to extend.
+        joined_to_all: The vertices that may be added. Each is joined to the whole clique.
+        preferred: Vertices that are added before any other.
+    """
+    candidates = joined_to_all & ~clique
+    while candidates:
+        choices = candidates & preferred
+        if not choices:
+            choices = candidates
+        vertices = list(members(choices))
+        candidates_left = [(rows[vertex] & candidates).bit_count() for vertex in vertices]
+        best = vertices[candidates_left.index(max(candidates_left))]
+        clique |= 1 << best
+        candidates &= rows[best] ^ (1 << best)
+    return clique

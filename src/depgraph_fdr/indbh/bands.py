@@ -1,4 +1,7 @@
-"""T(M, r) under many masks at once, where each neighbourhood is one range of vertices (B9)."""
+"""IndBH(1) to IndBH(3) for many vertices at once, where each neighbourhood is one range.
+
+Bands and blocks are such graphs. A mask is then a few ranges, and T(M, r) is a look-up (B9).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,31 +11,34 @@ import numpy as np
 
 from depgraph_fdr.arrays import Bools, Ints, expand_ranges, first_of_each, prefix_sums
 from depgraph_fdr.graph.graph import Graph
-from depgraph_fdr.indbh.floors import Bounds, Mask, Verdicts
+from depgraph_fdr.indbh.floors import Bounds, Decisions, Mask
 from depgraph_fdr.runtime import Deadline
 
-# What is added to T before it is compared with r, for the three fields of `Crossings`.
+_LARGEST_K = 3
+# Judging one by one is quicker unless the open vertices' masks hold the graph so many times over.
+_LEAST_COVER = 2
+# What is added to T before it is compared with r, for the three fields of `_Crossings`.
 _SPARES = (-1, 0, 1)
 
 
-class RangeMasks(NamedTuple):
+class _RangeMasks(NamedTuple):
     """Several masks, each a union of as many ranges. Both arrays have the shape (ranges, masks)."""
 
     starts: Ints
     stops: Ints
 
-    def plus(self, starts: Ints, stops: Ints) -> "RangeMasks":
+    def plus(self, starts: Ints, stops: Ints) -> "_RangeMasks":
         """Each mask with one more range. A single mask is repeated for each of the ranges."""
         shape = (len(self.starts) + 1, len(starts))
-        longer = RangeMasks(np.empty(shape, self.starts.dtype), np.empty(shape, self.stops.dtype))
+        longer = _RangeMasks(np.empty(shape, self.starts.dtype), np.empty(shape, self.stops.dtype))
         longer.starts[:-1] = self.starts
         longer.stops[:-1] = self.stops
         longer.starts[-1] = starts
         longer.stops[-1] = stops
         return longer
 
-    def at(self, indices: Ints) -> "RangeMasks":
-        return RangeMasks(self.starts[:, indices], self.stops[:, indices])
+    def at(self, indices: Ints) -> "_RangeMasks":
+        return _RangeMasks(self.starts[:, indices], self.stops[:, indices])
 
     def leave(self, vertices: Ints) -> Bools:
         """Whether each vertex is outside its mask. A single mask serves for all the vertices."""
@@ -40,7 +46,7 @@ class RangeMasks(NamedTuple):
         return np.asarray(outside.all(axis=0))
 
 
-class Crossings(NamedTuple):
+class _Crossings(NamedTuple):
     """For each mask, where T(M, r) crosses r. Each of the three levels is at least 1."""
 
     sure: Ints  # the largest r with T > r; IndBH rejects every level up to it
@@ -67,92 +73,8 @@ class _Layer:
         return steps + (self.preorder.take(first) < self.preorder.take(stop))
 
 
-class BandSizes:
-    """Finds `Crossings`, and keeps the layers that it needed."""
-
-    def __init__(self, graph: Graph, levels: Ints, ceiling: int, deadline: Deadline) -> None:
-        """`ceiling` is an upper bound on G(∅), and at least 1."""
-        self._graph = graph
-        self._levels = levels
-        self._ceiling = ceiling
-        self._deadline = deadline
-        self._layers: dict[int, _Layer] = {}
-
-    def crossings(self, masks: RangeMasks) -> Crossings:
-        """Go down from the ceiling, until every mask has met all three conditions."""
-        gap_starts, gap_stops = self._gaps(masks)
-        shape = (len(_SPARES), gap_starts.shape[1])
-        spares = np.array(_SPARES)[:, None]
-        found = np.zeros(shape, np.int64)  # 0 until it is found
-        counts = np.zeros(shape, np.int64)
-
-        r = self._ceiling
-        while not found.all():
-            layer = self._layer(r)
-            firsts = layer.before.take(gap_starts)
-            stops = layer.before.take(gap_stops)
-            sizes = layer.independent_between(firsts, stops).sum(axis=0)
-
-            reached = found == 0
-            if r > 1:
-                reached &= sizes + spares >= r
-            found[reached] = r
-            counts = np.where(reached, (stops - firsts).sum(axis=0), counts)
-            r = min(r - 1, int(sizes.max()) + 1)
-
-        sure, possible, threshold = found
-        return Crossings(sure, possible, threshold, sure_count=counts[0], possible_count=counts[1])
-
-    def _gaps(self, masks: RangeMasks) -> tuple[Ints, Ints]:
-        """The starts and stops of what each mask leaves, both of the shape (ranges + 1, masks)."""
-        range_count, mask_count = masks.starts.shape
-        starts = np.zeros((range_count + 1, mask_count), masks.stops.dtype)
-        stops = np.full_like(starts, self._graph.size)
-        starts[1:] = np.sort(masks.stops, axis=0)
-        stops[:-1] = np.sort(masks.starts, axis=0)
-        # Between ranges that overlap, the gap is empty.
-        return starts, np.maximum(stops, starts)
-
-    def _layer(self, level: int) -> _Layer:
-        if level not in self._layers:
-            self._deadline.check()
-            is_member = self._levels <= level
-            before = prefix_sums(is_member, np.int32)
-            parents = before[self._graph.stops[is_member]]
-            self._layers[level] = _Layer(before, *_depths_and_preorder(parents.tolist()))
-        return self._layers[level]
-
-
-def _depths_and_preorder(parents: list[int]) -> tuple[Ints, Ints]:
-    """For a tree in which each node's parent is a later node, and the root is len(parents)."""
-    node_count = len(parents) + 1
-    subtree_sizes = [1] * node_count
-    after_parent = []  # how far each node comes after its parent in preorder
-    for node, parent in enumerate(parents):
-        after_parent.append(subtree_sizes[parent])
-        subtree_sizes[parent] += subtree_sizes[node]
-
-    depths = [0] * node_count
-    preorder = [0] * node_count
-    for node in reversed(range(len(parents))):
-        parent = parents[node]
-        depths[node] = depths[parent] + 1
-        preorder[node] = preorder[parent] + after_parent[node]
-    return np.array(depths, np.int32), np.array(preorder, np.int32)
-
-
-# IndBH(1) to IndBH(3) for many vertices at once, where each neighbourhood is one range.
-#
-# Bands and blocks are such graphs. A mask is then a few ranges, and T is a look-up (B9).
-
-
-_LARGEST_K = 3
-# Judging one by one is quicker unless the open vertices' masks hold the graph so many times over.
-_LEAST_COVER = 2
-
-
 class Bands:
-    """The private methods take one mask, as `RangeMasks` with a single column."""
+    """Decides open vertices in bulk. A `mask` of a private method has a single column."""
 
     def __init__(self, graph: Graph, levels: Ints, ceiling: int, deadline: Deadline) -> None:
         """`ceiling` is any upper bound on G(∅)."""
@@ -160,23 +82,23 @@ class Bands:
         self._levels = levels
         self._ceiling = max(ceiling, 1)
         self._deadline = deadline
-        self._sizes = BandSizes(graph, levels, self._ceiling, deadline)
+        self._layers: dict[int, _Layer] = {}  # by level
 
-    def are_worth_using(self, k: int, verdicts: Verdicts) -> bool:
+    def are_worth_using(self, k: int, decisions: Decisions) -> bool:
         """Whether `decide` can serve IndBH(k) on this graph, and is the quicker way."""
         graph = self._graph
         has_one_range_each = len(graph.starts) == graph.size
         if k > _LARGEST_K or not has_one_range_each:
             return False
-        vertices = np.sort(verdicts.open_vertices)
+        vertices = np.sort(decisions.open_vertices)
         one_per_mask = vertices[first_of_each(graph.starts[vertices])]
         return bool(graph.degrees[one_per_mask].sum() >= _LEAST_COVER * graph.size)
 
-    def decide(self, k: int, mask: Mask, verdicts: Verdicts, support: Bools) -> None:
-        """Record IndBH(k)'s verdict on every open vertex. `support` holds IndBH(k - 1)."""
-        vertices = np.sort(verdicts.open_vertices)
+    def decide(self, k: int, mask: Mask, decisions: Decisions, support: Bools) -> None:
+        """Record IndBH(k)'s decision on every open vertex. `support` holds IndBH(k - 1)."""
+        vertices = np.sort(decisions.open_vertices)
         centres = np.array(mask.centres, np.int64)[:, None]
-        ranges = RangeMasks(self._graph.starts[centres], self._graph.stops[centres])
+        ranges = _RangeMasks(self._graph.starts[centres], self._graph.stops[centres])
         if k == 2:
             rejected = self._rejected_by_indbh2(ranges, vertices)
         else:
@@ -184,9 +106,9 @@ class Bands:
         if k == 3:
             rest = vertices[~rejected]
             rejected[~rejected] = self._carried_by_indbh2(ranges, rest, 0, np.flatnonzero(support))
-        verdicts.record_each(vertices, rejected)
+        decisions.record_each(vertices, rejected)
 
-    def _carried_by_indbh2(self, mask: RangeMasks, group: Ints, sure: int, unsure: Ints) -> Bools:
+    def _carried_by_indbh2(self, mask: _RangeMasks, group: Ints, sure: int, unsure: Ints) -> Bools:
         """(B10) Which of a group pass in IndBH(3) by IndBH(2)'s count under their own masks.
 
         Args:
@@ -224,15 +146,15 @@ class Bands:
             passes[half] = self._carried_by_indbh2(mask, group[half], sure, unsure)
         return passes
 
-    def _bounds_on_indbh2(self, mask: RangeMasks, vertices: Ints) -> Bounds:
+    def _bounds_on_indbh2(self, mask: _RangeMasks, vertices: Ints) -> Bounds:
         """Which of these vertices IndBH(2) surely rejects under the mask, and which it may."""
-        crossings = self._sizes.crossings(self._with_neighbourhoods(mask, vertices))
+        crossings = self._crossings(self._with_neighbourhoods(mask, vertices))
         return self._bounds_from(crossings, mask, vertices)
 
-    def _rejected_by_indbh2(self, mask: RangeMasks, vertices: Ints) -> Bools:
+    def _rejected_by_indbh2(self, mask: _RangeMasks, vertices: Ints) -> Bools:
         """Which of these vertices IndBH(2) rejects under the mask."""
         own_masks = self._with_neighbourhoods(mask, vertices)
-        crossings = self._sizes.crossings(own_masks)
+        crossings = self._crossings(own_masks)
         rejected, possible = self._bounds_from(crossings, mask, vertices)
         undecided = np.flatnonzero(possible & ~rejected)
         if not len(undecided):
@@ -252,7 +174,7 @@ class Bands:
         rejected[undecided] = self._levels[vertices[undecided]] <= 1 + counts
         return rejected
 
-    def _bounds_from(self, crossings: Crossings, mask: RangeMasks, vertices: Ints) -> Bounds:
+    def _bounds_from(self, crossings: _Crossings, mask: _RangeMasks, vertices: Ints) -> Bounds:
         """(B9) Bounds on IndBH(2), from the crossings under each vertex's own mask."""
         levels = self._levels[vertices]
         unmasked = mask.leave(vertices)
@@ -260,12 +182,12 @@ class Bands:
         ceilings = np.maximum(1 + crossings.possible_count, crossings.threshold)
         return Bounds(unmasked & (levels <= floors), unmasked & (levels <= ceilings))
 
-    def _have_certificates(self, masks: RangeMasks, vertices: Ints) -> Bools:
+    def _have_certificates(self, masks: _RangeMasks, vertices: Ints) -> Bools:
         """Which vertices pass in IndBH, under a single mask or each under one of its own."""
-        crossings = self._sizes.crossings(self._with_neighbourhoods(masks, vertices))
+        crossings = self._crossings(self._with_neighbourhoods(masks, vertices))
         return self._levels[vertices] <= crossings.threshold
 
-    def _with_neighbourhoods(self, masks: RangeMasks, vertices: Ints) -> RangeMasks:
+    def _with_neighbourhoods(self, masks: _RangeMasks, vertices: Ints) -> _RangeMasks:
         """One mask for each vertex, with that vertex's neighbourhood added."""
         return masks.plus(self._graph.starts[vertices], self._graph.stops[vertices])
 
@@ -275,51 +197,64 @@ class Bands:
         at_each_level = np.bincount(self._levels, minlength=self._ceiling + 1)
         return np.argsort(self._levels), np.cumsum(at_each_level)
 
+    def _crossings(self, masks: _RangeMasks) -> _Crossings:
+        """Find the crossings: go down from the ceiling until every mask has met all three."""
+        gap_starts, gap_stops = self._gaps(masks)
+        shape = (len(_SPARES), gap_starts.shape[1])
+        spares = np.array(_SPARES)[:, None]
+        found = np.zeros(shape, np.int64)  # 0 until it is found
+        counts = np.zeros(shape, np.int64)
 
-# How many values in a range are at most a limit, for many ranges at once: a wavelet matrix.
+        r = self._ceiling
+        while not found.all():
+            layer = self._layer(r)
+            firsts = layer.before.take(gap_starts)
+            stops = layer.before.take(gap_stops)
+            sizes = layer.independent_between(firsts, stops).sum(axis=0)
+
+            reached = found == 0
+            if r > 1:
+                reached &= sizes + spares >= r
+            found[reached] = r
+            counts = np.where(reached, (stops - firsts).sum(axis=0), counts)
+            r = min(r - 1, int(sizes.max()) + 1)
+
+        sure, possible, threshold = found
+        return _Crossings(sure, possible, threshold, sure_count=counts[0], possible_count=counts[1])
+
+    def _gaps(self, masks: _RangeMasks) -> tuple[Ints, Ints]:
+        """The starts and stops of what each mask leaves, both of the shape (ranges + 1, masks)."""
+        range_count, mask_count = masks.starts.shape
+        starts = np.zeros((range_count + 1, mask_count), masks.stops.dtype)
+        stops = np.full_like(starts, self._graph.size)
+        starts[1:] = np.sort(masks.stops, axis=0)
+        stops[:-1] = np.sort(masks.starts, axis=0)
+        # Between ranges that overlap, the gap is empty.
+        return starts, np.maximum(stops, starts)
+
+    def _layer(self, level: int) -> _Layer:
+        if level not in self._layers:
+            self._deadline.check()
+            is_member = self._levels <= level
+            before = prefix_sums(is_member, np.int32)
+            parents = before[self._graph.stops[is_member]]
+            self._layers[level] = _Layer(before, *_depths_and_preorder(parents.tolist()))
+        return self._layers[level]
 
 
-class _CountLayer(NamedTuple):
-    bit: int
-    zeros_before: Ints  # (values + 1,) how many before each place have 0 in that bit
+def _depths_and_preorder(parents: list[int]) -> tuple[Ints, Ints]:
+    """For a tree in which each node's parent is a later node, and the root is len(parents)."""
+    node_count = len(parents) + 1
+    subtree_sizes = [1] * node_count
+    after_parent = []  # how far each node comes after its parent in preorder
+    for node, parent in enumerate(parents):
+        after_parent.append(subtree_sizes[parent])
+        subtree_sizes[parent] += subtree_sizes[node]
 
-
-class RangeCounts:
-    """There is a layer for each bit, from the highest down.
-
-    From one layer to the next, the values with 0 in its bit move to the front, keeping their
-    order. So a range of one layer becomes two ranges of the next: its zeros and its ones.
-    """
-
-    def __init__(self, values: Ints) -> None:
-        """None of the values may be negative."""
-        past_largest = int(values.max(initial=0) + 1)
-        self._layers = []
-        for bit in reversed(range(past_largest.bit_length())):
-            is_one = _has_bit(values, bit)
-            is_zero = ~is_one
-            self._layers.append(_CountLayer(bit, prefix_sums(is_zero, np.int32)))
-            values = np.concatenate([values[is_zero], values[is_one]])
-
-    def at_most(self, starts: Ints, stops: Ints, limits: Ints) -> Ints:
-        """For each i, how many of values[starts[i]:stops[i]] are at most limits[i]."""
-        # We count the values below a ceiling, which has to fit in the layers' bits.
-        highest_ceiling = 2 ** len(self._layers) - 1
-        ceilings = np.minimum(limits + 1, highest_ceiling)
-        counts = np.zeros(len(starts), np.int32)
-        # (2, ranges) The start and stop of the values that agree with the ceiling so far.
-        bounds = np.stack([starts, stops])
-        for layer in self._layers:
-            zeros_before = layer.zeros_before.take(bounds)
-            zeros_inside = zeros_before[1] - zeros_before[0]
-            # Where the ceiling has a 1, the zeros are below it, and the ones are undecided.
-            ceiling_has_one = _has_bit(ceilings, layer.bit)
-            counts += zeros_inside * ceiling_has_one
-            ones_before = bounds - zeros_before
-            all_zeros = layer.zeros_before[-1]
-            bounds = np.where(ceiling_has_one, all_zeros + ones_before, zeros_before)
-        return counts
-
-
-def _has_bit(values: Ints, bit: int) -> Bools:
-    return (values >> bit) & 1 == 1
+    depths = [0] * node_count
+    preorder = [0] * node_count
+    for node in reversed(range(len(parents))):
+        parent = parents[node]
+        depths[node] = depths[parent] + 1
+        preorder[node] = preorder[parent] + after_parent[node]
+    return np.array(depths, np.int32), np.array(preorder, np.int32)

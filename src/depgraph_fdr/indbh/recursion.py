@@ -1,6 +1,6 @@
-"""What all the procedures share: their rejections under any mask, found lazily.
+"""The procedures as recursions: their rejections under any mask, found lazily.
 
-Floors and ceilings decide nearly every vertex. The few left open are judged one by one, and only
+Floors and ceilings decide nearly every vertex. The few left open are decided one by one, and only
 until the question at hand, "are there at least n rejections?", has its answer.
 """
 
@@ -10,19 +10,19 @@ from functools import cached_property
 
 import numpy as np
 
-from depgraph_fdr.arrays import Bools, Ints, is_among
+from depgraph_fdr.arrays import Bools, Ints, is_among, prefix_sums
 from depgraph_fdr.graph.components import Components
 from depgraph_fdr.graph.independent_sets import Effort
-from depgraph_fdr.indbh.bands import Bands, RangeCounts
+from depgraph_fdr.indbh.bands import Bands
+from depgraph_fdr.indbh.certificates import Certificates
 from depgraph_fdr.indbh.floors import (
     NO_MASK,
     Budget,
-    Certificates,
+    Decisions,
     Floors,
     Mask,
     Overlap,
     Shape,
-    Verdicts,
     base_losses,
     merged,
     shape_for,
@@ -30,16 +30,20 @@ from depgraph_fdr.indbh.floors import (
 )
 from depgraph_fdr.levels import step_up_count
 
-# With fewer open vertices, judging each is quicker than `judge_together`.
-MANY_OPEN = 16
+# With fewer open vertices, deciding each is quicker than `decide_together`.
+_MANY_OPEN = 16
 # With fewer open vertices in a block, it is not worth looking for the block to bisect it.
 _LEAST_BLOCK = 256
 _WORK_PER_MASK = 5e-4  # in the units of Deadline.check
 
-# Verdicts are forgotten once they fill this much memory, as estimated with the two sizes below.
+# Decisions are forgotten once they fill this much memory, as estimated with the two sizes below.
 _REMEMBERED_BYTES = 1 << 28
 _BYTES_PER_MASK = 1000
 _BYTES_PER_OPEN_VERTEX = 100
+
+# Rounds of (B7). Each gives a valid table, so these only weigh its cost against its use.
+_LEAST_ROUNDS = 10
+_MOST_ROUNDS = 25
 
 
 class Procedure(ABC):
@@ -70,7 +74,7 @@ class Procedure(ABC):
         self.base = base
         self.support = support
         self.floors = Floors(levels, candidates, base, support, self.threshold_floors)
-        self.known: dict[Mask, Verdicts] = {}
+        self.known: dict[Mask, Decisions] = {}
         self._remembered_bytes = 0
 
     @abstractmethod
@@ -82,128 +86,128 @@ class Procedure(ABC):
         """Upper bounds on these vertices' thresholds."""
 
     @abstractmethod
-    def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
+    def decide(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         """Is the vertex rejected? None where the budget can't tell."""
 
-    def judge_together(self, mask: Mask, verdicts: Verdicts) -> None:
+    def decide_together(self, mask: Mask, decisions: Decisions) -> None:
         """Decide many open vertices at once, if the procedure has a way."""
         return
 
-    def propagate(self, mask: Mask, verdicts: Verdicts) -> None:
-        """Record what follows from the verdicts so far, if anything does for this procedure."""
+    def propagate(self, mask: Mask, decisions: Decisions) -> None:
+        """Record what follows from the decisions so far, if anything does for this procedure."""
         return
 
-    def verdicts(self, mask: Mask) -> Verdicts:
+    def decisions(self, mask: Mask) -> Decisions:
         """What is known under a mask. At first that is what the bounds decide."""
-        verdicts = self.known.get(mask)
-        if verdicts is not None:
-            return verdicts
+        decisions = self.known.get(mask)
+        if decisions is not None:
+            return decisions
 
         self.deadline.check(_WORK_PER_MASK)
         if self._remembered_bytes > _REMEMBERED_BYTES:
             self.known = {NO_MASK: self.known[NO_MASK]}
             self._remembered_bytes = 0
-        verdicts = self._verdicts_by_bounds(mask)
-        self.known[mask] = verdicts
-        self._remembered_bytes += _BYTES_PER_MASK + len(mask.key) + verdicts.ruled_out.nbytes
-        self._remembered_bytes += _BYTES_PER_OPEN_VERTEX * len(verdicts.open)
-        self.propagate(mask, verdicts)
-        return verdicts
+        decisions = self._decisions_by_bounds(mask)
+        self.known[mask] = decisions
+        self._remembered_bytes += _BYTES_PER_MASK + len(mask.key) + decisions.ruled_out.nbytes
+        self._remembered_bytes += _BYTES_PER_OPEN_VERTEX * len(decisions.open)
+        self.propagate(mask, decisions)
+        return decisions
 
     def are_proven(self, mask: Mask, vertices: Ints) -> Bools:
         """Which of these vertices are known to be rejected under the mask."""
-        verdicts = self.verdicts(mask)
-        unproven = merged(verdicts.ruled_out, verdicts.open_vertices)
+        decisions = self.decisions(mask)
+        unproven = merged(decisions.ruled_out, decisions.open_vertices)
         return self.candidates[vertices] & ~is_among(vertices, unproven)
 
     def rejects_at_least(self, mask: Mask, count: int, budget: Budget) -> bool | None:
         """Are there so many rejections under the mask? None where the budget can't tell."""
 
-        def is_answered(verdicts: Verdicts) -> bool:
-            return verdicts.reaches(count) is not None
+        def is_answered(decisions: Decisions) -> bool:
+            return decisions.reaches(count) is not None
 
-        verdicts = self.verdicts(mask)
+        decisions = self.decisions(mask)
         if budget.depth > 0:
-            passes_needed = count - verdicts.proven
-            failures_needed = verdicts.possible - count + 1
+            passes_needed = count - decisions.proven
+            failures_needed = decisions.possible - count + 1
             self.settle(mask, budget, is_answered, weakest_first=failures_needed < passes_needed)
-        return verdicts.reaches(count)
+        return decisions.reaches(count)
 
     def settle(
         self,
         mask: Mask,
         budget: Budget,
-        is_done: Callable[[Verdicts], bool],
+        is_done: Callable[[Decisions], bool],
         weakest_first: bool = False,
         among: Bools | None = None,
     ) -> None:
-        """Judge the open vertices under a mask, as far as the budget goes, until `is_done`.
+        """Decide the open vertices under a mask, as far as the budget goes, until `is_done`.
 
         Args:
             weakest_first: Begin with the vertices that are likeliest to fail.
-            among: Flags for the only vertices that are worth judging one by one.
+            among: Flags for the only vertices that are worth deciding one by one.
         """
-        verdicts = self.verdicts(mask)
-        if not is_done(verdicts):
-            self.propagate(mask, verdicts)
-        many_are_open = len(verdicts.open) >= MANY_OPEN
-        if many_are_open and not verdicts.tried_together and not is_done(verdicts):
-            self.judge_together(mask, verdicts)
-            verdicts.tried_together = True
-        if len(verdicts.open) >= _LEAST_BLOCK and not is_done(verdicts):
-            for block in self.graph.blocks_among(verdicts.open_vertices, _LEAST_BLOCK):
+        decisions = self.decisions(mask)
+        if not is_done(decisions):
+            self.propagate(mask, decisions)
+        many_are_open = len(decisions.open) >= _MANY_OPEN
+        if many_are_open and not decisions.tried_together and not is_done(decisions):
+            self.decide_together(mask, decisions)
+            decisions.tried_together = True
+        if len(decisions.open) >= _LEAST_BLOCK and not is_done(decisions):
+            for block in self.graph.blocks_among(decisions.open_vertices, _LEAST_BLOCK):
                 by_level = block[np.argsort(self.levels[block], kind="stable")]
-                self._bisect(mask, verdicts, by_level, budget)
+                self._bisect(mask, decisions, by_level, budget)
 
-        vertices = list(verdicts.open)
+        vertices = list(decisions.open)
         if weakest_first:
             vertices.reverse()
         for vertex in vertices:
-            if is_done(verdicts):
+            if is_done(decisions):
                 return
             is_wanted = among is None or among[vertex]
-            if not is_wanted or not verdicts.is_worth_trying(vertex, budget):
+            if not is_wanted or not decisions.is_worth_trying(vertex, budget):
                 continue
             self.deadline.check()
-            is_rejected = self.judge(mask, vertex, budget)
+            is_rejected = self.decide(mask, vertex, budget)
             if is_rejected is None:
-                verdicts.tried[vertex] = budget
+                decisions.tried[vertex] = budget
             else:
-                verdicts.record(np.array([vertex]), is_rejected)
-                self.propagate(mask, verdicts)
+                decisions.record(np.array([vertex]), is_rejected)
+                self.propagate(mask, decisions)
 
-    def ceilings_from(self, verdicts: Verdicts, candidates: Overlap, vertices: Ints) -> Ints:
+    def ceilings_from(self, decisions: Decisions, candidates: Overlap, vertices: Ints) -> Ints:
         """(B5) For each vertex, one more than the possible rejections outside its neighbourhood.
 
-        `verdicts` and `candidates` are those of the procedure whose rejections are counted.
+        `decisions` and `candidates` are those of the procedure whose rejections are counted.
         """
-        ruled_out_around = self.graph.count_among(vertices, verdicts.ruled_out)
+        ruled_out_around = self.graph.count_among(vertices, decisions.ruled_out)
         possible_around = candidates.around[vertices] - ruled_out_around
-        return 1 + verdicts.possible - possible_around
+        return 1 + decisions.possible - possible_around
 
-    def _bisect(self, mask: Mask, verdicts: Verdicts, block: Ints, budget: Budget) -> None:
-        """(B13) Judge vertices with one neighbourhood, given in order of level."""
-        worth_trying = [verdicts.is_worth_trying(vertex, budget) for vertex in block.tolist()]
+    def _bisect(self, mask: Mask, decisions: Decisions, block: Ints, budget: Budget) -> None:
+        """(B13) Decide vertices with one neighbourhood, given in order of level."""
+        worth_trying = [decisions.is_worth_trying(vertex, budget) for vertex in block.tolist()]
         block = block[worth_trying]
         if not len(block):
             return
 
         self.deadline.check()
         middle = len(block) // 2
-        is_rejected = self.judge(mask, int(block[middle]), budget)
+        is_rejected = self.decide(mask, int(block[middle]), budget)
         if is_rejected is not None:
             decided = block[: middle + 1] if is_rejected else block[middle:]
-            verdicts.record(decided, is_rejected)
-            self.propagate(mask, verdicts)
+            decisions.record(decided, is_rejected)
+            self.propagate(mask, decisions)
         elif len(block) < _LEAST_BLOCK:
             # The others' levels are close to this one, so the budget would hardly decide them.
-            verdicts.tried.update(dict.fromkeys(block.tolist(), budget))
+            decisions.tried.update(dict.fromkeys(block.tolist(), budget))
         else:
-            verdicts.tried[int(block[middle])] = budget
-        self._bisect(mask, verdicts, block[:middle], budget)
-        self._bisect(mask, verdicts, block[middle + 1 :], budget)
+            decisions.tried[int(block[middle])] = budget
+        self._bisect(mask, decisions, block[:middle], budget)
+        self._bisect(mask, decisions, block[middle + 1 :], budget)
 
-    def _verdicts_by_bounds(self, mask: Mask) -> Verdicts:
+    def _decisions_by_bounds(self, mask: Mask) -> Decisions:
         """Prove the candidates within their floors, and rule out those above their ceilings."""
         base_lost = len(mask.among(self.base.members))
         masked_support = mask.among(self.support.members)
@@ -211,7 +215,7 @@ class Procedure(ABC):
 
         ruled_out = mask.among(self.candidates)
         if mask.parent is not None:
-            ruled_out = merged(ruled_out, self.verdicts(mask.parent).ruled_out)
+            ruled_out = merged(ruled_out, self.decisions(mask.parent).ruled_out)
         unsure = unsure[~is_among(unsure, ruled_out)]
 
         # A neighbour that the mask has taken already was counted twice. Without it, floors rise.
@@ -223,7 +227,7 @@ class Procedure(ABC):
         unsure, above_floor = unsure[is_above], above_floor[is_above]
         proven = self.candidate_count - len(ruled_out) - len(unsure)
         if not len(unsure):
-            return Verdicts(proven, {}, ruled_out)
+            return Decisions(proven, {}, ruled_out)
 
         below_ceiling = self.ceilings(mask, unsure) - self.levels[unsure]
         is_open = below_ceiling >= 0
@@ -233,10 +237,10 @@ class Procedure(ABC):
         below_ceiling, above_floor = below_ceiling[is_open], above_floor[is_open]
         chance = (below_ceiling + 0.5) / (below_ceiling + above_floor)
         likeliest_first = unsure[is_open][np.argsort(-chance, kind="stable")]
-        return Verdicts(proven, dict.fromkeys(likeliest_first.tolist()), ruled_out)
+        return Decisions(proven, dict.fromkeys(likeliest_first.tolist()), ruled_out)
 
 
-def within_ceilings(inner_candidates: Overlap, levels: Ints) -> Bools:
+def _within_ceilings(inner_candidates: Overlap, levels: Ints) -> Bools:
     """(B5) with no mask: who could pass, if the procedure within rejected all its candidates."""
     outside = inner_candidates.member_count - inner_candidates.around
     return levels <= 1 + outside
@@ -270,7 +274,7 @@ class BH(Procedure):
 
     def counts_without_neighbours(self, vertices: Ints) -> Ints:
         """For each of these vertices, BH's number of rejections without its neighbours."""
-        levels_in_ranges = RangeCounts(self.levels)
+        levels_in_ranges = _RangeCounts(self.levels)
         counts = np.full(len(vertices), self.graph.size)
         pending = np.arange(len(vertices))
         while len(pending):
@@ -289,10 +293,10 @@ class BH(Procedure):
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
         return np.full(len(vertices), self.count_without(mask.vertices))
 
-    def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
+    def decide(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         return bool(self.levels[vertex] <= self.count_without(mask.vertices))
 
-    def _neighbours_up_to(self, ranges: RangeCounts, vertices: Ints, limits: Ints) -> Ints:
+    def _neighbours_up_to(self, ranges: "_RangeCounts", vertices: Ints, limits: Ints) -> Ints:
         """How many neighbours each vertex has with a level up to that vertex's limit."""
         runs, offsets = self.graph.runs_of(vertices)
         run_limits = np.repeat(limits, np.diff(offsets))
@@ -301,7 +305,45 @@ class BH(Procedure):
         return with_itself - (self.levels[vertices] <= limits)
 
 
-class StepDown(Procedure):
+class _RangeCounts:
+    """How many values in a range are at most a limit, for many ranges at once: a wavelet matrix.
+
+    There is a layer for each bit, from the highest down. From one layer to the next, the values
+    with 0 in its bit move to the front, keeping their order. So a range of one layer becomes two
+    ranges of the next: its zeros and its ones.
+    """
+
+    def __init__(self, values: Ints) -> None:
+        """None of the values may be negative."""
+        past_largest = int(values.max(initial=0) + 1)
+        # For each bit, how many values before each place have a 0 there.
+        self._layers: dict[int, Ints] = {}
+        for bit in reversed(range(past_largest.bit_length())):
+            is_zero = (values >> bit) & 1 == 0
+            self._layers[bit] = prefix_sums(is_zero, np.int32)
+            values = np.concatenate([values[is_zero], values[~is_zero]])
+
+    def at_most(self, starts: Ints, stops: Ints, limits: Ints) -> Ints:
+        """For each i, how many of values[starts[i]:stops[i]] are at most limits[i]."""
+        # We count the values below a ceiling, which has to fit in the layers' bits.
+        highest_ceiling = 2 ** len(self._layers) - 1
+        ceilings = np.minimum(limits + 1, highest_ceiling)
+        counts = np.zeros(len(starts), np.int32)
+        # (2, ranges) The start and stop of the values that agree with the ceiling so far.
+        bounds = np.stack([starts, stops])
+        for bit, layer in self._layers.items():
+            zeros_before = layer.take(bounds)
+            zeros_inside = zeros_before[1] - zeros_before[0]
+            # Where the ceiling has a 1, the zeros are below it, and the ones are undecided.
+            ceiling_has_one = (ceilings >> bit) & 1 == 1
+            counts += zeros_inside * ceiling_has_one
+            ones_before = bounds - zeros_before
+            all_zeros = layer[-1]
+            bounds = np.where(ceiling_has_one, all_zeros + ones_before, zeros_before)
+        return counts
+
+
+class _StepDown(Procedure):
     """A vertex masks its neighbours and stays, and counts what the inner procedure rejects."""
 
     def __init__(
@@ -319,31 +361,31 @@ class StepDown(Procedure):
     def threshold_floors(self, shape: Shape) -> Ints:
         return 1 + self.inner.floors.counts(shape)  # (B4)
 
-    def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
+    def decide(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         around = self.graph.neighbourhood(vertex)
         neighbours = around[self.support.members[around] & (around != vertex)]
         own_mask = mask.plus(vertex, neighbours)
         return self.inner.rejects_at_least(own_mask, int(self.levels[vertex]), budget.deeper())
 
 
-class UpperIterate(StepDown):
+class UpperIterate(_StepDown):
     """Uk+1, given Uk as the inner procedure."""
 
     def __init__(self, inner: Procedure) -> None:
         self._inner_candidates = Overlap.of(inner.graph, inner.candidates)
-        candidates = inner.candidates & within_ceilings(self._inner_candidates, inner.levels)
+        candidates = inner.candidates & _within_ceilings(self._inner_candidates, inner.levels)
         # A vertex that the last iterate does not reject still counts in those before it.
         support = Overlap(np.ones(inner.graph.size, bool), around=inner.graph.degrees + 1)
         super().__init__(inner, inner.components, inner.levels, candidates, inner.base, support)
 
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
-        return self.ceilings_from(self.inner.verdicts(mask), self._inner_candidates, vertices)
+        return self.ceilings_from(self.inner.decisions(mask), self._inner_candidates, vertices)
 
-    def judge_together(self, mask: Mask, verdicts: Verdicts) -> None:
+    def decide_together(self, mask: Mask, decisions: Decisions) -> None:
         if isinstance(self.inner, BH) and mask == NO_MASK:
-            vertices = verdicts.open_vertices
+            vertices = decisions.open_vertices
             thresholds = self.inner.counts_without_neighbours(vertices)
-            verdicts.record_each(vertices, self.levels[vertices] <= thresholds)
+            decisions.record_each(vertices, self.levels[vertices] <= thresholds)
 
 
 # IndBH, and the step up from it.
@@ -371,7 +413,7 @@ class IndBH(Procedure):
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
         return np.full(len(vertices), self.certificates.ceiling)
 
-    def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
+    def decide(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         level = int(self.levels[vertex])
         if budget.effort > Effort.FREE:
             # Many vertices share this question, whose answer may spare each a dear one of its own.
@@ -381,39 +423,39 @@ class IndBH(Procedure):
         own_mask = mask.around(self.graph, vertex)
         return self.certificates.reaches(own_mask, level, 1, budget.effort)
 
-    def judge_together(self, mask: Mask, verdicts: Verdicts) -> None:
-        if self.bands.are_worth_using(1, verdicts):
-            self.bands.decide(1, mask, verdicts, self.candidates)
+    def decide_together(self, mask: Mask, decisions: Decisions) -> None:
+        if self.bands.are_worth_using(1, decisions):
+            self.bands.decide(1, mask, decisions, self.candidates)
             return
 
         # (B2) with a set made for this mask, which is larger than what it leaves of the base set.
         ceiling, independent = self.certificates.ceiling_and_witness(mask)
-        vertices = verdicts.open_vertices
+        vertices = decisions.open_vertices
         losses = self.graph.count_among(vertices, independent)
         floors = self.certificates.floors(independent, losses)
-        verdicts.record(vertices[self.levels[vertices] <= floors], True)
-        verdicts.record(vertices[self.levels[vertices] > ceiling], False)
+        decisions.record(vertices[self.levels[vertices] <= floors], True)
+        decisions.record(vertices[self.levels[vertices] > ceiling], False)
 
 
-class StepUp(Procedure):
+class _StepUp(Procedure):
     """A vertex masks itself and its neighbours, and counts what the inner procedure rejects."""
 
     def __init__(self, inner: Procedure, indbh: IndBH, support: Overlap) -> None:
         """`support` is the inner procedure's candidates."""
         self.inner = inner
         self.indbh = indbh
-        candidates = indbh.candidates | within_ceilings(support, indbh.levels)
+        candidates = indbh.candidates | _within_ceilings(support, indbh.levels)
         super().__init__(indbh.components, indbh.levels, candidates, indbh.base, support)
 
     def threshold_floors(self, shape: Shape) -> Ints:
         by_count = 1 + self.inner.floors.counts(shape)  # (B4)
         return np.maximum(by_count, self.indbh.threshold_floors(shape))
 
-    def ceilings_from(self, verdicts: Verdicts, candidates: Overlap, vertices: Ints) -> Ints:
-        by_count = super().ceilings_from(verdicts, candidates, vertices)
+    def ceilings_from(self, decisions: Decisions, candidates: Overlap, vertices: Ints) -> Ints:
+        by_count = super().ceilings_from(decisions, candidates, vertices)
         return np.maximum(by_count, self.indbh.certificates.ceiling)
 
-    def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
+    def decide(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
         around = self.graph.neighbourhood(vertex)
         own_mask = mask.plus(vertex, around[self.support.members[around]])  # (B6)
         others_needed = int(self.levels[vertex]) - 1
@@ -421,13 +463,13 @@ class StepUp(Procedure):
         if by_count or not self.indbh.candidates[vertex]:
             return by_count
 
-        by_certificate = self.indbh.judge(mask, vertex, budget)
+        by_certificate = self.indbh.decide(mask, vertex, budget)
         if by_certificate is False:
             return by_count
         return by_certificate
 
 
-class LowerIterate(StepUp):
+class LowerIterate(_StepUp):
     """IndBH(k), given IndBH(k - 1) as the inner procedure."""
 
     def __init__(self, k: int, inner: Procedure, indbh: IndBH) -> None:
@@ -435,22 +477,22 @@ class LowerIterate(StepUp):
         self.k = k
 
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
-        inner_verdicts = self.inner.verdicts(self._trimmed(mask))
-        return self.ceilings_from(inner_verdicts, self.support, vertices)
+        inner_decisions = self.inner.decisions(self._trimmed(mask))
+        return self.ceilings_from(inner_decisions, self.support, vertices)
 
-    def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
-        return super().judge(self._trimmed(mask), vertex, budget)
+    def decide(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
+        return super().decide(self._trimmed(mask), vertex, budget)
 
-    def propagate(self, mask: Mask, verdicts: Verdicts) -> None:
+    def propagate(self, mask: Mask, decisions: Decisions) -> None:
         """(B1) What IndBH(k - 1) has proven stays rejected."""
-        if verdicts.open:
-            vertices = verdicts.open_vertices
+        if decisions.open:
+            vertices = decisions.open_vertices
             is_proven = self.inner.are_proven(self._trimmed(mask), vertices)
-            verdicts.record(vertices[is_proven], True)
+            decisions.record(vertices[is_proven], True)
 
-    def judge_together(self, mask: Mask, verdicts: Verdicts) -> None:
-        if self.indbh.bands.are_worth_using(self.k, verdicts):
-            self.indbh.bands.decide(self.k, mask, verdicts, self.inner.candidates)
+    def decide_together(self, mask: Mask, decisions: Decisions) -> None:
+        if self.indbh.bands.are_worth_using(self.k, decisions):
+            self.indbh.bands.decide(self.k, mask, decisions, self.inner.candidates)
 
     def _trimmed(self, mask: Mask) -> Mask:
         """(B6) The inner procedure sees only the part of a mask in its own candidates."""
@@ -461,11 +503,6 @@ class LowerIterate(StepUp):
 #
 # Equal consecutive iterates don't prove a limit. But a step refers to a larger mask, so the
 # recursion ends, and bounds from both sides cut it short.
-
-
-# Rounds of (B7). Each gives a valid table, so these only weigh its cost against its use.
-_LEAST_ROUNDS = 10
-_MOST_ROUNDS = 25
 
 
 class _Limit(Procedure):
@@ -479,18 +516,18 @@ class _Limit(Procedure):
     def ceilings(self, mask: Mask, vertices: Ints) -> Ints:
         # Nothing is known under this mask yet, so every unmasked candidate is counted.
         unmasked_count = self.candidate_count - len(mask.vertices)
-        at_best = Verdicts(proven=unmasked_count, open={}, ruled_out=mask.vertices)
+        at_best = Decisions(proven=unmasked_count, open={}, ruled_out=mask.vertices)
         return self.ceilings_from(at_best, self.support, vertices)
 
-    def propagate(self, mask: Mask, verdicts: Verdicts) -> None:
+    def propagate(self, mask: Mask, decisions: Decisions) -> None:
         """(B5) Each vertex that is ruled out lowers the ceilings of the rest."""
-        while verdicts.open:
-            vertices = verdicts.open_vertices
-            ceilings = self.ceilings_from(verdicts, self.support, vertices)
+        while decisions.open:
+            vertices = decisions.open_vertices
+            ceilings = self.ceilings_from(decisions, self.support, vertices)
             failing = vertices[self.levels[vertices] > ceilings]
             if not len(failing):
                 return
-            verdicts.record(failing, False)
+            decisions.record(failing, False)
 
     @cached_property
     def _whole_table(self) -> Ints:
@@ -509,14 +546,14 @@ class _Limit(Procedure):
         return thresholds
 
 
-class IndBHLimit(_Limit, StepUp):
+class IndBHLimit(_Limit, _StepUp):
     """IndBH(∞)."""
 
     def __init__(self, indbh: IndBH) -> None:
         super().__init__(self, indbh, _limit_candidates(indbh))
 
 
-class SU(_Limit, StepDown):
+class SU(_Limit, _StepDown):
     """The most powerful graph-adapted procedure."""
 
     def __init__(self, indbh: IndBH) -> None:
@@ -524,23 +561,23 @@ class SU(_Limit, StepDown):
         support = _limit_candidates(indbh)
         super().__init__(self, indbh.components, indbh.levels, support.members, indbh.base, support)
 
-    def judge(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
-        [is_isolated] = self._are_isolated(self.verdicts(mask), np.array([vertex]))
+    def decide(self, mask: Mask, vertex: int, budget: Budget) -> bool | None:
+        [is_isolated] = self._are_isolated(self.decisions(mask), np.array([vertex]))
         if is_isolated:
             return None  # its mask would add nothing, so it is left to `propagate`
-        return super().judge(mask, vertex, budget)
+        return super().decide(mask, vertex, budget)
 
-    def propagate(self, mask: Mask, verdicts: Verdicts) -> None:
+    def propagate(self, mask: Mask, decisions: Decisions) -> None:
         """(B8) Vertices with no possible neighbour step up together, as in BH."""
-        super().propagate(mask, verdicts)
-        vertices = verdicts.open_vertices
-        isolated = vertices[self._are_isolated(verdicts, vertices)]
-        still_needed = self.levels[isolated] - verdicts.proven
-        verdicts.record(isolated[still_needed <= step_up_count(still_needed)], True)
+        super().propagate(mask, decisions)
+        vertices = decisions.open_vertices
+        isolated = vertices[self._are_isolated(decisions, vertices)]
+        still_needed = self.levels[isolated] - decisions.proven
+        decisions.record(isolated[still_needed <= step_up_count(still_needed)], True)
 
-    def _are_isolated(self, verdicts: Verdicts, vertices: Ints) -> Bools:
+    def _are_isolated(self, decisions: Decisions, vertices: Ints) -> Bools:
         """Which of these open vertices have no neighbour that may still be rejected."""
-        ruled_out_around = self.graph.count_among(vertices, verdicts.ruled_out)
+        ruled_out_around = self.graph.count_among(vertices, decisions.ruled_out)
         return self.support.around[vertices] - ruled_out_around == 1
 
 
@@ -548,7 +585,7 @@ def _limit_candidates(indbh: IndBH) -> Overlap:
     """Candidates that all pass (B5) among themselves. A limit depends on no others (B6)."""
     candidates = Overlap.of(indbh.graph, np.ones(indbh.graph.size, bool))
     while True:
-        passing = indbh.candidates | within_ceilings(candidates, indbh.levels)
+        passing = indbh.candidates | _within_ceilings(candidates, indbh.levels)
         if np.array_equal(passing, candidates.members):
             return candidates
         indbh.deadline.check()

@@ -4,7 +4,7 @@ One locus has few independent signals, so each mask changes the count by much, a
 floors say little. Here a mask is given by the vertices that it leaves alive. Those are cut down to
 what may still be rejected (B6), which makes most masks equal.
 
-IndBH(∞) and SU on a small problem.
+Twin vertices have the same closed neighbourhood, and are decided together (B13).
 """
 
 from abc import ABC, abstractmethod
@@ -17,34 +17,21 @@ from typing import NamedTuple
 import numpy as np
 
 from depgraph_fdr.arrays import Bools, Ints, flags
-from depgraph_fdr.graph.bitsets import indices, members, pack
+from depgraph_fdr.graph.bitsets import highest, indices, lowest, members, pack
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.indbh.floors import NO_MASK, Bounds
 from depgraph_fdr.indbh.recursion import IndBH
 from depgraph_fdr.runtime import Deadline
 
-# A small graph and its levels as bitsets, and the bounds that need no recursion.
-
-
 # With more vertices, one pass over the bitsets costs more than the tables of floors do.
 SMALL_PROBLEM = 2500
 
 
-def only(place: int) -> int:
-    """The set of one vertex."""
-    return 1 << place
-
-
-def lowest_place(bits: int) -> int:
-    return (bits & -bits).bit_length() - 1
-
-
-def highest_place(bits: int) -> int:
-    return bits.bit_length() - 1
-
-
 class SmallProblem:
-    """The vertices get places in order of level, and bit i of a set is the vertex in place i."""
+    """A small graph and its levels as bitsets, and the bounds that need no recursion.
+
+    The vertices get places in order of level, and bit i of a set is the vertex in place i.
+    """
 
     def __init__(self, graph: Graph, levels: Ints, deadline: Deadline) -> None:
         self.deadline = deadline
@@ -60,9 +47,9 @@ class SmallProblem:
         for place, vertex in enumerate(self.vertex_at.tolist()):
             around = pack(flags(graph.size, place_of[graph.neighbourhood(vertex)]))
             self.neighbourhoods.append(around)
-            sharing[around] |= only(place)
-        # Twins are vertices with one neighbourhood. Each pair here is a set of twins and all that
-        # lies outside their neighbourhood. Plain pairs unpack the quickest in the inner loops.
+            sharing[around] |= _only(place)
+        # Each pair is a set of twin vertices and all that lies outside their neighbourhood.
+        # Plain pairs unpack the quickest in the inner loops.
         self.twins_and_outside = [
             (twins, self.everyone ^ around) for around, twins in sharing.items()
         ]
@@ -114,16 +101,24 @@ class SmallProblem:
         taken = 0
         certificate = 0
         while alive:
-            place = lowest_place(alive)
-            taken |= only(place)
+            place = lowest(alive)
+            taken |= _only(place)
             alive &= ~self.neighbourhoods[place]
             if self.levels[place] <= taken.bit_count():
                 certificate = taken
         return certificate
 
 
+def _only(place: int) -> int:
+    """The set of one vertex."""
+    return 1 << place
+
+
 def _first_places(count: int) -> int:
     return (1 << count) - 1
+
+
+# IndBH(∞) and SU.
 
 
 @dataclass
@@ -139,7 +134,7 @@ class _Known:
 
 
 class _Choice(NamedTuple):
-    """The vertex to judge next."""
+    """The vertex to decide next."""
 
     place: int
     twins: int  # the vertices with the same neighbourhood, itself included
@@ -147,11 +142,11 @@ class _Choice(NamedTuple):
 
 
 class _SmallLimit(ABC):
-    """The search that both limits share. They differ in how they judge one vertex."""
+    """The search that both limits share. They differ in how they decide one vertex."""
 
-    def __init__(self, problem: SmallProblem, *, judges_isolated: bool) -> None:
+    def __init__(self, problem: SmallProblem, *, decides_isolated: bool) -> None:
         self._problem = problem
-        self._judges_isolated = judges_isolated
+        self._decides_isolated = decides_isolated
         self._known: dict[int, _Known] = {}  # by the alive vertices
 
     def narrowing_bounds(self, start: Bounds) -> Iterator[Bounds]:
@@ -199,7 +194,7 @@ class _SmallLimit(ABC):
         possible = known.possible
         possible_count = possible.bit_count()
         still_open = known.open
-        place_in = lowest_place if hoping_to_pass else highest_place
+        place_in = lowest if hoping_to_pass else highest
 
         options = []
         for twins, outside in self._problem.twins_and_outside:
@@ -208,7 +203,7 @@ class _SmallLimit(ABC):
                 continue
             ceiling = 1 + (possible & outside).bit_count()
             is_isolated = ceiling == possible_count
-            if self._judges_isolated or not is_isolated:
+            if self._decides_isolated or not is_isolated:
                 place = place_in(open_twins)
                 options.append((levels[place] / ceiling, place, twins, outside))
         if not options:
@@ -243,7 +238,7 @@ class SmallIndBHLimit(_SmallLimit):
     """IndBH(∞): a vertex passes by the count outside its neighbourhood, or by a certificate."""
 
     def __init__(self, problem: SmallProblem, indbh: IndBH) -> None:
-        super().__init__(problem, judges_isolated=True)
+        super().__init__(problem, decides_isolated=True)
         self._indbh = indbh
 
     def _decide_more(self, known: _Known, *, hoping_to_pass: bool) -> None:
@@ -279,7 +274,7 @@ class SmallSU(_SmallLimit):
     """SU: a vertex stays under its own mask, and the isolated ones step up together."""
 
     def __init__(self, problem: SmallProblem) -> None:
-        super().__init__(problem, judges_isolated=False)
+        super().__init__(problem, decides_isolated=False)
 
     def _decide_more(self, known: _Known, *, hoping_to_pass: bool) -> None:
         choice = self._choose(known, hoping_to_pass)
@@ -289,7 +284,7 @@ class SmallSU(_SmallLimit):
             return
 
         level = self._problem.levels[choice.place]
-        inner = self._known_among((known.possible & choice.outside) | only(choice.place))
+        inner = self._known_among((known.possible & choice.outside) | _only(choice.place))
         passes = self._rejects_at_least(inner, level)
         known.proven |= inner.proven  # (B1)
         if passes:
@@ -304,15 +299,15 @@ class SmallSU(_SmallLimit):
         lowest_first = reversed(list(members(known.open)))
         counted = known.proven
         for place in lowest_first:
-            is_isolated = known.possible & problem.neighbourhoods[place] == only(place)
+            is_isolated = known.possible & problem.neighbourhoods[place] == _only(place)
             if not is_isolated:
                 continue
-            counted |= only(place)
+            counted |= _only(place)
             if problem.levels[place] <= counted.bit_count():
                 known.proven = counted
 
 
-# The upper iterates of a small problem.
+# The upper iterates.
 
 
 class SmallUpperIterates:
@@ -361,8 +356,8 @@ class SmallUpperIterates:
         problem = self._problem
         floor = 1 + self._rejected(k - 1, others).bit_count()  # (B4)
         for place in members(twins & ~problem.up_to[floor]):  # from the highest level down
-            threshold = self._rejected(k - 1, others | only(place)).bit_count()
+            threshold = self._rejected(k - 1, others | _only(place)).bit_count()
             if problem.levels[place] <= threshold:
                 break  # and so do its twins of lower levels (B13)
-            twins ^= only(place)
+            twins ^= _only(place)
         return twins

@@ -1,14 +1,17 @@
-"""The graph type against an adjacency matrix."""
+"""The graph type against an adjacency matrix, and its export."""
+
+import math
 
 import igraph
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 
-from depgraph_fdr.graph import graph as assembly
-from depgraph_fdr.graph import graph as runs
+from depgraph_fdr.errors import LimitError
+from depgraph_fdr.graph import graph as graph_module
 from depgraph_fdr.graph.components import Components
-from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.graph.graph import Graph, LabelledGraph, assemble
 from depgraph_fdr.indbh.solver import Solver
 from depgraph_fdr.runtime import Deadline, Run
 
@@ -32,11 +35,9 @@ def test_the_graph_equals_an_adjacency_matrix(seed):
     matrix[edges[:, 0], edges[:, 1]] = matrix[edges[:, 1], edges[:, 0]] = True
     clique, keep = np.flatnonzero(rng.random(size) < 0.15), rng.random(size) < 0.8
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(runs, "_RUNS_AT_ONCE", 5)
-        patch.setattr(assembly, "_EDGES_AT_ONCE", 2)
-        graph = assembly.assemble(
-            size, [tuple(part.T) for part in np.array_split(edges, 3)], Run(1)
-        )
+        patch.setattr(graph_module, "_RUNS_AT_ONCE", 5)
+        patch.setattr(graph_module, "_EDGES_AT_ONCE", 2)
+        graph = assemble(size, [tuple(part.T) for part in np.array_split(edges, 3)], Run(1))
         assert (dense(graph) == matrix).all()
         graph = graph.with_clique(clique).induced(keep)
         matrix[np.ix_(clique, clique)] = True
@@ -82,3 +83,24 @@ def test_a_large_clique_is_never_listed(size):
     levels = np.append(np.arange(size - 2) // 10 + 1, [3, 3])
     # The two outside the clique and one in it make a certificate, unless that one is vertex 5.
     assert Solver(Components(graph, Deadline()), levels).indbh(1).sum() == 32
+
+
+ONE_EDGE = LabelledGraph(
+    Graph.from_edges(2, np.array([1]), np.array([0])),
+    pl.DataFrame({"name": ["a<\x01", None], "rejected": [True, None]}),
+)
+
+
+def test_graphml_holds_control_characters_and_unknown_values(tmp_path):
+    with open(tmp_path / "g.graphml", "wb") as file:
+        ONE_EDGE.write_graphml(file)
+    read = igraph.Graph.Read_GraphML(str(tmp_path / "g.graphml"))
+    assert read.get_edgelist() == [(0, 1)]
+    assert read.vs["name"] == ["a<\ufffd", ""]
+    assert read.vs["rejected"][0] == 1 and math.isnan(read.vs["rejected"][1])
+
+
+def test_too_many_edges_are_refused(monkeypatch):
+    monkeypatch.setattr(graph_module, "_MOST_EDGES", 0)
+    with pytest.raises(LimitError, match="Leave out --graph-out"):
+        ONE_EDGE.as_igraph()
