@@ -1,28 +1,38 @@
-"""Open a file, a pipe or stdin, and undo its compression, which is known by its first bytes."""
+"""From a file, a pipe or stdin to blocks of whole lines.
+
+A `Stream` undoes any compression, which is known by the first bytes. `text_blocks` makes its bytes
+UTF-8 with plain newlines, however they were saved. A `Spool` keeps what can't be read twice.
+"""
 
 import codecs
 import io
-import itertools
 import os
 import stat
 import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from depgraph_fdr.arrays import Ints
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.runtime import Progress, Run
+from depgraph_fdr.runtime import Run
 
-Compression = Literal["gz", "bz2", "xz", "zst"]
+BLOCK_BYTES = 1 << 23
+MAX_LINES_IN_CELL = 100  # a quote that stays open for longer is taken for a stray one
+_MAX_LINE_MIB = 16  # a longer line is no text, and could exhaust the memory
+_MAX_LINE_BYTES = _MAX_LINE_MIB * 2**20
+_HEAD_BYTES = 4096
+_RAW_HEAD_BYTES = 16  # enough to tell every compression, and bgzip from gzip
+_BYTES_IN_CACHE = 1 << 19
+_SPOOLED_IN_MEMORY = 1 << 22  # bytes
 
-_COMPRESSED_STARTS: tuple[tuple[bytes, Compression], ...] = (
+_Compression = Literal["gz", "bz2", "xz", "zst"]
+_COMPRESSED_STARTS: tuple[tuple[bytes, _Compression], ...] = (
     (b"\x1f\x8b", "gz"),
     (b"BZh", "bz2"),
     (b"\xfd7zXZ\x00", "xz"),
@@ -30,8 +40,113 @@ _COMPRESSED_STARTS: tuple[tuple[bytes, Compression], ...] = (
     (b"\x50\x2a\x4d\x18", "zst"),  # a skippable frame, as pzstd writes first
 )
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_RAW_HEAD_BYTES = 16  # enough to tell every compression, and bgzip from gzip
-_HEAD_BYTES = 4096
+_BGZIP_FIELD = b"BC"  # bgzip puts an extra field with this name into the gzip header
+
+_ZIP_START = b"PK\x03\x04"  # also of .xlsx
+_XLS_START = b"\xd0\xcf\x11\xe0"
+_DOS_END_OF_FILE = b"\x1a"
+_BYTE_ORDER_MARKS = (  # UTF-32 first, since one of its marks begins with one of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Stream:
+    """The uncompressed bytes of a file or a pipe; or of stdin, if the path is "-".
+
+    Attributes:
+        name: The file, for messages.
+        head: The first few thousand bytes. `read` gives them too.
+        size: The bytes in the file, before any decompression. None for a pipe.
+        rereadable: Whether the file holds these very bytes, so that `reread` can fetch any.
+    """
+
+    def __init__(self, path: str) -> None:
+        self.name = "standard input" if path == "-" else path
+        self._lock = threading.Lock()
+        try:
+            self._path = None if path == "-" else os.path.abspath(path)
+            self._file = io.FileIO(os.dup(sys.stdin.fileno()) if path == "-" else path)
+            weakref.finalize(self, self._file.close)
+            self._status = os.fstat(self._file.fileno())
+            is_whole_file = stat.S_ISREG(self._status.st_mode) and self._file.tell() == 0
+            self._raw = _WatchedFile(self._file)
+        except OSError as error:
+            raise cannot_read(self.name, error) from None
+        self.size = self._status.st_size if is_whole_file else None
+        self._compression = _compression_of(self._raw.head)
+        self._reader = _decompressing_reader(self._raw, self._compression)
+        self.rereadable = is_whole_file and self._compression is None
+        self.head = self._read(_HEAD_BYTES)
+        self._unread = self.head
+
+    @property
+    def is_parquet(self) -> bool:
+        # A text table may begin with PAR1 too, which is a part of chromosome X.
+        return self.head.startswith(b"PAR1") and not self.head[4:5].isspace()
+
+    @property
+    def share_read(self) -> float | None:
+        """How much of the file has been read, from 0 to 1. None for a pipe."""
+        return self._raw.position / self.size if self.size else None
+
+    def read(self, size: int) -> bytes:
+        """About `size` bytes, and none only at the end."""
+        unread = self._unread
+        self._unread = b""
+        return unread + self._read(size)
+
+    def reread(self, offset: int, length: int) -> bytes:
+        """Some bytes of a `rereadable` file, fewer at its end. Threads may call this at once."""
+        try:
+            with self._open_again() as file:
+                data = os.pread(file.fileno(), length, offset)
+                now = os.fstat(file.fileno())
+        except OSError as error:
+            raise cannot_read(self.name, error) from None
+        if now.st_size != self._status.st_size or now.st_mtime_ns != self._status.st_mtime_ns:
+            raise DataError(
+                f"{self.name} changed while it was being read. Run again once it is complete."
+            )
+        return data
+
+    def release(self) -> None:
+        """Close a file that has been read. From now on, each `reread` opens it by its path."""
+        if self._path is None:
+            return
+        self._reader = io.BytesIO()  # a decompressor may hold megabytes
+        with self._lock:
+            self._file.close()
+
+    def _open_again(self) -> io.FileIO:
+        """The file, for one thread's own use, so that `release` can't close it meanwhile."""
+        with self._lock:
+            if self._path is not None and self._file.closed:
+                return io.FileIO(self._path)
+            return io.FileIO(os.dup(self._file.fileno()))
+
+    def _read(self, size: int) -> bytes:
+        try:
+            data: bytes = self._reader.read(size)
+        except MemoryError:
+            raise
+        except Exception as error:  # each decompressor has exceptions of its own
+            if isinstance(error, OSError) and self._compression is None:
+                raise cannot_read(self.name, error) from None
+            raise self._damaged(str(error)) from None
+
+        # A bgzip file that is cut between two blocks is still valid gzip.
+        is_bgzip = self._compression == "gz" and self._raw.head[12:14] == _BGZIP_FIELD
+        if not data and is_bgzip and self._raw.tail != _BGZIP_END:
+            raise self._damaged("bgzip's end-of-file marker is missing")
+        return data
+
+    def _damaged(self, reason: str) -> DataError:
+        return DataError(
+            f"{self.name} is truncated or damaged ({reason}). Download or write it again."
+        )
 
 
 class FileIdentity(NamedTuple):
@@ -53,87 +168,6 @@ def file_identity(path: str) -> FileIdentity | None:
 def cannot_read(path: str, error: OSError) -> DataError:
     reason = error.strerror or error
     return DataError(f"cannot read {path}: {reason}. Check the path and its permissions.")
-
-
-class Stream:
-    """The uncompressed bytes of a file or a pipe; or of stdin, if the path is "-".
-
-    Attributes:
-        name: The file, for messages.
-        head: The first few thousand bytes. `read` gives them too.
-        rereadable: Whether the file holds these very bytes, so that `reread` can fetch any.
-    """
-
-    def __init__(self, path: str) -> None:
-        self.name = "standard input" if path == "-" else path
-        try:
-            self._file = io.FileIO(os.dup(sys.stdin.fileno()) if path == "-" else path)
-            weakref.finalize(self, self._file.close)
-            self._status = os.fstat(self._file.fileno())
-            is_whole_file = stat.S_ISREG(self._status.st_mode) and self._file.tell() == 0
-            self._raw = _WatchedFile(self._file)
-        except OSError as error:
-            raise cannot_read(self.name, error) from None
-        self._size = self._status.st_size if is_whole_file else None
-        self._compression = _compression_of(self._raw.head)
-        self._reader = _decompressing_reader(self._raw, self._compression)
-        self.rereadable = is_whole_file and self._compression is None
-        self.head = self._read(_HEAD_BYTES)
-        self._unread = self.head
-
-    @property
-    def is_parquet(self) -> bool:
-        # A text table may begin with PAR1 too, which is a part of chromosome X.
-        return self.head.startswith(b"PAR1") and not self.head[4:5].isspace()
-
-    @property
-    def share_read(self) -> float | None:
-        """How much of the file has been read, from 0 to 1. None for a pipe."""
-        return self.share_at(self._raw.position)
-
-    def share_at(self, offset: int) -> float | None:
-        """How much of the file lies before this offset, from 0 to 1. None for a pipe."""
-        return offset / self._size if self._size else None
-
-    def read(self, size: int) -> bytes:
-        """About `size` bytes, and none only at the end."""
-        unread = self._unread
-        self._unread = b""
-        return unread + self._read(size)
-
-    def reread(self, offset: int, length: int) -> bytes:
-        """Some bytes of a `rereadable` file, fewer at its end. Threads may call this at once."""
-        try:
-            data = os.pread(self._file.fileno(), length, offset)
-            now = os.fstat(self._file.fileno())
-        except OSError as error:
-            raise cannot_read(self.name, error) from None
-        if now.st_size != self._status.st_size or now.st_mtime_ns != self._status.st_mtime_ns:
-            raise DataError(
-                f"{self.name} changed while it was being read. Run again once it is complete."
-            )
-        return data
-
-    def _read(self, size: int) -> bytes:
-        try:
-            data: bytes = self._reader.read(size)
-        except MemoryError:
-            raise
-        except Exception as error:  # each decompressor has exceptions of its own
-            if isinstance(error, OSError) and self._compression is None:
-                raise cannot_read(self.name, error) from None
-            raise self._damaged(str(error)) from None
-
-        # A bgzip file that is cut between two blocks is still valid gzip.
-        is_bgzip = self._compression == "gz" and _is_bgzip(self._raw.head)
-        if not data and is_bgzip and self._raw.tail != _BGZIP_END:
-            raise self._damaged("bgzip's end-of-file marker is missing")
-        return data
-
-    def _damaged(self, reason: str) -> DataError:
-        return DataError(
-            f"{self.name} is truncated or damaged ({reason}). Download or write it again."
-        )
 
 
 class _WatchedFile(io.RawIOBase):
@@ -174,19 +208,14 @@ def _read_fully(file: io.FileIO, size: int) -> bytes:
     return data
 
 
-def _compression_of(head: bytes) -> Compression | None:
+def _compression_of(head: bytes) -> _Compression | None:
     for start, compression in _COMPRESSED_STARTS:
         if head.startswith(start):
             return compression
     return None
 
 
-def _is_bgzip(head: bytes) -> bool:
-    """bgzip puts an extra field with this name into the gzip header."""
-    return head[12:14] == b"BC"
-
-
-def _decompressing_reader(raw: _WatchedFile, compression: Compression | None) -> Any:
+def _decompressing_reader(raw: _WatchedFile, compression: _Compression | None) -> Any:
     reader = io.BufferedReader(raw)
     if compression is None:
         return reader
@@ -195,28 +224,7 @@ def _decompressing_reader(raw: _WatchedFile, compression: Compression | None) ->
     return xopen(reader, "rb", format=compression, threads=0)
 
 
-# Turn a stream into blocks of whole lines, in UTF-8 with plain newlines, however it was saved.
-
-
-BLOCK_BYTES = 1 << 23
-MAX_LINE_MIB = 16  # a longer line is no text, and could exhaust the memory
-MAX_LINE_BYTES = MAX_LINE_MIB * 2**20
-MAX_LINES_IN_CELL = 100  # a quote that stays open for longer is taken for a stray one
-
-_BYTES_IN_CACHE = 1 << 19
-_TAIL_BYTES = 1 << 17  # of a block: enough, as a rule, to see where it may end
-_ZIP_START = b"PK\x03\x04"  # also of .xlsx
-_XLS_START = b"\xd0\xcf\x11\xe0"
-_DOS_END_OF_FILE = b"\x1a"
-_BYTE_ORDER_MARKS = (  # UTF-32 first, since one of its marks begins with one of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-# It is given a line of some block, counted from 0, and names the file and line for a message.
-WhereLine = Callable[[int], str]
+# Text
 
 
 @dataclass(frozen=True)
@@ -244,91 +252,23 @@ def text_blocks(stream: Stream, run: Run) -> Iterator[Block]:
     for raw in _whole_lines(pieces):
         run.deadline.check()
         run.progress.advance(stream.share_read)
-        where = partial(where_line, stream.name, first_line)
-        data = cleaned(raw, stream.name, where, run)
-        if data is raw and file_holds_the_text and data.endswith(b"\n"):
-            yield Block(data, first_line, offset)
+        data = _cleaned(raw, stream.name, first_line, run)
+        if data.endswith(b"\n"):
+            is_in_file = data is raw and file_holds_the_text
+            yield Block(data, first_line, offset if is_in_file else None)
         elif data:
-            yield Block(with_last_newline(data), first_line, ended=data.endswith(b"\n"))
+            yield Block(data + b"\n", first_line, ended=False)
         first_line += count_newlines(data)
         offset += len(raw)
 
 
-def where_line(name: str, first_line: int, line_in_block: int) -> str:
-    return f"{name}, line {first_line + line_in_block}"
-
-
-def block_length_at(stream: Stream, offset: int) -> int:
-    """The length of the block that begins at this offset of a plain file, or 0 at its end.
-
-    As a rule only the block's tail is read, so that a worker's thread can read the rest.
-    """
-    tail_start = max(BLOCK_BYTES - _TAIL_BYTES, 0)
-    tail_length = BLOCK_BYTES - tail_start
-    tail = stream.reread(offset + tail_start, tail_length)
-    file_goes_on = len(tail) == tail_length
-    is_outside_quotes = b'"' not in tail and count_newlines(tail) > MAX_LINES_IN_CELL
-    if file_goes_on and is_outside_quotes:
-        return tail_start + tail.rfind(b"\n") + 1
-
-    pieces = (stream.reread(start, BLOCK_BYTES) for start in itertools.count(offset, BLOCK_BYTES))
-    blocks = _whole_lines(itertools.takewhile(bool, pieces))
-    return len(next(blocks, b""))
-
-
-def cleaned(raw: bytes, name: str, where: WhereLine, run: Run) -> bytes:
-    """Whole lines as UTF-8 with plain newlines: `raw` itself, if they are that already."""
-    if len(raw) > MAX_LINE_BYTES and not raw.endswith((b"\n", b"\r")):
-        raise DataError(
-            f"{where(0)}: the line is longer than the limit of {MAX_LINE_MIB} MiB. "
-            "Check that this is a text table."
-        )
-    data = with_plain_newlines(raw)
-    first_zero_byte = data.find(b"\0")
-    if first_zero_byte >= 0:
-        line = data.count(b"\n", 0, first_zero_byte)
-        raise DataError(
-            f"{where(line)}: binary data where text was expected. "
-            "Check that this is the right file."
-        )
-    if data.endswith(_DOS_END_OF_FILE):
-        data = data[:-1]
-    if data.isascii():
-        return data
-
-    if codecs.BOM_UTF8 in data:  # also at the seams of concatenated files
-        data = data.replace(codecs.BOM_UTF8, b"")
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        run.warn(
-            f"{name} is not UTF-8 and was read as Windows-1252. "
-            "If accents come out wrong, save it as UTF-8."
-        )
-        return data.decode("cp1252", "replace").encode()
-    return data
-
-
-def with_plain_newlines(data: bytes) -> bytes:
-    if b"\r" not in data:
-        return data
-    for line_ending in (b"\r\r\n", b"\r\n", b"\r"):
-        data = data.replace(line_ending, b"\n")
-    return data
-
-
-def with_last_newline(data: bytes) -> bytes:
-    if not data or data.endswith(b"\n"):
-        return data
-    return data + b"\n"
-
-
 def newline_places(data: bytes) -> Ints:
+    """The offset of each newline."""
     return np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
 
 
 def count_newlines(data: bytes) -> int:
-    """Several times as quick as bytes.count, while each slice fits the cache."""
+    """Count in slices that fit the cache, which is several times as quick as bytes.count."""
     characters = np.frombuffer(data, np.uint8)
     count = 0
     for start in range(0, len(characters), _BYTES_IN_CACHE):
@@ -391,7 +331,7 @@ def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
             pending = piece[cut:]
             continue
         pending += piece
-        if len(pending) > MAX_LINE_BYTES:
+        if len(pending) > _MAX_LINE_BYTES:
             yield pending
             pending = b""
     if pending:
@@ -421,88 +361,56 @@ def _end_of_last_row(pending: bytes, piece: bytes) -> int:
     return cut  # the quote is a stray one
 
 
-# The lines of an uncompressed file, in blocks that each thread reads for itself.
+def _cleaned(raw: bytes, name: str, first_line: int, run: Run) -> bytes:
+    """Whole lines as UTF-8 with plain newlines: `raw` itself, if they are that already."""
+    if len(raw) > _MAX_LINE_BYTES and not raw.endswith((b"\n", b"\r")):
+        raise DataError(
+            f"{name}, line {first_line}: the line is longer than the limit of {_MAX_LINE_MIB} MiB. "
+            "Check that this is a text table."
+        )
+    data = raw
+    if b"\r" in data:
+        for line_ending in (b"\r\r\n", b"\r\n", b"\r"):
+            data = data.replace(line_ending, b"\n")
+    first_zero_byte = data.find(b"\0")
+    if first_zero_byte >= 0:
+        line = first_line + data.count(b"\n", 0, first_zero_byte)
+        raise DataError(
+            f"{name}, line {line}: binary data where text was expected. "
+            "Check that this is the right file."
+        )
+    if data.endswith(_DOS_END_OF_FILE):
+        data = data[:-1]
+    if data.isascii():
+        return data
+
+    if codecs.BOM_UTF8 in data:  # also at the seams of concatenated files
+        data = data.replace(codecs.BOM_UTF8, b"")
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        run.warn(
+            f"{name} is not UTF-8 and was read as Windows-1252. "
+            "If accents come out wrong, save it as UTF-8."
+        )
+        return data.decode("cp1252", "replace").encode()
+    return data
 
 
-class Lines(NamedTuple):
-    """A block whose place in the file is named only on demand."""
-
-    data: bytes  # whole lines, in UTF-8 with plain newlines
-    where: WhereLine
-    offset: int | None  # where the file holds exactly these bytes, if it does
-
-
-ReadLines = Callable[[], Lines]
-
-
-def lines_of_block(name: str, block: Block) -> Lines:
-    return Lines(block.data, partial(where_line, name, block.first_line), block.offset)
-
-
-class PlainFileBlocks:
-    """The blocks of a plain file, from the byte `start` on, where the line `first_line` begins.
-
-    No thread knows how many lines come before its block. They are counted if a message needs them.
-    """
-
-    def __init__(self, stream: Stream, start: int, first_line: int, run: Run) -> None:
-        self._stream = stream
-        self._start = start
-        self._first_line = first_line
-        self._run = run
-        self._line_counts: dict[range, int] = {}
-
-    def readers(self, progress: Progress) -> Iterator[ReadLines]:
-        """A function for each block that reads it, in any thread."""
-        for span in self._spans():
-            progress.advance(self._stream.share_at(span.stop))
-            yield partial(self._read, span)
-
-    def _spans(self) -> Iterator[range]:
-        """Each block's bytes in the file."""
-        start = self._start
-        while True:
-            length = block_length_at(self._stream, start)
-            if not length:
-                return
-            yield range(start, start + length)
-            start += length
-
-    def _read(self, span: range) -> Lines:
-        where = partial(self._where, span)
-        raw = self._stream.reread(span.start, len(span))
-        data = with_last_newline(cleaned(raw, self._stream.name, where, self._run))
-        return Lines(data, where, span.start if data is raw else None)
-
-    def _where(self, span: range, line_in_block: int) -> str:
-        first_line = self._first_line
-        for earlier in self._spans():
-            if earlier == span:
-                break
-            first_line += self._count_lines(earlier)
-        return where_line(self._stream.name, first_line, line_in_block)
-
-    def _count_lines(self, span: range) -> int:
-        if span not in self._line_counts:
-            raw = self._stream.reread(span.start, len(span))
-            self._line_counts[span] = count_newlines(with_plain_newlines(raw))
-        return self._line_counts[span]
-
-
-# Bytes put aside for later: in memory while they are few, else in an unnamed file in TMPDIR.
-
-
-_BYTES_IN_MEMORY = 1 << 22
+# Temporary storage
 
 
 class Spool:
-    """Several threads may use one at once. `content` says what it holds, for a message."""
+    """Bytes put aside for later: in memory while they are few, else in an unnamed file in TMPDIR.
+
+    Several threads may use one at once. `content` says what it holds, for a message.
+    """
 
     def __init__(self, content: str) -> None:
         self.size = 0
         self._content = content
         self._lock = threading.Lock()
-        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_SPOOLED_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def append(self, data: bytes) -> int:

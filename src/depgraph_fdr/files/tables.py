@@ -1,13 +1,17 @@
-"""Tables are read in chunks, and can be read again without being held in memory."""
+"""Tables that are read in chunks, and can be read again without being held in memory.
+
+A table is one text file (`TextTable`), one source of Arrow's arrays (in `parquet`), or several of
+those in a row (`Concatenation`). Whichever it is, its readers see only `Table` and `Chunk`.
+"""
 
 import itertools
 import os
 from abc import ABC, abstractmethod
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -23,29 +27,72 @@ from depgraph_fdr.files.dialect import (
     is_number,
     trimmed,
 )
-from depgraph_fdr.files.rows import ESCAPES, PlainRows, plain_rows
-from depgraph_fdr.files.streams import (
-    Block,
-    Lines,
-    PlainFileBlocks,
-    ReadLines,
-    Spool,
-    Stream,
-    WhereLine,
-    count_newlines,
-    lines_of_block,
-    text_blocks,
-)
+from depgraph_fdr.files.rows import PlainRows, plain_rows
+from depgraph_fdr.files.streams import Block, Spool, Stream, text_blocks
 from depgraph_fdr.runtime import Run
 
 Outcome = TypeVar("Outcome")
+Load = Callable[[], "Chunk"]  # makes a chunk, in whichever thread will work on it
+
+_SHORT_BLOCK_BYTES = 1 << 16  # a first block below this size may end above the header
+_TAIL_BYTES = 4096  # of the first block: if metadata go on there, the header is further down
+_NAMES_SHOWN = 5
+# An open file can be read again even if it has been moved or deleted. But a process may have few:
+# as a rule 1,024 on Linux, and 256 on macOS.
+_MOST_FILES_HELD_OPEN = 100
+
+
+def open_table(
+    path: str,
+    run: Run,
+    is_header: HeaderTest | None = None,
+    is_row: HeaderTest | None = None,
+) -> "Table":
+    """Open text or parquet, compressed or not, as its content shows; or a folder of parquet files.
+
+    `is_header` and `is_row` find the start of a text table, as `find_layout` says.
+    """
+    # pyarrow is slow to import, so these two wait until they are needed.
+    if os.path.isdir(path):
+        from depgraph_fdr.files.parquet import parquet_folder_table
+
+        return parquet_folder_table(path, run)
+    stream = Stream(path)
+    if stream.is_parquet:
+        from depgraph_fdr.files.parquet import parquet_table
+
+        return parquet_table(stream, run)
+    return open_text_table(stream, text_blocks(stream, run), run, is_header, is_row)
+
+
+def open_text_table(
+    stream: Stream,
+    blocks: Iterator[Block],
+    run: Run,
+    is_header: HeaderTest | None = None,
+    is_row: HeaderTest | None = None,
+) -> "TextTable":
+    """`open_table` for a caller that has looked at the text already. `blocks` are all of it."""
+    head = list(itertools.islice(blocks, 1))
+    if head and _may_end_above_header(head[0]):
+        head.extend(itertools.islice(blocks, 1))
+    layout = find_layout(stream.name, b"".join(block.data for block in head), is_header, is_row)
+    blocks = itertools.chain(iter(head), blocks)  # a used iterator lets go of its list
+
+    if is_header is not None and is_row is None:
+        header_has_number = any(map(is_number, layout.header))
+        if header_has_number and not is_header(trimmed(layout.header)):
+            layout, blocks = _search_all_blocks(stream.name, blocks, layout, is_header)
+    return TextTable(stream, blocks, layout, run)
 
 
 class Chunk(ABC):
-    """`height` consecutive rows of a table. Its columns and its rows count from 0."""
+    """Some rows of a table, as text or as Arrow's arrays. Its columns and rows count from 0."""
 
-    def __init__(self, height: int) -> None:
-        self.height = height
+    @property
+    @abstractmethod
+    def height(self) -> int:
+        """The number of rows."""
 
     @abstractmethod
     def columns(self, indices: list[int]) -> list[pl.Series]:
@@ -57,7 +104,18 @@ class Chunk(ABC):
 
     @abstractmethod
     def where(self, row: int) -> str:
-        """The file and the line of a row, for a message. It may take a pass over the file."""
+        """The file and the line of a row, for a message."""
+
+    @abstractmethod
+    def subset(self, rows: Ints) -> "Chunk":
+        """A copy of a few rows, which does not hold on to the memory of the others."""
+
+    @abstractmethod
+    def aligned(self, order: Sequence[int], as_text: bool) -> "Chunk":
+        """The chunk as part of a table whose column i is the file's column `order[i]`.
+
+        With `as_text`, `frame` gives every column as text.
+        """
 
     def cells(
         self, indices: Iterable[int | None], *, whole: int | None = None, decimal: int | None = None
@@ -74,11 +132,7 @@ class Chunk(ABC):
 
     def frame_of(self, rows: Ints) -> pl.DataFrame:
         """`frame` for a few rows."""
-        return self.frame()[rows]
-
-    def subset(self, rows: Ints) -> "Chunk":
-        """A few rows as a chunk. Where it can, it lets go of the other rows' memory."""
-        return _Subset(self, rows)
+        return self.subset(rows).frame()
 
     def plain_text(self) -> bytes | None:
         """The rows as TSV, each ending in a newline, where the chunk holds them so."""
@@ -89,22 +143,16 @@ class Chunk(ABC):
         return None
 
 
-Load = Callable[[], Chunk]  # does the reading and parsing, so that threads can share them
-
-
-class SizedLoad(NamedTuple):
-    height: int  # of the chunk that it will load
-    load: Load
-
-
 class Table(ABC):
     """A table that is read with `scan`, once, since it may come from a pipe.
 
-    Only a scan with `keep` can be followed by `rescan`, `gather`, `whole_rows` and `where`.
+    A scan holds a few chunks at a time. With `keep`, it can be followed by `rescan`, `gather`,
+    `whole_rows` and `where`: text that the file does not hold as plain rows then goes to TMPDIR.
 
     Attributes:
         name: The file, for messages.
-        header: The columns' names; or the first row's cells, if `has_header` is false.
+        header: The columns' names; or the first row's cells, if `has_header` is false. A caller
+            may give it other names.
         types: Equal for tables whose columns have equal types. None if all are text.
     """
 
@@ -130,23 +178,23 @@ class Table(ABC):
         """The number of rows. A text table knows only of those that have been scanned."""
 
     @abstractmethod
-    def first_pass(self, keep: bool) -> Iterator[Load]:
-        """At least one chunk. `keep` allows more passes."""
+    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
+        """A load for each chunk, and at least one. A later pass needs a `spool` for its copies."""
 
     @abstractmethod
-    def later_pass(self) -> Iterator[SizedLoad]:
-        """The same chunks again."""
+    def later_pass(self) -> Iterator[tuple[int, Load]]:
+        """The same chunks again, each with its height."""
 
-    def with_header(self, header: list[str]) -> "Table":
-        """This table with other names for its columns, to be used in its place."""
-        return _Renamed(self, header)
+    @abstractmethod
+    def release(self) -> None:
+        """Close the file after the first pass. Later passes open it by its path."""
 
-    def peek(self) -> Chunk:
+    def peek(self, *, keep: bool = True) -> Chunk:
         """The first chunk that has rows, or else an empty one. Call it once, before `scan`.
 
-        That scan begins with the same chunks, and has `keep`.
+        That scan begins with the same chunks, and `keep` is decided here.
         """
-        loads = self.first_pass(keep=True)
+        loads = self._begin(keep)
         chunks = deque([next(loads)()])
         while not chunks[-1].height:
             load = next(loads, None)
@@ -157,13 +205,9 @@ class Table(ABC):
         return chunks[-1]
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
-        """The outcome of `work` for each chunk, in order. It runs in the workers' threads."""
-
-        def load_and_work(load: Load) -> Outcome:
-            return work(load())
-
-        loads = self._peeked_pass or self.first_pass(keep)
-        yield from self.run.map(load_and_work, loads)
+        """The outcome of `work` for each chunk, in order. It runs in the run's threads."""
+        loads = self._peeked_pass or self._begin(keep)
+        yield from self.run.map(lambda load: work(load()), loads)
 
     def rescan(
         self, work: Callable[[Chunk, slice], Outcome], rows: Ints | None = None
@@ -175,8 +219,8 @@ class Table(ABC):
             rows: If given, sorted rows. Only their chunks are read, and the first in any case.
         """
 
-        def load_and_work(placed_load: tuple[Load, slice]) -> Outcome:
-            load, span = placed_load
+        def load_and_work(load_and_span: tuple[Load, slice]) -> Outcome:
+            load, span = load_and_span
             return work(load(), span)
 
         return self.run.map(load_and_work, self._loads_holding(rows))
@@ -198,7 +242,7 @@ class Table(ABC):
 
     def whole_rows(self, rows: Ints) -> pl.DataFrame:
         """Every cell of these rows, unchanged."""
-        return self.gather(rows, lambda chunk, own_rows: chunk.frame_of(own_rows))
+        return self.gather(rows, Chunk.frame_of)
 
     def where(self, row: int) -> str:
         """The file and the line of a row, for a message."""
@@ -209,6 +253,9 @@ class Table(ABC):
             start += height
         raise IndexError(f"{self.name} has no row {row}")
 
+    def _begin(self, keep: bool) -> Iterator[Load]:
+        return self.first_pass(Spool(f"a copy of {self.name}") if keep else None)
+
     def _loads_holding(self, rows: Ints | None) -> Iterator[tuple[Load, slice]]:
         total = max(self.height, 1)
         start = 0
@@ -218,40 +265,6 @@ class Table(ABC):
                 yield load, span
             start = span.stop
             self.run.progress.advance(start / total)
-
-
-class _Subset(Chunk):
-    def __init__(self, chunk: Chunk, rows: Ints) -> None:
-        super().__init__(len(rows))
-        self._chunk = chunk
-        self._rows = rows
-
-    def columns(self, indices: list[int]) -> list[pl.Series]:
-        return [column.gather(self._rows) for column in self._chunk.columns(indices)]
-
-    def frame(self, empty: str | None = None) -> pl.DataFrame:
-        return self._chunk.frame(empty)[self._rows]
-
-    def where(self, row: int) -> str:
-        return self._chunk.where(int(self._rows[row]))
-
-
-class _Renamed(Table):
-    def __init__(self, table: Table, header: list[str]) -> None:
-        super().__init__(
-            table.name, header, table.run, has_header=table.has_header, types=table.types
-        )
-        self._table = table
-
-    @property
-    def height(self) -> int:
-        return self._table.height
-
-    def first_pass(self, keep: bool) -> Iterator[Load]:
-        return self._table.first_pass(keep)
-
-    def later_pass(self) -> Iterator[SizedLoad]:
-        return self._table.later_pass()
 
 
 def _loads_of(chunks: deque[Chunk]) -> Iterator[Load]:
@@ -269,20 +282,21 @@ def _rows_within(sorted_rows: Ints, span: slice) -> Ints:
     return sorted_rows[first:last]
 
 
-# The cells of a text table's plain rows, parsed when they are asked for.
+# Text
 
 
-_NO_SEPARATOR = "\0"  # text never holds it, so each line is one cell
+@dataclass(frozen=True)
+class _TextChunk(Chunk):
+    """Plain rows, whose cells are parsed when they are asked for."""
 
+    rows: PlainRows
+    order: Sequence[int]  # for each column of the table, that of the file
+    name: str
+    first_line: int  # of the block that the rows were in
 
-class TextChunk(Chunk):
-    """Some rows of a text table that has `width` columns."""
-
-    def __init__(self, rows: PlainRows, width: int, where_line: WhereLine) -> None:
-        super().__init__(rows.height)
-        self._rows = rows
-        self._width = width
-        self._where_line = where_line
+    @property
+    def height(self) -> int:
+        return self.rows.height
 
     def columns(self, indices: list[int]) -> list[pl.Series]:
         cells = self._trimmed_cells(indices, number_types={})
@@ -303,136 +317,47 @@ class TextChunk(Chunk):
             return self._trimmed_cells(used, number_types={})
 
     def frame(self, empty: str | None = None) -> pl.DataFrame:
-        frame = self._parse_columns(list(range(self._width)), number_types={})
+        frame = self._parse(range(len(self.order)), number_types={})
         return frame if empty is None else frame.fill_null(empty)
 
-    def frame_of(self, rows: Ints) -> pl.DataFrame:
-        return self.subset(rows).frame()
+    def where(self, row: int) -> str:
+        return _where_line(self.name, self.first_line, self.rows.line_of(row))
 
     def subset(self, rows: Ints) -> Chunk:
-        return TextChunk(self._rows.subset(rows), self._width, self._where_line)
+        return replace(self, rows=self.rows.subset(rows))
 
-    def where(self, row: int) -> str:
-        return self._where_line(self._rows.line_of(row))
+    def aligned(self, order: Sequence[int], as_text: bool) -> Chunk:
+        return replace(self, order=order)
 
     def plain_text(self) -> bytes | None:
-        if self._rows.escaped or b'"' in self._rows.data:
-            return None
-        return self._rows.data
+        is_in_order = list(self.order) == sorted(self.order)
+        may_need_quotes = self.rows.escaped or b'"' in self.rows.data
+        return self.rows.data if is_in_order and not may_need_quotes else None
 
     def tab_separated(self) -> pl.Series | None:
-        if self.plain_text() is None:
-            return None
-        lines = self._parse({"line": pl.String()}, _NO_SEPARATOR, [0], null_values={})
-        return lines.to_series()
+        return None if self.plain_text() is None else self.rows.whole_lines()
 
     def _trimmed_cells(
         self, indices: list[int], number_types: Mapping[int, pl.DataType]
     ) -> dict[int, pl.Series]:
         wanted = sorted(set(indices))
-        frame = self._parse_columns(wanted, number_types)
-        data = self._rows.data
-        may_have_blanks = self._rows.escaped or b" " in data or not data.isascii()
+        frame = self._parse(wanted, number_types)
+        data = self.rows.data
+        may_have_blanks = self.rows.escaped or b" " in data or not data.isascii()
         if may_have_blanks:
-            trimmed = pl.col(pl.String).str.strip_chars()
-            null_if_empty = pl.when(trimmed != "").then(trimmed)
+            stripped = pl.col(pl.String).str.strip_chars()
+            null_if_empty = pl.when(stripped != "").then(stripped)
             frame = frame.with_columns(null_if_empty.name.keep())
         return dict(zip(wanted, frame.get_columns(), strict=True))
 
-    def _parse_columns(
-        self, indices: list[int], number_types: Mapping[int, pl.DataType]
+    def _parse(
+        self, indices: Sequence[int], number_types: Mapping[int, pl.DataType]
     ) -> pl.DataFrame:
         """These columns, named by their indices. Those without a number type are text."""
-        schema = {str(index): number_types.get(index, pl.String()) for index in range(self._width)}
-        null_values = {}
-        # Comparing each cell with NA takes a fifth longer, and one letter is found in no time.
-        if b"N" in self._rows.data:
-            null_values = {str(index): "NA" for index in number_types}
-        frame = self._parse(schema, "\t", indices, null_values)
-        if not self._rows.escaped:
-            return frame
-        unescaped = pl.col(pl.String).str.replace_many(list(ESCAPES.values()), list(ESCAPES))
-        return frame.with_columns(unescaped)
-
-    def _parse(
-        self,
-        schema: dict[str, pl.DataType],
-        separator: str,
-        indices: list[int],
-        null_values: dict[str, str],
-    ) -> pl.DataFrame:
-        if not self.height:
-            return pl.DataFrame(schema=schema)[:, indices]
-        data = self._rows.data
-        added_lines = 0
-        if data.startswith(b"x"):
-            # polars would take text that begins as a zlib stream does, such as "x^", for one.
-            data = b"\n" + data
-            added_lines = 1
-        return pl.read_csv(
-            data,
-            skip_lines=added_lines,
-            has_header=False,
-            separator=separator,
-            quote_char=None,
-            schema=schema,
-            columns=indices,
-            null_values=null_values or None,
-        )
-
-
-# Open a table, and read a text one.
-
-
-_SHORT_BLOCK_BYTES = 1 << 16  # a first block below this size may end above the header
-_TAIL_BYTES = 4096  # of the first block: if metadata go on there, the header is further down
-
-
-def open_table(
-    path: str,
-    run: Run,
-    is_header: HeaderTest | None = None,
-    is_row: HeaderTest | None = None,
-) -> Table:
-    """Text or parquet, compressed or not, as its content shows; or a folder of parquet files.
-
-    `is_header` and `is_row` find the start of a text table, as `find_layout` says.
-    """
-    # pyarrow is slow to import, so these two wait until they are needed.
-    if os.path.isdir(path):
-        from depgraph_fdr.files.parquet import parquet_folder_table
-
-        return parquet_folder_table(path, run)
-    stream = Stream(path)
-    if stream.is_parquet:
-        from depgraph_fdr.files.parquet import parquet_table
-
-        return parquet_table(path, stream, run)
-
-    blocks = text_blocks(stream, run)
-    layout, blocks = _layout_and_blocks(stream.name, blocks, is_header, is_row)
-    return _SharedTextTable(stream, blocks, layout, run)
-
-
-def open_text_table(
-    stream: Stream,
-    blocks: Iterator[Block],
-    run: Run,
-    is_header: HeaderTest | None = None,
-    is_row: HeaderTest | None = None,
-) -> "TextTable":
-    """`open_table` for a caller that has looked at the text already. `blocks` are all of it."""
-    layout, blocks = _layout_and_blocks(stream.name, blocks, is_header, is_row)
-    return TextTable(stream, blocks, layout, run)
-
-
-@dataclass(frozen=True)
-class _KeptRows:
-    """A chunk's rows between two passes, while their bytes are on disk."""
-
-    without_data: PlainRows
-    read_data: Callable[[], bytes]
-    where: WhereLine
+        in_file_order = sorted(range(len(self.order)), key=self.order.__getitem__)
+        schema = {str(index): number_types.get(index, pl.String()) for index in in_file_order}
+        frame = self.rows.columns(schema, sorted(self.order[index] for index in indices))
+        return pl.DataFrame([frame.get_column(str(index)) for index in indices])
 
 
 class TextTable(Table):
@@ -447,97 +372,53 @@ class TextTable(Table):
         self.layout = layout
         self.blocks = _without_first_lines(blocks, layout.skipped)
         self._stream = stream
-        self._spool = Spool(f"a copy of {self.name}")
         # Both by the chunk's index, since threads finish in any order.
         self._heights: dict[int, int] = {}
-        self._kept: dict[int, _KeptRows] = {}
+        self._later_loads: dict[int, Load] = {}
 
     @property
     def height(self) -> int:
         return sum(self._heights.values())
 
-    def chunk(self, block: Block) -> TextChunk:
+    def chunk(self, block: Block) -> _TextChunk:
         """The rows in one of `self.blocks`."""
-        lines = lines_of_block(self.name, block)
-        rows = plain_rows(lines.data, self.layout, lines.where)
-        return TextChunk(rows, self.layout.width, lines.where)
+        where = partial(_where_line, self.name, block.first_line)
+        rows = plain_rows(block.data, self.layout, where)
+        return _TextChunk(rows, range(self.layout.width), self.name, block.first_line)
 
-    def first_pass(self, keep: bool) -> Iterator[Load]:
-        for index, read_lines in enumerate(self._readers()):
-            yield partial(self._load, index, read_lines, keep)
+    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
+        for index, block in enumerate(self.blocks):
+            yield partial(self._load, index, block, spool)
 
-    def later_pass(self) -> Iterator[SizedLoad]:
-        for index in sorted(self._kept):
-            yield SizedLoad(self._heights[index], partial(self._load_again, self._kept[index]))
+    def later_pass(self) -> Iterator[tuple[int, Load]]:
+        for index, load in sorted(self._later_loads.items()):
+            yield self._heights[index], load
 
-    def _readers(self) -> Iterator[ReadLines]:
-        for block in self.blocks:
-            yield partial(lines_of_block, self.name, block)
+    def release(self) -> None:
+        self._stream.release()
 
-    def _load(self, index: int, read_lines: ReadLines, keep: bool) -> TextChunk:
-        lines = read_lines()
-        rows = plain_rows(lines.data, self.layout, lines.where)
-        self._heights[index] = rows.height
-        if keep:
-            self._kept[index] = self._put_aside(rows, lines)
-        return TextChunk(rows, self.layout.width, lines.where)
+    def _load(self, index: int, block: Block, spool: Spool | None) -> Chunk:
+        chunk = self.chunk(block)
+        self._heights[index] = chunk.height
+        if spool is None:
+            return chunk
 
-    def _put_aside(self, rows: PlainRows, lines: Lines) -> _KeptRows:
-        """Rows that the file holds as they are will be read from it. Others go to the spool."""
-        if rows.data is lines.data and lines.offset is not None:
-            read_data = partial(self._stream.reread, lines.offset, len(rows.data))
+        data = chunk.rows.data
+        if data is block.data and block.offset is not None:
+            read_data = partial(self._stream.reread, block.offset, len(data))
         else:
-            offset = self._spool.append(rows.data)
-            read_data = partial(self._spool.read, offset, len(rows.data))
-        return _KeptRows(replace(rows, data=b"", newlines=None), read_data, lines.where)
-
-    def _load_again(self, kept: _KeptRows) -> TextChunk:
-        rows = replace(kept.without_data, data=kept.read_data())
-        return TextChunk(rows, self.layout.width, kept.where)
+            read_data = partial(spool.read, spool.append(data), len(data))
+        emptied = replace(chunk, rows=replace(chunk.rows, data=b"", newlines=None))
+        self._later_loads[index] = partial(_refilled, emptied, read_data)
+        return chunk
 
 
-class _SharedTextTable(TextTable):
-    """A text table whose threads share the reading too, as far as the file allows it."""
-
-    def __init__(
-        self,
-        stream: Stream,
-        blocks: Iterator[Block],
-        layout: Layout,
-        run: Run,
-    ) -> None:
-        super().__init__(stream, blocks, layout, run)
-        self._run = run
-
-    def _readers(self) -> Iterator[ReadLines]:
-        for block in self.blocks:
-            yield partial(lines_of_block, self.name, block)
-            if block.offset is not None:
-                # This block's place in the file is known, and so is that of all the rest.
-                start = block.offset + len(block.data)
-                first_line = block.first_line + count_newlines(block.data)
-                rest = PlainFileBlocks(self._stream, start, first_line, self._run)
-                self.blocks.close()  # it holds a block or two in memory
-                yield from rest.readers(self.run.progress)
-                return
+def _refilled(chunk: _TextChunk, read_data: Callable[[], bytes]) -> Chunk:
+    return replace(chunk, rows=replace(chunk.rows, data=read_data()))
 
 
-def _layout_and_blocks(
-    name: str, blocks: Iterator[Block], is_header: HeaderTest | None, is_row: HeaderTest | None
-) -> tuple[Layout, Iterator[Block]]:
-    """The table's layout, and all the blocks again, those that were searched included."""
-    head = list(itertools.islice(blocks, 1))
-    if head and _may_end_above_header(head[0]):
-        head.extend(itertools.islice(blocks, 1))
-    layout = find_layout(name, b"".join(block.data for block in head), is_header, is_row)
-    blocks = itertools.chain(head, blocks)
-
-    if is_header is None or is_row is not None:
-        return layout, blocks
-    header_has_number = any(map(is_number, layout.header))
-    if header_has_number and not is_header(trimmed(layout.header)):
-        return _search_all_blocks(name, blocks, layout, is_header)
-    return layout, blocks
+def _where_line(name: str, first_line: int, line_in_block: int) -> str:
+    return f"{name}, line {first_line + line_in_block}"
 
 
 def _may_end_above_header(block: Block) -> bool:
@@ -547,7 +428,7 @@ def _may_end_above_header(block: Block) -> bool:
 def _search_all_blocks(
     name: str, blocks: Iterator[Block], layout: Layout, is_header: HeaderTest
 ) -> tuple[Layout, Iterator[Block]]:
-    """`sort` may have moved the header anywhere. Searched blocks are kept, to be read again."""
+    """Look for a header that `sort` has moved. Returns the layout, and all the blocks again."""
     spool = Spool(f"a copy of {name}")
     searched = []
     for block in blocks:
@@ -562,7 +443,7 @@ def _search_all_blocks(
     return layout, itertools.chain(searched_again, blocks)
 
 
-def _without_first_lines(blocks: Iterator[Block], count: int) -> Generator[Block, None, None]:
+def _without_first_lines(blocks: Iterator[Block], count: int) -> Iterator[Block]:
     """The blocks without the file's first `count` lines; one empty block if nothing is left."""
     nothing_is_left = True
     for block in blocks:
@@ -583,17 +464,15 @@ def _block_without_first_lines(block: Block, count: int) -> Block:
     return Block(data, block.first_line + len(dropped), offset, block.ended)
 
 
-# Several files as one table. Columns go by name.
-
-
-_NAMES_SHOWN = 5
+# Several files as one table
 
 
 class Concatenation(Table):
-    """The rows of the files in `paths`, under the first one's header.
+    """The rows of the files in `paths`, under the first one's header. Columns go by name.
 
     An open table holds its first block in memory, so `open_one` is called for each file only when
-    the scan reaches it. `parts` are the tables that have been opened.
+    the scan reaches it. `parts` are the tables that have been opened. They and `height` are whole
+    only after the scan, since a pipe can't be opened ahead.
     """
 
     def __init__(
@@ -610,36 +489,36 @@ class Concatenation(Table):
         super().__init__(name, first.header, run, has_header=first.has_header)
         self.parts = [first]
         self._later_tables = tables
-        self._run = run
 
     @property
     def height(self) -> int:
         return sum(part.height for part in self.parts)
 
-    def first_pass(self, keep: bool) -> Iterator[Load]:
-        """Go through the files, opening each in its turn. With `keep`, they can be read again.
-
-        `parts` and `height` are whole only after this, since a pipe can't be opened ahead.
-        """
+    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
         for part in self._all_parts():
-            places = self._places_of_columns(part)
-            for load in part.first_pass(keep):
-                yield partial(_load_rearranged, load, places, as_text=False)
+            order = self._order_of_columns(part)
+            for load in part.first_pass(spool):
+                yield partial(_load_aligned, load, order, as_text=False)
+            if len(self.parts) > _MOST_FILES_HELD_OPEN:
+                part.release()
 
-    def later_pass(self) -> Iterator[SizedLoad]:
+    def later_pass(self) -> Iterator[tuple[int, Load]]:
         # Frames can be stacked only if their columns have the same types.
         types_differ = len({part.types for part in self.parts}) > 1
         for part in self.parts:
-            places = self._places_of_columns(part)
+            order = self._order_of_columns(part)
             for height, load in part.later_pass():
-                rearranged = partial(_load_rearranged, load, places, as_text=types_differ)
-                yield SizedLoad(height, rearranged)
+                yield height, partial(_load_aligned, load, order, as_text=types_differ)
+
+    def release(self) -> None:
+        for part in self.parts:
+            part.release()
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
         yield from super().scan(work, keep=keep)
         for part in self.parts:
             if not part.height:
-                _warn_of_empty_file(part.name, self._run)
+                _warn_of_empty_file(part.name, self.run)
 
     def _all_parts(self) -> Iterator[Table]:
         yield self.parts[0]
@@ -647,7 +526,7 @@ class Concatenation(Table):
             self.parts.append(table)
             yield table
 
-    def _places_of_columns(self, part: Table) -> list[int]:
+    def _order_of_columns(self, part: Table) -> list[int]:
         """Where a part has each of our columns. Columns that share a name keep their order."""
         ours = trimmed(self.header)
         theirs = trimmed(part.header)
@@ -665,35 +544,8 @@ class Concatenation(Table):
         return their_places_by_name[our_ranks_by_name].tolist()
 
 
-class _Rearranged(Chunk):
-    """A chunk whose column i is the column `places[i]` of another."""
-
-    def __init__(self, chunk: Chunk, places: list[int], as_text: bool) -> None:
-        super().__init__(chunk.height)
-        self._chunk = chunk
-        self._places = places
-        self._as_text = as_text
-
-    def columns(self, indices: list[int]) -> list[pl.Series]:
-        return self._chunk.columns([self._places[index] for index in indices])
-
-    def frame(self, empty: str | None = None) -> pl.DataFrame:
-        frame = self._chunk.frame(empty)[:, self._places]
-        frame.columns = [str(index) for index in range(frame.width)]
-        return frame.cast(pl.String) if self._as_text else frame
-
-    def subset(self, rows: Ints) -> Chunk:
-        return _Rearranged(self._chunk.subset(rows), self._places, self._as_text)
-
-    def where(self, row: int) -> str:
-        return self._chunk.where(row)
-
-
-def _load_rearranged(load: Load, places: list[int], *, as_text: bool) -> Chunk:
-    chunk = load()
-    if places == sorted(places) and not as_text:
-        return chunk
-    return _Rearranged(chunk, places, as_text)
+def _load_aligned(load: Load, order: list[int], *, as_text: bool) -> Chunk:
+    return load().aligned(order, as_text)
 
 
 def _opened_one_by_one(
