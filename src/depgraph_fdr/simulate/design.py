@@ -1,4 +1,7 @@
-"""The parameters of an experiment. The presets are those of the paper."""
+"""The parameters of an experiment. The presets are those of the paper.
+
+--help lists the presets, so this module must not import numpy.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -67,7 +70,6 @@ class Design:
     @property
     def procedures(self) -> "list[Method]":
         """BH is always among them, since the ratios are to it."""
-        # Imported here, since --help lists the presets and need not wait for numpy.
         from depgraph_fdr.fdr.methods import Counts, Method
 
         names = ["bh", *self.methods.split(",")]

@@ -1,12 +1,14 @@
-"""From a design to a table of estimates."""
+"""The `simulate` command: run the methods on draws of each scenario, then tabulate and draw.
+
+Each replicate has its own seed, so the number of processes changes nothing.
+"""
 
 import math
 import multiprocessing
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,7 +17,7 @@ from depgraph_fdr.arrays import Floats, Ints, flags
 from depgraph_fdr.dependence.dependence import ReferenceFiles
 from depgraph_fdr.errors import DepgraphError, LimitError, UsageError
 from depgraph_fdr.fdr.classical import GraphShape, bh
-from depgraph_fdr.fdr.methods import reject
+from depgraph_fdr.fdr.methods import Method, reject
 from depgraph_fdr.fdr.problem import Problem
 from depgraph_fdr.files.paths import Outputs, extension
 from depgraph_fdr.graph.graph import Graph
@@ -24,152 +26,58 @@ from depgraph_fdr.runtime import Deadline, Run
 from depgraph_fdr.simulate.design import Design
 from depgraph_fdr.simulate.scenarios import Scenario, paper_scenarios, real_scenarios
 
-# Map a function over items in several processes, each of which gets the function only once.
-
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-
-
-def map_in_processes(
-    work: Callable[[Item], Outcome], items: Sequence[Item], most_processes: int
-) -> Iterator[Outcome]:
-    """The outcome of `work` for each item, in order. The processes take the items in turns."""
-    count = min(most_processes, len(items))
-    if count <= 1:
-        yield from map(work, items)
-        return
-
-    context = multiprocessing.get_context("spawn")  # polars does not survive a fork
-    processes = []
-    pipes = []
-    try:
-        for turn in range(count):
-            ours, theirs = context.Pipe(duplex=False)
-            process = context.Process(target=_serve, args=(work, items[turn::count], theirs))
-            process.start()
-            theirs.close()  # so that we notice if the process dies
-            processes.append(process)
-            pipes.append(ours)
-        for number in range(len(items)):
-            yield _receive(pipes[number % count])
-    finally:
-        for process in processes:
-            process.terminate()
-            process.join()
-
-
-def _serve(work: Callable[[Item], Outcome], items: Sequence[Item], pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
-    try:
-        for item in items:
-            pipe.send(work(item))
-    except (DepgraphError, MemoryError) as error:
-        pipe.send(error)
-
-
-def _receive(pipe: Connection) -> Any:
-    try:
-        received = pipe.recv()
-    except EOFError:
-        raise LimitError(
-            "a worker process ended early, perhaps for want of memory. Use fewer --threads."
-        ) from None
-    if isinstance(received, Exception):
-        raise received
-    return received
-
-
-# Run the procedures on draws of a scenario.
-#
-# Each replicate has its own seed, so the number of workers changes nothing.
-
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BATCHES_PER_SCENARIO = 20  # enough to share the work evenly, and to move a progress bar
 _SEED_LIMIT = 1 << 62
-
-
-class Counts(NamedTuple):
-    """What one method found in one replicate."""
-
-    rejected: int
-    rejected_non_null: int
-    non_null: int
-
-
-@dataclass(frozen=True)
-class _Batch:
-    scenario_number: int
-    replicates: range
-
-
-def run_replicates(design: Design, scenarios: list[Scenario], run: Run) -> list[Ints]:
-    """For each scenario, an array of the shape (replicates, graphs, methods, `Counts`)."""
-    batch_size = math.ceil(design.replicates / _BATCHES_PER_SCENARIO)
-    replicates = range(design.replicates)
-    batches = []
-    for number in range(len(scenarios)):
-        for start in replicates[::batch_size]:
-            batches.append(_Batch(number, replicates[start : start + batch_size]))
-
-    # Processes and not threads, since the procedures hold the GIL.
-    outcomes = map_in_processes(_Runner(design, scenarios), batches, run.threads)
-    by_scenario: list[list[Ints]] = [[] for _ in scenarios]
-    for number, counts in enumerate(outcomes):
-        by_scenario[batches[number].scenario_number].append(counts)
-        run.progress.advance((number + 1) / len(batches))
-    return [np.concatenate(parts) for parts in by_scenario]
-
-
-class _Runner:
-    """Runs batches. It is sent once to each process, with the scenarios' genotypes and graphs."""
-
-    def __init__(self, design: Design, scenarios: list[Scenario]) -> None:
-        self._design = design
-        self._scenarios = scenarios
-        self._methods = design.procedures
-        self._shapes = []
-        for scenario in scenarios:
-            self._shapes.append([self._shape_of(graph) for graph in scenario.graphs.values()])
-
-    def __call__(self, batch: _Batch) -> Ints:
-        counts = [self._run(batch.scenario_number, replicate) for replicate in batch.replicates]
-        return np.array(counts)
-
-    def _shape_of(self, graph: Graph) -> GraphShape | None:
-        if any(method.needs_whole_graph for method in self._methods):
-            return GraphShape().add(graph, Deadline())
-        return None
-
-    def _run(self, scenario_number: int, replicate: int) -> list[list[Counts]]:
-        """One replicate's counts, by graph and method."""
-        design = self._design
-        scenario = self._scenarios[scenario_number]
-        shapes = self._shapes[scenario_number]
-
-        rng = np.random.default_rng([design.seed, scenario.m, len(scenario.signal), replicate])
-        p, is_non_null = scenario.draw(rng)
-        seed = int(rng.integers(_SEED_LIMIT))
-        non_null = int(is_non_null.sum())
-        candidates = bh(p, scenario.m, design.alpha)
-
-        by_graph = []
-        for graph, shape in zip(scenario.graphs.values(), shapes, strict=True):
-            subgraph = graph.induced(flags(scenario.m, candidates))
-            deadline = Deadline(design.time_limit)
-            problem = Problem(
-                p, scenario.m, design.alpha, candidates, subgraph, deadline, seed, shape
-            )
-            by_method = []
-            for method in self._methods:
-                rejected = reject(problem, method)
-                by_method.append(Counts(len(rejected), int(is_non_null[rejected].sum()), non_null))
-            by_graph.append(by_method)
-        return by_graph
-
-
 _DIGITS = 6
 _STRENGTH_DIGITS = 4
+
+_FIGURE_ENDINGS = (".png", ".pdf", ".svg")
+_MEASURE_LABELS = {
+    "fdr": "FDR",
+    "tp_ratio": "True positives / BH's",
+    "rejection_ratio": "Rejections / BH's",
+}
+_X_LABELS = {"m": "Number of tests, m", "r2": "r² cut-off"}
+_SIGNAL_TITLES = {
+    "none": "Global null",
+    "fixed": "Fixed signals",
+    "random": "Random signals",
+    "causal": "Causal variants",
+}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # same input, same bytes
+_MARKERS = "osD^vPX*"
+_STANDARD_ERRORS_PER_BAR = 2
+
+# In inches.
+_PLOT_WIDTH = 3.6
+_PLOT_HEIGHT = 2.6
+_TITLE_AND_LEGEND_HEIGHT = 0.8
+
+_Batch = tuple[int, range]  # a scenario's number, and some of its replicates
+
+
+def run_experiment(design: Design, output: str, figure: str | None, run: Run) -> None:
+    """Write the table of a design's estimates, and their figure if it is asked for."""
+    if figure and extension(figure) not in _FIGURE_ENDINGS:
+        raise UsageError(f"--figure must end in one of {', '.join(_FIGURE_ENDINGS)}.")
+
+    panel_files = ReferenceFiles(design.panel, run)
+    with Outputs([output, figure], panel_files.paths, run.unfinished) as outputs:
+        scenarios = []
+        if design.panel.is_panel:
+            with run.stage("graph"):
+                panel = panel_files.open_alone(run)
+                scenarios = real_scenarios(design, panel, run)
+        with run.stage("simulate"):
+            table = estimate(design, scenarios, run)
+        with outputs.open(output) as file:
+            write_frame(file, table, output)
+        if figure:
+            with outputs.open(figure) as file:
+                _draw_estimates(table, file, extension(figure).removeprefix("."))
 
 
 def estimate(design: Design, scenarios: list[Scenario], run: Run) -> pl.DataFrame:
@@ -179,7 +87,7 @@ def estimate(design: Design, scenarios: list[Scenario], run: Run) -> pl.DataFram
         run.note("bygraph has no FDR guarantee; it is here for comparison.")
 
     rows = []
-    for scenario, counts in zip(scenarios, run_replicates(design, scenarios, run), strict=True):
+    for scenario, counts in zip(scenarios, _run_replicates(design, scenarios, run), strict=True):
         rows += _scenario_rows(design, scenario, counts)
 
     table = pl.DataFrame(rows, infer_schema_length=None)
@@ -187,7 +95,7 @@ def estimate(design: Design, scenarios: list[Scenario], run: Run) -> pl.DataFram
 
 
 def _scenario_rows(design: Design, scenario: Scenario, counts: Ints) -> list[dict[str, Any]]:
-    """`counts` has the shape (replicates, graphs, methods, `Counts`)."""
+    """`counts` has the shape (replicates, graphs, methods, `_Counts`)."""
     strength = scenario.strength
     if strength is not None:
         strength = round(strength, _STRENGTH_DIGITS)
@@ -212,7 +120,7 @@ def _scenario_rows(design: Design, scenario: Scenario, counts: Ints) -> list[dic
 
 
 def _estimates(counts: Ints, bh_counts: Ints) -> dict[str, float | None]:
-    """Means with their standard errors. Both arrays have the shape (replicates, `Counts`)."""
+    """Means with their standard errors. Both arrays have the shape (replicates, `_Counts`)."""
     rejected, rejected_non_null, non_null = counts.T
     bh_rejected, bh_rejected_non_null, _ = bh_counts.T
     rejected_null = rejected - rejected_non_null
@@ -246,29 +154,199 @@ def _standard_error(values: Floats) -> float | None:
     return round(float(values.std(ddof=1)) / math.sqrt(len(values)), _DIGITS)
 
 
-# `simulate`: run an experiment, and write its table and its figure.
+# The replicates, in processes.
 
 
-_FIGURE_ENDINGS = (".png", ".pdf", ".svg")
+class _Counts(NamedTuple):
+    """What one method found in one replicate."""
+
+    rejected: int
+    rejected_non_null: int
+    non_null: int
 
 
-def run_experiment(design: Design, output: str, figure: str | None, run: Run) -> None:
-    if figure and extension(figure) not in _FIGURE_ENDINGS:
-        raise UsageError(f"--figure must end in one of {', '.join(_FIGURE_ENDINGS)}.")
+def _run_replicates(design: Design, scenarios: list[Scenario], run: Run) -> list[Ints]:
+    """For each scenario, an array of the shape (replicates, graphs, methods, `_Counts`)."""
+    batch_size = math.ceil(design.replicates / _BATCHES_PER_SCENARIO)
+    replicates = range(design.replicates)
+    batches = []
+    for number in range(len(scenarios)):
+        for start in replicates[::batch_size]:
+            batches.append((number, replicates[start : start + batch_size]))
 
-    panel_files = ReferenceFiles(design.panel, run)
-    with Outputs([output, figure], panel_files.paths, run.unfinished) as outputs:
-        scenarios = []
-        if design.panel.is_panel:
-            with run.stage("graph"):
-                panel = panel_files.open_alone(run)
-                scenarios = real_scenarios(design, panel, run)
-        with run.stage("simulate"):
-            table = estimate(design, scenarios, run)
-        with outputs.open(output) as file:
-            write_frame(file, table, output)
-        if figure:
-            from depgraph_fdr.simulate.figure import draw_estimates  # matplotlib is slow to import
+    # Processes and not threads, since the procedures hold the GIL.
+    outcomes = _map_in_processes(_Runner(design, scenarios), batches, run.threads)
+    by_scenario: list[list[Ints]] = [[] for _ in scenarios]
+    for number, counts in enumerate(outcomes):
+        scenario_number, _ = batches[number]
+        by_scenario[scenario_number].append(counts)
+        run.progress.advance((number + 1) / len(batches))
+    return [np.concatenate(parts) for parts in by_scenario]
 
-            with outputs.open(figure) as file:
-                draw_estimates(table, file, extension(figure).removeprefix("."))
+
+class _Runner:
+    """Runs batches. It is sent once to each process, with the scenarios' genotypes and graphs."""
+
+    def __init__(self, design: Design, scenarios: list[Scenario]) -> None:
+        self._design = design
+        self._scenarios = scenarios
+        self._methods = design.procedures
+        self._shapes = []
+        for scenario in scenarios:
+            self._shapes.append([self._shape_of(graph) for graph in scenario.graphs.values()])
+
+    def __call__(self, batch: _Batch) -> Ints:
+        scenario_number, replicates = batch
+        return np.array([self._run(scenario_number, replicate) for replicate in replicates])
+
+    def _shape_of(self, graph: Graph) -> GraphShape | None:
+        if any(method.needs_whole_graph for method in self._methods):
+            return GraphShape().add(graph, Deadline())
+        return None
+
+    def _run(self, scenario_number: int, replicate: int) -> list[list[_Counts]]:
+        """One replicate's counts, by graph and method."""
+        design = self._design
+        scenario = self._scenarios[scenario_number]
+        shapes = self._shapes[scenario_number]
+
+        rng = np.random.default_rng([design.seed, scenario.m, len(scenario.signal), replicate])
+        p, is_non_null = scenario.draw(rng)
+        seed = int(rng.integers(_SEED_LIMIT))
+        non_null = int(is_non_null.sum())
+        candidates = bh(p, scenario.m, design.alpha)
+
+        by_graph = []
+        for graph, shape in zip(scenario.graphs.values(), shapes, strict=True):
+            subgraph = graph.induced(flags(scenario.m, candidates))
+            deadline = Deadline(design.time_limit)
+            problem = Problem(
+                p, scenario.m, design.alpha, candidates, subgraph, deadline, seed, shape
+            )
+            by_method = []
+            for method in self._methods:
+                rejected = reject(problem, method)
+                by_method.append(_Counts(len(rejected), int(is_non_null[rejected].sum()), non_null))
+            by_graph.append(by_method)
+        return by_graph
+
+
+def _map_in_processes(
+    runner: _Runner, batches: list[_Batch], most_processes: int
+) -> Iterator[Ints]:
+    """The counts of each batch, in order. The processes take the batches in turns."""
+    count = min(most_processes, len(batches))
+    if count <= 1:
+        yield from map(runner, batches)
+        return
+
+    context = multiprocessing.get_context("spawn")  # polars does not survive a fork
+    processes = []
+    pipes = []
+    try:
+        for turn in range(count):
+            ours, theirs = context.Pipe(duplex=False)
+            process = context.Process(target=_serve, args=(runner, batches[turn::count], theirs))
+            process.start()
+            theirs.close()  # so that we notice if the process dies
+            processes.append(process)
+            pipes.append(ours)
+        for number in range(len(batches)):
+            yield _receive(pipes[number % count])
+    finally:
+        for process in processes:
+            process.terminate()
+            process.join()
+
+
+def _serve(runner: _Runner, batches: list[_Batch], pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
+    try:
+        for batch in batches:
+            pipe.send(runner(batch))
+    except (DepgraphError, MemoryError) as error:
+        pipe.send(error)
+
+
+def _receive(pipe: Connection) -> Any:
+    try:
+        received = pipe.recv()
+    except EOFError:
+        raise LimitError(
+            "a worker process ended early, perhaps for want of memory. Use fewer --threads."
+        ) from None
+    if isinstance(received, Exception):
+        raise received
+    return received
+
+
+# The figure. matplotlib is slow to import, so it is imported only to draw.
+
+
+def _draw_estimates(table: pl.DataFrame, file: BinaryIO, kind: str) -> None:
+    """Write a row of plots for each kind of signal. `kind` is png, pdf or svg."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    from depgraph_fdr.report.plots import PALETTE, STYLE
+
+    x_column = "m" if table["r2"].has_nulls() else "r2"
+    measures = [measure for measure in _MEASURE_LABELS if _has_values(table[measure])]
+    by_signal = table.partition_by("signal", maintain_order=True)
+    width = _PLOT_WIDTH * len(measures)
+    height = _TITLE_AND_LEGEND_HEIGHT + _PLOT_HEIGHT * len(by_signal)
+    with rc_context(STYLE):
+        figure = Figure((width, height), layout="constrained")
+        grid = figure.subplots(len(by_signal), len(measures), squeeze=False)
+        for estimates, plots in zip(by_signal, grid, strict=True):
+            for measure, axes in zip(measures, plots, strict=True):
+                _draw_plot(axes, estimates, x_column, measure, PALETTE)
+
+        setting = table["setting"][0]
+        replicates = table["replicates"][0]
+        figure.suptitle(
+            f"{setting}: {replicates:,} replicates, "
+            f"bars of {_STANDARD_ERRORS_PER_BAR} standard errors"
+        )
+        handles, labels = grid[0, 0].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside lower center", ncols=7)
+        figure.savefig(file, format=kind, dpi=130, metadata=_UNDATED.get(kind))
+
+
+def _has_values(column: pl.Series) -> bool:
+    return column.null_count() < len(column)
+
+
+def _draw_plot(
+    axes: "Axes", estimates: pl.DataFrame, x_column: str, measure: str, colours: Sequence[str]
+) -> None:
+    """One measure under one kind of signal, with a line for each method."""
+    if not _has_values(estimates[measure]):
+        axes.set_axis_off()
+        return
+    by_method = estimates.partition_by("method", maintain_order=True)
+    for number, line in enumerate(by_method):
+        standard_errors = line[f"{measure}_se"].fill_null(0).to_numpy()
+        axes.errorbar(
+            line[x_column],
+            line[measure].to_numpy(),
+            _STANDARD_ERRORS_PER_BAR * standard_errors,
+            color=colours[number % len(colours)],
+            marker=_MARKERS[number % len(_MARKERS)],
+            markersize=4,
+            linewidth=1.2,
+            capsize=2,
+            label=Method.parse(line["method"][0]).label,
+        )
+    if measure == "fdr":
+        alpha = estimates["alpha"][0]
+        axes.axhline(alpha, color="grey", linestyle="--", linewidth=1, label="alpha")
+
+    ticks = estimates[x_column].unique().sort().to_list()
+    axes.set_xscale("log" if ticks[0] > 0 else "linear")
+    axes.set_xlabel(_X_LABELS[x_column])
+    axes.set_ylabel(_MEASURE_LABELS[measure])
+    axes.set_title(_SIGNAL_TITLES[estimates["signal"][0]])
+    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.set_ylim(bottom=0)
+    axes.minorticks_off()

@@ -1,4 +1,7 @@
-"""A distribution of p-values, with the graphs to test it under."""
+"""Scenarios: distributions of p-values, each with the graphs to test it under.
+
+There are the paper's settings, and z-scores with a real panel's correlation.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,6 +21,23 @@ from depgraph_fdr.levels import harmonic
 from depgraph_fdr.panel.panel import Panel
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.simulate.design import Design
+
+# A signal's strength is tuned on about so many p-values, in a number of draws within these limits.
+_TUNING_TESTS = 400_000
+_FEWEST_TUNING_DRAWS = 4
+_MOST_TUNING_DRAWS = 2000
+
+# Bisection on a log scale narrows this range of strengths to within about 0.06%.
+_WEAKEST = 0.05
+_STRONGEST = 500.0
+_BISECTIONS = 14
+
+_ROUNDING_MARGIN = 1e-9  # (1 - 0.9) * 100 is just under 10
+_CLUSTER_REACH = 8  # standard deviations, beyond which a Gaussian has no weight to speak of
+
+TAG_R2 = 0.05  # a variant tags a causal one from this r² on
+_MOST_CALLS = 200_000_000  # of a real panel; all are held at once, in four bytes each
+_VARIANTS_PER_CAUSE = 500  # unless --causal says otherwise
 
 
 class Scenario(ABC):
@@ -41,26 +61,12 @@ def two_sided(z: Floats) -> Floats:
 # The settings of the paper's experiments.
 
 
-# A signal's strength is tuned on about so many p-values, in a number of draws within these limits.
-_TUNING_TESTS = 400_000
-_FEWEST_TUNING_DRAWS = 4
-_MOST_TUNING_DRAWS = 2000
-
-# Bisection on a log scale narrows this range of strengths to within about 0.06%.
-_WEAKEST = 0.05
-_STRONGEST = 500.0
-_BISECTIONS = 14
-
-_ROUNDING_MARGIN = 1e-9  # (1 - 0.9) * 100 is just under 10
-_CLUSTER_REACH = 8  # standard deviations, beyond which a Gaussian has no weight to speak of
-
-
 def paper_scenarios(design: Design) -> list[Scenario]:
     """A scenario for each kind of signal and each m of the design."""
     if design.kind == "adversarial":
-        return [Adversarial(design, m) for m in design.m]
+        return [_Adversarial(design, m) for m in design.m]
     if design.kind == "negative":
-        return [NegativeGaussian(design, m) for m in design.m]
+        return [_NegativeGaussian(design, m) for m in design.m]
 
     signals = ["none"]
     if design.pi0 < 1:
@@ -69,13 +75,13 @@ def paper_scenarios(design: Design) -> list[Scenario]:
     for signal in signals:
         for m in design.m:
             if design.kind == "block":
-                scenarios.append(BlockScattered(design, m, signal))
+                scenarios.append(_BlockScattered(design, m, signal))
             else:
-                scenarios.append(BandClustered(design, m, signal))
+                scenarios.append(_BandClustered(design, m, signal))
     return scenarios
 
 
-class NegativeGaussian(Scenario):
+class _NegativeGaussian(Scenario):
     """One-sided tests, all null, that are negatively correlated within blocks."""
 
     def __init__(self, design: Design, m: int) -> None:
@@ -91,7 +97,7 @@ class NegativeGaussian(Scenario):
         return p, np.zeros(self.m, bool)
 
 
-class Adversarial(Scenario):
+class _Adversarial(Scenario):
     """Null p-values that are the worst case for BH.
 
     In each block, s of them sit just under BH's s-th threshold, with a chance that falls as 1/s.
@@ -195,7 +201,7 @@ class _TunedGaussian(Scenario):
         return float(found / np.count_nonzero(draw.unit_means))
 
 
-class BlockScattered(_TunedGaussian):
+class _BlockScattered(_TunedGaussian):
     """Noise that is correlated within blocks, and signals scattered at random."""
 
     def __init__(self, design: Design, m: int, signal: str) -> None:
@@ -209,7 +215,7 @@ class BlockScattered(_TunedGaussian):
         return flags(self.m, rng.choice(self.m, count, replace=False))
 
 
-class BandClustered(_TunedGaussian):
+class _BandClustered(_TunedGaussian):
     """Noise whose correlation falls with distance within a band, and signals in clusters."""
 
     def __init__(self, design: Design, m: int, signal: str) -> None:
@@ -277,19 +283,38 @@ def _band_cholesky_factor(m: int, half_width: int, rho: float) -> sparse.dia_arr
 
 
 # Z-scores with a panel's own correlation.
-#
-# Noise has the panel's whole sample correlation within each chromosome. A causal variant adds
-# r times its effect to every variant that tags it: one within the window, with r² ≥ TAG_R2.
-# A variant is null if it tags no causal one, and then its expected z is exactly 0.
 
 
-TAG_R2 = 0.05
-MOST_CALLS = 200_000_000  # all are held at once, in four bytes each
-_VARIANTS_PER_CAUSE = 500  # unless --causal says otherwise
+def real_scenarios(design: Design, panel: Reference, run: Run) -> list[Scenario]:
+    """Two scenarios on the panel's LD: a global null, and one with causal variants."""
+    assert isinstance(panel, Panel)
+    variants = panel.variants
+    if len(variants) * (panel.founder_count or 0) > _MOST_CALLS:
+        raise LimitError(
+            f"{panel.name} has more than {_MOST_CALLS:,} calls, too many to hold. "
+            "Give one chromosome of it."
+        )
+    ld = panel.load_ld(Query(variants, np.arange(len(variants))), run)
+
+    chromosomes = [_chromosome(panel, code, run) for code in np.unique(variants.chromosomes)]
+    m = sum(len(each.members) for each in chromosomes)
+    if m == 0:
+        raise DataError(f"no variant of {panel.name} varies. Give another panel.")
+    members = np.concatenate([each.members for each in chromosomes])
+    graphs = _graphs(ld, members, design.r2)
+
+    usual_count = max(m // _VARIANTS_PER_CAUSE, 1)
+    cause_count = min(design.causal or usual_count, m)
+    run.note(
+        f"{m:,} variants; {cause_count:,} causal in each replicate with signals. A variant is null "
+        f"unless it has r² ≥ {TAG_R2} with a causal one within {design.panel.window_kb:g} kb; "
+        "then its expected z is exactly 0."
+    )
+    return [RealLd(chromosomes, graphs, design, count) for count in (0, cause_count)]
 
 
 @dataclass(frozen=True)
-class Chromosome:
+class _Chromosome:
     """Its variants that vary, in order of position.
 
     Attributes:
@@ -304,16 +329,22 @@ class Chromosome:
     genotypes: Floats
 
 
-class ZScores(NamedTuple):
+class _ZScores(NamedTuple):
     z: Floats
     expected: Floats
     tags_by_cause: list[Ints]
 
 
 class RealLd(Scenario):
+    """Noise with the panel's whole sample correlation within each chromosome, and causal variants.
+
+    A causal variant adds r times its effect to every variant that tags it: one within the window,
+    with r² ≥ TAG_R2. A variant is null if it tags no causal one, and then its expected z is 0.
+    """
+
     def __init__(
         self,
-        chromosomes: list[Chromosome],
+        chromosomes: list[_Chromosome],
         graphs: dict[float | None, Graph],
         design: Design,
         cause_count: int,
@@ -333,7 +364,7 @@ class RealLd(Scenario):
         scores = self.draw_z(rng)
         return two_sided(scores.z), scores.expected != 0
 
-    def draw_z(self, rng: np.random.Generator) -> ZScores:
+    def draw_z(self, rng: np.random.Generator) -> _ZScores:
         noise = []
         for chromosome in self.chromosomes:
             sample_count = chromosome.genotypes.shape[1]
@@ -347,7 +378,7 @@ class RealLd(Scenario):
             sign = rng.choice([-1, 1])
             expected[tags] += sign * self._effect * r
             tags_by_cause.append(tags)
-        return ZScores(np.concatenate(noise) + expected, expected, tags_by_cause)
+        return _ZScores(np.concatenate(noise) + expected, expected, tags_by_cause)
 
     def _tags_of(self, cause: int) -> tuple[Ints, Floats]:
         """The variants that tag a causal one, and their r with it."""
@@ -365,44 +396,16 @@ class RealLd(Scenario):
         return tags, r[is_tag]
 
 
-def real_scenarios(design: Design, panel: Reference, run: Run) -> list[Scenario]:
-    """Two scenarios on the panel's LD: a global null, and one with causal variants."""
-    assert isinstance(panel, Panel)
-    catalog = panel.variants
-    if len(catalog) * (panel.founder_count or 0) > MOST_CALLS:
-        raise LimitError(
-            f"{panel.name} has more than {MOST_CALLS:,} calls, too many to hold. "
-            "Give one chromosome of it."
-        )
-    ld = panel.load_ld(Query(catalog, np.arange(len(catalog))), run)
-
-    chromosomes = [_chromosome(panel, code, run) for code in np.unique(catalog.chromosomes)]
-    m = sum(len(each.members) for each in chromosomes)
-    if m == 0:
-        raise DataError(f"no variant of {panel.name} varies. Give another panel.")
-    members = np.concatenate([each.members for each in chromosomes])
-    graphs = _graphs(ld, members, design.r2)
-
-    usual_count = max(m // _VARIANTS_PER_CAUSE, 1)
-    cause_count = min(design.causal or usual_count, m)
-    run.note(
-        f"{m:,} variants; {cause_count:,} causal in each replicate with signals. A variant is null "
-        f"unless it has r² ≥ {TAG_R2} with a causal one within {design.panel.window_kb:g} kb; "
-        "then its expected z is exactly 0."
-    )
-    return [RealLd(chromosomes, graphs, design, count) for count in (0, cause_count)]
-
-
-def _chromosome(panel: Panel, code: int, run: Run) -> Chromosome:
-    catalog = panel.variants
-    members = catalog.in_genome_order(np.flatnonzero(catalog.chromosomes == code))
+def _chromosome(panel: Panel, code: int, run: Run) -> _Chromosome:
+    variants = panel.variants
+    members = variants.in_genome_order(np.flatnonzero(variants.chromosomes == code))
     centred = _centred(panel.calls(members, run))
 
     lengths = np.linalg.norm(centred, axis=1)
     varies = lengths > 0
     genotypes = centred[varies] / lengths[varies, None]
-    positions = catalog.positions[members[varies]].astype(np.int64)
-    return Chromosome(members[varies], positions, genotypes)
+    positions = variants.positions[members[varies]].astype(np.int64)
+    return _Chromosome(members[varies], positions, genotypes)
 
 
 def _centred(calls: Ints) -> Floats:
