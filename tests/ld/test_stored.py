@@ -9,8 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from depgraph_fdr import DataError, analyze
-from depgraph_fdr.ld import stored as links
-from depgraph_fdr.ld import stored as writing
+from depgraph_fdr.ld import stored as stored_graphs
 
 import internals
 from helpers import (
@@ -43,7 +42,7 @@ def stored(tmp_path_factory):
     "source", [{"bfile": PANEL}, {"ld": LD}, {"ld": LD, "ld_variants": f"{PANEL}.bim"}]
 )
 def test_a_stored_graph_gives_its_sources_table(source, tmp_path, gwas, monkeypatch):
-    monkeypatch.setattr(writing, "_GROUP_ROWS", 700)
+    monkeypatch.setattr(stored_graphs, "_GROUP_ROWS", 700)
     sumstats = write_table(
         tmp_path / "in.tsv", gwas.with_columns(SNP=pl.when(pl.col("CHR") != "2").then("SNP"))
     )
@@ -92,7 +91,7 @@ def test_an_unmatched_row_is_joined_within_the_graphs_own_window(
 
 def test_edges_that_are_too_many_to_hold_are_read_again(stored, monkeypatch):
     held = outcome(analyze(GWAS, graph=stored))
-    monkeypatch.setattr(links, "_MOST_VARIANTS_HELD", 0)
+    monkeypatch.setattr(stored_graphs, "_MOST_VARIANTS_HELD", 0)
     assert outcome(analyze(GWAS, graph=stored)) == held
 
 

@@ -1,10 +1,13 @@
-"""--edges: tables with two columns of IDs."""
+"""--edges: tables with two columns of IDs. Also what all lists of pairs share.
+
+A list is read once, and only the wanted pairs are kept. It may name a variant before all are known,
+so pairs are kept by the keys of their two variants, and become indices only when asked for.
+"""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -25,14 +28,9 @@ from depgraph_fdr.genome.variants import (
 from depgraph_fdr.ld.reference import LoadedLd, OpenedReference, Pairs, Query, Reference
 from depgraph_fdr.runtime import Deadline, Run
 
-# References that list their pairs. They are read once, and only the wanted pairs are kept.
-#
-# A list may name a variant before the whole catalog is known, so pairs are kept by the keys of
-# their two variants, and become indices only when they are asked for.
-
-
 _PAIR = np.dtype([("first", np.int64), ("second", np.int64), ("r2", np.float64)])
 _PAIRS_AT_ONCE = 1 << 20  # 24 MB
+_KNOWN_NAMES = (("snp_a", "snp_b"), ("id_a", "id_b"), ("from", "to"), ("source", "target"))
 
 
 @dataclass(frozen=True)
@@ -40,17 +38,6 @@ class Batch:
     """Some lines of a list: the variants that they name, and their pairs as indices into those."""
 
     variants: Variants
-    first: Ints
-    second: Ints
-    r2: Floats
-
-    def under(self, genome: Genome) -> "Batch":
-        return Batch(self.variants.with_genome(genome), self.first, self.second, self.r2)
-
-
-class KeyedPairs(NamedTuple):
-    """Pair i joins the variants with the keys first[i] and second[i]."""
-
     first: Ints
     second: Ints
     r2: Floats
@@ -73,12 +60,13 @@ class PairKeys:
             keys ^= site_hashes.to_numpy().view(np.int64)
         return keys
 
-    def tidied(self, batch: Batch) -> tuple[Batch, Ints]:
-        """The batch with each variant once, and the keys of those."""
+    def tidied(self, batch: Batch, genome: Genome) -> tuple[Batch, Ints]:
+        """Return the batch with each variant once and under the genome, and their keys."""
+        mentioned = batch.variants.with_genome(genome)
         keys, first_mentions, numbers = np.unique(
-            self.of(batch.variants), return_index=True, return_inverse=True
+            self.of(mentioned), return_index=True, return_inverse=True
         )
-        variants = batch.variants.take(first_mentions)
+        variants = mentioned.take(first_mentions)
         first = numbers.take(batch.first)
         second = numbers.take(batch.second)
         return Batch(variants, first, second, batch.r2), keys
@@ -88,7 +76,7 @@ class PairKeys:
 
         Args:
             wanted: As in `Query`.
-            complete: They are from the list's own catalog, and so are named as it names them.
+            complete: They are from the list's own variants, and so are named as it names them.
                 Else they are a study's rows, which may be matched by ID or by site.
         """
         if wanted is None:
@@ -108,26 +96,26 @@ class PairKeys:
 
 
 class PairSpool:
-    """Pairs put aside, on disk if they are many. Iterating gives them back in batches."""
+    """Pairs of keys put aside, on disk if they are many. Iterating gives them back in batches."""
 
     def __init__(self) -> None:
         self._spool = Spool("the list of pairs")
 
-    def append(self, pairs: KeyedPairs) -> None:
+    def append(self, pairs: Pairs) -> None:
         records = np.empty(len(pairs.first), _PAIR)
         records["first"] = pairs.first
         records["second"] = pairs.second
-        records["r2"] = pairs.r2
+        records["r2"] = pairs.values
         self._spool.append(records.tobytes())
 
     def __len__(self) -> int:
         return self._spool.size // _PAIR.itemsize
 
-    def __iter__(self) -> Iterator[KeyedPairs]:
+    def __iter__(self) -> Iterator[Pairs]:
         batch_bytes = _PAIRS_AT_ONCE * _PAIR.itemsize
         for offset in range(0, self._spool.size, batch_bytes):
             records = np.frombuffer(self._spool.read(offset, batch_bytes), _PAIR)
-            yield KeyedPairs(records["first"], records["second"], records["r2"])
+            yield Pairs(records["first"], records["second"], records["r2"])
 
 
 class SpooledLd(LoadedLd):
@@ -135,19 +123,23 @@ class SpooledLd(LoadedLd):
 
     def __init__(
         self,
-        catalog: Variants,
+        variants: Variants,
         keys: PairKeys,
         spool: PairSpool,
         deadline: Deadline,
         joins_chromosomes: bool = False,
     ) -> None:
-        self.variants = catalog
+        self.variants = variants
         self.joins_chromosomes = joins_chromosomes
         self._keys = keys
         self._spool = spool
         self._deadline = deadline
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
+        return self._spooled_pairs(members, stride=1)
+
+    def _spooled_pairs(self, members: Ints, stride: int) -> Iterator[Pairs]:
+        """The pairs among the members, of every `stride`-th that was kept."""
         keys = self._keys.of(self.variants.take(members))
         order = np.argsort(keys)
         sorted_keys = keys[order]
@@ -155,18 +147,9 @@ class SpooledLd(LoadedLd):
         starts, stops = equal_ranges(sorted_keys, sorted_keys)
         for kept in self._spool:
             self._deadline.check()
-            among_members = Pairs(*kept).among(sorted_keys)
+            sampled = Pairs(kept.first[::stride], kept.second[::stride], kept.values[::stride])
+            among_members = sampled.among(sorted_keys)
             yield among_members.spread(starts, stops).renamed(order)
-
-
-_KNOWN_NAMES = (("snp_a", "snp_b"), ("id_a", "id_b"), ("from", "to"), ("source", "target"))
-_KEYS = PairKeys(by_id=True, by_site=False)
-
-
-def open_edge_lists(paths: Sequence[str]) -> OpenedReference:
-    """They hold only IDs, and so tell nothing of the species."""
-    pipes_read: set[str] = set()
-    return OpenedReference([], lambda genome, _: EdgeLists(paths, genome, pipes_read))
 
 
 def pipe_read_again(name: str) -> DataError:
@@ -175,7 +158,16 @@ def pipe_read_again(name: str) -> DataError:
     )
 
 
-class EdgeLists(Reference):
+# --edges.
+
+
+def open_edge_lists(paths: Sequence[str]) -> OpenedReference:
+    """Open the files of --edges. They hold only IDs, and so tell nothing of the species."""
+    pipes_read: set[str] = set()
+    return OpenedReference([], lambda genome, _: _EdgeLists(paths, genome, pipes_read))
+
+
+class _EdgeLists(Reference):
     """It lists no variants. Once loaded, it has the IDs that are in some edge."""
 
     complete = False
@@ -192,24 +184,25 @@ class EdgeLists(Reference):
         genome = self.variants.genome
         tested = query.tested()
         locate = None if tested is None else site_finder(tested)
-        select = _KEYS.selector(query.wanted, self.complete)
+        by_id = PairKeys(by_id=True, by_site=False)
+        select = by_id.selector(query.wanted, self.complete)
 
         spool = PairSpool()
         ids_by_batch = []
         joins_chromosomes = False
         for listed in self._batches(tested, run):
-            batch, keys = _KEYS.tidied(listed.under(genome))
+            batch, keys = by_id.tidied(listed, genome)
             ids_by_batch.append(batch.variants.ids)
             if locate is not None:
                 joins_chromosomes |= _any_crosses(locate(batch.variants), batch.first, batch.second)
             is_wanted = select(batch.variants)
             kept = is_wanted[batch.first] & is_wanted[batch.second]
             first, second = keys[batch.first[kept]], keys[batch.second[kept]]
-            spool.append(KeyedPairs(first, second, batch.r2[kept]))
+            spool.append(Pairs(first, second, batch.r2[kept]))
 
         ids = pl.concat(ids_by_batch).unique().sort()
-        catalog = variant_table(len(ids), ids).with_genome(genome)
-        return SpooledLd(catalog, _KEYS, spool, run.deadline, joins_chromosomes)
+        variants = variant_table(len(ids), ids).with_genome(genome)
+        return SpooledLd(variants, by_id, spool, run.deadline, joins_chromosomes)
 
     def _batches(self, tested: Variants | None, run: Run) -> Iterator[Batch]:
         """The edges of all the files. The `tested` IDs tell a first line that is no header."""
@@ -230,7 +223,7 @@ class EdgeLists(Reference):
 
 
 def _id_columns(table: Table) -> list[int]:
-    """Two that are known by name, or else the first two that have a name, as R's rows have none."""
+    """Find two columns of known names, or else the first two named ones: R's rows have none."""
     header = [name.strip() for name in table.header]
     names = [name.lower().lstrip("#") for name in header]
     for first, second in _KNOWN_NAMES:

@@ -1,4 +1,7 @@
-"""--ld with matrices of r or r². They are read whole, and only their edges are kept."""
+"""--ld with matrices of r or r²: square or triangular, as text or binary.
+
+They are read whole, and only their edges are kept.
+"""
 
 import itertools
 import os
@@ -24,22 +27,18 @@ from depgraph_fdr.genome.variants import (
 )
 from depgraph_fdr.ld.pair_lists import ROUNDING, multiallelic_pairs
 from depgraph_fdr.ld.plink_log import (
-    Audit,
     PlinkLog,
-    check_alleles,
-    check_run,
+    Validator,
     log_beside,
-    warn_of_phase,
 )
 from depgraph_fdr.ld.reference import LoadedLd, Pairs, Query, Reference, passes
 from depgraph_fdr.options import ReferenceOptions
-from depgraph_fdr.runtime import Deadline, Run
+from depgraph_fdr.runtime import Run
 
-# Open a matrix of r or r², square or triangular, as text or binary, and find its variants.
-
-
-LARGEST_CORRELATION = 1.001  # other programs than PLINK write matrices too, and round more
-CHECK_THE_LIST = (
+_LARGEST_CORRELATION = 1.001  # other programs than PLINK write matrices too, and round more
+_DIAGONAL_TOLERANCE = 0.01  # around 1, or around the 0 that some programs write there
+_SINGLE_PRECISION = 1e-7  # by this share, a stored r² may lie below the true one
+_CHECK_THE_LIST = (
     "Check that the file is whole, and give --ld-variants all that it was computed for. "
     "After triangle --parallel, PLINK 2's .vars lists only the variants of the first piece."
 )
@@ -50,9 +49,14 @@ _BYTES_AT_ONCE = 1 << 16
 _SEPARATOR_BESIDES_COMMAS = re.compile(r"[;\t]|\d \d")
 
 
-class Row(NamedTuple):
+class _Row(NamedTuple):
     place: str  # in the file, for a message
     values: Floats
+
+
+class _Line(NamedTuple):
+    place: str
+    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -61,18 +65,11 @@ class MatrixFile:
 
     path: str
     variants: Variants
-    rows: Iterator[Row]
+    rows: Iterator[_Row]
     log: PlinkLog | None
 
 
-class _Line(NamedTuple):
-    place: str
-    cells: list[str]
-
-
-class _BinaryShape(NamedTuple):
-    is_square: bool
-    float_bytes: int
+# Open a matrix, and find its variants.
 
 
 def is_binary_matrix(path: str) -> bool:
@@ -81,7 +78,7 @@ def is_binary_matrix(path: str) -> bool:
 
 
 def open_binary_matrix(paths: list[str], own_list: Variants | None, run: Run) -> MatrixFile:
-    """`paths` are its pieces, and `own_list` is its file of --ld-variants, if it has one."""
+    """Open the matrix whose pieces are `paths`. `own_list` is its file of --ld-variants, if any."""
     variants = _listed_variants(paths[0], own_list, run)
     return MatrixFile(paths[0], variants, _binary_rows(paths, len(variants)), log_beside(paths[0]))
 
@@ -118,7 +115,7 @@ def open_text_matrix(
 
 
 def _listed_variants(path: str, own_list: Variants | None, run: Run) -> Variants:
-    """Those of --ld-variants, or else of the .vars that PLINK 2 writes beside a matrix."""
+    """Take the variants of --ld-variants, or else of the .vars that PLINK 2 writes."""
     if own_list is not None:
         return own_list
     vars_path = re.sub(r"(\.\d+)?(\.zst|\.gz)?$", "", path) + ".vars"
@@ -179,10 +176,10 @@ def _has_large_numbers(cells: list[str]) -> bool:
     numbers = _numbers(cells)
     if numbers is None:
         return False
-    return int(np.count_nonzero(np.abs(numbers) > LARGEST_CORRELATION)) > 1
+    return int(np.count_nonzero(np.abs(numbers) > _LARGEST_CORRELATION)) > 1
 
 
-def _text_rows(lines: Iterator[_Line], names: list[str] | None) -> Iterator[Row]:
+def _text_rows(lines: Iterator[_Line], names: list[str] | None) -> Iterator[_Row]:
     for index, (place, cells) in enumerate(lines):
         if names is not None and len(cells) == len(names) + 1:
             row_name, *cells = cells
@@ -193,33 +190,33 @@ def _text_rows(lines: Iterator[_Line], names: list[str] | None) -> Iterator[Row]
         values = _numbers(cells)
         if values is None:
             raise DataError(f"{place}: a cell of the matrix is no number. Write the file again.")
-        yield Row(place, values)
+        yield _Row(place, values)
 
 
-def _binary_rows(paths: list[str], size: int) -> Iterator[Row]:
-    shape = _binary_shape(paths, size)
+def _binary_rows(paths: list[str], size: int) -> Iterator[_Row]:
+    is_square, float_bytes = _binary_shape(paths, size)
     stretches = _bytes_of(paths)
     unread = b""
     for index in range(size):
-        value_count = size if shape.is_square else index + 1
-        length = value_count * shape.float_bytes
+        value_count = size if is_square else index + 1
+        length = value_count * float_bytes
         while len(unread) < length:
             unread += next(stretches)
-        values = np.frombuffer(unread[:length], f"<f{shape.float_bytes}")
-        yield Row(f"{paths[0]}, row {index + 1}", values.astype(np.float64))
+        values = np.frombuffer(unread[:length], f"<f{float_bytes}")
+        yield _Row(f"{paths[0]}, row {index + 1}", values.astype(np.float64))
         unread = unread[length:]
 
 
-def _binary_shape(paths: list[str], size: int) -> _BinaryShape:
-    """The number of bytes tells the shape and the precision of a matrix of `size` variants."""
+def _binary_shape(paths: list[str], size: int) -> tuple[bool, int]:
+    """Tell by the files' size whether the matrix is square, and how many bytes a value has."""
     byte_count = sum(map(os.path.getsize, paths))
     for is_square, value_count in ((True, size**2), (False, size * (size + 1) // 2)):
         for float_bytes in _FLOAT_BYTES:
             if value_count * float_bytes == byte_count:
-                return _BinaryShape(is_square, float_bytes)
+                return is_square, float_bytes
     raise DataError(
         f"{paths[0]} has {byte_count:,} bytes, which fits no matrix of {size:,} variants. "
-        f"{CHECK_THE_LIST}"
+        f"{_CHECK_THE_LIST}"
     )
 
 
@@ -229,62 +226,7 @@ def _bytes_of(paths: list[str]) -> Iterator[bytes]:
             yield from iter(partial(file.read, _BYTES_AT_ONCE), b"")
 
 
-_DIAGONAL_TOLERANCE = 0.01  # around 1, or around the 0 that some programs write there
-_SINGLE_PRECISION = 1e-7  # by this share, a stored r² may lie below the true one
-
-
-class _LargeCells(NamedTuple):
-    """What one pass over a matrix finds, before it is known whether it holds r or r².
-
-    Attributes:
-        pairs: The cells that may be edges, with their absolute values in place of r².
-        undefined_count: The variants whose own cell is NaN.
-    """
-
-    pairs: Pairs
-    has_negative_value: bool
-    undefined_count: int
-
-
-class MatrixLd(LoadedLd):
-    """`edges` has those of each matrix, as indices into the catalog."""
-
-    def __init__(
-        self,
-        name: str,
-        catalog: Variants,
-        edges: list[Pairs],
-        options: ReferenceOptions,
-        run: Run,
-    ) -> None:
-        self.name = name
-        self.variants = catalog
-        self._edges = edges
-        self._options = options
-        self._run = run
-
-    def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
-        for edges in self._edges:
-            yield edges.among(members)
-        variants = self.variants.take(members)
-        yield multiallelic_pairs(variants, self.name, self._options, self._run)
-
-
-class Matrices(Reference):
-    """All their edges are at hand. `edges` has each matrix's, as indices into the catalog."""
-
-    def __init__(
-        self, name: str, catalog: Variants, edges: list[Pairs], options: ReferenceOptions
-    ) -> None:
-        self.name = name
-        self.description = f"variants with r² ≥ {options.min_r2:g} in {name}"
-        self.threshold = options.min_r2
-        self.variants = catalog
-        self._edges = edges
-        self._options = options
-
-    def load_ld(self, query: Query, run: Run) -> LoadedLd:
-        return MatrixLd(self.name, self.variants, self._edges, self._options, run)
+# The matrices as a reference.
 
 
 def read_matrices(
@@ -292,7 +234,7 @@ def read_matrices(
 ) -> Callable[[Genome, Run], Reference]:
     """Read the matrices, and return what makes them a reference under a genome.
 
-    Their variants, end to end, are its catalog.
+    It has their variants, end to end.
     """
     for file in files:
         _check_how_it_was_made(file, options, run)
@@ -317,19 +259,50 @@ def read_matrices(
         for pairs in edges:
             crosses = genome.differ(chromosomes[pairs.first], chromosomes[pairs.second])
             on_one_chromosome.append(pairs.where(~crosses) if crosses.any() else pairs)
-        return Matrices(name, variants.with_genome(genome), on_one_chromosome, options)
+        return _Matrices(name, variants.with_genome(genome), on_one_chromosome, options)
 
     return under
 
 
+@dataclass(eq=False)
+class _Matrices(Reference):
+    """All their edges are at hand. `edges` has each matrix's, as indices into the variants."""
+
+    name: str
+    variants: Variants
+    edges: list[Pairs]
+    options: ReferenceOptions
+
+    def __post_init__(self) -> None:
+        self.threshold = self.options.min_r2
+        self.description = f"variants with r² ≥ {self.threshold:g} in {self.name}"
+
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
+        return _MatrixLd(self, run)
+
+
+class _MatrixLd(LoadedLd):
+    def __init__(self, matrices: _Matrices, run: Run) -> None:
+        self.variants = matrices.variants
+        self._matrices = matrices
+        self._run = run
+
+    def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
+        matrices = self._matrices
+        for edges in matrices.edges:
+            yield edges.among(members)
+        variants = self.variants.take(members)
+        yield multiallelic_pairs(variants, matrices.name, matrices.options, self._run)
+
+
 def _check_how_it_was_made(file: MatrixFile, options: ReferenceOptions, run: Run) -> None:
-    audit = Audit(file.path, file.log, ".vcor" in file.path, options, run)
-    check_run(audit)
+    validator = Validator(file.path, file.log, ".vcor" in file.path, options, run)
+    validator.check_run()
     is_phased_by_log = file.log is not None and file.log.statistic.endswith("-phased")
     if is_phased_by_log or ".phased." in file.path:
-        warn_of_phase(audit)
+        validator.warn_of_phase()
     if file.variants.fetch_alleles is None:
-        check_alleles(audit, columns_show_several=False)
+        validator.check_alleles(columns_show_several=False)
 
 
 def _may_share_a_chromosome(files: list[MatrixFile]) -> bool:
@@ -339,36 +312,13 @@ def _may_share_a_chromosome(files: list[MatrixFile]) -> bool:
 
 def _edges_of(file: MatrixFile, threshold: float, run: Run) -> Pairs:
     """The pairs whose r² reaches the threshold or is undefined, as indices into its variants."""
-    cells = _large_cells(file, threshold, run.deadline)
-    if cells.undefined_count:
-        run.warn(
-            f"r² is undefined for {cells.undefined_count:,} variants of {file.path}. Each was "
-            "joined to all on its chromosome, which costs power. Leave variants that don't vary "
-            "out of the matrix."
-        )
-    holds_r = cells.has_negative_value or _is_said_to_hold_r(file)
-    if holds_r is None:
-        run.note(
-            f"{file.path} has no negative value and was read as r². "
-            "If it holds r, that only adds edges."
-        )
-
-    # A rounded value is taken at the most that it may have been.
-    if holds_r:
-        r2 = (cells.pairs.values + ROUNDING) ** 2
-    else:
-        r2 = cells.pairs.values * (1 + _SINGLE_PRECISION)
-    r2 = np.minimum(r2, 1)
-    return Pairs(cells.pairs.first, cells.pairs.second, r2).where(passes(r2, threshold))
-
-
-def _large_cells(file: MatrixFile, threshold: float, deadline: Deadline) -> _LargeCells:
-    """Since r² ≤ |r|, a cell below the threshold is no edge, whichever of the two it is."""
+    # Whether it holds r or r² is known only at its end. Since r² ≤ |r|, a cell below the threshold
+    # is no edge either way.
     parts = []
     has_negative_value = False
     undefined_count = 0
     for index, row in enumerate(_checked_rows(file)):
-        deadline.check()
+        run.deadline.check()
         has_negative_value |= bool((row.values < 0).any())
         undefined_count += int(np.isnan(row.values[index]))
 
@@ -377,11 +327,30 @@ def _large_cells(file: MatrixFile, threshold: float, deadline: Deadline) -> _Lar
         others = np.flatnonzero(passes(sizes + ROUNDING, threshold)).astype(np.int32)
         others = others[others != index]
         parts.append(Pairs(np.minimum(others, index), np.maximum(others, index), sizes[others]))
-    return _LargeCells(Pairs.concatenate(parts), has_negative_value, undefined_count)
+    cells = Pairs.concatenate(parts)
+    parts.clear()
+
+    if undefined_count:
+        run.warn(
+            f"r² is undefined for {undefined_count:,} variants of {file.path}. Each was "
+            "joined to all on its chromosome, which costs power. Leave variants that don't vary "
+            "out of the matrix."
+        )
+    holds_r = has_negative_value or _is_said_to_hold_r(file)
+    if holds_r is None:
+        run.note(
+            f"{file.path} has no negative value and was read as r². "
+            "If it holds r, that only adds edges."
+        )
+
+    # A rounded value is taken at the most that it may have been.
+    r2 = (cells.values + ROUNDING) ** 2 if holds_r else cells.values * (1 + _SINGLE_PRECISION)
+    r2 = np.minimum(r2, 1)
+    return Pairs(cells.first, cells.second, r2).where(passes(r2, threshold))
 
 
-def _checked_rows(file: MatrixFile) -> Iterator[Row]:
-    """One for each variant, each as long as a square or a lower triangle has it."""
+def _checked_rows(file: MatrixFile) -> Iterator[_Row]:
+    """Yield one row for each variant, as long as a square or a lower triangle has it."""
     size = len(file.variants)
     is_square = False
     row_count = 0
@@ -392,7 +361,7 @@ def _checked_rows(file: MatrixFile) -> Iterator[Row]:
         if index >= size or len(row.values) != expected_length:
             raise DataError(
                 f"{row.place}: {len(row.values):,} values don't fit a matrix of {size:,} "
-                f"variants. {CHECK_THE_LIST}"
+                f"variants. {_CHECK_THE_LIST}"
             )
         _check_range(row, index)
         yield row
@@ -400,22 +369,22 @@ def _checked_rows(file: MatrixFile) -> Iterator[Row]:
     if row_count < size:
         raise DataError(
             f"{file.path} is truncated: it has {row_count:,} rows for {size:,} variants. "
-            f"{CHECK_THE_LIST}"
+            f"{_CHECK_THE_LIST}"
         )
 
 
-def _check_range(row: Row, index: int) -> None:
+def _check_range(row: _Row, index: int) -> None:
     """NaN passes, since it fails every comparison."""
     diagonal = row.values[index]
     is_odd_diagonal = min(abs(diagonal - 1), abs(diagonal)) > _DIAGONAL_TOLERANCE
-    if is_odd_diagonal or (np.abs(row.values) > LARGEST_CORRELATION).any():
+    if is_odd_diagonal or (np.abs(row.values) > _LARGEST_CORRELATION).any():
         raise DataError(
             f"{row.place}: a value is out of range for r or r². Give correlations, not covariances."
         )
 
 
 def _is_said_to_hold_r(file: MatrixFile) -> bool | None:
-    """By its name, since PLINK 2 writes r to .vcor1 and r² to .vcor2, or its log. Else None."""
+    """Tell by its log, or its name: PLINK 2 writes r to .vcor1 and r² to .vcor2. Else None."""
     ending = re.search(r"\.vcor([12])\b", os.path.basename(file.path))
     if ending is not None:
         return ending[1] == "1"

@@ -1,4 +1,4 @@
-"""What PLINK's .log says about an LD file."""
+"""PLINK's .log beside an LD file: what it says, its faults, and the command that mends them."""
 
 import math
 import os
@@ -17,7 +17,9 @@ from depgraph_fdr.runtime import Run
 DEFAULT_WINDOW = 10
 _DEFAULT_WINDOW_KB = 1000
 _DEFAULT_MIN_R2 = 0.2
-AUTOSOMES_BY_FLAG = {"cow": 29, "dog": 38, "horse": 31, "mouse": 19, "rice": 12, "sheep": 26}
+_AUTOSOMES_BY_FLAG = {"cow": 29, "dog": 38, "horse": 31, "mouse": 19, "rice": 12, "sheep": 26}
+_NO_LIMIT = 999999  # PLINK takes no "inf"
+_WHOLE_CHROMOSOME_KB = 250_000  # a window this wide is as good as an infinite one
 
 _MOST_BYTES = 1 << 20  # a longer file is no log
 _COMPRESSION = r"\.(gz|bgz|zst|bz2|xz)"
@@ -39,6 +41,18 @@ _DROPPING_FLAG = re.compile(
     r"(max-)?ma[fc]|geno|hwe|thin(-count)?|bp-space|snps-only|biallelic-only|(max|min)-alleles"
     r"|rm-dup|.*-filter"
 )
+
+# What a new run keeps: the genotypes and the choice of samples, but no filter on variants.
+_INPUT_FLAGS = (
+    "bfile", "pfile", "bpfile", "file", "tfile", "vcf", "bcf", "bgen", "sample",
+    "bed", "bim", "fam", "pgen", "pvar", "psam",
+    "keep", "remove", "keep-fam", "remove-fam", "make-founders", "update-sex",
+    "allow-extra-chr", "chr-set", "autosome-num", "split-par", *_AUTOSOMES_BY_FLAG,
+    "double-id", "const-fid", "id-delim", "vcf-half-call", "set-all-var-ids", "set-missing-var-ids",
+)  # fmt: skip
+_FLAGS_WITH_SEVERAL_VALUES = ("chr-set", "split-par")
+# A log does not quote paths, so the value of any other flag is one word, but for one of these.
+_MODIFIER = re.compile(r" (vzs|dosage=\S+|ref-(?:first|last|unknown)|snpid-chr)$")
 
 
 @dataclass(frozen=True)
@@ -83,7 +97,7 @@ class PlinkLog:
         number = re.match(r"[1-9]\d?\b", value)
         if number is not None:
             return int(number[0])
-        for species, count in AUTOSOMES_BY_FLAG.items():
+        for species, count in _AUTOSOMES_BY_FLAG.items():
             if species in self.flags:
                 return count
         return None
@@ -135,16 +149,18 @@ class PlinkLog:
 
 
 def log_beside(ld_path: str) -> PlinkLog | None:
-    """The log of the run that wrote this file. None if a later run has replaced it."""
+    """Read the log of the run that wrote this file. None if a later run has replaced it."""
     path = _LD_ENDING.sub(".log", ld_path)
     text = "" if path == ld_path else _text_of(path)
-    flags = _typed_flags(text)
+    typed = _TYPED_OPTIONS.search(text)
+    flags = dict(_FLAG_AND_VALUE.findall(typed[1])) if typed else {}
     if not text.startswith("PLINK") or not any(map(_STATISTIC_FLAG.fullmatch, flags)):
         return None
 
     is_plink2 = text.startswith("PLINK v2")
     mention = _mention_of(ld_path, text)
-    finished = _shows_clean_end(text if mention is None else text[mention.end() :])
+    ending = text if mention is None else text[mention.end() :]
+    finished = "End time:" in ending and not re.search(r"^Error", ending, re.MULTILINE)
     if mention is None:
         # PLINK 2 names its output only on success, so only a failed run may pass it over.
         is_by_this_plink = is_plink2 == (".vcor" in os.path.basename(ld_path))
@@ -167,11 +183,7 @@ def log_beside(ld_path: str) -> PlinkLog | None:
 
 
 def first_log_beside(ld_paths: Iterable[str]) -> PlinkLog | None:
-    for ld_path in ld_paths:
-        log = log_beside(ld_path)
-        if log is not None:
-            return log
-    return None
+    return next(filter(None, map(log_beside, ld_paths)), None)
 
 
 def logged_variant_count(logs: list[PlinkLog | None]) -> int | None:
@@ -185,7 +197,7 @@ def logged_variant_count(logs: list[PlinkLog | None]) -> int | None:
 
 
 def _text_of(path: str) -> str:
-    """Nothing, if there is no such file or it can't be read."""
+    """Read the start of a file, or nothing if it is absent or can't be read."""
     if not os.path.isfile(path):
         return ""
     try:
@@ -193,13 +205,6 @@ def _text_of(path: str) -> str:
             return file.read(_MOST_BYTES)
     except OSError:
         return ""
-
-
-def _typed_flags(text: str) -> dict[str, str]:
-    options = _TYPED_OPTIONS.search(text)
-    if options is None:
-        return {}
-    return dict(_FLAG_AND_VALUE.findall(options[1]))
 
 
 def _mention_of(ld_path: str, text: str) -> re.Match[str] | None:
@@ -215,29 +220,108 @@ def _is_another_file(logged_name: str, ld_path: str) -> bool:
     return logged_name != name and os.path.exists(os.path.join(folder, logged_name))
 
 
-def _shows_clean_end(text: str) -> bool:
-    return "End time:" in text and not re.search(r"^Error", text, re.MULTILINE)
+@dataclass(frozen=True)
+class Validator:
+    """Reports the faults of one LD file, and finds those for which no pair need be read.
 
+    A log states facts, and refusals on its word are final. The content only allows inference, which
+    --trust-ld overrules. A file that is small or sparse, but complete, must pass.
 
-# The PLINK command that writes all the LD that a run asks for.
+    Each fault or warning continues a sentence that begins with the file's name.
+    """
 
+    name: str
+    log: PlinkLog | None
+    is_plink2: bool
+    options: ReferenceOptions
+    run: Run
 
-# What a new run keeps: the genotypes and the choice of samples, but no filter on variants.
-_INPUT_FLAGS = (
-    "bfile", "pfile", "bpfile", "file", "tfile", "vcf", "bcf", "bgen", "sample",
-    "bed", "bim", "fam", "pgen", "pvar", "psam",
-    "keep", "remove", "keep-fam", "remove-fam", "make-founders", "update-sex",
-    "allow-extra-chr", "chr-set", "autosome-num", "split-par", *AUTOSOMES_BY_FLAG,
-    "double-id", "const-fid", "id-delim", "vcf-half-call", "set-all-var-ids", "set-missing-var-ids",
-)  # fmt: skip
-_FLAGS_WITH_SEVERAL_VALUES = ("chr-set", "split-par")
-# A log does not quote paths, so the value of any other flag is one word, but for one of these.
-_MODIFIER = re.compile(r" (vzs|dosage=\S+|ref-(?:first|last|unknown)|snpid-chr)$")
-_NO_LIMIT = 999999  # PLINK takes no "inf"
+    def refuse(self, fault: str) -> NoReturn:
+        """Stop the run, for a fault that is certain."""
+        raise DataError(self._with_remedy(fault))
+
+    def suspect(self, fault: str) -> None:
+        """Stop the run for a fault that is inferred, or only warn under --trust-ld."""
+        refuse_unless_trusted(self._with_remedy(fault), self.options, self.run)
+
+    def warn(self, text: str) -> None:
+        self.run.warn(f"{self.name} {text}")
+
+    def check_run(self) -> None:
+        """Check that PLINK finished, and had enough samples for the threshold."""
+        log = self.log
+        if log is None:
+            return
+        if not log.finished:
+            self.refuse(f"is truncated: {log.path} shows that PLINK did not finish")
+        if log.founder_count:
+            check_noise(self.name, log.founder_count, self.options.min_r2, self.run)
+
+    def check_logged_settings(self) -> None:
+        """Check the run, and the flags that limit which pairs a list has."""
+        log = self.log
+        if log is None:
+            return
+        self.check_run()
+        if log.star_flag:
+            self.refuse(
+                f"holds only the pairs of chosen variants, a star: {log.path} shows "
+                f"--{log.star_flag}"
+            )
+        if log.min_r2 > self.options.min_r2:
+            self.refuse(
+                f"has only pairs with r² ≥ {log.min_r2:g} (--ld-window-r2, by {log.path}), "
+                f"but --r2 is {self.options.min_r2:g}"
+            )
+        self._check_window_kb(log)
+        if "ld-window-cm" in log.flags:
+            self.warn(
+                "has only pairs within --ld-window-cm. Check that this window is wide enough."
+            )
+
+    def warn_of_phase(self) -> None:
+        self.warn(
+            "holds the r² of haplotypes. Test statistics follow that of genotypes, and a few per "
+            "cent of those edges are lost. Write it with plink --r2 or plink2 --r2-unphased, or "
+            "give a lower --r2."
+        )
+
+    def check_alleles(self, *, columns_show_several: bool) -> None:
+        """Tell that variants may have several alleles, for a file whose alleles are not known.
+
+        `columns_show_several`: it has a column that PLINK 2 adds if it meets more than two.
+        """
+        log = self.log
+        if not self.is_plink2 or (log is not None and log.two_alleles_only):
+            return
+        text = (
+            f"{self.name} may hold variants with several alleles, of which PLINK 2 correlates "
+            "only one. Give the panel's .pvar with --ld-variants, so that each is joined to its "
+            "window, or the panel with --pfile."
+        )
+        log_shows_several = log is not None and "allow-ambiguous-allele" in log.flags[log.statistic]
+        if columns_show_several or log_shows_several:
+            refuse_unless_trusted(text, self.options, self.run)
+        else:
+            self.run.note(text)
+
+    def _check_window_kb(self, log: PlinkLog) -> None:
+        """A window narrower than the user's is refused. One below the default may be meant."""
+        options = self.options
+        if log.window_kb >= min(options.window_kb, _WHOLE_CHROMOSOME_KB):
+            return
+        fault = f"has only pairs within {log.window_kb:g} kb (--ld-window-kb, by {log.path})"
+        if options.ld_window_kb is not None:
+            self.refuse(f"{fault}, but {options.ld_window_kb:g} kb were asked for")
+        self.warn(f"{fault}. If that is meant, say so with --ld-window-kb {log.window_kb:g}.")
+
+    def _with_remedy(self, fault: str) -> str:
+        way_out = remedy(self.options, self.log, is_plink2=self.is_plink2)
+        return f"{self.name} {fault}. Edges would be lost. {way_out}"
 
 
 def remedy(options: ReferenceOptions, log: PlinkLog | None, *, is_plink2: bool = False) -> str:
-    """A sentence that ends with the command.
+    """Say how to get all the LD that the run asks for, ending with a PLINK command.
 
     Args:
         options: They give its window and its threshold.
@@ -269,111 +353,3 @@ def _input_words(log: PlinkLog | None) -> list[str]:
         values = value.split() if flag in _FLAGS_WITH_SEVERAL_VALUES else _MODIFIER.split(value)
         words += [f"--{flag}", *filter(None, values)]
     return words or ["--bfile", "PANEL"]
-
-
-# How a fault in an LD file is reported.
-#
-# A log states facts, and refusals on its word are final. The content only allows inference, which
-# --trust-ld overrules. A file that is small or sparse, but complete, must pass.
-
-
-@dataclass(frozen=True)
-class Audit:
-    """The file that is being checked. Each text continues a sentence that begins with its name."""
-
-    name: str
-    log: PlinkLog | None
-    is_plink2: bool
-    options: ReferenceOptions
-    run: Run
-
-    def refuse(self, fault: str) -> NoReturn:
-        """For a fault that is certain."""
-        raise DataError(self._with_remedy(fault))
-
-    def suspect(self, fault: str) -> None:
-        """For a fault that is inferred."""
-        refuse_unless_trusted(self._with_remedy(fault), self.options, self.run)
-
-    def warn(self, text: str) -> None:
-        self.run.warn(f"{self.name} {text}")
-
-    def _with_remedy(self, fault: str) -> str:
-        way_out = remedy(self.options, self.log, is_plink2=self.is_plink2)
-        return f"{self.name} {fault}. Edges would be lost. {way_out}"
-
-
-# Did PLINK run to its end, with settings that give the graph asked for? No pair need be read.
-
-
-_WHOLE_CHROMOSOME_KB = 250_000  # a window this wide is as good as an infinite one
-
-
-def check_run(audit: Audit) -> None:
-    """What the log of a list or a matrix shows of the run itself."""
-    log = audit.log
-    if log is None:
-        return
-    if not log.finished:
-        audit.refuse(f"is truncated: {log.path} shows that PLINK did not finish")
-    if log.founder_count:
-        check_noise(audit.name, log.founder_count, audit.options.min_r2, audit.run)
-
-
-def check_logged_settings(audit: Audit) -> None:
-    """`check_run`, and the flags that limit which pairs a list has."""
-    log = audit.log
-    if log is None:
-        return
-    check_run(audit)
-    if log.star_flag:
-        audit.refuse(
-            f"holds only the pairs of chosen variants, a star: {log.path} shows --{log.star_flag}"
-        )
-    if log.min_r2 > audit.options.min_r2:
-        audit.refuse(
-            f"has only pairs with r² ≥ {log.min_r2:g} (--ld-window-r2, by {log.path}), "
-            f"but --r2 is {audit.options.min_r2:g}"
-        )
-    _check_window_kb(audit, log)
-    if "ld-window-cm" in log.flags:
-        audit.warn("has only pairs within --ld-window-cm. Check that this window is wide enough.")
-
-
-def warn_of_phase(audit: Audit) -> None:
-    audit.warn(
-        "holds the r² of haplotypes. Test statistics follow that of genotypes, and a few per cent "
-        "of those edges are lost. Write it with plink --r2 or plink2 --r2-unphased, or give a "
-        "lower --r2."
-    )
-
-
-def check_alleles(audit: Audit, *, columns_show_several: bool) -> None:
-    """For a file whose variants' alleles are not known.
-
-    `columns_show_several`: it has a column that PLINK 2 adds when it meets more than two alleles.
-    """
-    log = audit.log
-    if not audit.is_plink2 or (log is not None and log.two_alleles_only):
-        return
-    text = (
-        f"{audit.name} may hold variants with several alleles, of which PLINK 2 correlates only "
-        "one. Give the panel's .pvar with --ld-variants, so that each is joined to its window, or "
-        "the panel with --pfile."
-    )
-    log_shows_several = log is not None and "allow-ambiguous-allele" in log.flags[log.statistic]
-    if columns_show_several or log_shows_several:
-        refuse_unless_trusted(text, audit.options, audit.run)
-    else:
-        audit.run.note(text)
-
-
-def _check_window_kb(audit: Audit, log: PlinkLog) -> None:
-    """A window narrower than the user's is refused. One below the default may be meant."""
-    options = audit.options
-    if log.window_kb >= min(options.window_kb, _WHOLE_CHROMOSOME_KB):
-        return
-    fault = f"has only pairs within {log.window_kb:g} kb (--ld-window-kb, by {log.path})"
-    if options.ld_window_kb is not None:
-        audit.refuse(f"{fault}, but {options.ld_window_kb:g} kb were asked for")
-    audit.warn(f"{fault}. If that is meant, say so with --ld-window-kb {log.window_kb:g}.")

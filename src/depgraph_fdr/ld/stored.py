@@ -1,14 +1,15 @@
-"""A stored graph's one parquet file. docs/stored-graphs.md is its specification.
+"""Stored graphs: the file that `graph` writes, and that --graph reads as a reference.
 
-The first row groups hold variants, and the rest hold edges. Each kind has nulls in the other's
-columns.
+docs/stored-graphs.md is the format's specification. It is one parquet file, whose first row groups
+hold variants and whose others hold edges. Each kind has nulls in the other's columns. What it says
+of itself is JSON in the parquet file's own metadata, with a checksum.
 """
 
 import json
 import math
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import BinaryIO, Literal, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
@@ -22,7 +23,7 @@ from depgraph_fdr.files.parquet import reading_parquet
 from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.genome.chromosomes import Genome, base_pairs, stated
 from depgraph_fdr.genome.variants import Variants, concatenated, variant_table
-from depgraph_fdr.ld.completeness import bare_chromosomes
+from depgraph_fdr.ld.completeness import chromosomes_without_pairs
 from depgraph_fdr.ld.edge_lists import PairKeys
 from depgraph_fdr.ld.reference import (
     Joined,
@@ -39,13 +40,30 @@ from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.version import __version__
 
-# What a stored graph says of itself: JSON in the parquet file's own metadata, with a checksum.
-
-
-FORMAT_VERSION = 1
-REBUILD = "Build it again with depgraph-fdr graph."
+_FORMAT_VERSION = 1
+_SCHEMA = pa.schema(
+    [
+        ("id", pa.string()),
+        ("chr", pa.string()),
+        ("pos", pa.int32()),
+        ("a1", pa.string()),
+        ("a2", pa.string()),
+        ("first", pa.int32()),
+        ("second", pa.int32()),
+        ("r2", pa.float64()),
+    ]
+)
+_MAY_BE_NULL = ("id", "a1", "a2")
+_GROUP_ROWS = 1 << 18  # a run reads whole row groups, so they are kept small
 _TEXT_KEY = b"depgraph_fdr"
 _CHECKSUM_KEY = b"depgraph_fdr_crc32"
+_PARQUET_MAGIC = b"PAR1"
+_HAPLOID_IN_FIRST_RELEASE = ("X", "23", "24")  # for males, whatever the species
+_REBUILD = "Build it again with depgraph-fdr graph."
+
+# The edges of BH's rejections are needed more than once, and are few enough to hold. Those of a
+# whole genome are not, and are read again each time.
+_MOST_VARIANTS_HELD = 1 << 20
 
 
 class EdgeGroup(NamedTuple):
@@ -54,6 +72,11 @@ class EdgeGroup(NamedTuple):
     rows: int
     least_first: int
     greatest_first: int
+
+    def may_hold_any(self, members: Ints) -> bool:
+        start = members.searchsorted(self.least_first)
+        stop = members.searchsorted(self.greatest_first, "right")
+        return bool(start < stop)
 
 
 class GraphMetadata(TypedDict):
@@ -77,65 +100,7 @@ class GraphMetadata(TypedDict):
     edge_groups: list[EdgeGroup]
 
 
-def encoded(metadata: GraphMetadata) -> dict[bytes, bytes]:
-    """The entries for the parquet file's metadata."""
-    text = json.dumps(metadata).encode()
-    return {_TEXT_KEY: text, _CHECKSUM_KEY: _checksum(text)}
-
-
-def decoded(entries: dict[bytes, bytes], path: str) -> GraphMetadata:
-    """The metadata among a parquet file's `entries`, if they are whole and of a known format."""
-    if _TEXT_KEY not in entries:
-        raise no_stored_graph(path)
-    text = entries[_TEXT_KEY]
-    try:
-        metadata: GraphMetadata = json.loads(text)
-        # A newer format may have other keys and another checksum, so this comes first.
-        _check_version(metadata["format_version"], path)
-        metadata["edge_groups"] = [EdgeGroup(*group) for group in metadata["edge_groups"]]
-    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
-        raise damaged_metadata(path) from None
-    has_all_keys = GraphMetadata.__required_keys__ <= metadata.keys()
-    if not has_all_keys or entries.get(_CHECKSUM_KEY) != _checksum(text):
-        raise damaged_metadata(path)
-    return metadata
-
-
-def no_stored_graph(path: str) -> DataError:
-    return DataError(f"{path} is no stored graph, or is damaged. {REBUILD}")
-
-
-def damaged_metadata(path: str) -> DataError:
-    return DataError(f"{path} is damaged: its metadata fail their check. {REBUILD}")
-
-
-def _checksum(text: bytes) -> bytes:
-    return str(zlib.crc32(text)).encode()
-
-
-def _check_version(version: int, path: str) -> None:
-    if version > FORMAT_VERSION:
-        raise DataError(
-            f"{path} has format version {version}, which is newer than this release reads "
-            f"({FORMAT_VERSION}). Upgrade depgraph-fdr."
-        )
-
-
-SCHEMA = pa.schema(
-    [
-        ("id", pa.string()),
-        ("chr", pa.string()),
-        ("pos", pa.int32()),
-        ("a1", pa.string()),
-        ("a2", pa.string()),
-        ("first", pa.int32()),
-        ("second", pa.int32()),
-        ("r2", pa.float64()),
-    ]
-)
-_MAY_BE_NULL = ("id", "a1", "a2")
-_PARQUET_MAGIC = b"PAR1"
-_HAPLOID_IN_FIRST_RELEASE = ("X", "23", "24")  # for males, whatever the species
+# Read one file.
 
 
 class GraphFile:
@@ -144,13 +109,13 @@ class GraphFile:
     def __init__(self, path: str) -> None:
         self.path = path
         _check_is_parquet(path)
-        with reading_parquet(path, REBUILD):
+        with reading_parquet(path, _REBUILD):
             self._file = pq.ParquetFile(path, page_checksum_verification=True)
-            self.metadata = decoded(self._file.metadata.metadata or {}, path)
-            has_our_columns = self._file.schema_arrow.equals(SCHEMA)
+            self.metadata = _parse_metadata(self._file.metadata.metadata or {}, path)
+            has_our_columns = self._file.schema_arrow.equals(_SCHEMA)
         self._variant_group_count = self._file.num_row_groups - len(self.metadata["edge_groups"])
         if self._variant_group_count < 0 or not has_our_columns:
-            raise damaged_metadata(path)
+            raise _damaged_metadata(path)
 
     @property
     def window_kb(self) -> float | None:
@@ -180,8 +145,8 @@ class GraphFile:
             return self._variant_columns(["a1", "a2"])[rows]
 
         frame = self._variant_columns(["id", "chr", "pos"])
-        listing = variant_table(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())
-        return replace(listing, fetch_alleles=fetch_alleles)
+        variants = variant_table(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())
+        return replace(variants, fetch_alleles=fetch_alleles)
 
     def edges(self, members: Ints | None = None) -> Iterator[Pairs]:
         """The edges, a row group at a time.
@@ -189,7 +154,7 @@ class GraphFile:
         With `members`, which are sorted, only the groups that may hold an edge of theirs are read.
         """
         for number, group in enumerate(self.metadata["edge_groups"], self._variant_group_count):
-            if members is None or _may_hold_any(group, members):
+            if members is None or group.may_hold_any(members):
                 frame = self._read([number], ["first", "second", "r2"], group.rows)
                 yield Pairs(*(column.to_numpy() for column in frame))
 
@@ -198,13 +163,13 @@ class GraphFile:
         return self._read(groups, columns, self.metadata["variants"])
 
     def _read(self, groups: list[int], columns: list[str], expected_rows: int) -> pl.DataFrame:
-        with reading_parquet(self.path, REBUILD):
+        with reading_parquet(self.path, _REBUILD):
             table = self._file.read_row_groups(groups, columns, use_threads=False)
             table.validate(full=True)
             frame = pl.DataFrame(table)
-        has_gaps = any(column.has_nulls() for column in frame if column.name not in _MAY_BE_NULL)
-        if frame.columns != columns or len(frame) != expected_rows or has_gaps:
-            raise DataError(f"{self.path} is damaged: rows are missing. {REBUILD}")
+        has_nulls = any(column.has_nulls() for column in frame if column.name not in _MAY_BE_NULL)
+        if frame.columns != columns or len(frame) != expected_rows or has_nulls:
+            raise DataError(f"{self.path} is damaged: rows are missing. {_REBUILD}")
         return frame
 
 
@@ -220,70 +185,168 @@ def _check_is_parquet(path: str) -> None:
             f"{path} is a pipe, but a stored graph is read in parts. Give the file itself."
         )
     if magic != _PARQUET_MAGIC:
-        raise no_stored_graph(path)
+        raise _no_stored_graph(path)
 
 
-def _may_hold_any(group: EdgeGroup, members: Ints) -> bool:
-    start = members.searchsorted(group.least_first)
-    stop = members.searchsorted(group.greatest_first, "right")
-    return bool(start < stop)
+def _parse_metadata(entries: dict[bytes, bytes], path: str) -> GraphMetadata:
+    """Parse the metadata among a parquet file's `entries`, if whole and of a known format."""
+    if _TEXT_KEY not in entries:
+        raise _no_stored_graph(path)
+    text = entries[_TEXT_KEY]
+    try:
+        metadata: GraphMetadata = json.loads(text)
+        # A newer format may have other keys and another checksum, so this comes first.
+        version = metadata["format_version"]
+        if version > _FORMAT_VERSION:
+            raise DataError(
+                f"{path} has format version {version}, which is newer than this release "
+                f"reads ({_FORMAT_VERSION}). Upgrade depgraph-fdr."
+            )
+        metadata["edge_groups"] = [EdgeGroup(*group) for group in metadata["edge_groups"]]
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+        raise _damaged_metadata(path) from None
+    has_all_keys = GraphMetadata.__required_keys__ <= metadata.keys()
+    if not has_all_keys or entries.get(_CHECKSUM_KEY) != _checksum(text):
+        raise _damaged_metadata(path)
+    return metadata
 
 
-# The edges of stored graphs, among the variants that a run asks about.
+def _checksum(text: bytes) -> bytes:
+    return str(zlib.crc32(text)).encode()
 
 
-# The edges of BH's rejections are needed more than once, and are few enough to hold. Those of a
-# whole genome are not, and are read again each time.
-_MOST_VARIANTS_HELD = 1 << 20
+def _no_stored_graph(path: str) -> DataError:
+    return DataError(f"{path} is no stored graph, or is damaged. {_REBUILD}")
 
 
-@dataclass(frozen=True, eq=False)
-class EdgeReader:
-    """Reads the edges of several files, whose variants lie end to end in one catalog.
+def _damaged_metadata(path: str) -> DataError:
+    return DataError(f"{path} is damaged: its metadata fail their check. {_REBUILD}")
 
-    Attributes:
-        starts: Where each file's variants begin in the catalog, and where the last one's end.
-        positions: Those of the catalog.
-        narrowed_kb: Pairs further apart than this are left out.
+
+# --graph: the files as one reference.
+
+
+def open_stored_graphs(paths: Sequence[str], options: ReferenceOptions) -> OpenedReference:
+    files = [GraphFile(path) for path in paths]
+    variants = concatenated([file.listing() for file in files])
+    evidence = [stated(file.metadata.get("chr_set"), file.path) for file in files]
+    evidence += variants.species_evidence()
+
+    def under(genome: Genome, run: Run) -> Reference:
+        return _StoredGraphs(files, variants.with_genome(genome), options, run)
+
+    return OpenedReference(evidence, under)
+
+
+class _StoredGraphs(Reference):
+    """The graphs' own threshold and window hold, unless the options are stricter.
+
+    `variants` are those of the files, end to end.
     """
 
-    files: Sequence[GraphFile]
-    starts: Ints
-    positions: Ints
-    narrowed_kb: float | None
+    def __init__(
+        self,
+        files: list[GraphFile],
+        variants: Variants,
+        options: ReferenceOptions,
+        run: Run,
+    ) -> None:
+        _check_fit_together(files)
+        for file in files:
+            _check_holds_enough(file, options)
+            for warning in file.warnings:
+                run.warn(warning)
 
-    def passing(self, members: Ints, threshold: float, run: Run) -> Iterator[Pairs]:
-        """The pairs among the sorted members that pass this r², as indices into them."""
-        positions = self.positions[members].clip(0)
-        cuts = members.searchsorted(self.starts).tolist()
-        for number, file in enumerate(self.files):
+        self._files = files
+        self._options = options
+        self._least_r2 = max(file.metadata["r2"] for file in files)
+        self.name = files[0].path if len(files) == 1 else f"{len(files)} stored graphs"
+        self.variants = variants
+        self.threshold = self._least_r2 if options.r2 is None else options.r2
+        self.complete = files[0].metadata["lists_isolated"]
+        self.from_genotypes = all(file.metadata["from_genotypes"] for file in files)
+        self.founder_count = min(file.metadata.get("founders") or 0 for file in files) or None
+
+        # As with LD files themselves, every pair of a graph that was built from them counts.
+        self._narrowed_kb = options.ld_window_kb if self.from_genotypes else None
+        self.window_kb = self._narrowed_kb
+        windows = {file.window_kb for file in files}
+        if self.window_kb is None and len(windows) == 1:
+            self.window_kb = windows.pop()
+        within = "" if self.window_kb in (None, math.inf) else f" within {self.window_kb:g} kb"
+        self.description = f"variants with r² ≥ {self.threshold:g}{within} in {self.name}"
+
+        # Where each file's variants begin, and where the last one's end.
+        self._starts = prefix_sums(np.array([file.metadata["variants"] for file in files]))
+
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
+        if not self.complete:
+            self._check_has_chromosomes(query.tested(), run)
+        return _StoredLd(self, self._expected(query), run)
+
+    def read_pairs(self, members: Ints, threshold: float, run: Run) -> Iterator[Pairs]:
+        """Read the pairs among the sorted members that pass this r², as indices into them."""
+        positions = self.variants.positions[members].clip(0)
+        cuts = members.searchsorted(self._starts).tolist()
+        for number, file in enumerate(self._files):
             own_places = np.arange(cuts[number], cuts[number + 1], dtype=np.int32)
-            own_members = members[own_places] - self.starts[number]
+            own_members = members[own_places] - self._starts[number]
             for stored in file.edges(own_members):
                 run.deadline.check()
                 pairs = stored.among(own_members).renamed(own_places)
                 is_kept = passes(pairs.values, threshold)
-                if self.narrowed_kb is not None:
+                if self._narrowed_kb is not None:
                     distances = np.abs(positions[pairs.first] - positions[pairs.second])
-                    is_kept &= distances <= base_pairs(self.narrowed_kb)
+                    is_kept &= distances <= base_pairs(self._narrowed_kb)
                 yield pairs.where(is_kept)
-            run.progress.advance((number + 1) / len(self.files))
+            run.progress.advance((number + 1) / len(self._files))
+
+    def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
+        if threshold < self._least_r2:
+            raise DataError(
+                f"{self.name} has only pairs with r² ≥ {self._least_r2:g}. "
+                "Give --lead-tag-r2 at least that."
+            )
+        places = ranks(self.variants.genome_order_keys(members))
+        for pairs in self.read_pairs(members, threshold, run):
+            is_near = np.abs(places[pairs.first] - places[pairs.second]) <= apart
+            yield pairs.where(is_near & ~np.isnan(pairs.values))
+
+    def unknown_ld_kb(self, options: ReferenceOptions) -> float:
+        """Where the files' windows differ, the widest holds, so that none loses an edge."""
+        usual_kb = super().unknown_ld_kb(options)
+        if options.ld_window_kb is not None:
+            return usual_kb
+        return max([usual_kb, *(file.window_kb or 0 for file in self._files)])
+
+    def _expected(self, query: Query) -> Ints:
+        """The variants that the run is likely to ask about."""
+        if query.members is not None:
+            return query.members
+        keys = PairKeys(by_id=True, by_site=True)
+        may_be_wanted = keys.selector(query.wanted, self.complete)
+        return np.flatnonzero(may_be_wanted(self.variants))
+
+    def _check_has_chromosomes(self, tested: Variants | None, run: Run) -> None:
+        fault = None if tested is None else chromosomes_without_pairs(self.variants, tested)
+        if fault:
+            text = f"{self.name} {fault}. Edges would be lost. Give the graphs of all chromosomes."
+            refuse_unless_trusted(text, self._options, run)
 
 
-class StoredLd(LoadedLd):
+class _StoredLd(LoadedLd):
     """Stored graphs at the threshold and window of `reference`.
 
     Args:
         expected: The sorted variants that will be asked about. Any others can be, more slowly.
     """
 
-    def __init__(self, reference: Reference, reader: EdgeReader, expected: Ints, run: Run) -> None:
+    def __init__(self, reference: _StoredGraphs, expected: Ints, run: Run) -> None:
         self.variants = reference.variants
         self._reference = reference
-        self._reader = reader
         self._run = run
         self._held_members = expected if len(expected) <= _MOST_VARIANTS_HELD else expected[:0]
-        self._held_pairs = list(reader.passing(self._held_members, reference.threshold, run))
+        self._held_pairs = list(reference.read_pairs(self._held_members, reference.threshold, run))
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         undefined_count = 0
@@ -314,105 +377,9 @@ class StoredLd(LoadedLd):
         if np.array_equal(members, self._held_members):
             return self._held_pairs
         if not is_among(members, self._held_members).all():
-            return self._reader.passing(members, self._reference.threshold, self._run)
+            return self._reference.read_pairs(members, self._reference.threshold, self._run)
         places = self._held_members.searchsorted(members)
         return (pairs.among(places) for pairs in self._held_pairs)
-
-
-# --graph: graphs that `depgraph-fdr graph` has stored, as one reference.
-
-
-def open_stored_graphs(paths: Sequence[str], options: ReferenceOptions) -> OpenedReference:
-    files = [GraphFile(path) for path in paths]
-    listing = concatenated([file.listing() for file in files])
-    evidence = [stated(file.metadata.get("chr_set"), file.path) for file in files]
-    evidence += listing.species_evidence()
-
-    def under(genome: Genome, run: Run) -> Reference:
-        return StoredGraphs(files, listing.with_genome(genome), options, run)
-
-    return OpenedReference(evidence, under)
-
-
-class StoredGraphs(Reference):
-    """The graphs' own threshold and window hold, unless the options are stricter.
-
-    `catalog` has the variants of the files, end to end.
-    """
-
-    def __init__(
-        self,
-        files: list[GraphFile],
-        catalog: Variants,
-        options: ReferenceOptions,
-        run: Run,
-    ) -> None:
-        _check_fit_together(files)
-        for file in files:
-            _check_holds_enough(file, options)
-            for warning in file.warnings:
-                run.warn(warning)
-
-        self._files = files
-        self._options = options
-        self._least_r2 = max(file.metadata["r2"] for file in files)
-        self.name = files[0].path if len(files) == 1 else f"{len(files)} stored graphs"
-        self.variants = catalog
-        self.threshold = self._least_r2 if options.r2 is None else options.r2
-        self.complete = files[0].metadata["lists_isolated"]
-        self.from_genotypes = all(file.metadata["from_genotypes"] for file in files)
-        self.founder_count = min(file.metadata.get("founders") or 0 for file in files) or None
-
-        # As with LD files themselves, every pair of a graph that was built from them counts.
-        narrowed_kb = options.ld_window_kb if self.from_genotypes else None
-        self.window_kb = _common_window(files) if narrowed_kb is None else narrowed_kb
-        within = "" if self.window_kb in (None, math.inf) else f" within {self.window_kb:g} kb"
-        self.description = f"variants with r² ≥ {self.threshold:g}{within} in {self.name}"
-
-        starts = prefix_sums(np.array([file.metadata["variants"] for file in files]))
-        self._reader = EdgeReader(files, starts, catalog.positions, narrowed_kb)
-
-    def load_ld(self, query: Query, run: Run) -> LoadedLd:
-        if not self.complete:
-            self._check_has_chromosomes(query.tested(), run)
-        return StoredLd(self, self._reader, self._expected(query), run)
-
-    def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
-        if threshold < self._least_r2:
-            raise DataError(
-                f"{self.name} has only pairs with r² ≥ {self._least_r2:g}. "
-                "Give --lead-tag-r2 at least that."
-            )
-        places = ranks(self.variants.genome_order_keys(members))
-        for pairs in self._reader.passing(members, threshold, run):
-            is_near = np.abs(places[pairs.first] - places[pairs.second]) <= apart
-            yield pairs.where(is_near & ~np.isnan(pairs.values))
-
-    def unknown_ld_kb(self, options: ReferenceOptions) -> float:
-        """Where the files' windows differ, the widest holds, so that none loses an edge."""
-        usual_kb = super().unknown_ld_kb(options)
-        if options.ld_window_kb is not None:
-            return usual_kb
-        return max([usual_kb, *(file.window_kb or 0 for file in self._files)])
-
-    def _expected(self, query: Query) -> Ints:
-        """The variants that the run is likely to ask about."""
-        if query.members is not None:
-            return query.members
-        keys = PairKeys(by_id=True, by_site=True)
-        may_be_wanted = keys.selector(query.wanted, self.complete)
-        return np.flatnonzero(may_be_wanted(self.variants))
-
-    def _check_has_chromosomes(self, tested: Variants | None, run: Run) -> None:
-        fault = None if tested is None else bare_chromosomes(self.variants, tested)
-        if fault:
-            text = f"{self.name} {fault}. Edges would be lost. Give the graphs of all chromosomes."
-            refuse_unless_trusted(text, self._options, run)
-
-
-def _common_window(files: list[GraphFile]) -> float | None:
-    windows = {file.window_kb for file in files}
-    return windows.pop() if len(windows) == 1 else None
 
 
 def _check_holds_enough(file: GraphFile, options: ReferenceOptions) -> None:
@@ -449,26 +416,7 @@ def _check_fit_together(files: list[GraphFile]) -> None:
                 )
 
 
-# Write a reference's graph in the format of `file_format`.
-
-
-_GROUP_ROWS = 1 << 18  # a run reads whole row groups, so they are kept small
-
-
-class _TidyEdges(NamedTuple):
-    """Sorted tables of edges, in neither of which a pair recurs.
-
-    Two variants with several alleles have an r² for each two of those. The largest defined one
-    tells whether they are near-copies. An undefined one makes them an edge at any threshold. So a
-    pair that has both needs two rows.
-
-    Attributes:
-        best: Every pair, with its largest defined r², or NaN if it has none.
-        also_undefined: Those of them that have an undefined r² besides.
-    """
-
-    best: pl.DataFrame
-    also_undefined: pl.DataFrame
+# Write a reference's graph.
 
 
 def write_graph(
@@ -489,28 +437,29 @@ def write_graph(
     variants = ld.variants.take(members)
     with pq.ParquetWriter(
         file,
-        SCHEMA,
+        _SCHEMA,
         compression="zstd",
         write_page_checksum=True,
         use_dictionary=["chr", "a1", "a2"],
     ) as writer:
-        for rows in _variant_table(variants).iter_slices(_GROUP_ROWS):
+        for rows in _variant_rows(variants).iter_slices(_GROUP_ROWS):
             _write_group(writer, rows)
 
         edge_count = 0
         groups: list[EdgeGroup] = []
         for pairs in _in_large_batches(ld.pairs(members, with_r2=True)):
-            edges = _tidied(pairs)
-            edge_count += len(edges.best)
-            groups += _write_edges(writer, edges.best)
-            groups += _write_edges(writer, edges.also_undefined)
+            best, also_undefined = _edge_rows(pairs)
+            edge_count += len(best)
+            groups += _write_edges(writer, best)
+            groups += _write_edges(writer, also_undefined)
 
         metadata = _metadata(reference, variants, sources, warnings, edge_count, groups)
-        writer.add_key_value_metadata(encoded(metadata))
+        text = json.dumps(metadata).encode()
+        writer.add_key_value_metadata({_TEXT_KEY: text, _CHECKSUM_KEY: _checksum(text)})
     return metadata
 
 
-def _variant_table(variants: Variants) -> pl.DataFrame:
+def _variant_rows(variants: Variants) -> pl.DataFrame:
     alleles = variants.alleles(np.arange(len(variants)))
     chromosomes = variants.chromosome_names().fill_null("0")
     return alleles.with_columns(id=variants.ids, chr=chromosomes, pos=variants.positions)
@@ -531,7 +480,14 @@ def _in_large_batches(batches: Iterable[Pairs]) -> Iterator[Pairs]:
         yield Pairs.concatenate(pending)
 
 
-def _tidied(pairs: Pairs) -> _TidyEdges:
+def _edge_rows(pairs: Pairs) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Make two sorted tables of edges, in neither of which a pair recurs.
+
+    Two variants with several alleles have an r² for each two of those. The largest defined one
+    tells whether they are near-copies. An undefined one makes them an edge at any threshold. So the
+    first table has every pair with its largest defined r², or NaN if it has none, and the second
+    those that have an undefined r² besides.
+    """
     pairs = pairs.oriented()
     rows = pl.DataFrame(
         {
@@ -551,7 +507,7 @@ def _tidied(pairs: Pairs) -> _TidyEdges:
     best = rows.filter(ends_pair)
     also_undefined = rows.filter(is_undefined & precedes_defined)
     with_nan = pl.col("r2").fill_null(math.nan)
-    return _TidyEdges(best.with_columns(with_nan), also_undefined.with_columns(with_nan))
+    return best.with_columns(with_nan), also_undefined.with_columns(with_nan)
 
 
 def _write_edges(writer: pq.ParquetWriter, edges: pl.DataFrame) -> list[EdgeGroup]:
@@ -566,12 +522,12 @@ def _write_group(writer: pq.ParquetWriter, rows: pl.DataFrame) -> None:
     """One row group, with nulls in the columns that `rows` lacks."""
     table = rows.to_arrow()
     columns = []
-    for field in SCHEMA:
+    for field in _SCHEMA:
         if field.name in rows:
             columns.append(table[field.name].cast(field.type))
         else:
             columns.append(pa.nulls(len(rows), field.type))
-    writer.write_table(pa.table(columns, schema=SCHEMA), row_group_size=len(rows))
+    writer.write_table(pa.table(columns, schema=_SCHEMA), row_group_size=len(rows))
 
 
 def _metadata(
@@ -586,7 +542,7 @@ def _metadata(
     codes = np.unique(variants.chromosomes).tolist()
     chosen = reference.samples.choice_record() if reference.samples else {}
     metadata: GraphMetadata = {
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSION,
         "written_by": f"depgraph-fdr {__version__}",
         "r2": reference.threshold,
         "window_kb": "inf" if reference.window_kb == math.inf else reference.window_kb,
