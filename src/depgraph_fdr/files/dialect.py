@@ -1,4 +1,4 @@
-"""How a text table is laid out, and what one of its lines holds."""
+"""How a text table is written: its header, its separator, and the spelling of its numbers."""
 
 import csv
 import io
@@ -15,15 +15,32 @@ from depgraph_fdr.arrays import Floats, Ints
 from depgraph_fdr.errors import DataError, UsageError, quoted
 
 MAX_COLUMNS = 10_000  # a wider file is no table of results, and could exhaust the memory
+MAX_POSITION = (1 << 31) - 1
+MISSING = ["", ".", "-", "?", "na", "#na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none"]
 BLANKS = " "  # as a separator: any run of blanks and tabs
-SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # those that are rarer within a cell come first
-NUMBER = r"[-+<]?\d*[.,]?\d+(?:[eE][-+]?\d+)?"
-
+_SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # those that are rarer within a cell come first
 _RUN_OF_BLANKS = re.compile(r"[ \t]+")
+
+_LINES_SEARCHED = 200  # for a header, not counting ## lines
+_LINES_BELOW = 49  # how far below a header its first rows are looked for, among comments
+_SAMPLE_ROWS = 5  # enough to see what a table's rows are like
+
+_NUMBER = r"[-+<]?\d*[.,]?\d+(?:[eE][-+]?\d+)?"
+_HAS_NUMBER_CELL = rf'(^|[\s,;|"]){_NUMBER}($|[\s,;|"])'
 _LONGEST_NUMBER = 100  # characters; the pattern is slow on a long run of digits
+# 100,000 is a hundred thousand in some countries, and a hundred in others.
+_COMMA_WITH_TWO_READINGS = r"^[-+−]?[1-9][0-9]{0,2},[0-9]{3}$"
+# 1,234,567 and 1,234.5 have one reading, and so has each of their neighbours.
+_COMMAS_FOR_THOUSANDS = r"^[-+−]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?$"
+# Nobody types 100.000 for a hundred, but 1.000 may well be an INFO of one.
+_TYPED_DOT_WITH_TWO_READINGS = r"[-+−]?[1-9][0-9]{1,2}\.000"
+_TYPED_NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+_GROUPED_POSITION = r"^[1-9]\d{0,2}([,.' \u{a0}\u{202f}]\d{3})+$"
+_LONGEST_WITH_ONE_SEPARATOR = len("999,999")
 
 # It is given a line's cells, trimmed, and says whether the line is of some kind.
 HeaderTest = Callable[[list[str]], bool]
+Where = Callable[[int], str]  # names the file and line of a row
 
 
 class EmptyFileError(DataError):
@@ -50,81 +67,12 @@ class Layout:
         return Layout(self.separator, self.header, skipped=0)
 
 
-def split(line: str, separator: str) -> list[str]:
-    """One line's cells, unquoted."""
-    if separator == BLANKS:
-        line = line.strip(" \t")
-        if '"' not in line:
-            return _RUN_OF_BLANKS.split(line)
-        line = line.replace("\t", " ")
-    if '"' not in line:
-        return line.split(separator)
-
-    # Tab-separated files are seldom quoted, so their quotes must be in order to count as such.
-    strict = separator == "\t"
-    reader = csv.reader([line], delimiter=separator, skipinitialspace=True, strict=strict)
-    try:
-        return next(reader)
-    except csv.Error:
-        return line.split(separator)  # stray quotes are text
-
-
-def separators_in(line: str) -> list[str]:
-    """The separators that occur in a line, the likeliest first."""
-    return [separator for separator in SEPARATORS if separator in line]
-
-
-def likeliest_separator(line: str) -> str:
-    """A line of one cell counts as tab-separated."""
-    separators = separators_in(line.strip())
-    return separators[0] if separators else "\t"
-
-
-def trimmed(cells: list[str]) -> list[str]:
-    return [cell.strip() for cell in cells]
-
-
-def without_empty_end(cells: list[str], keep: int = 0) -> list[str]:
-    """The cells without the empty ones at their end. The first `keep` stay in any case."""
-    end = len(cells)
-    while end > keep and not cells[end - 1].strip():
-        end -= 1
-    return cells[:end]
-
-
-def simplified(name: str) -> str:
-    """Lower case, without punctuation: "P-value", "p.value" and "P_VALUE" are one name."""
-    # The sign is no punctuation: "-log10P" is not "log10P".
-    sign_spelled_out = re.sub(r"^\s*[-−]", "neg", name.lower())
-    return re.sub(r"[^a-z0-9]", "", sign_spelled_out)
-
-
-def is_number(cell: str) -> bool:
-    return bool(re.fullmatch(NUMBER, cell.strip()[:_LONGEST_NUMBER]))
-
-
-def is_comment(line: str) -> bool:
-    """A line such as "#CHROM POS" is none: it may be the header."""
-    return line.startswith(("##", "# ", "#\t", "//", "```")) or line == "#"
-
-
-def is_blank(line: str) -> bool:
-    """Whether a line is empty, or holds only empty cells."""
-    return not line.strip(' \t,;|"\xa0')
-
-
-# Find a text table's header and separator, below any comments or title.
-
-
-_LINES_SEARCHED = 200  # for a header, not counting ## lines
-_LINES_BELOW = 49  # how far below a header its first rows are looked for, among comments
-_SAMPLE_ROWS = 5  # enough to see what a table's rows are like
-_HAS_NUMBER_CELL = rf'(^|[\s,;|"]){NUMBER}($|[\s,;|"])'
-
-
 class Line(NamedTuple):
     number: int  # from 1
     text: str
+
+
+# The header and the separator, below any comments or title
 
 
 def find_layout(
@@ -231,8 +179,8 @@ def _rows_below(lines: list[Line], index: int) -> list[str]:
 
 
 def _separators_to_try(line: str) -> list[str]:
-    """Those in the line. Last, if the line has no tab, a tab reads it as one cell."""
-    separators = separators_in(line)
+    """The separators in the line; then a tab, if it has none, which reads it as one cell."""
+    separators = _separators_in(line)
     if "\t" not in separators:
         separators.append("\t")
     return separators
@@ -254,14 +202,17 @@ def _layout_below(line: Line, separator: str, rows: list[str], *, must_fit: bool
         return None
 
     # The header may have been typed with another separator than the rows have.
-    for other in separators_in(first_row):
+    for other in _separators_in(first_row):
         if fits(header, first_row, other):
             return replace(layout, separator=other)
     return layout
 
 
 def _has_row_names(line: str, header: list[str], separator: str, rows: list[str]) -> bool:
-    """R writes no name above them. Unquoted ones are distinct, and are integers or copy a cell."""
+    """Whether the rows begin with R's row names, which have no name above them.
+
+    Unquoted ones are distinct, and are integers or copy a cell.
+    """
     sample = [without_empty_end(split(row, separator)) for row in rows[:_SAMPLE_ROWS]]
     if len(sample[0]) != len(header) + 1:
         return False
@@ -291,7 +242,7 @@ def _layout_by_looks(lines: list[Line], is_row: HeaderTest | None) -> Layout:
 
 
 def _looks_like_header(cells: list[str]) -> bool:
-    """Several names, and none lacking but perhaps the first, which stands above row names."""
+    """Whether there are several names. Only the first may be empty, as above row names."""
     names = [cell for cell in cells if cell]
     return len(names) > 1 and all(cells[1:])
 
@@ -348,7 +299,7 @@ def _line_of_header(layout: Layout) -> int:
 
 
 def _check_width_before_splitting(name: str, line: Line) -> None:
-    for separator in SEPARATORS:
+    for separator in _SEPARATORS:
         # Blanks may be padding, so their number says nothing.
         if separator != BLANKS and line.text.count(separator) >= MAX_COLUMNS:
             raise _too_wide(name, line.number)
@@ -361,51 +312,73 @@ def _too_wide(name: str, line_number: int) -> DataError:
     )
 
 
-# Cells as numbers, in the spellings that programs, spreadsheets and people give them.
+# One line
 
 
-MISSING = ["", ".", "-", "?", "na", "#na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none"]
-MAX_POSITION = (1 << 31) - 1
+def split(line: str, separator: str) -> list[str]:
+    """One line's cells, unquoted."""
+    if separator == BLANKS:
+        line = line.strip(" \t")
+        if '"' not in line:
+            return _RUN_OF_BLANKS.split(line)
+        line = line.replace("\t", " ")
+    if '"' not in line:
+        return line.split(separator)
 
-Where = Callable[[int], str]  # names the file and line of a row
-
-# 100,000 is a hundred thousand in some countries, and a hundred in others.
-_COMMA_WITH_TWO_READINGS = r"^[-+−]?[1-9][0-9]{0,2},[0-9]{3}$"
-# 1,234,567 and 1,234.5 have one reading, and so has each of their neighbours.
-_COMMAS_FOR_THOUSANDS = r"^[-+−]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?$"
-# Nobody types 100.000 for a hundred, but 1.000 may well be an INFO of one.
-_TYPED_DOT_WITH_TWO_READINGS = r"[-+−]?[1-9][0-9]{1,2}\.000"
-_TYPED_NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
-
-_GROUPED_POSITION = r"^[1-9]\d{0,2}([,.' \u{a0}\u{202f}]\d{3})+$"
-_LONGEST_WITH_ONE_SEPARATOR = len("999,999")
-
-
-def is_missing(cells: pl.Series) -> pl.Series:
-    return cells.str.to_lowercase().is_in(MISSING).fill_null(True)
+    # Tab-separated files are seldom quoted, so their quotes must be in order to count as such.
+    strict = separator == "\t"
+    reader = csv.reader([line], delimiter=separator, skipinitialspace=True, strict=strict)
+    try:
+        return next(reader)
+    except csv.Error:
+        return line.split(separator)  # stray quotes are text
 
 
-def respelled(cells: pl.Series) -> pl.Series:
-    """Decimal commas, Fortran's exponents and typographic minus signs, as Python writes them."""
-    return cells.str.replace_many([",", "−", "D", "d"], [".", "-", "e", "e"])
+def _separators_in(line: str) -> list[str]:
+    """The separators that occur in a line, the likeliest first."""
+    return [separator for separator in _SEPARATORS if separator in line]
 
 
-def typed_number(text: str, what: str) -> float | None:
-    """The number that a user typed, or None if the text is no number.
+def likeliest_separator(line: str) -> str:
+    """The likeliest separator in a line. A line of one cell counts as tab-separated."""
+    separators = _separators_in(line.strip())
+    return separators[0] if separators else "\t"
 
-    Args:
-        text: Such as 0.6, 0,6, 5e-8 or 1,000,000.
-        what: The option that holds it, for a message.
 
-    Raises:
-        UsageError: If it has two readings, as 100,000 has.
-    """
-    text = text.strip()
-    if re.match(_COMMA_WITH_TWO_READINGS, text) or re.fullmatch(_TYPED_DOT_WITH_TWO_READINGS, text):
-        raise UsageError(f"{what}: {_two_readings(text)}")
-    comma_becomes = "" if re.match(_COMMAS_FOR_THOUSANDS, text) else "."
-    plain = text.replace(",", comma_becomes).replace("−", "-")
-    return float(plain) if re.fullmatch(_TYPED_NUMBER, plain) else None
+def trimmed(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells]
+
+
+def without_empty_end(cells: list[str], keep: int = 0) -> list[str]:
+    """The cells without the empty ones at their end. The first `keep` stay in any case."""
+    end = len(cells)
+    while end > keep and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]
+
+
+def simplified(name: str) -> str:
+    """The name in lower case, without punctuation: "P-value" and "P_VALUE" are one name."""
+    # The sign is no punctuation: "-log10P" is not "log10P".
+    sign_spelled_out = re.sub(r"^\s*[-−]", "neg", name.lower())
+    return re.sub(r"[^a-z0-9]", "", sign_spelled_out)
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(_NUMBER, cell.strip()[:_LONGEST_NUMBER]))
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment. One such as "#CHROM POS" is not: it may be the header."""
+    return line.startswith(("##", "# ", "#\t", "//", "```")) or line == "#"
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line is empty, or holds only empty cells."""
+    return not line.strip(' \t,;|"\xa0')
+
+
+# Cells as numbers, as programs, spreadsheets and people spell them
 
 
 def decimals(
@@ -463,6 +436,33 @@ def positions(cells: pl.Series, where: Where, remedy: str) -> Ints:
             f"base pairs (not Mb) up to {MAX_POSITION:,}. {remedy}"
         )
     return np.maximum(numbers, -1).astype(np.int32)
+
+
+def typed_number(text: str, what: str) -> float | None:
+    """The number that a user typed, or None if the text is no number.
+
+    Args:
+        text: Such as 0.6, 0,6, 5e-8 or 1,000,000.
+        what: The option that holds it, for a message.
+
+    Raises:
+        UsageError: If it has two readings, as 100,000 has.
+    """
+    text = text.strip()
+    if re.match(_COMMA_WITH_TWO_READINGS, text) or re.fullmatch(_TYPED_DOT_WITH_TWO_READINGS, text):
+        raise UsageError(f"{what}: {_two_readings(text)}")
+    comma_becomes = "" if re.match(_COMMAS_FOR_THOUSANDS, text) else "."
+    plain = text.replace(",", comma_becomes).replace("−", "-")
+    return float(plain) if re.fullmatch(_TYPED_NUMBER, plain) else None
+
+
+def is_missing(cells: pl.Series) -> pl.Series:
+    return cells.str.to_lowercase().is_in(MISSING).fill_null(True)
+
+
+def respelled(cells: pl.Series) -> pl.Series:
+    """Decimal commas, Fortran's exponents and typographic minus signs, as Python writes them."""
+    return cells.str.replace_many([",", "−", "D", "d"], [".", "-", "e", "e"])
 
 
 def _commas_separate_thousands(

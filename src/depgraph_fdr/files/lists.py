@@ -1,4 +1,8 @@
-"""Find a list's header. Unlike a table, a list has no numbers to tell a title from a row."""
+"""Lists of IDs or samples, with or without a header.
+
+A list is read as a table is, with one separator, empty cells, quotes and R's row names. But its
+lines may have any length, and without a header it may be just words, however they are separated.
+"""
 
 import itertools
 from collections.abc import Collection, Iterator
@@ -29,98 +33,6 @@ from depgraph_fdr.runtime import Run
 _LINES_SEARCHED = 5  # further down, a word such as "ID" is an entry
 _ROWS_BELOW = 20  # enough to see what the rows are like, even if a cell has several lines
 _UNNAMED_COLUMNS = ("x", "V1", "0")  # what R and pandas call a first column that has no name
-
-
-class _Doubt(IntEnum):
-    """How much speaks against a line as the header. A title may hold a known name too."""
-
-    NONE = 0
-    OTHER_SEPARATOR = 1  # the first row has as many cells, but another separator
-    OTHER_WIDTH = 2
-
-
-def top_lines(text: bytes) -> list[Line]:
-    """A list's first lines that are neither blank nor comments."""
-    lines = (line for line in lines_with_content(text) if not is_comment(line.text.lstrip()))
-    return list(itertools.islice(lines, _LINES_SEARCHED + _ROWS_BELOW))
-
-
-def layout_with_known_name(top: list[Line], names: Collection[str]) -> Layout | None:
-    """The layout under the likeliest line that has one of these simplified names above a cell."""
-    first_by_doubt: dict[_Doubt, Layout] = {}
-    for index, line in enumerate(top[:_LINES_SEARCHED]):
-        rows = _rows(top[index + 1 :] or [line], likeliest_separator(line.text))
-        for layout, doubt in _possible_layouts(line, rows):
-            first_row = split(rows[0], layout.separator)
-            names_above_cells = layout.header[: len(first_row)]
-            if any(simplified(name) in names for name in names_above_cells):
-                first_by_doubt.setdefault(doubt, layout)
-    if not first_by_doubt:
-        return None
-    return first_by_doubt[min(first_by_doubt)]
-
-
-def layout_with_row_numbers(top: list[Line]) -> Layout | None:
-    """The layout of what R or pandas writes: columns of any name, after one of row numbers."""
-    if len(top) < 2:
-        return None
-    line = top[0]
-    separator = likeliest_separator(top[1].text)
-    rows = _rows(top[1:], separator)
-    header = header_cells(line.text, separator, rows)
-    if len(header) < 2 or header[0] != "":
-        return None
-    if not line.text.startswith('"') and header[1] not in _UNNAMED_COLUMNS:
-        return None  # this may be an entry whose first cell is empty
-    if not all(split(row, separator)[0].isdecimal() for row in rows):
-        return None
-    return _layout(line, header, separator)
-
-
-def _possible_layouts(line: Line, rows: list[str]) -> Iterator[tuple[Layout, _Doubt]]:
-    """The layouts that a list may have, if this line is its header."""
-    separator = likeliest_separator(line.text)
-    header = _header(line, separator, rows)
-    is_fitting = fits(header, rows[0], separator)
-    row_separator = likeliest_separator(rows[0])
-
-    if separator not in rows[0] and row_separator in rows[0]:
-        # The header may have been typed in later, or have one name and so no separator.
-        has_one_name = separator not in line.text
-        other = _header(line, row_separator, rows) if has_one_name else header
-        if fits(other, rows[0], row_separator):
-            doubt = _Doubt.NONE if has_one_name else _Doubt.OTHER_SEPARATOR
-            yield _layout(line, other, row_separator), doubt
-
-    yield _layout(line, header, separator), _Doubt.NONE if is_fitting else _Doubt.OTHER_WIDTH
-
-    if separator == BLANKS:
-        # It may be one name of several words, such as "Sample ID".
-        yield _layout(line, [line.text], "\t"), _Doubt.NONE
-
-
-def _header(line: Line, separator: str, rows: list[str]) -> list[str]:
-    header = header_cells(line.text, separator, rows)
-    first_row = split(rows[0], separator)
-    is_indented = header[:1] == [""] and len(first_row) < len(header)
-    return header[1:] if is_indented else header
-
-
-def _rows(lines: list[Line], separator: str) -> list[str]:
-    """The lines, joined where a quoted cell goes on over several."""
-    return [record for _, record in records([line.text for line in lines], separator)]
-
-
-def _layout(line: Line, header: list[str], separator: str) -> Layout:
-    return Layout(separator, header, skipped=line.number, header_line=line.text, ragged=True)
-
-
-# Lists of IDs or samples, with or without a header.
-#
-# A list is read as a table is, with one separator, empty cells, quotes and R's row names. But its
-# lines may have any length, and without a header it may be just words, however they are separated.
-
-
 _SAMPLE_LINES = 10  # enough to see the separator, below a title
 _MAX_CELLS = 1 << 28  # more could exhaust the memory
 _WORD = r"""[^\s,;|"']+"""
@@ -159,24 +71,116 @@ def read_listing(path: str, run: Run, names: Collection[str]) -> Listing:
     """Read a list. A line near its top is the header if it has one of these simplified `names`."""
     stream = Stream(path)
     if stream.is_parquet and stream.rereadable and path != "-":
-        return _parquet_listing(open_table(path, run), names)
+        table = open_table(path, run)
+        header = [simplified(name) for name in table.header]
+        has_known_name = any(name in names for name in header)
+        return Listing(header if has_known_name else None, _text_cells(table))
 
     blocks = list(text_blocks(stream, run))
-    text = b"".join(block.data for block in blocks)
-    top = top_lines(text)
+    top = _top_lines(b"".join(block.data for block in blocks))
     reader = _ListReader(stream, blocks, run)
 
-    layout = layout_with_known_name(top, names)
+    layout = _layout_with_known_name(top, names)
     if layout is not None:
         header = [simplified(name) for name in layout.header]
         if layout.width == 1:
-            return replace(reader.listing_of_words(layout.skipped), header=header)
+            return replace(reader.read_words(layout.skipped), header=header)
         return Listing(header, reader.cells(layout))
 
-    layout = layout_with_row_numbers(top)
+    layout = _layout_with_row_numbers(top)
     if layout is not None:
         return Listing(None, reader.cells(layout)[:, 1:])
-    return reader.listing_of_words(skipped=0)
+    return reader.read_words(skipped=0)
+
+
+# Finding the header. Unlike a table, a list has no numbers to tell a title from a row.
+
+
+class _Doubt(IntEnum):
+    """How much speaks against a line as the header. A title may hold a known name too."""
+
+    NONE = 0
+    OTHER_SEPARATOR = 1  # the first row has as many cells, but another separator
+    OTHER_WIDTH = 2
+
+
+def _top_lines(text: bytes) -> list[Line]:
+    """A list's first lines that are neither blank nor comments."""
+    lines = (line for line in lines_with_content(text) if not is_comment(line.text.lstrip()))
+    return list(itertools.islice(lines, _LINES_SEARCHED + _ROWS_BELOW))
+
+
+def _layout_with_known_name(top: list[Line], names: Collection[str]) -> Layout | None:
+    """The layout under the likeliest line that has one of these simplified names above a cell."""
+    first_by_doubt: dict[_Doubt, Layout] = {}
+    for index, line in enumerate(top[:_LINES_SEARCHED]):
+        rows = _rows(top[index + 1 :] or [line], likeliest_separator(line.text))
+        for layout, doubt in _possible_layouts(line, rows):
+            first_row = split(rows[0], layout.separator)
+            names_above_cells = layout.header[: len(first_row)]
+            if any(simplified(name) in names for name in names_above_cells):
+                first_by_doubt.setdefault(doubt, layout)
+    if not first_by_doubt:
+        return None
+    return first_by_doubt[min(first_by_doubt)]
+
+
+def _possible_layouts(line: Line, rows: list[str]) -> Iterator[tuple[Layout, _Doubt]]:
+    """The layouts that a list may have, if this line is its header."""
+    separator = likeliest_separator(line.text)
+    header = _header(line, separator, rows)
+    is_fitting = fits(header, rows[0], separator)
+    row_separator = likeliest_separator(rows[0])
+
+    if separator not in rows[0] and row_separator in rows[0]:
+        # The header may have been typed in later, or have one name and so no separator.
+        has_one_name = separator not in line.text
+        other = _header(line, row_separator, rows) if has_one_name else header
+        if fits(other, rows[0], row_separator):
+            doubt = _Doubt.NONE if has_one_name else _Doubt.OTHER_SEPARATOR
+            yield _layout(line, other, row_separator), doubt
+
+    yield _layout(line, header, separator), _Doubt.NONE if is_fitting else _Doubt.OTHER_WIDTH
+
+    if separator == BLANKS:
+        # It may be one name of several words, such as "Sample ID".
+        yield _layout(line, [line.text], "\t"), _Doubt.NONE
+
+
+def _header(line: Line, separator: str, rows: list[str]) -> list[str]:
+    header = header_cells(line.text, separator, rows)
+    first_row = split(rows[0], separator)
+    is_indented = header[:1] == [""] and len(first_row) < len(header)
+    return header[1:] if is_indented else header
+
+
+def _layout_with_row_numbers(top: list[Line]) -> Layout | None:
+    """The layout of what R or pandas writes: columns of any name, after one of row numbers."""
+    if len(top) < 2:
+        return None
+    line = top[0]
+    separator = likeliest_separator(top[1].text)
+    rows = _rows(top[1:], separator)
+    header = header_cells(line.text, separator, rows)
+    if len(header) < 2 or header[0] != "":
+        return None
+    if not line.text.startswith('"') and header[1] not in _UNNAMED_COLUMNS:
+        return None  # this may be an entry whose first cell is empty
+    if not all(split(row, separator)[0].isdecimal() for row in rows):
+        return None
+    return _layout(line, header, separator)
+
+
+def _rows(lines: list[Line], separator: str) -> list[str]:
+    """The lines, joined where a quoted cell goes on over several."""
+    return [record for _, record in records([line.text for line in lines], separator)]
+
+
+def _layout(line: Line, header: list[str], separator: str) -> Layout:
+    return Layout(separator, header, skipped=line.number, header_line=line.text, ragged=True)
+
+
+# Reading the entries
 
 
 @dataclass(frozen=True)
@@ -192,16 +196,16 @@ class _ListReader:
         line_count = sum(count_newlines(block.data) for block in self.blocks)
         self._check_size(layout.width, line_count)
         table = TextTable(self.stream, iter(self.blocks), layout, self.run)
-        return _bare(_text_cells(table))
+        return _stripped(_text_cells(table))
 
-    def listing_of_words(self, skipped: int) -> Listing:
+    def read_words(self, skipped: int) -> Listing:
         """The readings of the lines after the first `skipped`, where no header names columns."""
         lines = self._lines_with_entries(skipped)
         words = self._as_columns(lines.str.extract_all(_WORD))
         if words.width == 1:
             return Listing(None, words)
 
-        whole_lines = _bare(lines.to_frame("0"))
+        whole_lines = _stripped(lines.to_frame("0"))
         separator = _commonest_separator(lines)
         widths = _cell_counts(lines, separator)
         width = int(widths.to_numpy().max())
@@ -240,12 +244,6 @@ class _ListReader:
             )
 
 
-def _parquet_listing(table: Table, names: Collection[str]) -> Listing:
-    header = [simplified(name) for name in table.header]
-    has_known_name = any(name in names for name in header)
-    return Listing(header if has_known_name else None, _text_cells(table))
-
-
 def _text_cells(table: Table) -> pl.DataFrame:
     every_column = list(range(len(table.header)))
     frames = table.scan(lambda chunk: pl.DataFrame(chunk.columns(every_column)))
@@ -255,14 +253,14 @@ def _text_cells(table: Table) -> pl.DataFrame:
     return cells
 
 
-def _bare(cells: pl.DataFrame) -> pl.DataFrame:
+def _stripped(cells: pl.DataFrame) -> pl.DataFrame:
     """Cells without separators and quotes at their ends, and null if that is all they hold."""
-    bare = cells.select(pl.all().str.strip_chars(" \t\xa0,;|\"'"))
-    return bare.select(pl.all().replace("", None))
+    stripped = cells.select(pl.all().str.strip_chars(" \t\xa0,;|\"'"))
+    return stripped.select(pl.all().replace("", None))
 
 
 def _commonest_separator(lines: pl.Series) -> str:
-    """By the list's first lines, of which one may be a title."""
+    """The separator of most of the list's first lines, of which one may be a title."""
     separators = [likeliest_separator(line) for line in lines.head(_SAMPLE_LINES)]
     return max(reversed(separators), key=separators.count)
 

@@ -1,4 +1,4 @@
-"""File options take {chr} or a glob."""
+"""The files that a run names: inputs by {chr} or a glob, and outputs that appear whole."""
 
 import contextlib
 import glob
@@ -15,6 +15,11 @@ from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.files.dialect import likeliest_separator, split
 from depgraph_fdr.files.streams import FileIdentity, Stream, file_identity
 from depgraph_fdr.runtime import Run, UnfinishedFiles
+
+COMPRESSIONS = {".gz": "gz", ".bgz": "gz", ".zst": "zst", ".bz2": "bz2", ".xz": "xz"}
+_NOT_WRITTEN = (".xls", ".xlsx", ".zip")
+_STDOUT = "-"
+_NAME_LENGTH_KEPT = 50  # so that a temporary name is never too long for the file system
 
 _PLACEHOLDER = "{chr}"
 _FILES_SHOWN = 3
@@ -42,13 +47,24 @@ _ALL_CHROMOSOMES = re.compile(
 _MORE_OF_A_CHROMOSOME = re.compile(r"(?i)(non.?)?par\d?|(part|chunk)?.?\d+|random|[pq]")
 
 
+def extension(path: str) -> str:
+    """The extension that names the format, under that of any compression."""
+    stem, last = os.path.splitext(path.lower())
+    if last in COMPRESSIONS:
+        return os.path.splitext(stem)[1]
+    return last
+
+
+# Inputs
+
+
 def expand(patterns: Sequence[str], suffix: str = "", *, run: Run | None = None) -> list[str]:
     """The files that some patterns stand for: each once, and each pattern's in natural order.
 
     Args:
         patterns: Paths, globs, or paths with {chr}.
         suffix: It completes each pattern, where these are prefixes.
-        messages: It is told of the files that {chr} passes over.
+        run: It is told of the files that {chr} passes over.
     """
     by_real_path: dict[str, str] = {}
     for pattern in patterns:
@@ -163,14 +179,14 @@ def _seems_made_from(chromosomes: set[str], name: str) -> bool:
 
 
 def _may_be_of_one_kind(path: str, model: str) -> bool:
-    """False only for two texts whose first lines have different numbers of cells."""
+    """Whether two files may be alike: they are not, if their first lines differ in width."""
     width = _width_of_first_line(path)
     model_width = _width_of_first_line(model)
     return width is None or model_width is None or width == model_width
 
 
 def _width_of_first_line(path: str) -> int | None:
-    """None unless this is a file with text."""
+    """The number of cells on a file's first line. None unless it is a file with text."""
     if not os.path.isfile(path):
         return None
     try:
@@ -189,21 +205,7 @@ def _some_of(paths: list[str]) -> str:
     return f"{shown} and {counted(more, 'more file')}" if more > 0 else shown
 
 
-# Outputs appear whole and together, or not at all.
-
-
-COMPRESSIONS = {".gz": "gz", ".bgz": "gz", ".zst": "zst", ".bz2": "bz2", ".xz": "xz"}
-_NOT_WRITTEN = (".xls", ".xlsx", ".zip")
-_STDOUT = "-"
-_NAME_LENGTH_KEPT = 50  # so that a temporary name is never too long for the file system
-
-
-def extension(path: str) -> str:
-    """The extension that names the format, under that of any compression."""
-    stem, last = os.path.splitext(path.lower())
-    if last in COMPRESSIONS:
-        return os.path.splitext(stem)[1]
-    return last
+# Outputs
 
 
 class Outputs:
@@ -260,7 +262,10 @@ class Outputs:
 
     @contextlib.contextmanager
     def open(self, name: str, *, compress: bool = True) -> Iterator[BinaryIO]:
-        """Compressed as the name says. "-" is stdout; devices and pipes are written directly."""
+        """Open an output, compressed as its name says.
+
+        Stdout ("-"), devices and pipes are written directly.
+        """
         with _writing(name), contextlib.ExitStack() as stack:
             if name == _STDOUT:
                 file = stack.enter_context(_buffered_stdout())
