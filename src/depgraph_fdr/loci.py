@@ -177,8 +177,8 @@ def clumps_of(study: Study, whole: RowGraph, rejected: Ints, genes: Genes | None
     """
     vertices = np.flatnonzero(np.isin(whole.rows, rejected))
     rows = whole.rows[vertices]
-    strengths = study.values.strength(rows)
-    ranked = vertices[np.lexsort((study.variants.genome_order_keys(rows), -strengths))]
+    neglog10_p = study.values.neglog10_p(rows)
+    ranked = vertices[np.lexsort((study.variants.genome_order_keys(rows), -neglog10_p))]
 
     leads = clump(ranked, whole.graph)
     members = Members(whole.rows[ranked], taken_by(leads, whole.graph)[ranked])

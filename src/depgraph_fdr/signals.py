@@ -38,11 +38,11 @@ from depgraph_fdr.options import (
 )
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.study import Study
-from depgraph_fdr.sumstats.pvalues import TINY, z_of_strength
+from depgraph_fdr.sumstats.pvalues import TINY, z_of_neglog10_p
 
 GENOME_WIDE = 5e-8  # the threshold that readers use today
 _NO_SIGNAL = -1
-_STRENGTH_OF_SMALLEST_FLOAT = -math.log10(math.ulp(0))
+_NEGLOG10_OF_SMALLEST_FLOAT = -math.log10(math.ulp(0))
 # So many p-values become z in less time than it takes to import scipy, which most runs never need.
 _MOST_CONVERTED_ONE_BY_ONE = 300_000
 
@@ -236,8 +236,8 @@ def _finite_z(study: Study, rows: Ints, run: Run) -> Floats:
     if len(p) <= _MOST_CONVERTED_ONE_BY_ONE and p.min(initial=1) >= TINY:
         return np.abs(np.fromiter(map(NormalDist().inv_cdf, (p / 2).tolist()), float, len(p)))
 
-    strengths = study.own_values.strength(rows)
-    is_zero = np.isinf(strengths)
+    neglog10_p = study.own_values.neglog10_p(rows)
+    is_zero = np.isinf(neglog10_p)
     if is_zero.any():
         example = study.variants.describe(rows[is_zero][0])
         run.warn(
@@ -245,8 +245,8 @@ def _finite_z(study: Study, rows: Ints, run: Run) -> Floats:
             "file has nothing else that gives their strength. It was taken to be 5e-324, so echoes "
             "of these variants may pass for signals. Give a column of -log10 p, z, or beta and SE."
         )
-        strengths[is_zero] = _STRENGTH_OF_SMALLEST_FLOAT
-    return z_of_strength(strengths)
+        neglog10_p[is_zero] = _NEGLOG10_OF_SMALLEST_FLOAT
+    return z_of_neglog10_p(neglog10_p)
 
 
 def _note_limits(

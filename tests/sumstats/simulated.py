@@ -37,7 +37,7 @@ class Results:
         return 2 * ndtr(-np.abs(self.z))
 
     @property
-    def strength(self):
+    def neglog10_p(self):
         return -(log_ndtr(-np.abs(self.z)) + np.log(2)) / np.log(10)
 
 

@@ -7,6 +7,7 @@ from sumstats.simulated import GENES, POSITIONS, SIZE, read, results, table
 
 from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
+from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 
 OURS = results(0)
 OTHER = results(1)
@@ -58,7 +59,7 @@ def test_other_tests_are_refused(columns, options, reason):
 )
 def test_one_degree_of_freedom_passes(columns):
     sumstats, _ = read(table(columns))
-    assert sumstats.why_not_one_degree_of_freedom() is None
+    assert why_not_one_degree_of_freedom(sumstats) is None
 
 
 def test_p_is_not_derived_from_a_chi_square_on_two_degrees():

@@ -7,13 +7,13 @@ from sumstats.simulated import POSITIONS, RS_IDS, SIZE, read, results, table
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.options import ColumnOptions
-from depgraph_fdr.sumstats.cells import Cells
 from depgraph_fdr.sumstats.effects import (
     choose_effect,
     effect_alleles,
     require_frequency,
     sampled_frequencies,
 )
+from depgraph_fdr.sumstats.read import Cells
 
 from helpers import save, write_table
 
@@ -53,7 +53,7 @@ def two_traits(p_name, beta_name, frequency_name, ours, other):
     """The other trait comes first. The names are templates for a trait's own word."""
     columns = dict(SITE)
     for word, trait in ((other, OTHER), (ours, OURS)):
-        columns[p_name.format(word)] = trait.strength if "10" in p_name else trait.p
+        columns[p_name.format(word)] = trait.neglog10_p if "10" in p_name else trait.p
         columns[beta_name.format(word)] = trait.beta
         columns[frequency_name.format(word)] = trait.frequency
     return columns
@@ -71,7 +71,7 @@ def two_traits(p_name, beta_name, frequency_name, ours, other):
         ("P_{}", "BETA_{}", "{}_EAF", "females", "males"),
     ],
 )
-def test_the_effect_and_the_frequency_are_of_the_family_of_p(
+def test_the_effect_and_the_frequency_are_of_the_column_group_of_p(
     p_name, beta_name, frequency_name, ours, other
 ):
     columns = two_traits(p_name, beta_name, frequency_name, ours, other)
@@ -140,7 +140,7 @@ def test_a_harmonised_effect_goes_with_the_harmonised_allele(changes, options, a
     sumstats, _ = read(table(columns), **options)
     fetch = effect_alleles(sumstats.table, sumstats.columns, ColumnOptions(**options))
     other, sign = {"A": ("G", 1), "G": ("A", -1)}[allele]
-    assert fetch(np.arange(2)).rows() == [(allele, other)] * 2
+    assert fetch(np.arange(2)).text().rows() == [(allele, other)] * 2
     assert (signs_of(columns, **options) == sign * np.sign(OURS.z)).all()
 
 
@@ -158,7 +158,7 @@ def test_a_harmonised_effect_with_the_plain_allele_is_refused():
         (CATALOG | {"base_pair_location": None}, "pos", "hm_pos"),
         (CATALOG | {"base_pair_location": None}, "chr", "hm_chrom"),
         (
-            CATALOG | {"p_value": "#NA", "neg_log_10_p_value": OURS.strength},
+            CATALOG | {"p_value": "#NA", "neg_log_10_p_value": OURS.neglog10_p},
             "p",
             "neg_log_10_p_value",
         ),

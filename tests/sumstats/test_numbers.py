@@ -13,14 +13,14 @@ from helpers import read_table, save, write_table
 STRONG = results(0, first_z=[45, -70, 52])
 OTHER = results(1, first_z=[90, 40, 41])
 FIRST_ROWS = np.arange(3)
-EXPONENTS = np.floor(-STRONG.strength).astype(int)
-MANTISSAS = 10 ** (-STRONG.strength - EXPONENTS)
+EXPONENTS = np.floor(-STRONG.neglog10_p).astype(int)
+MANTISSAS = 10 ** (-STRONG.neglog10_p - EXPONENTS)
 
 
 @pytest.mark.parametrize(
     ("p_name", "others"),
     [
-        ("pval", {"#chrom": 1, "mlogp": STRONG.strength}),
+        ("pval", {"#chrom": 1, "mlogp": STRONG.neglog10_p}),
         ("P", {"BETA": STRONG.beta, "SE": STRONG.se}),
         ("P", {"OR": STRONG.ratio, "LOG(OR)_SE": STRONG.se}),
         ("P", {"STAT": STRONG.z}),
@@ -29,7 +29,7 @@ MANTISSAS = 10 ** (-STRONG.strength - EXPONENTS)
         ("P_BOLT_LMM", {"CHISQ_LINREG": OTHER.z**2, "CHISQ_BOLT_LMM": STRONG.z**2}),
         (
             "all_inv_var_meta_p",
-            {"mlogp": OTHER.strength, "all_inv_var_meta_mlogp": STRONG.strength},
+            {"mlogp": OTHER.neglog10_p, "all_inv_var_meta_mlogp": STRONG.neglog10_p},
         ),
         ("pval", {"pval_mantissa": MANTISSAS, "pval_exponent": EXPONENTS}),
         ("P", {"Z": OTHER.z, "BETA": STRONG.beta, "SE": STRONG.se}),
@@ -53,12 +53,12 @@ def test_zeros_stay_ahead_of_the_p_values_that_are_written():
     z = results(0, first_z=[5, 6, 20]).z
     p = results(0, first_z=[99, 99, 20]).p
     sumstats, _ = read(table({"P": p, "Z": z}))
-    assert np.argsort(-sumstats.values.strength(FIRST_ROWS)).tolist() == [1, 0, 2]
+    assert np.argsort(-sumstats.values.neglog10_p(FIRST_ROWS)).tolist() == [1, 0, 2]
 
 
 def test_the_statistic_of_another_test_tells_nothing_of_a_zero():
     sumstats, _ = read(table({"P": STRONG.p, "Z": OTHER.z}))
-    assert np.isinf(sumstats.values.strength(FIRST_ROWS)).all()
+    assert np.isinf(sumstats.values.neglog10_p(FIRST_ROWS)).all()
 
 
 def test_the_lead_among_zeros_is_the_strongest(tmp_path):
@@ -78,7 +78,7 @@ def test_the_lead_among_zeros_is_the_strongest(tmp_path):
 def test_a_mantissa_and_an_exponent_are_one_p_value(mantissa, exponent, options):
     exponents = [*EXPONENTS[:-1].astype(float), None]
     sumstats, _ = read(table({mantissa: MANTISSAS, exponent: exponents}), **options)
-    assert sumstats.values.strength(np.arange(199)) == pytest.approx(STRONG.strength[:-1])
+    assert sumstats.values.neglog10_p(np.arange(199)) == pytest.approx(STRONG.neglog10_p[:-1])
     assert np.isnan(sumstats.values.p[-1])
 
 

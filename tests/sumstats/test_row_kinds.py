@@ -50,9 +50,9 @@ def rows_of(columns):
 def test_rows_with_bounds_are_intervals(columns, unit):
     sumstats, messages = read(rows_of(columns), band_kb=0)
     assert sumstats.unit == unit
-    assert (sumstats.listing.chromosomes == 1).all()
-    assert sumstats.listing.positions.tolist() == STARTS.tolist()
-    assert sumstats.listing.ends.tolist() == ENDS.tolist()
+    assert (sumstats.variants.chromosomes == 1).all()
+    assert sumstats.variants.positions.tolist() == STARTS.tolist()
+    assert sumstats.variants.ends.tolist() == ENDS.tolist()
     assert not messages.warnings
 
 
@@ -74,8 +74,8 @@ def test_rows_with_bounds_are_intervals(columns, unit):
 )
 def test_variants_stay_variants(columns):
     sumstats, messages = read(rows_of(columns), bfile=PANEL)
-    assert sumstats.unit == "variant" and sumstats.listing.ends is None
-    assert sumstats.listing.with_sites_from_ids().positions.tolist() == POSITIONS.tolist()
+    assert sumstats.unit == "variant" and sumstats.variants.ends is None
+    assert sumstats.variants.with_sites_from_ids().positions.tolist() == POSITIONS.tolist()
     assert not messages.warnings
 
 
@@ -124,7 +124,7 @@ def test_the_fold_changes_of_genes_have_a_direction_but_not_in_ld():
 def test_a_named_start_finds_its_end():
     columns = {"chr": 1, "a_start": STARTS, "a_end": ENDS, "b_start": 1, "b_end": 10**6}
     sumstats, _ = read(rows_of(columns), start_col="a_start")
-    assert np.array_equal(sumstats.listing.ends, ENDS)
+    assert np.array_equal(sumstats.variants.ends, ENDS)
 
 
 @pytest.mark.parametrize(

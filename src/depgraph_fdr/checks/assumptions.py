@@ -23,6 +23,7 @@ from depgraph_fdr.genome.chromosomes import (
 from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.study import Status, Study
+from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 
 
 class Outcome(Enum):
@@ -158,7 +159,7 @@ def _correction_made(study: Study) -> str:
 
 
 def _why_lambda_says_nothing(study: Study) -> str | None:
-    reason = study.sumstats.why_not_one_degree_of_freedom()
+    reason = why_not_one_degree_of_freedom(study.sumstats)
     if reason:
         return reason
     if study.lacks_rows:
@@ -307,10 +308,10 @@ def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Int
     if not len(absent):
         return absent
     rows = np.concatenate([tested, absent])
-    strengths = study.own_values.strength(rows)
+    neglog10_p = study.own_values.neglog10_p(rows)
     sites = study.variants.sites(rows)
     is_absent = np.arange(len(rows)) >= len(tested)
-    strongest_first = np.lexsort((sites, is_absent, -strengths))
+    strongest_first = np.lexsort((sites, is_absent, -neglog10_p))
     rows, sites, is_absent = (
         rows[strongest_first],
         sites[strongest_first],

@@ -21,7 +21,7 @@ from depgraph_fdr.genome.genes import Genes
 from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.study import Study
-from depgraph_fdr.sumstats.cells import Sumstats
+from depgraph_fdr.sumstats.read import Sumstats
 
 # The human autosomes' lengths in base pairs.
 _AUTOSOME_LENGTHS = {
@@ -161,7 +161,7 @@ def _evidence_of_study(
     paths = []
     if reference is not None:
         paths += [path for path in graph_paths if extension(path) in _FILES_OF_VARIANTS]
-    has_positions_of_panel = reference is not None and not sumstats.listing.has_position.any()
+    has_positions_of_panel = reference is not None and not sumstats.variants.has_position.any()
     if not has_positions_of_panel:
         paths += sumstats.paths
     headers = {path: _header_of(path) for path in paths}

@@ -26,27 +26,25 @@ from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.adjustments import (
     InflationRequest,
     check_sides,
+    columns_for_direction,
+    columns_for_weights,
     deflated,
-    direction_extras,
     directions_of,
     inflation_request,
     measure_inflation,
     one_sided,
-    weight_extras,
     weighted,
     weights_of,
 )
-from depgraph_fdr.study.circularity import Judge, block_label_extras, block_labels
+from depgraph_fdr.study.circularity import Judge, block_labels, columns_for_block_labels
 from depgraph_fdr.study.filters import (
     FilterContents,
     FilterFiles,
-    filter_extras,
+    columns_for_filters,
     filtered,
     verdicts_of,
 )
 from depgraph_fdr.study.study import Status, Study, unfiltered_study
-from depgraph_fdr.sumstats.candidates import Sample
-from depgraph_fdr.sumstats.cells import Sumstats
 from depgraph_fdr.sumstats.checks import (
     check_chromosomes,
     check_count,
@@ -55,12 +53,11 @@ from depgraph_fdr.sumstats.checks import (
     check_scale,
     seems_top_hits,
     unrounded,
-    with_strengths_of_zeros,
 )
 from depgraph_fdr.sumstats.columns import Columns, choose_columns
-from depgraph_fdr.sumstats.formats import Header
 from depgraph_fdr.sumstats.intervals import VARIANT
-from depgraph_fdr.sumstats.read import Given, SumstatsInput, read_sumstats
+from depgraph_fdr.sumstats.read import Given, Sumstats, SumstatsInput, read_sumstats
+from depgraph_fdr.sumstats.statistics import recover_underflow
 
 
 @dataclass(frozen=True)
@@ -100,7 +97,7 @@ def open_shared(
     """Open the genes and the graph's sources. `only_for` one trait, less of a panel is held."""
     with run.stage("match"):
         gene_list = read_genes(request.loci.genes, run) if request.loci.genes else None
-        graph = files.graph.read(run, None if only_for is None else only_for.listing)
+        graph = files.graph.read(run, None if only_for is None else only_for.variants)
     return Shared(files, graph, gene_list)
 
 
@@ -109,22 +106,21 @@ def read_trait(tables: SumstatsInput, files: InputFiles, request: Request, run: 
     options = request.columns
     with run.stage("read"):
         table = tables.open(options, run)
-        preview = Sample.of_chunk(table.peek())
-        columns = choose_columns(Header(table.name, table.header), preview, options)
+        columns = choose_columns(table, options)
         if columns.kind.unit != VARIANT:
             _check_options_suit_genes(columns, request)
             _check_sources_suit_genes(columns, request, run)
 
-        extras = filter_extras(files.filters, columns, options)
-        extras |= weight_extras(columns, request.hypotheses, options)
-        extras |= direction_extras(columns, request.hypotheses, options)
-        extras |= block_label_extras(columns, request.graph.block_column, options)
+        extra_columns = columns_for_filters(files.filters, columns, options)
+        extra_columns |= columns_for_weights(columns, request.hypotheses, options)
+        extra_columns |= columns_for_direction(columns, request.hypotheses, options)
+        extra_columns |= columns_for_block_labels(columns, request.graph.block_column, options)
         need_sites = _needs_sites(columns, request)
-        sumstats = read_sumstats(table, tables.paths, columns, extras, need_sites=need_sites)
+        sumstats = read_sumstats(table, tables.paths, columns, extra_columns, need_sites=need_sites)
 
         check_scale(sumstats, options, run)
         sumstats = replace(sumstats, values=unrounded(sumstats, run))
-        sumstats = replace(sumstats, values=with_strengths_of_zeros(sumstats))
+        sumstats = replace(sumstats, values=recover_underflow(sumstats))
         note_idle_options(request, columns, run)
     return sumstats
 
@@ -142,7 +138,7 @@ def load_study(
 ) -> tuple[Study, Dependence | None]:
     """Filter the rows, match them to the graph's sources if any, and adjust their p-values."""
     with run.stage("match"):
-        filters = shared.files.filters.read(sumstats.listing.ids, run)
+        filters = shared.files.filters.read(sumstats.variants.ids, run)
         genome = _choose_genome(sumstats, shared, filters, request, run)
         opened = shared.graph.reference
         reference = None if opened is None else opened.under(genome)
@@ -254,7 +250,7 @@ def _choose_genome(
 ) -> Genome:
     """Let every file have its say on the species. No chromosome is interpreted before this."""
     evidence = [stated(request.graph.reference.chr_set, "--chr-set")]
-    evidence += sumstats.listing.species_evidence()
+    evidence += sumstats.variants.species_evidence()
     evidence += shared.graph.species_evidence()
     evidence += filters.species_evidence()
     if shared.gene_list is not None:

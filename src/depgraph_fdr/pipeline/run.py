@@ -72,9 +72,8 @@ from depgraph_fdr.results import (
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.signals import Signals, find_signals, why_no_signals
 from depgraph_fdr.study.study import Study
-from depgraph_fdr.sumstats.cells import Sumstats
 from depgraph_fdr.sumstats.effects import sampled_frequencies
-from depgraph_fdr.sumstats.read import Given, SumstatsInput
+from depgraph_fdr.sumstats.read import Given, Sumstats, SumstatsInput
 
 _Problems = dict[float, Problem]  # by alpha, the run's own first
 

@@ -195,7 +195,7 @@ def _set_limits(axes: Axes, width: float) -> None:
     axes.set_xlim(-_MARGIN * width, (1 + _MARGIN) * width + 1)
 
 
-# An axis of -log10 p, which is called the strength.
+# An axis of -log10 p.
 
 
 _HEADROOM = 1.05
@@ -205,11 +205,11 @@ _DENSE_TICKS_UP_TO = 500  # times the knee; a longer axis has room only for the 
 
 
 @dataclass(frozen=True)
-class StrengthAxis:
+class PValueAxis:
     """Linear up to a knee and logarithmic above, so that one p of 1e-1600 flattens nothing.
 
     Attributes:
-        top: The largest strength that is drawn. Anything stronger is drawn there.
+        top: The largest -log10 p that is drawn. Anything stronger is drawn there.
         knee: It is infinite where the whole axis is linear.
         has_zeros: Whether some p-value is exactly 0.
     """
@@ -223,17 +223,17 @@ class StrengthAxis:
         """The height at which the axis ends."""
         return _HEADROOM * self.height_of(self.top)
 
-    def heights(self, strengths: Floats) -> Floats:
+    def heights(self, neglog10_p: Floats) -> Floats:
         """The logarithmic part is as tall as the linear one."""
-        strengths = np.minimum(strengths, self.top)
+        neglog10_p = np.minimum(neglog10_p, self.top)
         if self.knee >= self.top:
-            return strengths
-        log_above_knee = np.log(np.maximum(strengths, self.knee) / self.knee)
+            return neglog10_p
+        log_above_knee = np.log(np.maximum(neglog10_p, self.knee) / self.knee)
         share_of_upper_part = log_above_knee / math.log(self.top / self.knee)
-        return np.minimum(strengths, self.knee) + self.knee * share_of_upper_part
+        return np.minimum(neglog10_p, self.knee) + self.knee * share_of_upper_part
 
-    def height_of(self, strength: float) -> float:
-        return float(self.heights(np.array(strength)))
+    def height_of(self, neglog10_p: float) -> float:
+        return float(self.heights(np.array(neglog10_p)))
 
     def draw(self, axes: Axes, label: str) -> None:
         """Make this the y axis."""
@@ -254,7 +254,7 @@ class StrengthAxis:
         return [tick for tick in ticks if self.knee < tick <= self.top]
 
 
-def strength_axis(study: Study, values: PValues, alpha: float) -> StrengthAxis:
+def p_value_axis(study: Study, values: PValues, alpha: float) -> PValueAxis:
     """With room for these `values` of the tested rows, and for every threshold at `alpha`."""
     bonferroni = -math.log10(alpha / study.m)
     # No method is stricter than Benjamini and Yekutieli's with a single rejection.
@@ -262,9 +262,9 @@ def strength_axis(study: Study, values: PValues, alpha: float) -> StrengthAxis:
 
     smallest_float = np.min(values.p, where=study.tested & (values.p > 0), initial=1)
     tiny_rows = values.tiny  # their p is too small for a float
-    tiny_strengths = values.strength(tiny_rows[study.tested[tiny_rows]])
-    is_zero = np.isinf(tiny_strengths)
-    strongest = max(-math.log10(smallest_float), tiny_strengths[~is_zero].max(initial=0))
+    tiny_neglog10_p = values.neglog10_p(tiny_rows[study.tested[tiny_rows]])
+    is_zero = np.isinf(tiny_neglog10_p)
+    strongest = max(-math.log10(smallest_float), tiny_neglog10_p[~is_zero].max(initial=0))
     top = float(max(strongest, strictest, -math.log10(GENOME_WIDE)))
 
     # The axis bends at a round number, once the thresholds would sink into its lowest quarter.
@@ -272,7 +272,7 @@ def strength_axis(study: Study, values: PValues, alpha: float) -> StrengthAxis:
     knee = math.inf
     if top > 4 * bonferroni + 10:
         knee = 10 * math.ceil((bonferroni + 1) / 10)
-    return StrengthAxis(top, knee, has_zeros=bool(is_zero.any()))
+    return PValueAxis(top, knee, has_zeros=bool(is_zero.any()))
 
 
 # The Manhattan plot.
@@ -306,11 +306,11 @@ class _Plane:
     """Where each row is drawn."""
 
     x_axis: XAxis
-    y_axis: StrengthAxis
+    y_axis: PValueAxis
     values: PValues
 
     def points(self, rows: Ints) -> tuple[Floats, Floats]:
-        return self.x_axis.places(rows).x, self.y_axis.heights(self.values.strength(rows))
+        return self.x_axis.places(rows).x, self.y_axis.heights(self.values.neglog10_p(rows))
 
 
 class _NameBox(NamedTuple):
@@ -331,7 +331,7 @@ def manhattan(results: Results) -> Manhattan:
     method = rejections.options.chosen
     plane = _Plane(
         x_axis(study.variants, study.tested),
-        strength_axis(study, study.values, rejections.options.alpha),
+        p_value_axis(study, study.values, rejections.options.alpha),
         study.values,
     )
     is_weighted = study.weights is not None
@@ -419,7 +419,7 @@ def _draw_names(axes: Axes, plane: _Plane, loci: Loci) -> None:
 
 
 def _draw_thresholds(
-    axes: Axes, y_axis: StrengthAxis, thresholds: dict[str, float], with_genome_wide: bool
+    axes: Axes, y_axis: PValueAxis, thresholds: dict[str, float], with_genome_wide: bool
 ) -> None:
     def draw_line(name: str, p: float, colour: str, dashes: str) -> None:
         height = y_axis.height_of(-math.log10(p))
@@ -443,8 +443,8 @@ def qq_plot(study: Study, alpha: float) -> Picture:
     count = study.tested_count
     ranks = _ranks_drawn(count)
     expected = -np.log10((ranks + 0.5) / count)
-    y_axis = strength_axis(study, study.own_values, alpha)
-    observed = y_axis.heights(_strengths_at(study, ranks))
+    y_axis = p_value_axis(study, study.own_values, alpha)
+    observed = y_axis.heights(_neglog10_p_at(study, ranks))
 
     figure = Figure((5, 3.9), layout="constrained")
     axes = figure.subplots()
@@ -464,17 +464,17 @@ def _ranks_drawn(count: int) -> Ints:
     return np.union1d(smallest, spread)
 
 
-def _strengths_at(study: Study, ranks: Ints) -> Floats:
+def _neglog10_p_at(study: Study, ranks: Ints) -> Floats:
     values = study.own_values
     ordered = np.sort(values.p[study.tested])
-    strengths: Floats = -np.log10(np.maximum(ordered[ranks], TINY))
+    neglog10_p: Floats = -np.log10(np.maximum(ordered[ranks], TINY))
 
     # The first ranks are those of the p-values that are too small for a float.
     tiny_rows = values.tiny[study.tested[values.tiny]]
-    tiny_strengths = np.sort(values.strength(tiny_rows))[::-1]
+    tiny_neglog10_p = np.sort(values.neglog10_p(tiny_rows))[::-1]
     is_tiny = ranks < len(tiny_rows)
-    strengths[is_tiny] = tiny_strengths[ranks[is_tiny]]
-    return strengths
+    neglog10_p[is_tiny] = tiny_neglog10_p[ranks[is_tiny]]
+    return neglog10_p
 
 
 # Pictures of the graph among BH's rejections.

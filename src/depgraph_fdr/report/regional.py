@@ -187,7 +187,7 @@ def _draw_variants(axes: Axes, loci: Loci, number: int, ld: RegionalLd, window: 
     own_row = loci.rows[number]
     rows = _tested_rows_in(study, study.variants.chromosomes[own_row], window)
     x = study.variants.positions[rows] / BASES_PER_MB
-    y = _finite_strengths(study, rows)
+    y = _finite_neglog10_p(study, rows)
     is_own = rows == own_row
     is_companion = np.isin(rows, ld.rows) & ~is_own
 
@@ -211,12 +211,12 @@ def _tested_rows_in(study: Study, chromosome: int, window: Window) -> Ints:
     return rows[reaches_window & study.tested[rows]]
 
 
-def _finite_strengths(study: Study, rows: Ints) -> Floats:
+def _finite_neglog10_p(study: Study, rows: Ints) -> Floats:
     """A p-value of 0 is drawn a little above all the others."""
-    strengths = study.own_values.strength(rows)
-    is_zero = np.isinf(strengths)
-    strengths[is_zero] = 1.05 * strengths[~is_zero].max(initial=-math.log10(GENOME_WIDE))
-    return strengths
+    neglog10_p = study.own_values.neglog10_p(rows)
+    is_zero = np.isinf(neglog10_p)
+    neglog10_p[is_zero] = 1.05 * neglog10_p[~is_zero].max(initial=-math.log10(GENOME_WIDE))
+    return neglog10_p
 
 
 def _layers(ld: RegionalLd, rows: Ints, is_companion: Bools) -> list[_Layer]:

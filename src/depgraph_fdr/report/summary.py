@@ -17,7 +17,7 @@ from depgraph_fdr.results import Answers, ChromosomeRows, GraphSource, Results, 
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.signals import Signals
 from depgraph_fdr.study.study import Inflation
-from depgraph_fdr.sumstats.cells import Sumstats
+from depgraph_fdr.sumstats.read import Sumstats
 from depgraph_fdr.version import __version__
 
 SCHEMA_VERSION = 1

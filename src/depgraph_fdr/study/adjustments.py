@@ -27,11 +27,12 @@ from depgraph_fdr.study.circularity import (
 )
 from depgraph_fdr.study.filters import ID_NAMES
 from depgraph_fdr.study.study import Directions, Inflation, Origin, Status, Study
-from depgraph_fdr.sumstats.cells import Cells, Extra, Sumstats
 from depgraph_fdr.sumstats.checks import seems_top_hits
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.effects import choose_effect, effect_allele_column, effect_alleles
 from depgraph_fdr.sumstats.pvalues import TINY, p_values_of_z
+from depgraph_fdr.sumstats.read import Cells, ExtraColumn, Sumstats
+from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 
 # The intercept in a log of LD score regression.
 
@@ -153,7 +154,7 @@ def deflated(study: Study, factor: float) -> Study:
 
 
 def _check_one_degree_of_freedom(sumstats: Sumstats) -> None:
-    reason = sumstats.why_not_one_degree_of_freedom()
+    reason = why_not_one_degree_of_freedom(sumstats)
     if reason:
         raise UsageError(
             f"--inflation corrects two-sided tests on one degree of freedom, but {reason}. "
@@ -176,34 +177,34 @@ def _middle_values(values: Floats) -> list[float]:
 _SIGNS = {"+": 1.0, "-": -1.0}
 _SIGNS_IN_CELLS = {"+": "1", "-": "-1", "−": "-1"}
 _OWN_SIGNS = "the signs of the study's own effects"
-# The names of the extras.
+# The names of the extra columns.
 _EFFECT = "effect"
 _EXPECTED = "direction"
 
 
-def direction_extras(
+def columns_for_direction(
     columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
-) -> dict[str, Extra]:
+) -> dict[str, ExtraColumn]:
     """What --direction needs from each row."""
     if options.direction is None:
         return {}
-    extras = {}
+    extra_columns = {}
     if options.direction not in _SIGNS:
         column = choosing_column(
             columns, column_options, options.direction, "--direction", Use.DIRECTION
         )
-        extras[_EXPECTED] = _expected_signs(column.index)
-    extras[_EFFECT] = choose_effect(columns, column_options).signs
+        extra_columns[_EXPECTED] = _expected_signs(column.index)
+    extra_columns[_EFFECT] = choose_effect(columns, column_options).signs
     effect_allele_column(columns, column_options)  # if it is in doubt, fail before the file is read
-    return extras
+    return extra_columns
 
 
 def directions_of(sumstats: Sumstats, given: str, options: ColumnOptions) -> Directions:
-    effect = sumstats.extras[_EFFECT].to_numpy()
+    effect = sumstats.extra_columns[_EFFECT].to_numpy()
     if given in _SIGNS:
         expected = np.full(len(effect), _SIGNS[given])
     else:
-        expected = sumstats.extras[_EXPECTED].to_numpy()
+        expected = sumstats.extra_columns[_EXPECTED].to_numpy()
     fetch_alleles = effect_alleles(sumstats.table, sumstats.columns, options)
     return Directions(given, expected, effect, fetch_alleles)
 
@@ -215,7 +216,7 @@ def one_sided(study: Study, directions: Directions, sumstats: Sumstats, run: Run
     if len(undirected):
         row = undirected[0]
         raise DataError(
-            f"{sumstats.table.where(row)}: the direction of {sumstats.listing.describe(row)} is 0 "
+            f"{sumstats.table.where(row)}: the direction of {sumstats.variants.describe(row)} is 0 "
             "or missing. Give every tested row a sign, or leave such rows out with --filter or "
             "--exclude."
         )
@@ -263,13 +264,13 @@ def check_sides(study: Study, directions: Directions, judge: Judge, run: Run) ->
             raise refusal(f"the weights follow {_OWN_SIGNS}", Use.WEIGHTS)
 
 
-def _expected_signs(index: int) -> Extra:
+def _expected_signs(index: int) -> ExtraColumn:
     def read(cells: Cells) -> Floats:
         text = cells[index].cast(pl.String).replace(_SIGNS_IN_CELLS)
         remedy = "Write +, - or a number with that sign."
         return np.sign(decimals(text, cells.chunk.where, "the direction", remedy))
 
-    return Extra((index,), read)
+    return ExtraColumn((index,), read)
 
 
 # The file of --weights: an ID and a weight in each row.
@@ -350,7 +351,7 @@ def _first_named(names: list[str], wanted: tuple[str, ...]) -> int | None:
 # Prior weights, from a column or a file.
 
 
-_WEIGHTS = "weight"  # the name of the extra that holds --weight-col
+_WEIGHTS = "weight"  # the name of the extra column that holds --weight-col
 
 
 @dataclass(frozen=True)
@@ -367,9 +368,9 @@ class Weights:
     is_safe: bool
 
 
-def weight_extras(
+def columns_for_weights(
     columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
-) -> dict[str, Extra]:
+) -> dict[str, ExtraColumn]:
     """What --weight-col needs from each row."""
     if options.weight_col is None:
         return {}
@@ -378,7 +379,7 @@ def weight_extras(
     def numbers(cells: Cells) -> Floats:
         return cells.numbers(index, WEIGHT_REMEDY)
 
-    return {_WEIGHTS: Extra((index,), numbers)}
+    return {_WEIGHTS: ExtraColumn((index,), numbers)}
 
 
 def weights_of(
@@ -389,11 +390,11 @@ def weights_of(
 ) -> Weights | None:
     """Those of --weights or of --weight-col, if either was given."""
     if options.weights is not None:
-        values = read_weights(options.weights, sumstats.listing, run)
+        values = read_weights(options.weights, sumstats.variants, run)
         return Weights(values, f"--weights {options.weights}", is_safe=False)
     if options.weight_col is not None:
         column = _weight_column(options.weight_col, sumstats.columns, column_options)
-        values = sumstats.extras[_WEIGHTS].to_numpy()
+        values = sumstats.extra_columns[_WEIGHTS].to_numpy()
         return Weights(values, f"--weight-col {options.weight_col}", column.is_safe)
     return None
 
@@ -418,7 +419,7 @@ def _check_usable(weights: Weights, tested: Bools, sumstats: Sumstats) -> None:
         row = bad_rows[0]
         fault = "no weight" if np.isnan(values[row]) else f"the weight {values[row]:g}"
         raise DataError(
-            f"{sumstats.table.where(row)}: {sumstats.listing.describe(row)} has {fault} in "
+            f"{sumstats.table.where(row)}: {sumstats.variants.describe(row)} has {fault} in "
             f"{weights.name} ({counted(len(bad_rows), 'such row')}). {WEIGHT_REMEDY}"
         )
     if tested.any() and not values[tested].any():

@@ -24,7 +24,6 @@ from depgraph_fdr.errors import UsageError
 from depgraph_fdr.files.dialect import is_missing
 from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.options import ColumnOptions
-from depgraph_fdr.sumstats.cells import Cells, Extra, Sumstats
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.formats import (
     CHROMOSOMES,
@@ -35,6 +34,7 @@ from depgraph_fdr.sumstats.formats import (
     STANDARD_ERRORS,
     STARTS,
 )
+from depgraph_fdr.sumstats.read import Cells, ExtraColumn, Sumstats
 
 # The rows that look null, and how far LD and true signal can make a sound column follow them.
 #
@@ -477,8 +477,8 @@ def _is_named_as_safe(columns: Columns, index: int) -> bool:
     header = columns.header
     if _fits(header.names[index], _SAFE):
         return True
-    is_of_known_family = header.family_of(index) in (HARMONISED, columns.family)
-    return is_of_known_family and _fits(header.stems[index], _SAFE)
+    is_of_known_group = header.group_of(index) in (HARMONISED, columns.group)
+    return is_of_known_group and _fits(header.stems[index], _SAFE)
 
 
 def _is_tested_result(columns: Columns, options: ColumnOptions, index: int) -> bool:
@@ -661,9 +661,9 @@ def refusal(finding: str, use: Use) -> UsageError:
 _FLAG = "--block-column"
 
 
-def block_label_extras(
+def columns_for_block_labels(
     columns: Columns, name: str | None, options: ColumnOptions
-) -> dict[str, Extra]:
+) -> dict[str, ExtraColumn]:
     """What --block-column needs from each row, if it was given this `name`."""
     if name is None:
         return {}
@@ -672,7 +672,7 @@ def block_label_extras(
     def labels(cells: Cells) -> pl.Series:
         return cells[index].cast(pl.String)
 
-    return {_FLAG: Extra((index,), labels)}
+    return {_FLAG: ExtraColumn((index,), labels)}
 
 
 def block_labels(
@@ -681,7 +681,7 @@ def block_labels(
     """Each row's label. Labels that follow from the results are refused."""
     if name is None:
         return None
-    labels = sumstats.extras[_FLAG]
+    labels = sumstats.extra_columns[_FLAG]
     column = choosing_column(sumstats.columns, options, name, _FLAG, Use.BLOCKS)
     if column.must_be_runs:
         judge.check_runs(f"{_FLAG} {name}", labels)

@@ -29,10 +29,10 @@ from depgraph_fdr.options import ColumnOptions, FilterOptions
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.circularity import ChoosingColumn, Judge, Use, choosing_column
 from depgraph_fdr.study.study import Status, Study
-from depgraph_fdr.sumstats.cells import Cells, Extra, Sumstats
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.effects import require_frequency
 from depgraph_fdr.sumstats.formats import GENE_IDS, IDS
+from depgraph_fdr.sumstats.read import Cells, ExtraColumn, Sumstats
 
 # The expressions of --filter, such as INFO>0.6.
 
@@ -336,17 +336,19 @@ class Verdicts(NamedTuple):
     values: Floats | None = None
 
 
-def filter_extras(files: FilterFiles, columns: Columns, options: ColumnOptions) -> dict[str, Extra]:
+def columns_for_filters(
+    files: FilterFiles, columns: Columns, options: ColumnOptions
+) -> dict[str, ExtraColumn]:
     """What the filters need from each row, under their names."""
-    extras = {}
+    extra_columns = {}
     if files.options.min_maf is not None:
         _is_frequency_safe(columns, options)  # refuses a known result before the file is read
-        extras[_MIN_MAF] = require_frequency(columns, options, _MIN_MAF).values
+        extra_columns[_MIN_MAF] = require_frequency(columns, options, _MIN_MAF).values
     for condition in files.conditions:
         column = _column_of(condition, columns, options)
         if column.index != columns.chromosome:
-            extras[condition.name] = _condition_extra(condition, column.index)
-    return extras
+            extra_columns[condition.name] = _condition_column(condition, column.index)
+    return extra_columns
 
 
 def verdicts_of(
@@ -418,7 +420,7 @@ def _is_frequency_safe(columns: Columns, options: ColumnOptions) -> bool:
     return choosing_column(columns, options, options.freq_col, "--freq-col", Use.FILTER).is_safe
 
 
-def _condition_extra(condition: Condition, index: int) -> Extra:
+def _condition_column(condition: Condition, index: int) -> ExtraColumn:
     """The column's numbers. Text would take much memory, so of that only the verdicts are kept."""
 
     def numbers(cells: Cells) -> Floats:
@@ -428,7 +430,7 @@ def _condition_extra(condition: Condition, index: int) -> Extra:
     def verdicts(cells: Cells) -> pl.Series:
         return condition.holds_for_text(cells[index])
 
-    return Extra((index,), verdicts if condition.number is None else numbers)
+    return ExtraColumn((index,), verdicts if condition.number is None else numbers)
 
 
 def _by_lists(lists: list[VariantList], variants: Variants, run: Run) -> Iterator[Verdicts]:
@@ -452,7 +454,7 @@ def _by_regions(regions: Intervals, variants: Variants, run: Run) -> Verdicts:
 
 
 def _by_frequency(least: float, sumstats: Sumstats, options: ColumnOptions, run: Run) -> Verdicts:
-    frequencies = sumstats.extras[_MIN_MAF].to_numpy()
+    frequencies = sumstats.extra_columns[_MIN_MAF].to_numpy()
     minor = np.minimum(frequencies, 1 - frequencies)
     holds = pl.Series(minor, nan_to_null=True) >= least - _ROUNDING
     passes = _failing_without_value(holds, _MIN_MAF, run)
@@ -471,9 +473,9 @@ def _by_condition(
     if column.index == sumstats.columns.chromosome:
         holds = condition.holds_for_chromosomes(variants.chromosomes, variants.genome)
     elif condition.number is None:
-        holds = sumstats.extras[condition.name]
+        holds = sumstats.extra_columns[condition.name]
     else:
-        values = sumstats.extras[condition.name].to_numpy()
+        values = sumstats.extra_columns[condition.name].to_numpy()
         holds = condition.holds_for_numbers(values)
     passes = _failing_without_value(holds, condition.name, run)
     return Verdicts(condition.name, passes, column.is_safe, values)

@@ -11,8 +11,8 @@ from depgraph_fdr.arrays import Bools, Floats, Ints, first_of_each
 from depgraph_fdr.genome.alleles import AlleleFetcher, fetched
 from depgraph_fdr.genome.chromosomes import codes_in
 from depgraph_fdr.genome.variants import ANY_CHROMOSOME, Variants, chromosome_blocks
-from depgraph_fdr.sumstats.cells import Sumstats
 from depgraph_fdr.sumstats.pvalues import TINY, PValues
+from depgraph_fdr.sumstats.read import Sumstats
 
 
 class Status(IntEnum):
@@ -168,7 +168,7 @@ class Study:
         # A p-value too small for a float is ranked by its log, which is below any other key.
         keys = self.p[rows]
         is_tiny = keys < TINY
-        keys[is_tiny] = -self.values.strength(rows[is_tiny])
+        keys[is_tiny] = -self.values.neglog10_p(rows[is_tiny])
         places = self.variants.genome_order_keys(rows)
         order = np.lexsort((places, keys))
 
@@ -192,15 +192,15 @@ class Study:
         part = self.variants.take(rows)
         values = self.own_values
         positions = pl.Series(part.positions)
-        strengths = values.strength(rows)
-        strengths[np.isinf(strengths)] = np.nan
+        neglog10_p = values.neglog10_p(rows)
+        neglog10_p[np.isinf(neglog10_p)] = np.nan
         return pl.DataFrame(
             {
                 "id": part.ids,
                 "chr": part.chromosome_names(),
                 "pos": positions.set(positions <= 0, None),
                 "p": pl.Series(values.p[rows], nan_to_null=True),
-                "neglog10_p": pl.Series(strengths, nan_to_null=True),
+                "neglog10_p": pl.Series(neglog10_p, nan_to_null=True),
             }
         )
 

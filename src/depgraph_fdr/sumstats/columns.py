@@ -1,29 +1,126 @@
-"""Choose which columns hold what. Names give the candidates, and the values have the last word."""
+"""Choose the columns that every run reads: p, the test, the ID, the site and the alleles.
 
+Names give the candidates, and the values in the first rows have the last word.
+"""
+
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+import polars as pl
+
+from depgraph_fdr.arrays import Bools, Floats
+from depgraph_fdr.errors import DataError
+from depgraph_fdr.files.dialect import is_missing, is_number, simplified
+from depgraph_fdr.files.tables import Table
 from depgraph_fdr.options import ColumnOptions
-from depgraph_fdr.sumstats.candidates import (
-    ChosenTest,
-    PColumn,
-    Sample,
-    choose_p_column,
-    choose_test,
-)
 from depgraph_fdr.sumstats.formats import (
     ALLELES,
     CHROMOSOMES,
+    EFFECTS,
     GENE_IDS,
     HARMONISED,
     IDS,
+    P_KEY,
     PLAIN,
     POSITIONS,
-    Family,
+    STANDARD_ERRORS,
+    ColumnGroup,
     Format,
     Header,
 )
-from depgraph_fdr.sumstats.intervals import VARIANT, Bounds, Places, RowKind, decide_row_kind
+from depgraph_fdr.sumstats.intervals import (
+    VARIANT,
+    Bounds,
+    RowKind,
+    VariantColumns,
+    decide_row_kind,
+    tests_variant_sets,
+)
+from depgraph_fdr.sumstats.pvalues import (
+    RATIO,
+    PValues,
+    in_scientific_notation,
+    p_values_of_z,
+    p_values_where_readable,
+    packed_field,
+)
+from depgraph_fdr.sumstats.sample import Sample
+
+_DEFAULT_TEST = "ADD"
+# The scales of columns that give p only where none of an earlier scale does.
+_STATISTIC_SCALES = ("z", "z_upper", "chisq")
+_MANTISSA = re.compile(r"(p.*)mantissa(.*)")
+
+
+@dataclass(frozen=True)
+class PColumn:
+    """Where a table has p-values.
+
+    Attributes:
+        index: Their column; or that of the effects, the mantissas or a GWAS-VCF's trait.
+        scale: One of those of --p-scale, z_upper or RATIO.
+        se: The column by which effects are divided, on the scale RATIO.
+        exponent: The column with the power of ten of each mantissa.
+        keys: The column with the keys of the fields that are packed in `index`.
+    """
+
+    index: int
+    scale: str
+    se: int | None = None
+    exponent: int | None = None
+    keys: int | None = None
+
+    def values_in(self, sample: Sample) -> PValues:
+        """The p-values of a sample; NaN where they can't be read."""
+        if self.se is not None:
+            return p_values_of_z(absolute_z(sample.numbers(self.index), sample.numbers(self.se)))
+        cells = sample.text(self.index)
+        if self.keys is not None:
+            cells = packed_field(sample.text(self.keys), cells, P_KEY)
+        if self.exponent is not None:
+            cells = in_scientific_notation(cells, sample.text(self.exponent))
+        return p_values_where_readable(cells, self.scale)
+
+    def z_in(self, sample: Sample) -> Floats:
+        """The |z| of each row of a sample, if its test is two-sided on one degree of freedom."""
+        return self.values_in(sample).z(np.arange(len(sample)))
+
+
+@dataclass(frozen=True)
+class ChosenTest:
+    """The one test that is analysed, in a file that may have a row for each of several.
+
+    Attributes:
+        name: As the user gave it.
+        column: The one that names each row's test, if there is one.
+        details: A pattern for the parts of a test's name that don't matter.
+    """
+
+    name: str
+    column: int | None
+    details: str | None
+
+    def is_another(self, cells: pl.Series) -> Bools:
+        """Which cells of the column name another test. A missing name is none."""
+        names = cells.cast(pl.String)
+        distinct = names.drop_nulls().unique()
+        spellings = distinct.str.to_uppercase()
+        wanted = self.name.upper()
+        if self.details is not None:
+            spellings = spellings.str.replace_all(self.details, "")
+            wanted = re.sub(self.details, "", wanted)
+        others = distinct.filter((spellings != wanted) & ~is_missing(distinct))
+        if others.is_empty():
+            return np.zeros(len(names), bool)
+        return names.is_in(others.implode()).fill_null(False).to_numpy()
+
+    def holds_in(self, sample: Sample) -> Bools:
+        """Which rows of a sample are of this test."""
+        if self.column is None:
+            return np.ones(len(sample), bool)
+        return ~self.is_another(sample.text(self.column))
 
 
 @dataclass(frozen=True)
@@ -38,7 +135,7 @@ class Columns:
     header: Header
     preview: Sample
     p_column: PColumn
-    chosen_test: ChosenTest
+    test: ChosenTest
     kind: RowKind
     id: int | None
     chromosome: int | None
@@ -58,106 +155,248 @@ class Columns:
         return self.p_column.scale
 
     @property
-    def se(self) -> int | None:
-        """The column of standard errors, if p is derived from it."""
-        return self.p_column.se
-
-    @property
-    def keys(self) -> int | None:
-        """The column of keys, if p is a field of a GWAS-VCF."""
-        return self.p_column.keys
-
-    @property
-    def test(self) -> int | None:
-        """The column that names each row's test."""
-        return self.chosen_test.column
+    def group(self) -> ColumnGroup:
+        """The column group of the p-values."""
+        return self.header.group_of(self.p)
 
     @property
     def bounds(self) -> Bounds | None:
-        """None unless the rows are intervals."""
+        """The start and the end, if the rows are intervals."""
         return self.kind.bounds
 
     @property
     def end(self) -> int | None:
         return None if self.bounds is None else self.bounds.end
 
-    @property
-    def family(self) -> Family:
-        """That of the p-values."""
-        return self.header.family_of(self.p)
 
+def choose_columns(table: Table, options: ColumnOptions) -> Columns:
+    """Take the columns that the options name, and for the rest the likeliest that are not empty.
 
-def choose_columns(header: Header, preview: Sample, options: ColumnOptions) -> Columns:
-    """Those that the options name, and for the rest the likeliest that are not empty."""
-    p_column = choose_p_column(header, preview, options)
-    test = choose_test(header, options.test)
-    places = _places_of_variants(header, preview, options)
-    kind = decide_row_kind(header, preview, places, p_column, test, options)
-    places = _places_for_kind(places, kind, header, preview, options)
+    The table must not have been scanned yet.
+    """
+    header = Header(table.name, table.header)
+    preview = Sample.of_chunk(table.peek())
+    p_column = _choose_p_column(header, preview, options)
+    test = _choose_test(header, options.test)
+    found = _variant_columns(header, preview, options)
+
+    p = p_column.values_in(preview).p
+    tests_sets = tests_variant_sets(header, preview, found, p, test.name, test.holds_in(preview))
+    kind = decide_row_kind(header, preview, found, tests_sets, options)
+    found = _adapted_to_kind(found, kind, header, preview, options)
     return Columns(
         header=header,
         preview=preview,
         p_column=p_column,
-        chosen_test=test,
+        test=test,
         kind=kind,
-        id=places.id,
-        chromosome=places.chromosome,
-        position=places.position,
-        alleles=places.alleles,
+        id=found.id,
+        chromosome=found.chromosome,
+        position=found.position,
+        alleles=found.alleles,
+    )
+
+
+def is_header(cells: list[str], options: ColumnOptions) -> bool:
+    """Whether a line names some column from which p-values can be had."""
+    header = Header("", cells)
+    if header.keys is not None:
+        return True
+    named = options.p_col or options.se_col
+    if named:
+        return simplified(named) in header.names
+    if sum(map(is_number, cells)) > 1:  # a row, perhaps of chromosome Z
+        return False
+    if any(header.scale_of(index) for index in range(len(cells))):
+        return True
+    return bool(header.matching(STANDARD_ERRORS) or split_p_columns(header))
+
+
+def absolute_z(effects: Floats, errors: Floats) -> Floats:
+    """|effect| / standard error; NaN where that error is not positive."""
+    with np.errstate(all="ignore"):
+        return np.where(errors > 0, np.abs(effects) / errors, np.nan)
+
+
+# The p-values and their test.
+
+
+def _choose_p_column(header: Header, preview: Sample, options: ColumnOptions) -> PColumn:
+    """Take the one that the options name, or else the best that is not empty."""
+    last_word = (options.p_col or "").upper().split("/")[-1]
+    names_vcf_field = header.keys is not None and last_word == P_KEY
+    if options.p_col is not None and not names_vcf_field:
+        chosen = _p_column_at(header, header.find(options.p_col, "--p-col"))
+    else:
+        candidates = _best_p_columns(header, preview, options)
+        if len(candidates) != 1:
+            raise _no_single_p_column(header, candidates)
+        chosen = candidates[0]
+
+    scale = options.p_scale
+    if scale is None or (scale == "z" and chosen.scale == "z_upper"):
+        return chosen
+    if scale == "z" and chosen.scale == "chisq":
+        raise DataError(
+            f"{header.file}: {header.quote(chosen.index)} is a chi-square by its name, not z. "
+            "Give --p-scale chisq."
+        )
+    return replace(chosen, scale=scale, se=None)
+
+
+def _p_column_at(header: Header, index: int) -> PColumn:
+    if header.keys is not None and index > header.keys:
+        return PColumn(index, "neglog10", keys=header.keys)
+    for split in split_p_columns(header):
+        if index in (split.index, split.exponent):
+            return split
+    return PColumn(index, header.scale_of(index) or "p")
+
+
+def split_p_columns(header: Header) -> list[PColumn]:
+    """Find the p-values that come as a mantissa and an exponent, as those of Open Targets do."""
+    found = []
+    for index, name in enumerate(header.names):
+        parts = _MANTISSA.fullmatch(name)
+        if parts is None:
+            continue
+        exponent = header.pick([f"{parts[1]}exp(onent)?{parts[2]}"])
+        if exponent is not None:
+            found.append(PColumn(index, "p", exponent=exponent))
+    return found
+
+
+def _best_p_columns(header: Header, preview: Sample, options: ColumnOptions) -> list[PColumn]:
+    """The filled columns of the best tier that has any, or else an effect over its error."""
+    tiers = []
+    if not options.se_col:
+        for indices in filter(None, _p_columns_by_tier(header)):
+            tiers.append([_p_column_at(header, index) for index in indices])
+    for tier in tiers:
+        filled = [column for column in tier if not preview.is_empty(column.index)]
+        if filled:
+            return filled
+
+    ratio = None if options.p_scale else _effect_over_error(header, preview, options)
+    if tiers and (ratio is None or preview.is_empty(ratio.index)):
+        return tiers[0]
+    return [] if ratio is None else [ratio]
+
+
+def _p_columns_by_tier(header: Header) -> list[list[int]]:
+    """The columns that give p-values by their names, best first. Those of one tier are rivals."""
+    every_index = range(len(header.names))
+    if header.keys is not None:
+        return [list(every_index[header.keys + 1 :])]
+
+    scales = [header.scale_of(index) for index in every_index]
+    tiers = [header.matching([name]) for name in header.format.p]
+    tiers.append([at for at in every_index if scales[at] not in (None, *_STATISTIC_SCALES)])
+    tiers.append([split.index for split in split_p_columns(header)])
+    for scale in _STATISTIC_SCALES:
+        tiers.append([at for at in every_index if scales[at] == scale])
+    return tiers
+
+
+def _effect_over_error(header: Header, preview: Sample, options: ColumnOptions) -> PColumn | None:
+    """Find an effect and its standard error in one column group."""
+    se = None
+    groups = [PLAIN]
+    if options.se_col is not None:
+        se = header.find(options.se_col, "--se-col")
+        groups.insert(0, header.group_of(se))
+
+    if options.beta_col is not None:
+        effect: int | None = header.find(options.beta_col, "--beta-col")
+    else:
+        effect = preview.first_filled(header.in_groups(groups, (*header.format.effects, *EFFECTS)))
+    if effect is None:
+        return None
+    if se is None:
+        se = standard_error_of(header, preview, effect)
+    return None if se is None else PColumn(effect, RATIO, se=se)
+
+
+def standard_error_of(header: Header, preview: Sample, effect: int) -> int | None:
+    """Find the column of standard errors in an effect's group, or else the plain one."""
+    groups = [header.group_of(effect), PLAIN]
+    return preview.first_filled(header.in_groups(groups, STANDARD_ERRORS))
+
+
+def _no_single_p_column(header: Header, candidates: list[PColumn]) -> DataError:
+    if candidates:
+        rivals = header.listed([column.index for column in candidates])
+        return DataError(
+            f"{header.file} has several p-value columns: {rivals}. Choose one with --p-col."
+        )
+    if header.p_like:
+        hint = f"Perhaps it is one of {header.listed(header.p_like)}"
+    else:
+        hint = f"Its columns are {header.listed(range(len(header.cells)))}"
+    return DataError(
+        f"{header.file} has no p-value column that is known by name. {hint}. Name it with "
+        "--p-col, or an effect and its standard error with --beta-col and --se-col."
+    )
+
+
+def _choose_test(header: Header, name: str | None) -> ChosenTest:
+    """Find the column of tests, for the `name` that --test gives."""
+    column = header.pick([header.format.test])
+    if name and column is None:
+        raise DataError(f"{header.file} has no TEST column. Leave out --test.")
+    return ChosenTest(name or _DEFAULT_TEST, column, header.format.test_details)
+
+
+# The ID, the site and the alleles.
+
+
+def _variant_columns(header: Header, preview: Sample, options: ColumnOptions) -> VariantColumns:
+    """Take the chromosome, the position and the alleles from one group, where it has them."""
+
+    def choose(stems: Sequence[str], group: ColumnGroup, name: str | None, flag: str) -> int | None:
+        if name is not None:
+            return header.find(name, flag)
+        return preview.first_filled(header.in_groups([group, PLAIN], stems))
+
+    group = PLAIN
+    if options.chr_col is not None:
+        group = header.group_of(header.find(options.chr_col, "--chr-col"))
+    position = choose((*header.format.positions, *POSITIONS), group, options.pos_col, "--pos-col")
+    if position is not None:
+        group = header.group_of(position)
+    return VariantColumns(
+        id=choose(IDS, PLAIN, options.id_col, "--id-col"),
+        chromosome=choose(CHROMOSOMES, group, options.chr_col, "--chr-col"),
+        position=position,
+        alleles=allele_pair(header, preview, [group, PLAIN, HARMONISED]),
     )
 
 
 def allele_pair(
-    header: Header, preview: Sample, families: Sequence[Family]
+    header: Header, preview: Sample, groups: Sequence[ColumnGroup]
 ) -> tuple[int, int] | None:
-    """Two columns of alleles, from the first of these families that has them filled."""
+    """Find two columns of alleles, in the first of these groups that has them filled."""
     second_by_first: dict[int, int] = {}
-    for family in families:
+    for group in groups:
         for first_stem, second_stem in ALLELES:
-            firsts = header.in_families([family], [first_stem])
-            seconds = header.in_families([family], [second_stem])
+            firsts = header.in_groups([group], [first_stem])
+            seconds = header.in_groups([group], [second_stem])
             if firsts and seconds:
                 second_by_first.setdefault(firsts[0], seconds[0])
-    chosen = preview.first_filled(list(second_by_first))
-    if chosen is None:
-        return None
-    return chosen, second_by_first[chosen]
+    first = preview.first_filled(list(second_by_first))
+    return None if first is None else (first, second_by_first[first])
 
 
-def _places_of_variants(header: Header, preview: Sample, options: ColumnOptions) -> Places:
-    """The chromosome, the position and the alleles come from one family, where it has them."""
-
-    def chosen(stems: Sequence[str], family: Family, wanted: str | None, flag: str) -> int | None:
-        if wanted is not None:
-            return header.find(wanted, flag)
-        return preview.first_filled(header.in_families([family, PLAIN], stems))
-
-    family = PLAIN
-    if options.chr_col is not None:
-        family = header.family_of(header.find(options.chr_col, "--chr-col"))
-    position_stems = (*header.format.positions, *POSITIONS)
-    position = chosen(position_stems, family, options.pos_col, "--pos-col")
-    if position is not None:
-        family = header.family_of(position)
-    return Places(
-        id=chosen(IDS, PLAIN, options.id_col, "--id-col"),
-        chromosome=chosen(CHROMOSOMES, family, options.chr_col, "--chr-col"),
-        position=position,
-        alleles=allele_pair(header, preview, [family, PLAIN, HARMONISED]),
-    )
-
-
-def _places_for_kind(
-    places: Places, kind: RowKind, header: Header, preview: Sample, options: ColumnOptions
-) -> Places:
+def _adapted_to_kind(
+    found: VariantColumns, kind: RowKind, header: Header, preview: Sample, options: ColumnOptions
+) -> VariantColumns:
+    """Let a start stand for the position, and a gene's name for the ID."""
     if kind.unit == VARIANT:
-        if kind.start is None:
-            return places
-        return replace(places, position=kind.start)
+        return found if kind.start is None else replace(found, position=kind.start)
 
-    if options.id_col is None and (kind.bounds is not None or places.id is None):
+    if options.id_col is None and (kind.bounds is not None or found.id is None):
         names = header.matching([*GENE_IDS, *IDS])
-        places = replace(places, id=preview.first_filled(names))
+        found = replace(found, id=preview.first_filled(names))
     if kind.bounds is None:
-        return places
-    return replace(places, position=kind.bounds.start, alleles=None)
+        return found
+    return replace(found, position=kind.bounds.start, alleles=None)

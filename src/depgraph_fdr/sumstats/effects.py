@@ -1,10 +1,9 @@
-"""Is a column the effect that the p-values test, and is it a difference or a ratio?
+"""Find the effect that the p-values test, its allele, and the study's allele frequency.
 
-All arrays have an entry for each row of a sample, and NaN where it is missing.
+Each comes from the column group of the p-values where it can, and is checked against its values.
 """
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -16,35 +15,35 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.tables import Table
 from depgraph_fdr.genome.alleles import AlleleFetcher, CodedAlleles, alleles_in, coded
 from depgraph_fdr.options import ColumnOptions
-from depgraph_fdr.sumstats.candidates import (
-    FEWEST_TO_JUDGE,
-    PColumn,
-    Sample,
-    are_the_same_z,
-    can_be_compared,
-    numbers_in,
-    rank_correlation,
-    split_p_columns,
-)
-from depgraph_fdr.sumstats.cells import Cells, Extra, Sumstats
-from depgraph_fdr.sumstats.columns import Columns, allele_pair
+from depgraph_fdr.sumstats.columns import Columns, absolute_z, allele_pair, standard_error_of
 from depgraph_fdr.sumstats.formats import (
     EFFECT_ALLELES,
+    EFFECT_KEY,
     EFFECTS,
     FREQUENCIES,
+    FREQUENCY_KEY,
     HARMONISED,
     ODDS_RATIOS,
     OTHER_EFFECTS,
-    P_COLUMNS,
     PLAIN,
     POPULATION,
     SIGNED_STATISTICS,
-    STANDARD_ERRORS,
-    STATISTICS,
-    Family,
+    ColumnGroup,
 )
-from depgraph_fdr.sumstats.pvalues import EFFECT_KEY, FREQUENCY_KEY, RATIO, packed_field
+from depgraph_fdr.sumstats.pvalues import RATIO, numbers_in, packed_field
+from depgraph_fdr.sumstats.read import Cells, ExtraColumn, Sumstats
+from depgraph_fdr.sumstats.sample import (
+    FEWEST_TO_COMPARE,
+    Sample,
+    are_the_same_z,
+    can_be_compared,
+    rank_correlation,
+)
 
+_EFFECT_REMEDY = "Name the column of effects with --beta-col."
+_FREQUENCY_REMEDY = "Name a column of allele frequencies with --freq-col."
+# These names also mean other things, so such a column must show that it is the effect.
+_AMBIGUOUS_STEMS = ("b", "t", "stat", "effect", "est", "estimate", "slope")
 # Effects grow with |z|. Even where standard errors differ a hundredfold, they do by more than this.
 _CLEAR_CORRELATION = 0.25
 # Below this, the most negative values are those of the weakest rows, as log-odds are.
@@ -53,10 +52,12 @@ _CENTRE_OF_RATIOS = (0.8, 1.25)
 # A normal's absolute value has a twentieth of its mass below a tenth of its median.
 _LOW_QUANTILE = 0.05
 _NEAR_ZERO = 0.25  # of the median
-_STRAY_NEGATIVES = 0.1  # a share of cells that may be codes for "missing", such as -9
+# A few cells may be codes for "missing", such as -9.
+_MOST_STRAY_NEGATIVES = 0.1
+_LEAST_SHARE_OF_FREQUENCIES = 0.95
 
 
-class Reading(Enum):
+class EffectScale(Enum):
     """What a column of effects holds."""
 
     DIFFERENCE = auto()  # a beta, a log ratio or a z: no effect is 0
@@ -64,297 +65,197 @@ class Reading(Enum):
     IN_DOUBT = auto()  # it is never negative, and could be either
     NO_EFFECT = auto()  # its sign follows from p
 
+    def as_differences(self, values: Floats) -> Floats:
+        """Turn ratios into their logarithms, and leave other effects as they are."""
+        if self is not EffectScale.RATIO:
+            return values
+        with np.errstate(all="ignore"):
+            return np.log(values)
+
 
 @dataclass(frozen=True)
-class EffectSample:
-    """A column's `values`, beside their standard `errors` and the `z` that p gives, as |z|."""
+class Effect:
+    """A column of effects or of signed statistics.
 
-    values: Floats
-    errors: Floats
-    z: Floats
+    Attributes:
+        se: The column of their standard errors, if there is one.
+        key: In a GWAS-VCF, their field in the column.
+    """
+
+    index: int
+    scale: EffectScale = EffectScale.DIFFERENCE
+    se: int | None = None
+    key: str | None = None
 
     @property
-    def has_p_values(self) -> bool:
-        return not np.isnan(self.z).all()
+    def signs(self) -> ExtraColumn:
+        """For each row -1, 0, 1 or NaN. A ratio's sign is that of its logarithm."""
 
-    def reading(self, is_named_as_ratio: bool) -> Reading:
-        """The name decides only where the values don't."""
-        known = self.values[np.isfinite(self.values)]
-        negative_count = np.count_nonzero(known < 0)
-        if negative_count > _STRAY_NEGATIVES * len(known):
-            return self._reading_of_signed()
+        def read(cells: Cells) -> Floats:
+            values = cells.numbers(self.index, _EFFECT_REMEDY, self.key)
+            return np.sign(self.scale.as_differences(values))
 
-        fits_as_difference = self.fits_errors(Reading.DIFFERENCE)
-        fits_as_ratio = self.fits_errors(Reading.RATIO)
-        if fits_as_ratio and not fits_as_difference:
-            return Reading.RATIO
-        if len(known) < FEWEST_TO_JUDGE:
-            return Reading.RATIO if is_named_as_ratio else Reading.DIFFERENCE
-        if fits_as_difference and not fits_as_ratio:
-            return Reading.DIFFERENCE
-        if is_named_as_ratio:
-            return Reading.RATIO
-        if negative_count:
-            return self._reading_of_signed()
-        return self._reading_by_centre(known)
+        return ExtraColumn((self.index,), read)
 
-    def differences(self, reading: Reading) -> Floats:
-        """The effects on a scale where 0 is none."""
-        return as_differences(self.values, reading)
+    def z_in(self, sample: Sample) -> Floats:
+        """The |z| of each row of a sample. A column without standard errors is taken for z."""
+        differences = self.scale.as_differences(sample.numbers(self.index))
+        if self.se is None:
+            return np.abs(differences)
+        return absolute_z(differences, sample.numbers(self.se))
 
-    def fits_errors(self, reading: Reading) -> bool:
+
+def choose_effect(columns: Columns, options: ColumnOptions) -> Effect:
+    """Take the effect that --beta-col names, or else the one that the p-values test.
+
+    Raises:
+        DataError: If there is none, or if its values leave in doubt what it is.
+    """
+    if columns.p_column.keys is not None:
+        return Effect(columns.p, key=EFFECT_KEY)
+    if options.beta_col is not None:
+        chosen = _Candidate(columns, columns.header.find(options.beta_col, "--beta-col"))
+    elif columns.scale in ("z", RATIO):
+        return Effect(columns.p, se=columns.p_column.se)
+    else:
+        chosen = _best_candidate(columns, options)
+    _check_is_effect(chosen, columns)
+    return chosen.effect
+
+
+def effect_at(columns: Columns, index: int) -> Effect:
+    """Take a column for an effect, on the scale that its first rows show."""
+    return _Candidate(columns, index).effect
+
+
+def check_effect_is_no_ratio(columns: Columns) -> None:
+    """Refuse to derive p-values from odds ratios over their standard errors."""
+    header = columns.header
+    values = columns.preview.numbers(columns.p)
+    is_ratio_by_name = header.stems[columns.p] in ODDS_RATIOS and not (values < 0).any()
+    if is_ratio_by_name or _centres_on_one(values[np.isfinite(values)]):
+        raise DataError(
+            f"{header.file}: {header.quote(columns.p)} seems to hold odds ratios "
+            "or other ratios, which over a standard error are no z. Give their logarithms with "
+            "--beta-col, or p-values with --p-col."
+        )
+
+
+class _Candidate:
+    """A column that may be the effect, and what the first rows show of it.
+
+    `values`, their standard errors, and the |`z`| that p gives are NaN where they are missing.
+    """
+
+    def __init__(self, columns: Columns, index: int) -> None:
+        preview = columns.preview
+        se = standard_error_of(columns.header, preview, index)
+        self.values = preview.numbers(index)
+        self._errors = np.full(len(preview), np.nan) if se is None else preview.numbers(se)
+        self.z = columns.p_column.z_in(preview)
+        self.filled_count = int(np.count_nonzero(~np.isnan(self.values)))
+        is_ratio_by_name = columns.header.stems[index] in ODDS_RATIOS
+        self.effect = Effect(index, self._scale(is_ratio_by_name), se)
+
+    def follows_p(self, scale: EffectScale) -> bool:
+        """Whether the larger effects have the smaller p-values."""
+        sizes = np.abs(scale.as_differences(self.values))
+        return self._gives_p(scale) or rank_correlation(sizes, self.z) >= _CLEAR_CORRELATION
+
+    def _gives_p(self, scale: EffectScale) -> bool:
         """Whether the effects over their standard errors give the p-values."""
         with np.errstate(all="ignore"):
-            own_z = np.abs(self.differences(reading)) / self.errors
+            own_z = np.abs(scale.as_differences(self.values)) / self._errors
         return are_the_same_z(own_z, self.z)
 
-    def follows_p(self, reading: Reading) -> bool:
-        """Whether the larger effects have the smaller p-values."""
-        sizes = np.abs(self.differences(reading))
-        return self.fits_errors(reading) or rank_correlation(sizes, self.z) >= _CLEAR_CORRELATION
-
-    def centres_on_one(self) -> bool:
-        """Whether the values are never negative, and lie around 1 without coming near 0."""
+    def _scale(self, is_ratio_by_name: bool) -> EffectScale:
+        """Tell ratios from differences. The name decides only where the values don't."""
         known = self.values[np.isfinite(self.values)]
-        if len(known) < FEWEST_TO_JUDGE or (known < 0).any():
-            return False
-        lowest, highest = _CENTRE_OF_RATIOS
-        return bool(lowest <= np.median(known) <= highest) and not _comes_near_zero(known)
+        negative_count = np.count_nonzero(known < 0)
+        if negative_count > _MOST_STRAY_NEGATIVES * len(known):
+            return self._scale_of_signed()
 
-    def _reading_of_signed(self) -> Reading:
+        fits_as_difference = self._gives_p(EffectScale.DIFFERENCE)
+        fits_as_ratio = self._gives_p(EffectScale.RATIO)
+        if fits_as_ratio and not fits_as_difference:
+            return EffectScale.RATIO
+        if len(known) < FEWEST_TO_COMPARE:
+            return EffectScale.RATIO if is_ratio_by_name else EffectScale.DIFFERENCE
+        if fits_as_difference and not fits_as_ratio:
+            return EffectScale.DIFFERENCE
+        if is_ratio_by_name:
+            return EffectScale.RATIO
+        if negative_count:
+            return self._scale_of_signed()
+
+        # The values are never negative, and no standard error explains them.
+        if _centres_on_one(known) and self.follows_p(EffectScale.RATIO):
+            return EffectScale.RATIO
+        if _comes_near_zero(known) and self.follows_p(EffectScale.DIFFERENCE):
+            return EffectScale.DIFFERENCE
+        if np.ptp(known) == 0:
+            return EffectScale.DIFFERENCE  # a column of signs
+        return EffectScale.IN_DOUBT
+
+    def _scale_of_signed(self) -> EffectScale:
         negative_sizes = np.where(self.values < 0, -self.values, np.nan)
         if rank_correlation(negative_sizes, self.z) <= _CLEARLY_INVERSE:
-            return Reading.NO_EFFECT
-        return Reading.DIFFERENCE
-
-    def _reading_by_centre(self, known: Floats) -> Reading:
-        """For values that are never negative, and that no standard error explains."""
-        if self.centres_on_one() and self.follows_p(Reading.RATIO):
-            return Reading.RATIO
-        if _comes_near_zero(known) and self.follows_p(Reading.DIFFERENCE):
-            return Reading.DIFFERENCE
-        if np.ptp(known) == 0:
-            return Reading.DIFFERENCE  # a column of signs
-        return Reading.IN_DOUBT
+            return EffectScale.NO_EFFECT
+        return EffectScale.DIFFERENCE
 
 
-def as_differences(values: Floats, reading: Reading) -> Floats:
-    """Ratios as their logarithms, and other effects as they are."""
-    if reading is not Reading.RATIO:
-        return values
-    with np.errstate(all="ignore"):
-        return np.log(values)
+def _centres_on_one(values: Floats) -> bool:
+    """Whether these finite values lie around 1, and are never negative or near 0."""
+    if len(values) < FEWEST_TO_COMPARE or (values < 0).any():
+        return False
+    lowest, highest = _CENTRE_OF_RATIOS
+    return bool(lowest <= np.median(values) <= highest) and not _comes_near_zero(values)
 
 
 def _comes_near_zero(values: Floats) -> bool:
     return bool(np.quantile(values, _LOW_QUANTILE) < _NEAR_ZERO * np.median(values))
 
 
-# Choose the effect that belongs to the p-values, and the allele that it is the effect of.
-
-
-_REMEDY = "Name the column of effects with --beta-col."
-# These names also mean other things, so such a column must show that it is the effect.
-_AMBIGUOUS_STEMS = ("b", "t", "stat", "effect", "est", "estimate", "slope")
-
-
-@dataclass(frozen=True)
-class Effect:
-    """A column of effects, or in a GWAS-VCF its field with this `key`."""
-
-    index: int
-    reading: Reading = Reading.DIFFERENCE
-    key: str | None = None
-
-    @property
-    def signs(self) -> Extra:
-        """For each row -1, 0, 1 or NaN. A ratio's sign is that of its logarithm."""
-
-        def read(cells: Cells) -> Floats:
-            values = cells.numbers(self.index, _REMEDY, self.key)
-            return np.sign(as_differences(values, self.reading))
-
-        return Extra((self.index,), read)
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    index: int
-    sample: EffectSample
-    reading: Reading
-
-    @property
-    def filled_count(self) -> int:
-        return int(np.count_nonzero(~np.isnan(self.sample.values)))
-
-
-def choose_effect(columns: Columns, options: ColumnOptions) -> Effect:
-    """The effect that --beta-col names, or else the one that the p-values test.
-
-    Raises:
-        DataError: If there is none, or if its values leave in doubt what it is.
-    """
-    if columns.keys is not None:
-        return Effect(columns.p, key=EFFECT_KEY)
-    if options.beta_col is not None:
-        chosen = _candidate(columns, columns.header.find(options.beta_col, "--beta-col"))
-    elif columns.scale in ("z", RATIO):
-        return Effect(columns.p)
-    else:
-        chosen = _best_candidate(columns, options)
-    _check_reading(chosen, columns)
-    return Effect(chosen.index, chosen.reading)
-
-
-def effect_sample(columns: Columns, index: int, sample: Sample) -> EffectSample:
-    """A column's values in a sample, with what they can be checked against."""
-    errors = np.full(len(sample), np.nan)
-    se = standard_error_of(columns, index)
-    if se is not None:
-        errors = sample.numbers(se)
-    z = columns.p_column.values_in(sample).z(np.arange(len(sample)))
-    return EffectSample(sample.numbers(index), errors, z)
-
-
-def standard_error_of(columns: Columns, effect: int) -> int | None:
-    """The column of standard errors in an effect's family, or else the plain one."""
-    families = [columns.header.family_of(effect), PLAIN]
-    candidates = columns.header.in_families(families, STANDARD_ERRORS)
-    return columns.preview.first_filled(candidates)
-
-
-def is_named_as_ratio(columns: Columns, index: int) -> bool:
-    return columns.header.stems[index] in ODDS_RATIOS
-
-
-def effect_allele_column(columns: Columns, options: ColumnOptions) -> int | None:
-    """The column of the allele whose effect is given. None if the table has no alleles.
-
-    Raises:
-        DataError: If it has alleles, but does not say which one that is.
-    """
-    header = columns.header
-    family = header.family_of(choose_effect(columns, options).index)
-    if options.effect_allele_col is not None:
-        index = header.find(options.effect_allele_col, "--effect-allele-col")
-        _check_same_harmonisation(columns, index, family)
-        return index
-
-    stems = (*columns.format.effect_allele, *EFFECT_ALLELES)
-    index_found = columns.preview.first_filled(header.in_families(_allele_families(family), stems))
-    if index_found is None and columns.alleles is not None:
-        first, second = map(header.quote, columns.alleles)
-        raise DataError(
-            f"{header.file}: it is not known whether {first} or {second} is the effect allele, "
-            "which --direction needs. Name it with --effect-allele-col."
-        )
-    return index_found
-
-
-def effect_alleles(table: Table, columns: Columns, options: ColumnOptions) -> AlleleFetcher | None:
-    """A fetcher of the effect allele as "a1" and the other as "a2", if the table has alleles."""
-    index = effect_allele_column(columns, options)
-    if index is None:
-        return None
-    pair = _pair_with(columns, index)
-
-    def fetch(rows: Ints) -> CodedAlleles:
-        if pair is None:
-            own = alleles_in(table, index, index)(rows).text()["a1"]
-            return _with_other_allele(own, None)
-        both = alleles_in(table, *pair)(rows).text()
-        if index in pair:
-            return _with_other_allele(both[:, pair.index(index)], both)
-        return _with_other_allele(alleles_in(table, index, index)(rows).text()["a1"], both)
-
-    return fetch
-
-
-def _allele_families(family: Family) -> list[Family]:
-    """Where to look for the alleles of a column of this family."""
-    if family == HARMONISED:
-        return [family]  # the plain alleles may be the other way round
-    return [family, PLAIN]
-
-
-def _pair_with(columns: Columns, allele: int) -> tuple[int, int] | None:
-    """The two columns of alleles that are on the same strand as this one."""
-    families = _allele_families(columns.header.family_of(allele))
-    return allele_pair(columns.header, columns.preview, families)
-
-
-def _with_other_allele(own: pl.Series, pairs: pl.DataFrame | None) -> CodedAlleles:
-    """In upper case: `own` as "a1", and as "a2" the one that differs from it in each pair."""
-    own = own.str.to_uppercase()
-    if pairs is None:
-        return coded(own, own.clear(len(own)))
-    alleles = pairs.select(pl.all().str.to_uppercase()).with_columns(own=own)
-    other = pl.when(pl.col("a1") == pl.col("own")).then("a2").otherwise("a1")
-    return coded(own, alleles.select(other).to_series())
-
-
-def check_effect_is_no_ratio(columns: Columns) -> None:
-    """For p-values that are derived from an effect over its standard error."""
-    values = columns.preview.numbers(columns.p)
-    unknown = np.full(len(values), np.nan)
-    has_negative = bool((values < 0).any())
-    says_ratio = is_named_as_ratio(columns, columns.p) and not has_negative
-    if says_ratio or EffectSample(values, unknown, unknown).centres_on_one():
-        raise DataError(
-            f"{columns.header.file}: {columns.header.quote(columns.p)} seems to hold odds ratios "
-            "or other ratios, which over a standard error are no z. Give their logarithms with "
-            "--beta-col, or p-values with --p-col."
-        )
-
-
-def _candidate(columns: Columns, index: int) -> _Candidate:
-    sample = effect_sample(columns, index, columns.preview)
-    return _Candidate(index, sample, sample.reading(is_named_as_ratio(columns, index)))
-
-
 def _best_candidate(columns: Columns, options: ColumnOptions) -> _Candidate:
     """The first by name whose values follow the p-values, or else the first with a sure name."""
     header = columns.header
-    indices = _indices_by_name(columns, options)
-    if not indices:
+    candidates = [_Candidate(columns, index) for index in _effects_by_name(columns, options)]
+    if not candidates:
         raise DataError(
             f"{header.file} has no beta, z or odds ratio that is known by name, for --direction. "
-            f"{_REMEDY}"
+            f"{_EFFECT_REMEDY}"
         )
-    candidates = [_candidate(columns, index) for index in indices]
-    fullest_count = max(candidate.filled_count for candidate in candidates)
+    fullest_count = max(each.filled_count for each in candidates)
     candidates = [each for each in candidates if 2 * each.filled_count >= fullest_count]
 
-    readable = [each for each in candidates if each.reading in (Reading.DIFFERENCE, Reading.RATIO)]
-    for candidate in readable:
-        if candidate.sample.follows_p(candidate.reading):
+    clear_scales = (EffectScale.DIFFERENCE, EffectScale.RATIO)
+    usable = [each for each in candidates if each.effect.scale in clear_scales]
+    for candidate in usable:
+        if candidate.follows_p(candidate.effect.scale):
             return candidate
-    for candidate in readable:
-        can_be_judged = can_be_compared(candidate.sample.values, candidate.sample.z)
-        if _has_sure_name(columns, candidate.index) or not can_be_judged:
+    for candidate in usable:
+        can_be_checked = can_be_compared(candidate.values, candidate.z)
+        if _has_sure_name(columns, candidate.effect.index) or not can_be_checked:
             return candidate
-    _check_reading(candidates[0], columns)
+
+    first = candidates[0]
+    _check_is_effect(first, columns)
     raise DataError(
-        f"{header.file}: the values of {header.quote(candidates[0].index)} don't follow those of "
-        f"{header.quote(columns.p)}, so it is not known to be the effect that they test. {_REMEDY}"
+        f"{header.file}: the values of {header.quote(first.effect.index)} don't follow those of "
+        f"{header.quote(columns.p)}, so it is not known to be the effect that they test. "
+        f"{_EFFECT_REMEDY}"
     )
 
 
-def _indices_by_name(columns: Columns, options: ColumnOptions) -> list[int]:
+def _effects_by_name(columns: Columns, options: ColumnOptions) -> list[int]:
     header = columns.header
-    families = [columns.family, PLAIN, HARMONISED]
+    groups = [columns.group, PLAIN, HARMONISED]
     if options.effect_allele_col is not None:
         allele = header.find(options.effect_allele_col, "--effect-allele-col")
-        if header.family_of(allele) == HARMONISED:
-            families.insert(0, HARMONISED)
-    stems = (
-        *columns.format.effects,
-        *EFFECTS,
-        *ODDS_RATIOS,
-        *OTHER_EFFECTS,
-        *SIGNED_STATISTICS,
-    )
-    return header.in_families(families, stems)
+        if header.group_of(allele) == HARMONISED:
+            groups.insert(0, HARMONISED)
+    stems = (*columns.format.effects, *EFFECTS, *ODDS_RATIOS, *OTHER_EFFECTS, *SIGNED_STATISTICS)
+    return header.in_groups(groups, stems)
 
 
 def _has_sure_name(columns: Columns, index: int) -> bool:
@@ -364,49 +265,106 @@ def _has_sure_name(columns: Columns, index: int) -> bool:
         return True
     if header.stems[index] in _AMBIGUOUS_STEMS:
         return False
-    is_known_p = header.scale_of(columns.p) is not None
-    has_rival_p = len(header.p_like) > 1 and not is_known_p
-    is_of_population = re.fullmatch(POPULATION, columns.family.suffix) is not None
-    return header.family_of(index) == columns.family or not (has_rival_p or is_of_population)
+    has_rival_p = len(header.p_like) > 1 and header.scale_of(columns.p) is None
+    may_be_of_another_test = has_rival_p or columns.group.is_population
+    return header.group_of(index) == columns.group or not may_be_of_another_test
 
 
-def _check_reading(candidate: _Candidate, columns: Columns) -> None:
+def _check_is_effect(candidate: _Candidate, columns: Columns) -> None:
     header = columns.header
-    name = f"{header.file}: {header.quote(candidate.index)}"
-    if candidate.sample.has_p_values and not candidate.filled_count:
-        raise DataError(f"{name} holds no number. {_REMEDY}")
-    if candidate.reading is Reading.NO_EFFECT:
+    name = f"{header.file}: {header.quote(candidate.effect.index)}"
+    has_p_values = not np.isnan(candidate.z).all()
+    if has_p_values and not candidate.filled_count:
+        raise DataError(f"{name} holds no number. {_EFFECT_REMEDY}")
+    if candidate.effect.scale is EffectScale.NO_EFFECT:
         raise DataError(
             f"{name} is no effect: its sign follows from the p-value, as that of log-odds does. "
-            f"{_REMEDY}"
+            f"{_EFFECT_REMEDY}"
         )
-    if candidate.reading is Reading.IN_DOUBT:
+    if candidate.effect.scale is EffectScale.IN_DOUBT:
         raise DataError(
             f"{name} is never negative, and its values don't show whether it is an odds ratio or "
             "a beta. If it is a ratio, name it OR. Else give signed effects with --beta-col."
         )
 
 
-def _check_same_harmonisation(columns: Columns, allele: int, effect_family: Family) -> None:
-    """Where a table has an allele twice, only one of the two goes with each effect."""
+# The effect allele.
+
+
+def effect_alleles(table: Table, columns: Columns, options: ColumnOptions) -> AlleleFetcher | None:
+    """A fetcher of the effect allele as "a1" and the other as "a2", if the table has alleles."""
+    index = effect_allele_column(columns, options)
+    if index is None:
+        return None
     header = columns.header
-    own_family = header.family_of(allele)
-    if (own_family == HARMONISED) == (effect_family == HARMONISED):
+    pair = allele_pair(header, columns.preview, _groups_on_same_strand(header.group_of(index)))
+
+    def fetch(rows: Ints) -> CodedAlleles:
+        if pair is None:
+            own = _alleles_at(table, (index, index), rows)["a1"]
+            return coded(own, own.clear(len(own)))
+        both = _alleles_at(table, pair, rows)
+        if index in pair:
+            own = both[:, pair.index(index)]
+        else:
+            own = _alleles_at(table, (index, index), rows)["a1"]
+        other = pl.when(pl.col("a1") == own).then("a2").otherwise("a1")
+        return coded(own, both.select(other).to_series())
+
+    return fetch
+
+
+def effect_allele_column(columns: Columns, options: ColumnOptions) -> int | None:
+    """Find the column of the allele whose effect is given. None if the table has no alleles.
+
+    Raises:
+        DataError: If it has alleles, but does not say which one that is.
+    """
+    header = columns.header
+    group = header.group_of(choose_effect(columns, options).index)
+    if options.effect_allele_col is not None:
+        named = header.find(options.effect_allele_col, "--effect-allele-col")
+        _check_same_harmonisation(columns, named, group)
+        return named
+
+    stems = (*columns.format.effect_allele, *EFFECT_ALLELES)
+    found = columns.preview.first_filled(header.in_groups(_groups_on_same_strand(group), stems))
+    if found is None and columns.alleles is not None:
+        first, second = map(header.quote, columns.alleles)
+        raise DataError(
+            f"{header.file}: it is not known whether {first} or {second} is the effect allele, "
+            "which --direction needs. Name it with --effect-allele-col."
+        )
+    return found
+
+
+def _check_same_harmonisation(columns: Columns, allele: int, effect_group: ColumnGroup) -> None:
+    """Refuse the wrong one of an allele's two columns, the plain and the harmonised."""
+    header = columns.header
+    if (header.group_of(allele) == HARMONISED) == (effect_group == HARMONISED):
         return
-    twins = header.in_families([effect_family], [header.stems[allele]])
-    if twins:
+    paired = header.in_groups([effect_group], [header.stems[allele]])
+    if paired:
         raise DataError(
             f"{header.file}: harmonisation may have swapped the alleles, so the effect goes with "
-            f"{header.quote(twins[0])}, not {header.quote(allele)}. Take --beta-col and "
+            f"{header.quote(paired[0])}, not {header.quote(allele)}. Take --beta-col and "
             "--effect-allele-col both from the hm_ columns, or neither."
         )
 
 
-# Choose the allele frequency of the population that the p-values are from.
+def _groups_on_same_strand(group: ColumnGroup) -> list[ColumnGroup]:
+    """Where to look for the alleles of a column of this group."""
+    if group == HARMONISED:
+        return [group]  # the plain alleles may be the other way round
+    return [group, PLAIN]
 
 
-_FREQUENCY_REMEDY = "Name a column of allele frequencies with --freq-col."
-_NEARLY_ALL = 0.95  # a few cells may be codes for "missing"
+def _alleles_at(table: Table, pair: tuple[int, int], rows: Ints) -> pl.DataFrame:
+    """Read two columns of these rows again, in upper case, as "a1" and "a2"."""
+    return alleles_in(table, *pair)(rows).text().select(pl.all().str.to_uppercase())
+
+
+# The allele frequency, in the population that the p-values are from.
 
 
 @dataclass(frozen=True)
@@ -417,7 +375,7 @@ class Frequency:
     key: str | None = None
 
     @property
-    def values(self) -> Extra:
+    def values(self) -> ExtraColumn:
         """Each row's frequency, or NaN. One outside [0, 1] is an error."""
 
         def read(cells: Cells) -> Floats:
@@ -431,18 +389,12 @@ class Frequency:
                 )
             return frequencies
 
-        return Extra((self.index,), read)
+        return ExtraColumn((self.index,), read)
 
 
 @dataclass(frozen=True)
 class SampledFrequencies:
-    """The frequencies of some rows from all over a study.
-
-    Attributes:
-        rows: In order.
-        frequencies: Of either allele; NaN where they are missing.
-        column: Its name.
-    """
+    """The `frequencies` of either allele, or NaN, in these sorted `rows` of the named `column`."""
 
     rows: Ints
     frequencies: Floats
@@ -450,12 +402,12 @@ class SampledFrequencies:
 
 
 def choose_frequency(columns: Columns, options: ColumnOptions) -> Frequency | None:
-    """The one that --freq-col names, or else the first in p's family that holds frequencies."""
+    """Take the one that --freq-col names, or else the first in p's group that holds frequencies."""
     if options.freq_col is not None:
         return Frequency(columns.header.find(options.freq_col, "--freq-col"))
-    if columns.keys is not None:
+    if columns.p_column.keys is not None:
         return Frequency(columns.p, FREQUENCY_KEY)
-    candidates = _frequency_indices_by_name(columns)
+    candidates = _frequencies_by_name(columns)
     for index in candidates:
         if _are_frequencies(columns.preview.numbers(index)):
             return Frequency(index)
@@ -470,7 +422,8 @@ def require_frequency(columns: Columns, options: ColumnOptions, needed_by: str) 
     if frequency is not None:
         return frequency
     header = columns.header
-    others = [index for index, stem in enumerate(header.stems) if _is_frequency_stem(stem)]
+    pattern = "|".join(FREQUENCIES)
+    others = [index for index, stem in enumerate(header.stems) if re.fullmatch(pattern, stem)]
     if len(others) == 1:
         raise DataError(
             f"{header.file}: {needed_by} needs the study's allele frequencies. "
@@ -489,7 +442,7 @@ def require_frequency(columns: Columns, options: ColumnOptions, needed_by: str) 
 
 
 def sampled_frequencies(sumstats: Sumstats, options: ColumnOptions) -> SampledFrequencies | None:
-    """Those of the rows that were put aside in reading. None if the study has no frequencies."""
+    """Read the frequencies of the study's sample of rows. None if it has no frequencies."""
     columns = sumstats.columns
     sample = sumstats.sample
     frequency = choose_frequency(columns, options)
@@ -497,8 +450,8 @@ def sampled_frequencies(sumstats: Sumstats, options: ColumnOptions) -> SampledFr
         return None
     cells = sample.text(frequency.index)
     name = columns.header.cells[frequency.index].strip()
-    if frequency.key is not None and columns.keys is not None:
-        cells = packed_field(sample.text(columns.keys), cells, frequency.key)
+    if frequency.key is not None and columns.p_column.keys is not None:
+        cells = packed_field(sample.text(columns.p_column.keys), cells, frequency.key)
         name = f"{frequency.key} of {name}"
 
     frequencies = numbers_in(cells)
@@ -508,12 +461,11 @@ def sampled_frequencies(sumstats: Sumstats, options: ColumnOptions) -> SampledFr
     return SampledFrequencies(sample.rows, frequencies, name)
 
 
-def _frequency_indices_by_name(columns: Columns) -> list[int]:
+def _frequencies_by_name(columns: Columns) -> list[int]:
     header = columns.header
-    indices = header.in_families([columns.family, PLAIN, HARMONISED], FREQUENCIES)
-    if columns.family != PLAIN and header.scale_of(columns.p) is None:
-        return indices
-    if re.fullmatch(POPULATION, columns.family.suffix):
+    indices = header.in_groups([columns.group, PLAIN, HARMONISED], FREQUENCIES)
+    is_of_unknown_group = columns.group != PLAIN and header.scale_of(columns.p) is None
+    if is_of_unknown_group or columns.group.is_population:
         return indices
 
     # A p that names no population is that of all together, or of the only one.
@@ -524,79 +476,8 @@ def _frequency_indices_by_name(columns: Columns) -> list[int]:
     return indices
 
 
-def _is_frequency_stem(stem: str) -> bool:
-    return any(re.fullmatch(pattern, stem) for pattern in FREQUENCIES)
-
-
 def _are_frequencies(numbers: Floats) -> bool:
     known = numbers[~np.isnan(numbers)]
     if not len(known):
         return False
-    return bool(np.mean((known >= 0) & (known <= 1)) >= _NEARLY_ALL)
-
-
-# What a table says of each row's test besides its p-value: a logarithm, a statistic, an effect.
-
-
-_SCALED_STEMS = (*P_COLUMNS, *STATISTICS)
-
-
-@dataclass(frozen=True)
-class OtherP:
-    """A second column that gives p-values: as their logarithms, say, or as chi-squares."""
-
-    column: PColumn
-
-    def z_in(self, sample: Sample) -> Floats:
-        """The |z| of each row of a sample, if its test is two-sided on one degree of freedom."""
-        return self.column.values_in(sample).z(np.arange(len(sample)))
-
-
-@dataclass(frozen=True)
-class SignedStatistic:
-    """A column of z or t; or one of effects, with that of their standard errors."""
-
-    index: int
-    se: int | None = None
-    reading: Reading = Reading.DIFFERENCE
-
-    def z_in(self, sample: Sample) -> Floats:
-        """The |z| of each row of a sample."""
-        sizes = np.abs(as_differences(sample.numbers(self.index), self.reading))
-        if self.se is None:
-            return sizes
-        errors = sample.numbers(self.se)
-        errors[errors <= 0] = np.nan
-        with np.errstate(all="ignore"):
-            return sizes / errors
-
-
-def other_p_columns(columns: Columns, scales: tuple[str, ...]) -> Iterator[OtherP]:
-    """Those on these scales in p's family, and then the plain ones. They are not checked."""
-    header = columns.header
-    for family in dict.fromkeys([columns.family, PLAIN]):
-        for known in _SCALED_STEMS:
-            for index in header.in_families([family], [known.pattern]):
-                scale = header.scale_of(index) or known.scale
-                if index != columns.p and scale in scales:
-                    yield OtherP(PColumn(index, scale))
-    if "p" in scales:
-        for split in split_p_columns(header):
-            if split.index != columns.p:
-                yield OtherP(split)
-
-
-def signed_statistics(columns: Columns) -> Iterator[SignedStatistic]:
-    """Those in p's family, and then the plain ones. They are not checked against p."""
-    header = columns.header
-    effect_stems = (*EFFECTS, *OTHER_EFFECTS, *ODDS_RATIOS)
-    for family in dict.fromkeys([columns.family, PLAIN, HARMONISED]):
-        for index in header.in_families([family], SIGNED_STATISTICS):
-            if index != columns.p:
-                yield SignedStatistic(index)
-        for index in header.in_families([family], effect_stems):
-            se = standard_error_of(columns, index)
-            if index != columns.p and se is not None:
-                sample = effect_sample(columns, index, columns.preview)
-                reading = sample.reading(is_named_as_ratio(columns, index))
-                yield SignedStatistic(index, se, reading)
+    return bool(np.mean((known >= 0) & (known <= 1)) >= _LEAST_SHARE_OF_FREQUENCIES)

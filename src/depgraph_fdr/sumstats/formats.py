@@ -1,7 +1,10 @@
-"""Known formats and column names, as data.
+"""The names of columns: what each program calls them, and how to find one in a header.
 
 Names are patterns for the form that `simplified` gives: lower case, without punctuation. In each
 list the likelier name comes first.
+
+A name has a stem, which tells the column's role, and perhaps more words, which tell its column
+group: `beta_EUR` goes with `pval_EUR`, and all of `hm_` go together.
 """
 
 import itertools
@@ -80,7 +83,7 @@ _METAL = partial(
 _GCTA_GENES = partial(Format, genes=True, lacks_window=True)
 _MAGMA_P = ("p", "pmulti", "pjoint", "psnpwisemean", "psnpwisetop1")
 
-GENERIC = Format("table", ())
+_GENERIC = Format("table", ())
 FORMATS = (
     Format(
         "GWAS-VCF",
@@ -137,6 +140,10 @@ FORMATS = (
     Format("daner", ("snp", "ngt", "or")),
     Format("LDSC", ("snp", "a1", "a2", "z", "n")),
 )
+# The keys of a GWAS-VCF's fields.
+P_KEY = "LP"
+EFFECT_KEY = "ES"
+FREQUENCY_KEY = "AF"
 
 # fmt: off
 IDS = (
@@ -188,15 +195,10 @@ STATISTICS = (
     ScaledName(r"(chisq|chi2|chisquared?)(stat)?", "chisq"),
 )
 # For a name as it is written. Such a column is worth naming in a message, but is never chosen.
-P_LIKE = r"(?i)^p[._ -]|[._ -]p$|p[._ -]?val|log.*p"
+_P_LIKE = r"(?i)^p[._ -]|[._ -]p$|p[._ -]?val|log.*p"
+_OTHER_UNIT = r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$"
 
-
-# Columns that belong together share some words: `beta_EUR` with `pval_EUR`, or all of `hm_`.
-
-
-_LONGEST_NAME = 200  # characters; the search for a stem is quadratic in a name's words
 _WORD = re.compile(r"[A-Z]*[a-z]+|[A-Z]+|[0-9]+")
-# A stem is what a name says of its column's role. The rest of the name is its family.
 _P_STEM = re.compile(r"(neg|minus|m|n)?(log(10)?|ln)?p(v|vals?|values?)?(mantissa|exponent)?|lp")
 _OTHER_STEM = re.compile(
     "|".join(
@@ -214,13 +216,21 @@ _OTHER_STEM = re.compile(
     )
 )
 
+_LONGEST_NAME = 200  # characters; the search for a stem is quadratic in a name's words
+_NAMES_LISTED = 30
+_LONGEST_LISTED_NAME = 40
+
 
 @dataclass(frozen=True)
-class Family:
-    """The words that a family's names have before and after their stems, in lower case."""
+class ColumnGroup:
+    """The words that a group's names have around their stems, in lower case."""
 
     prefix: str = ""
     suffix: str = ""
+
+    @property
+    def is_population(self) -> bool:
+        return re.fullmatch(POPULATION, self.suffix) is not None
 
     def stems_in(self, name: str) -> set[str]:
         """What is left of a simplified name without these words, on whichever side they are."""
@@ -232,47 +242,9 @@ class Family:
         return stems
 
 
-PLAIN = Family()
-# The GWAS Catalog turns these to the reference's strand and alleles, unlike their plain twins.
-HARMONISED = Family(prefix="hm")
-
-
-def words_of(name: str) -> list[str]:
-    """In lower case: "pValue_EUR" has p, value and eur."""
-    with_sign_spelled_out = re.sub(r"^\s*[-−]", "neg ", name[:_LONGEST_NAME])
-    return [word.lower() for word in _WORD.findall(with_sign_spelled_out)]
-
-
-def stem_and_family(name: str) -> tuple[str, Family]:
-    """Split a column's name at the longest run of words that names a role, if it has one."""
-    words = words_of(name)
-    # p comes first: P_BP is the p-value for blood pressure, and no position.
-    span = _longest_run(words, _P_STEM) or _longest_run(words, _OTHER_STEM)
-    if span is None:
-        return "".join(words), PLAIN
-    family = Family("".join(words[: span.start]), "".join(words[span.stop :]))
-    return "".join(words[span]), family
-
-
-def _longest_run(words: list[str], pattern: re.Pattern[str]) -> slice | None:
-    """The consecutive words with the most letters that, joined, fit a pattern."""
-    longest = None
-    most_letters = 0
-    for start, stop in itertools.combinations(range(len(words) + 1), 2):
-        run = "".join(words[start:stop])
-        if len(run) > most_letters and pattern.fullmatch(run):
-            longest = slice(start, stop)
-            most_letters = len(run)
-    return longest
-
-
-# The names of a table's columns, and the ways to find one.
-
-
-_OTHER_UNIT = r"(?i)(^|[\W_]|pos)(mb|kb|cm)p?\W*$"
-_NAMES_LISTED = 30
-_LONGEST_LISTED_NAME = 40
-_LONGEST_SEARCHED_NAME = 200
+PLAIN = ColumnGroup()
+# The GWAS Catalog turns these to the reference's strand and alleles, unlike their plain columns.
+HARMONISED = ColumnGroup(prefix="hm")
 
 
 @dataclass(frozen=True)
@@ -289,23 +261,28 @@ class Header:
 
     @cached_property
     def stems(self) -> list[str]:
-        """The names without the words of their families: "beta" for `hm_beta` or `beta_EUR`."""
-        return [stem_and_family(cell)[0] for cell in self.cells]
+        """The names without the words of their groups: "beta" for `hm_beta` or `beta_EUR`."""
+        return [_stem_and_group(cell)[0] for cell in self.cells]
 
     @cached_property
     def format(self) -> Format:
         for known in FORMATS:
             if set(known.signature) <= set(self.names):
                 return known
-        return GENERIC
+        return _GENERIC
 
-    def family_of(self, index: int) -> Family:
-        _, family = stem_and_family(self.cells[index])
-        return family
+    @cached_property
+    def keys(self) -> int | None:
+        """In a GWAS-VCF, the column that lists the keys of the fields in the columns after it."""
+        return None if self.format.keys is None else self.names.index(self.format.keys)
+
+    def group_of(self, index: int) -> ColumnGroup:
+        _, group = _stem_and_group(self.cells[index])
+        return group
 
     def find(self, wanted: str, flag: str) -> int:
         """The column that the user named: exactly, or else regardless of case and punctuation."""
-        for spelled in (str.strip, _in_lower_case, simplified):
+        for spelled in (str.strip, lambda name: name.strip().lower(), simplified):
             spellings = [spelled(cell) for cell in self.cells]
             count = spellings.count(spelled(wanted))
             if count == 1:
@@ -322,15 +299,17 @@ class Header:
 
     def matching(self, patterns: Sequence[str]) -> list[int]:
         """The columns whose names fit a pattern, those of the earliest pattern first."""
-        return self.in_families([PLAIN], patterns)
+        return self.in_groups([PLAIN], patterns)
 
-    def in_families(self, families: Iterable[Family], patterns: Sequence[str]) -> list[int]:
-        """The columns whose stems fit a pattern, family by family and then as `matching` has it."""
+    def in_groups(self, groups: Iterable[ColumnGroup], patterns: Sequence[str]) -> list[int]:
+        """The columns whose stems fit a pattern, group by group and then as `matching` has it."""
         found = []
-        for family in dict.fromkeys(families):
-            stems_by_index = dict(enumerate(map(family.stems_in, self.names)))
-            for pattern in patterns:
-                found += [at for at, stems in stems_by_index.items() if _fits(pattern, stems)]
+        for group in dict.fromkeys(groups):
+            stems: list[tuple[int, str]] = []
+            for index, name in enumerate(self.names):
+                stems += [(index, stem) for stem in group.stems_in(name)]
+            for pattern in map(re.compile, patterns):
+                found += [index for index, stem in stems if pattern.fullmatch(stem)]
         return list(dict.fromkeys(found))
 
     def pick(
@@ -361,7 +340,7 @@ class Header:
         return [
             index
             for index, cell in enumerate(self.cells)
-            if re.search(P_LIKE, cell[:_LONGEST_SEARCHED_NAME])
+            if re.search(_P_LIKE, cell[:_LONGEST_NAME])
         ]
 
     def quote(self, index: int) -> str:
@@ -377,11 +356,30 @@ class Header:
         return ", ".join(names)
 
 
-def _in_lower_case(name: str) -> str:
-    return name.strip().lower()
+def words_of(name: str) -> list[str]:
+    """Split a name into words in lower case: "pValue_EUR" has p, value and eur."""
+    with_sign_spelled_out = re.sub(r"^\s*[-−]", "neg ", name[:_LONGEST_NAME])
+    return [word.lower() for word in _WORD.findall(with_sign_spelled_out)]
 
 
-def _fits(pattern: str, stems: set[str]) -> bool:
-    if pattern.isalnum():  # most are plain words, and compiling them all would take a while
-        return pattern in stems
-    return any(re.fullmatch(pattern, stem) for stem in stems)
+def _stem_and_group(name: str) -> tuple[str, ColumnGroup]:
+    """Split a column's name at the longest run of words that names a role, if it has one."""
+    words = words_of(name)
+    # p comes first: P_BP is the p-value for blood pressure, and no position.
+    span = _longest_run(words, _P_STEM) or _longest_run(words, _OTHER_STEM)
+    if span is None:
+        return "".join(words), PLAIN
+    group = ColumnGroup("".join(words[: span.start]), "".join(words[span.stop :]))
+    return "".join(words[span]), group
+
+
+def _longest_run(words: list[str], pattern: re.Pattern[str]) -> slice | None:
+    """The consecutive words with the most letters that, joined, fit a pattern."""
+    longest = None
+    most_letters = 0
+    for start, stop in itertools.combinations(range(len(words) + 1), 2):
+        run = "".join(words[start:stop])
+        if len(run) > most_letters and pattern.fullmatch(run):
+            longest = slice(start, stop)
+            most_letters = len(run)
+    return longest

@@ -1,6 +1,6 @@
-"""From a column on any scale to p-values, keeping the order of those too small for a float.
+"""From cells on any scale to p-values, keeping -log10 p of those too small for a float.
 
-The "strength" of a p-value is -log10 p. scipy is slow to import, so it waits until it is needed.
+scipy is slow to import, so it waits until it is needed.
 """
 
 import math
@@ -40,7 +40,7 @@ _RANGES = MappingProxyType(
         "chisq": _Range(-_ROUNDING, math.inf, "a chi-square is never negative"),
     }
 )
-_STRENGTH_PER_UNIT = MappingProxyType({"neglog10": 1, "log10": -1, "ln": -1 / math.log(10)})
+_NEGLOG10_PER_UNIT = MappingProxyType({"neglog10": 1, "log10": -1, "ln": -1 / math.log(10)})
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class PValues:
     Attributes:
         p: NaN where it is missing.
         tiny: The rows whose p is below TINY, in order.
-        tiny_strength: Their strength.
+        tiny_neglog10_p: Their -log10 p.
     """
 
     p: Floats
     tiny: Ints
-    tiny_strength: Floats
+    tiny_neglog10_p: Floats
 
     @staticmethod
     def concatenate(parts: "Sequence[PValues]") -> "PValues":
@@ -65,33 +65,33 @@ class PValues:
             tiny.append(part.tiny + start)
             start += len(part.p)
         p = np.concatenate([part.p for part in parts])
-        strengths = np.concatenate([part.tiny_strength for part in parts])
-        return PValues(p, np.concatenate(tiny), strengths)
+        neglog10_p = np.concatenate([part.tiny_neglog10_p for part in parts])
+        return PValues(p, np.concatenate(tiny), neglog10_p)
 
-    def strength(self, rows: Ints) -> Floats:
+    def neglog10_p(self, rows: Ints) -> Floats:
         """-log10 p, which is infinite only where all that the file says is 0."""
         p = self.p[rows]
         with np.errstate(divide="ignore"):
-            strengths = 0 - np.log10(p)
+            neglog10_p = 0 - np.log10(p)
         is_tiny = p < TINY
-        strengths[is_tiny] = self.tiny_strength[self.tiny.searchsorted(rows[is_tiny])]
-        return strengths
+        neglog10_p[is_tiny] = self.tiny_neglog10_p[self.tiny.searchsorted(rows[is_tiny])]
+        return neglog10_p
 
     def z(self, rows: Ints) -> Floats:
-        """The |z| of these two-sided p-values, which is infinite only where the strength is."""
+        """The |z| of these two-sided p-values, which is infinite only where -log10 p is."""
         from scipy.special import ndtri
 
         p = self.p[rows]
         z = 0 - ndtri(p / 2)
         is_tiny = p < TINY
-        z[is_tiny] = z_of_strength(self.strength(rows[is_tiny]))
+        z[is_tiny] = z_of_neglog10_p(self.neglog10_p(rows[is_tiny]))
         return z
 
     def divided(self, divisors: Floats, instead: Floats | float = 1.0) -> "PValues":
         """Each p over its row's divisor, up to 1; and `instead` where the divisor is 0."""
         p = divided(self.p, divisors, instead)
         tiny = np.flatnonzero(p < TINY)
-        return PValues(p, tiny, self.strength(tiny) + np.log10(divisors[tiny]))
+        return PValues(p, tiny, self.neglog10_p(tiny) + np.log10(divisors[tiny]))
 
 
 class Extent(NamedTuple):
@@ -118,38 +118,16 @@ def divided(p: Floats, divisors: Floats, instead: Floats | float = 1.0) -> Float
     return np.where((divisors > 0) | np.isnan(p), quotients, instead)
 
 
-def z_of_strength(strengths: Floats) -> Floats:
-    """The |z| of two-sided p-values that are given as -log10 p."""
-    from scipy.special import ndtri_exp
-
-    log_of_one_tail = -strengths * math.log(10) - math.log(2)
-    return 0 - ndtri_exp(log_of_one_tail)
-
-
-def strength_of_z(z: Floats, sides: int = 2) -> Floats:
-    """-log10 p. For two sides, `z` must be |z|."""
-    from scipy.special import log_ndtr
-
-    with np.errstate(over="ignore"):
-        return -(log_ndtr(-z) + math.log(sides)) / math.log(10)
-
-
-def p_values_of_z(z: Floats, sides: int = 2) -> PValues:
-    """For two sides, `z` must be |z|."""
-    from scipy.special import ndtr
-
-    p = sides * ndtr(-z)
-    tiny = np.flatnonzero(p < TINY)
-    return PValues(p, tiny, strength_of_z(z[tiny], sides))
+# From cells.
 
 
 def read_p_values(
     cells: pl.Series, scale: str, column: str, where: Where
 ) -> tuple[PValues, Extent]:
-    """The p-values in a chunk's column, and the extent of its numbers as they are written.
+    """Read a chunk's p-values, and the extent of its numbers as they are written.
 
     Args:
-        cells: Text or numbers. A number below TINY keeps its strength only as text.
+        cells: Text or numbers. A number below TINY keeps its size only as text.
         scale: One of those of --p-scale, z_upper or RATIO.
         column: Its quoted name, for a message.
         where: Names the place of a cell, given its index.
@@ -169,42 +147,18 @@ def read_p_values(
 
 def p_values_where_readable(cells: pl.Series, scale: str) -> PValues:
     """Like `read_p_values` for text, but a cell that would be refused is taken to be missing."""
-    numbers = respelled(cells).cast(pl.Float64, strict=False).to_numpy(writable=True)
+    numbers = numbers_in(cells)
     numbers[_is_out_of_range(numbers, scale)] = np.nan
     return _on_scale(numbers, scale, cells)
 
 
-def _is_out_of_range(numbers: Floats, scale: str) -> Bools:
-    if scale not in _RANGES:
-        return np.zeros(len(numbers), bool)
-    allowed = _RANGES[scale]
-    return (numbers < allowed.least) | (numbers > allowed.most)
-
-
-def _on_scale(numbers: Floats, scale: str, cells: pl.Series) -> PValues:
-    """`numbers` are what was read from the `cells`, and lie in the scale's range."""
-    if scale == "p":
-        tiny = np.flatnonzero(numbers < TINY)
-        numbers[tiny] = np.abs(numbers[tiny])  # a cell may say -0.0
-        return PValues(numbers, tiny, _strength_of_text(cells.gather(tiny)))
-    if scale in _STRENGTH_PER_UNIT:
-        return _of_logarithms(numbers, scale)
-    if scale == "z_upper":
-        return p_values_of_z(numbers, sides=1)
-    if scale == "chisq":
-        return p_values_of_z(np.sqrt(np.abs(numbers)))
-    return p_values_of_z(np.abs(numbers))
-
-
-def _of_logarithms(numbers: Floats, scale: str) -> PValues:
-    strengths = np.maximum(numbers * _STRENGTH_PER_UNIT[scale], 0)
-    p = np.exp(np.minimum(numbers, 0)) if scale == "ln" else 10.0**-strengths
-    tiny = np.flatnonzero(p < TINY)
-    return PValues(p, tiny, strengths[tiny])
+def numbers_in(cells: pl.Series) -> Floats:
+    """Read text as numbers; NaN where it is none."""
+    return respelled(cells).cast(pl.Float64, strict=False).to_numpy(writable=True)
 
 
 def _at_their_bounds(cells: pl.Series, scale: str) -> pl.Series:
-    """The largest p that a cell allows: "<1e-15" is 1e-15, and ">0.05" is 1."""
+    """Take the largest p that a cell allows: "<1e-15" is 1e-15, and ">0.05" is 1."""
     if cells.dtype != pl.String or scale not in _RANGES:
         return cells
     if not cells.str.contains_any(list("<>≤≥")).any():
@@ -217,7 +171,32 @@ def _at_their_bounds(cells: pl.Series, scale: str) -> pl.Series:
     return cells.str.replace(rf"^[{weaker_than}]=?\s*[-−.\d][-−+.,\deE]*$", weakest)
 
 
-def _strength_of_text(cells: pl.Series) -> Floats:
+def _is_out_of_range(numbers: Floats, scale: str) -> Bools:
+    if scale not in _RANGES:
+        return np.zeros(len(numbers), bool)
+    allowed = _RANGES[scale]
+    return (numbers < allowed.least) | (numbers > allowed.most)
+
+
+def _on_scale(numbers: Floats, scale: str, cells: pl.Series) -> PValues:
+    """Convert the `numbers` that were read from the `cells`, which lie in the scale's range."""
+    if scale == "p":
+        tiny = np.flatnonzero(numbers < TINY)
+        numbers[tiny] = np.abs(numbers[tiny])  # a cell may say -0.0
+        return PValues(numbers, tiny, _neglog10_p_of_text(cells.gather(tiny)))
+    if scale in _NEGLOG10_PER_UNIT:
+        neglog10_p = np.maximum(numbers * _NEGLOG10_PER_UNIT[scale], 0)
+        p = np.exp(np.minimum(numbers, 0)) if scale == "ln" else 10.0**-neglog10_p
+        tiny = np.flatnonzero(p < TINY)
+        return PValues(p, tiny, neglog10_p[tiny])
+    if scale == "z_upper":
+        return p_values_of_z(numbers, sides=1)
+    if scale == "chisq":
+        return p_values_of_z(np.sqrt(np.abs(numbers)))
+    return p_values_of_z(np.abs(numbers))
+
+
+def _neglog10_p_of_text(cells: pl.Series) -> Floats:
     """-log10 of cells such as 3.1e-1614. It is infinite for 0."""
     if not len(cells):
         return np.empty(0)
@@ -225,17 +204,39 @@ def _strength_of_text(cells: pl.Series) -> Floats:
     parts = text.str.split_exact("e", 1).struct.unnest()
     mantissas, exponents = parts.cast(pl.Float64, strict=False).fill_null(0).to_numpy().T
     with np.errstate(divide="ignore", invalid="ignore"):
-        strengths = -np.log10(np.abs(mantissas)) - exponents
-    return np.nan_to_num(strengths, nan=math.inf, posinf=math.inf)
+        neglog10_p = -np.log10(np.abs(mantissas)) - exponents
+    return np.nan_to_num(neglog10_p, nan=math.inf, posinf=math.inf)
 
 
-# Numbers that have no cell to themselves: a GWAS-VCF's fields, and p in two columns.
+# From z, and back.
 
 
-# The keys of a GWAS-VCF's fields.
-P_KEY = "LP"
-EFFECT_KEY = "ES"
-FREQUENCY_KEY = "AF"
+def p_values_of_z(z: Floats, sides: int = 2) -> PValues:
+    """The p-values of normal z-scores. For two sides, `z` must be |z|."""
+    from scipy.special import ndtr
+
+    p = sides * ndtr(-z)
+    tiny = np.flatnonzero(p < TINY)
+    return PValues(p, tiny, neglog10_p_of_z(z[tiny], sides))
+
+
+def neglog10_p_of_z(z: Floats, sides: int = 2) -> Floats:
+    """-log10 p of normal z-scores. For two sides, `z` must be |z|."""
+    from scipy.special import log_ndtr
+
+    with np.errstate(over="ignore"):
+        return -(log_ndtr(-z) + math.log(sides)) / math.log(10)
+
+
+def z_of_neglog10_p(neglog10_p: Floats) -> Floats:
+    """The |z| of two-sided p-values that are given as -log10 p."""
+    from scipy.special import ndtri_exp
+
+    log_of_one_tail = -neglog10_p * math.log(10) - math.log(2)
+    return 0 - ndtri_exp(log_of_one_tail)
+
+
+# Numbers that have no cell to themselves.
 
 
 def packed_field(keys: pl.Series, cells: pl.Series, key: str) -> pl.Series:
