@@ -25,7 +25,7 @@ def genes():
 @pytest.mark.parametrize("flank", [pytest.param(None, marks=pytest.mark.slow), 7])
 @pytest.mark.parametrize("source", ["bfile", "ld", "graph", "band_kb", "blocks", "region"])
 def test_intervals_are_joined_by_their_definition(source, flank, genes, tmp_path, monkeypatch):
-    monkeypatch.setattr("depgraph_fdr.panel.r2._TILE_SIZE", 20)
+    monkeypatch.setattr("depgraph_fdr.panel.sweep._GROUP_TILE_SIZE", 20)
     spans = [
         (c, a - 1000 * (flank or 0), b + 1000 * (flank or 0)) for c, a, b in genes[:, 1:4].rows()
     ]

@@ -1,4 +1,4 @@
-"""A panel that is sieved while it is read gives the answers of the whole panel."""
+"""A panel that is prefiltered while it is read gives the answers of the whole panel."""
 
 import random
 import re
@@ -20,7 +20,7 @@ from depgraph_fdr.genome.chromosomes import Genome
 from depgraph_fdr.genome.variants import read_variant_list
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.panel import panel as opening
-from depgraph_fdr.panel.plink import StudySieve, read_panel_list
+from depgraph_fdr.panel.prefilter import Prefilter, read_panel_list
 from depgraph_fdr.runtime import Progress, Run
 
 from helpers import (
@@ -44,14 +44,14 @@ def write_bim(path, lines):
     return str(path)
 
 
-def fast_match(folder, rows, tested, panel, mode, *, sieves):
+def fast_match(folder, rows, tested, panel, mode, *, prefilters):
     """The match, with variants named by their lines in the panel's file."""
     run = Run(1)
     run = Run()
     study = read_variant_list(write_bim(folder / "study.bim", rows), run)
-    sieve = StudySieve(study, None, run) if sieves else None
+    prefilter = Prefilter(study, None, run) if prefilters else None
     path = write_bim(folder / "panel.bim", panel)
-    kept = read_panel_list(path, sieve, run, counts_alleles=False)
+    kept = read_panel_list(path, prefilter, run, counts_alleles=False)
     assert len(kept.variants) + sum(kept.variants.left_out.values()) == len(panel)
 
     variants = study.with_genome(Genome()).with_sites_from_ids()
@@ -81,7 +81,7 @@ def small_steps(monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_BYTES", 1000)
     monkeypatch.setattr(matching, "ROWS_AT_ONCE", 17)
     monkeypatch.setattr(by_id, "ROWS_AT_ONCE", 17)
-    monkeypatch.setattr("depgraph_fdr.panel.plink._FEWEST_WORDS", 1)
+    monkeypatch.setattr("depgraph_fdr.panel.prefilter._FEWEST_WORDS", 1)
     monkeypatch.setattr(id_index, "id_hashes", lambda ids: (ids.hash().to_numpy() % 5).view(int))
 
 
@@ -95,9 +95,11 @@ def test_the_matcher_agrees_with_its_slow_twin(kind, seeds, tmp_path):
         rows = random_study(rng, panel, kind)
         tested = [rng.random() < 0.9 for _ in rows]
         mode = ["auto", "auto", "id", "auto", "position"][seed % 5]
-        sieves = kind != "line for line" and seed % 4 != 3
+        prefilters = kind != "line for line" and seed % 4 != 3
         expected = slow_match(rows, tested, panel, mode)
-        assert fast_match(tmp_path, rows, tested, panel, mode, sieves=sieves) == expected, seed
+        assert fast_match(tmp_path, rows, tested, panel, mode, prefilters=prefilters) == expected, (
+            seed
+        )
 
 
 def test_what_is_kept_follows_the_study(tmp_path):
@@ -107,9 +109,9 @@ def test_what_is_kept_follows_the_study(tmp_path):
     )
     rows = {"SNP": ["v77", "mine"], "CHR": [0, 2], "BP": [0, 6001]}
     study = read_variant_list(str(write_table(tmp_path / "in.tsv", rows)), Run(1))
-    sieve = StudySieve(study, None, Run(1))
+    prefilter = Prefilter(study, None, Run(1))
     path = str(tmp_path / "p.bim")
-    kept = read_panel_list(path, sieve, Run(1), counts_alleles=False)
+    kept = read_panel_list(path, prefilter, Run(1), counts_alleles=False)
     assert kept.numbers.tolist() == [0, 1, 2, 77, 5000, 6000, 10_000, 15_000]
 
 
@@ -138,7 +140,7 @@ def test_a_match_shows_its_progress(tmp_path):
 
 @pytest.fixture
 def both_ways(monkeypatch, tmp_path):
-    """Runs with a whole panel and with a sieved one. They must end alike."""
+    """Runs with a whole panel and with a prefiltered one. They must end alike."""
 
     def ending(rows, options):
         try:

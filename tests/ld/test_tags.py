@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from model.genotypes import r2_of_calls
 
 from depgraph_fdr.ld import reference
 from depgraph_fdr.ld.reference import tags_among
@@ -31,10 +32,7 @@ def r2_within_window(calls):
     r2 = np.zeros((SIZE, SIZE))
     for later in range(SIZE):
         for earlier in range(max(later - WINDOW, 0), later):
-            both = calls[[later, earlier]]
-            both = both[:, (both >= 0).all(axis=0)]
-            with np.errstate(invalid="ignore"):
-                r2[later, earlier] = np.corrcoef(both)[0, 1] ** 2
+            r2[later, earlier] = r2_of_calls(calls[later], calls[earlier])
     return r2
 
 

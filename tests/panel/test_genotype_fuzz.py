@@ -133,7 +133,7 @@ def varied_vcf(folder):
     return write_vcf(folder / "p.vcf", records, [f"s{number}" for number in range(shape[0])])
 
 
-def write_panel(form, folder):
+def varied_panel(form, folder):
     """The file of genotypes, and the option that reads it."""
     vcf = varied_vcf(folder)
     prefix = folder / "p"
@@ -168,7 +168,7 @@ def damaged(data, rng):
 @pytest.mark.parametrize("rounds", ROUNDS, ids=["quick", "long"])
 @pytest.mark.parametrize("form", FORMS)
 def test_damaged_genotypes_give_edges_or_our_own_error(form, rounds, tmp_path):
-    path, source = write_panel(form, tmp_path)
+    path, source = varied_panel(form, tmp_path)
     data = path.read_bytes()
     assert edges_of(r2=0.01, **source)
 

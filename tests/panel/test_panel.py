@@ -19,6 +19,7 @@ from helpers import (
     plink,
     said,
     write_bed,
+    write_vcf,
 )
 from internals import edges_of
 
@@ -65,25 +66,21 @@ def test_every_allele_of_a_multiallelic_variant_gives_edges(tmp_path):
         ("tags_second", "C", (site == 2) * 1),
         ("free", "C", rng.integers(2, size=(200, 2))),
     ]
-    lines = [
-        "##fileformat=VCFv4.2",
-        "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT " + " ".join(f"s{i}" for i in range(200)),
+    records = [
+        (1, position, name, "A", alt, [f"{a}/{b}" for a, b in calls])
+        for position, (name, alt, calls) in enumerate(rows, 1)
     ]
-    lines += [
-        f"1 {n} {name} A {alt} . . . GT " + " ".join(f"{a}/{b}" for a, b in calls)
-        for n, (name, alt, calls) in enumerate(rows, 1)
-    ]
-    (tmp_path / "in.vcf").write_text("\n".join(lines).replace(" ", "\t") + "\n")
+    write_vcf(tmp_path / "in.vcf", records, [f"s{number}" for number in range(200)])
     plink(tmp_path / "p", "--vcf", tmp_path / "in.vcf", "--make-pgen", "vzs", program=PLINK2)
     study = {"CHR": 1, "BP": [1, 2, 3], "A1": ["T", "C", "C"], "A2": "A"}
     assert degrees(tmp_path, study, pfile=tmp_path / "p") == [1, 1, 0]
 
 
-@pytest.mark.parametrize("gaps", [False, True])
-def test_a_variant_that_does_not_vary_is_joined_to_its_window(gaps, tmp_path):
+@pytest.mark.parametrize("missing", [False, True])
+def test_a_variant_that_does_not_vary_is_joined_to_its_window(missing, tmp_path):
     calls = np.random.default_rng(0).integers(3, size=(4, 200))
     calls[1] = 2
-    calls[:, :3] = -9 if gaps else calls[:, :3]
+    calls[:, :3] = -9 if missing else calls[:, :3]
     rows = {"SNP": ["v0", "v1", "v2", "v3"]}
     prefix = write_bed(tmp_path / "p", calls, 1, [1, 2, 1_000_002, 1_000_003])
     assert degrees(tmp_path, rows, bfile=prefix) == [1, 2, 1, 0]

@@ -96,7 +96,7 @@ def test_alleles_with_high_numbers(output_type, tmp_path):
 def test_records_that_cross_blocks(output_type, tmp_path, monkeypatch):
     monkeypatch.setattr("depgraph_fdr.panel.vcf_records._PIECE_BYTES", 20_000)
     monkeypatch.setattr("depgraph_fdr.panel.vcf_parts._PIECE_BYTES", 20_000)
-    monkeypatch.setattr("depgraph_fdr.panel.vcf_records._BLOCK_BYTES", 20_000)
+    monkeypatch.setattr("depgraph_fdr.panel.bcf_records._BLOCK_BYTES", 20_000)
     monkeypatch.setattr("depgraph_fdr.panel.vcf._SITES_AT_ONCE", 2)
     long_note = "NOTE=" + "x" * 70_000
     text = HEADER + RECORDS.replace("NOTE=x", long_note) * 4

@@ -19,7 +19,7 @@ from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.files.paths import COMPRESSIONS, expand, natural_order
 from depgraph_fdr.files.streams import Stream
 from depgraph_fdr.options import flag
-from depgraph_fdr.panel.vcf_records import is_bcf
+from depgraph_fdr.panel.bcf_records import is_bcf
 from depgraph_fdr.runtime import Run
 
 # The option that reads each kind of file, as it is or once it has been converted.

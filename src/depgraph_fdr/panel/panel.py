@@ -31,33 +31,26 @@ from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.panel.genotypes import (
     AlleleTally,
     Calls,
-    Entries,
+    CountedAlleles,
     Fileset,
     Genotypes,
     HeldCalls,
-    PanelCatalog,
+    PanelVariants,
     held_if_few,
 )
 from depgraph_fdr.panel.locate import FilesetPaths
-from depgraph_fdr.panel.plink import PlinkFileset, StudySieve
-from depgraph_fdr.panel.r2 import (
-    Groups,
-    PanelCorrelations,
-    correlated,
-    entry_graph,
-    join_groups,
-    near_copies,
-    on_vertices,
-    sweep,
-)
+from depgraph_fdr.panel.plink import PlinkFileset
+from depgraph_fdr.panel.prefilter import Prefilter
+from depgraph_fdr.panel.r2 import correlated, near_copies
 from depgraph_fdr.panel.samples import SampleChoice, Samples, sample_choice
+from depgraph_fdr.panel.sweep import PanelCorrelations, allele_graph, join_groups, sweep
 from depgraph_fdr.panel.vcf import VcfFileset
 from depgraph_fdr.runtime import Run
 
 # The filesets of a panel as one list of variants.
 
 
-def join_filesets(filesets: Sequence[Fileset], genome: Genome, run: Run) -> PanelCatalog:
+def join_filesets(filesets: Sequence[Fileset], genome: Genome, run: Run) -> PanelVariants:
     name = filesets[0].path if len(filesets) == 1 else f"{len(filesets)} panels"
     listings = [fileset.variants for fileset in filesets]
     starts = prefix_sums(np.array([len(listing) for listing in listings]))
@@ -67,13 +60,13 @@ def join_filesets(filesets: Sequence[Fileset], genome: Genome, run: Run) -> Pane
 
     usable = _with_known_window(whole, is_one_file=len(filesets) == 1)
     if usable is None:
-        return PanelCatalog(name, whole, starts, None)
+        return PanelVariants(name, whole, starts, None)
     if len(usable) < len(whole):
         run.warn(
             f"{counted(len(whole) - len(usable), 'variant')} in {name} without a chromosome or "
             "position can't be matched. Give them one, if you need them."
         )
-    return PanelCatalog(name, whole.take(usable), starts, usable)
+    return PanelVariants(name, whole.take(usable), starts, usable)
 
 
 def _check_no_shared_chromosome(
@@ -138,25 +131,33 @@ class PanelLd(LoadedLd):
 
     def graph(self, size: int, vertices: Ints, variants: Ints) -> Graph:
         calls = self._calls_of(variants)
-        entries = calls.entries(variants)
-        found = entry_graph(calls, entries, self._panel.threshold, self._window_kb, self._run)
-        self._warn_of_constant(entries.variants[found.constant])
-        return on_vertices(size, found.by_chromosome, vertices[entries.owners], self._run)
+        alleles = calls.counted_alleles(variants)
+        graph, constant = allele_graph(
+            calls,
+            alleles,
+            size,
+            vertices[alleles.owners],
+            self._panel.threshold,
+            self._window_kb,
+            self._run,
+        )
+        self._warn_of_constant(alleles.variants[constant])
+        return graph
 
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
         calls = self._calls_of(members)
-        entries = calls.entries(members)
-        for pairs in self._entry_pairs(calls, entries):
+        alleles = calls.counted_alleles(members)
+        for pairs in self._allele_pairs(calls, alleles):
             r2 = np.abs(pairs.values) if with_r2 else None
-            yield replace(pairs, r2=r2).renamed(entries.owners)
+            yield replace(pairs, r2=r2).renamed(alleles.owners)
 
     def signed_pairs(self, members: Ints) -> Iterator[Pairs]:
         calls = self._calls_of(members)
-        entries = calls.entries(members)
-        signs = self._genotypes.signs(entries)
-        for pairs in self._entry_pairs(calls, entries):
+        alleles = calls.counted_alleles(members)
+        signs = self._genotypes.signs(alleles)
+        for pairs in self._allele_pairs(calls, alleles):
             signed_r2 = pairs.values * signs[pairs.first] * signs[pairs.second]
-            yield replace(pairs, r2=signed_r2).renamed(entries.owners)
+            yield replace(pairs, r2=signed_r2).renamed(alleles.owners)
 
     def correlations(self, members: Ints) -> Correlations:
         sample_counts = self._genotypes.founder_counts(members)
@@ -164,46 +165,43 @@ class PanelLd(LoadedLd):
 
     def joined_groups(self, members: Ints, starts: Ints, stops: Ints) -> Pairs:
         calls = self._calls_of(members)
-        entries = calls.entries(members)
+        alleles = calls.counted_alleles(members)
         codes = np.array(codes_in(self.variants.chromosomes[members]), np.int64)
         has_x_and_xy = len(distinct(self.variants.genome.comparable(codes))) < len(codes)
-        if has_x_and_xy or (np.diff(entries.owners) < 0).any():
-            # Then a group's entries need not be consecutive.
+        if has_x_and_xy or (np.diff(alleles.owners) < 0).any():
+            # Then a group's alleles need not be consecutive.
             return super().joined_groups(members, starts, stops)
 
-        groups = Groups(
-            calls,
-            entries,
-            entries.owners.searchsorted(starts),
-            entries.owners.searchsorted(stops),
-            entries.window_stops(self._window_kb),
+        starts = alleles.owners.searchsorted(starts)
+        stops = alleles.owners.searchsorted(stops)
+        found = join_groups(
+            calls, alleles, starts, stops, self._panel.threshold, self._window_kb, self._run
         )
-        found = join_groups(groups, self._panel.threshold, self._run)
-        self._warn_of_constant(entries.variants[found.constant])
+        self._warn_of_constant(alleles.variants[found.constant])
         return found.pairs
 
     def check_window(self, members: Ints, joined: Joined) -> None:
         """Compare a sample of the members across whole chromosomes."""
         sample = self._sample_of(members)
         calls = self._calls_of(members[sample])
-        entries = calls.entries(members[sample])
-        window_stops = entries.window_stops(self._window_kb)
-        chromosome_stops = entries.window_stops(math.inf)
+        alleles = calls.counted_alleles(members[sample])
+        window_stops = alleles.window_stops(self._window_kb)
+        chromosome_stops = alleles.window_stops(math.inf)
         if np.array_equal(window_stops, chromosome_stops):
             return
 
-        by_tile = sweep(calls, entries, chromosome_stops, self._compare, self._run)
+        by_tile = sweep(calls, alleles, chromosome_stops, self._compare, self._run)
         edges = Pairs.concatenate(found.pairs for found in by_tile)
         edges = edges.where(~np.isnan(edges.values))
         far = edges.where(edges.second >= window_stops[edges.first])
         # Another source of the graph may have them.
-        far_members = far.renamed(sample[entries.owners])
+        far_members = far.renamed(sample[alleles.owners])
         lost = far.where(~joined(far_members.first, far_members.second))
 
         counts = LostEdges(
             on_chromosomes=len(edges.first),
             past_window=len(lost.first),
-            credible=self._count_credible(entries, lost),
+            credible=self._count_credible(alleles, lost),
             of_a_sample=len(sample) < len(members),
         )
         report_lost_edges(counts, self._window_kb, self._run)
@@ -214,14 +212,14 @@ class PanelLd(LoadedLd):
             return queried
         return held_if_few(self._genotypes, distinct(variants), self._run)
 
-    def _entry_pairs(self, calls: Calls, entries: Entries) -> Iterator[Pairs]:
-        """The edges among the entries, with signed r²."""
-        window_stops = entries.window_stops(self._window_kb)
+    def _allele_pairs(self, calls: Calls, alleles: CountedAlleles) -> Iterator[Pairs]:
+        """The edges among the alleles, with signed r²."""
+        window_stops = alleles.window_stops(self._window_kb)
         constant = [np.empty(0, np.int64)]
-        for found in sweep(calls, entries, window_stops, self._compare, self._run):
+        for found in sweep(calls, alleles, window_stops, self._compare, self._run):
             constant.append(found.constant)
             yield found.pairs
-        self._warn_of_constant(entries.variants[np.concatenate(constant)])
+        self._warn_of_constant(alleles.variants[np.concatenate(constant)])
 
     def _sample_of(self, members: Ints) -> Ints:
         """Sorted indices into the members, the same in every run."""
@@ -229,13 +227,13 @@ class PanelLd(LoadedLd):
         size = min(max(affordable, _LEAST_LOOKED_AT), _MOST_LOOKED_AT, len(members))
         return np.sort(np.random.default_rng(0).choice(len(members), size, replace=False))
 
-    def _count_credible(self, entries: Entries, pairs: Pairs) -> int:
-        """How many of these pairs of entries are too strong to be chance."""
+    def _count_credible(self, alleles: CountedAlleles, pairs: Pairs) -> int:
+        """How many of these pairs of alleles are too strong to be chance."""
         pairs = pairs.where(beyond_chance(np.abs(pairs.values), self._panel.founder_count))
         involved = distinct(np.append(pairs.first, pairs.second))
-        copies = self._genotypes.copies(entries.take(involved))
-        is_common = np.zeros(len(entries), bool)
-        is_common[involved] = np.minimum(copies.own, copies.other) >= _FEW_COPIES
+        own, other = self._genotypes.copies(alleles.take(involved))
+        is_common = np.zeros(len(alleles), bool)
+        is_common[involved] = np.minimum(own, other) >= _FEW_COPIES
         return int(np.count_nonzero(is_common[pairs.first] & is_common[pairs.second]))
 
     def _warn_of_constant(self, variants: Ints) -> None:
@@ -302,14 +300,14 @@ class Panel(Reference):
 
     def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
         genotypes = self._genotypes(run)
-        entries = genotypes.entries(members)
-        # The entries of one variant share its place in genome order.
-        places = np.cumsum(first_of_each(entries.owners))
+        alleles = genotypes.counted_alleles(members)
+        # The alleles of one variant share its place in genome order.
+        places = np.cumsum(first_of_each(alleles.owners))
         stops_by_count = places.searchsorted(places + apart, "right")
-        stops = np.minimum(stops_by_count, entries.window_stops(self.window_kb))
+        stops = np.minimum(stops_by_count, alleles.window_stops(self.window_kb))
         compare = partial(near_copies, threshold=threshold)
-        for found in sweep(genotypes, entries, stops, compare, run, tiles_at_once=_NEAR_COPY_TILES):
-            yield found.pairs.renamed(entries.owners)
+        for found in sweep(genotypes, alleles, stops, compare, run, tiles_at_once=_NEAR_COPY_TILES):
+            yield found.pairs.renamed(alleles.owners)
 
     def allele_tally(self, variants: Ints, samples: Ints | None, run: Run) -> AlleleTally:
         """Count the alleles of some variants.
@@ -321,14 +319,14 @@ class Panel(Reference):
         return self._genotypes(run).allele_tally(variants, samples)
 
     def calls(self, members: Ints, run: Run) -> Ints:
-        """(members, founders) The dosages of each one's first entry, negative where missing.
+        """(members, founders) The dosages of each one's first counted allele; negative if missing.
 
         The members lie on one chromosome, in genome order.
         """
         genotypes = self._genotypes(run)
-        entries = genotypes.entries(members)
-        first_entries = np.flatnonzero(first_of_each(entries.owners))
-        return genotypes.dosages(entries.take(first_entries))
+        alleles = genotypes.counted_alleles(members)
+        first_alleles = np.flatnonzero(first_of_each(alleles.owners))
+        return genotypes.dosages(alleles.take(first_alleles))
 
     def _genotypes(self, run: Run) -> Genotypes:
         return Genotypes(self._filesets, self._joined, run)
@@ -358,7 +356,7 @@ class Panel(Reference):
 
 
 # A line of a .bim has about 30 bytes. A list that is not much longer than the study is kept whole,
-# since sieving it would cost time and save little memory.
+# since prefiltering it would cost time and save little memory.
 _WHOLE_UP_TO_BYTES_PER_ROW = 45
 _COMPRESSION_RATIO = 5  # of a variant list, roughly
 
@@ -382,9 +380,9 @@ def _opened(
     run: Run,
 ) -> OpenedReference:
     list_paths = [each.variants for each in paths if not isinstance(each, str)]
-    sieve = None
-    if study is not None and _is_worth_sieving(list_paths, study):
-        sieve = StudySieve(study, options.chr_set, run)
+    prefilter = None
+    if study is not None and _is_worth_prefiltering(list_paths, study):
+        prefilter = Prefilter(study, options.chr_set, run)
 
     filesets: list[Fileset] = []
     share_of_each = SHARE_OF_READING_LISTS / len(paths)
@@ -393,11 +391,11 @@ def _opened(
             if isinstance(each, str):
                 filesets.append(VcfFileset(each, choice, run))
             else:
-                filesets.append(PlinkFileset(each, sieve, choice, run))
+                filesets.append(PlinkFileset(each, prefilter, choice, run))
     evidence = _species_evidence(filesets)
 
     def under(genome: Genome, run: Run) -> Reference:
-        if sieve is None or sieve.suits(genome):
+        if prefilter is None or prefilter.suits(genome):
             return Panel(filesets, genome, options, run)
         # A header has stated fewer autosomes than a human's, so X may have been missed by number.
         with_autosomes = replace(options, chr_set=genome.autosomes)
@@ -416,7 +414,7 @@ def _species_evidence(filesets: list[Fileset]) -> list[SpeciesEvidence]:
     return stated + concatenated(listings).species_evidence()
 
 
-def _is_worth_sieving(list_paths: list[str], study: Variants) -> bool:
+def _is_worth_prefiltering(list_paths: list[str], study: Variants) -> bool:
     """Genes and regions need every variant inside them, which is a large part of any panel."""
     if study.ends is not None:
         return False

@@ -175,12 +175,7 @@ def _is_fam_row(cells: list[str]) -> bool:
 
 def _choose_samples(table: pl.DataFrame, path: str, choice: SampleChoice, run: Run) -> Samples:
     own_columns = table.drop(_PEDIGREE_COLUMNS, strict=False).get_columns()
-    columns = pl.DataFrame(
-        [
-            cells.set(cells.str.contains(_MISSING_WORD).fill_null(True), None)
-            for cells in own_columns
-        ]
-    )
+    columns = pl.DataFrame([_missing_as_null(cells) for cells in own_columns])
 
     is_chosen = np.ones(table.height, bool)
     if choice.keep is not None:
@@ -198,6 +193,11 @@ def _choose_samples(table: pl.DataFrame, path: str, choice: SampleChoice, run: R
     if columns.width:
         columns = columns.filter(is_used)
     return Samples(path, choice, int(is_chosen.sum()), is_used, is_male, columns)
+
+
+def _missing_as_null(cells: pl.Series) -> pl.Series:
+    is_missing = cells.str.contains(_MISSING_WORD).fill_null(True)
+    return cells.set(is_missing, None)
 
 
 def _pedigree_column(table: pl.DataFrame, name: str) -> pl.Series:

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,6 +12,7 @@ from depgraph_fdr.files.dialect import positions
 from depgraph_fdr.files.streams import Spool, Stream, cannot_read
 from depgraph_fdr.genome.chromosomes import X, Y, stated_in_header
 from depgraph_fdr.genome.variants import Variants, variant_table
+from depgraph_fdr.panel.bcf_records import BcfReader, is_bcf
 from depgraph_fdr.panel.genotypes import MISSING_CALL, Fileset, allele_counts, warn_of_dosages
 from depgraph_fdr.panel.samples import SampleChoice, vcf_samples
 from depgraph_fdr.panel.vcf_parts import PartReader, bgzip_blocks, has_changed, part_reader
@@ -20,12 +20,10 @@ from depgraph_fdr.panel.vcf_records import (
     NO_SECOND_COPY,
     SITE_COLUMNS,
     WRITE_AGAIN,
-    BcfReader,
     RecordError,
     RecordReader,
     Sites,
     VcfReader,
-    is_bcf,
     is_vcf,
 )
 from depgraph_fdr.runtime import Run
@@ -37,14 +35,9 @@ _LAST_ALLELE = np.iinfo(np.int8).max  # a call is kept as a byte for each allele
 _NOT_FETCHED = -1
 
 
-class _Version(NamedTuple):
-    """It differs once a file has been written to."""
-
-    size: int
-    modified_ns: int
-
-
 class VcfFileset(Fileset):
+    """The calls that have been prefetched lie in a temporary file, as two bytes each."""
+
     def __init__(self, path: str, choice: SampleChoice, run: Run) -> None:
         self.path = path
         self._version = _version_of(path)
@@ -57,14 +50,14 @@ class VcfFileset(Fileset):
         self._used_samples = np.flatnonzero(self.samples.is_used)
         if "##FORMAT=<ID=DS," in header.text:
             warn_of_dosages(path, run)
-        if self._version.size > _LARGE_BYTES:
+        if os.path.getsize(path) > _LARGE_BYTES:
             run.note(
                 "A large VCF is slow to read. For several traits, store its graph once: "
                 "depgraph-fdr graph --vcf."
             )
 
         sites = _read_sites(self._reader, path, run)
-        self.variants = _listing(sites)
+        self.variants = _variants_of(sites)
         self.allele_counts = allele_counts(sites["alt"])
         self._starts = sites["start"].to_numpy()
         self._stops = sites["stop"].to_numpy()
@@ -151,7 +144,8 @@ class VcfFileset(Fileset):
             )
 
 
-def _version_of(path: str) -> _Version:
+def _version_of(path: str) -> tuple[int, int]:
+    """The file's size and time, which differ once it has been written to."""
     try:
         status = os.stat(path)
     except OSError as error:
@@ -162,11 +156,11 @@ def _version_of(path: str) -> _Version:
             f"{path} is no plain file, but it is read more than once. "
             "Give the file itself, not a pipe."
         )
-    return _Version(status.st_size, status.st_mtime_ns)
+    return status.st_size, status.st_mtime_ns
 
 
 def _reader_for(path: str) -> RecordReader:
-    """By the file's first bytes."""
+    """The reader that suits the file's first bytes."""
     head = Stream(path).head
     if is_bcf(head):
         return BcfReader(path)
@@ -224,9 +218,9 @@ def _as_frame(parts: list[Sites], where: str) -> pl.DataFrame:
     )
 
 
-def _listing(sites: pl.DataFrame) -> Variants:
+def _variants_of(sites: pl.DataFrame) -> Variants:
     alleles = sites.select(a1="ref", a2=pl.col("alt").replace([".", ""], None))
-    listing = variant_table(
+    variants = variant_table(
         len(sites), sites["id"], sites["chromosome"], sites["position"].to_numpy()
     )
-    return replace(listing, fetch_alleles=lambda rows: alleles[rows])
+    return replace(variants, fetch_alleles=lambda rows: alleles[rows])

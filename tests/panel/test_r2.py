@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from model.genotypes import r2_of_calls
 
 from depgraph_fdr import analyze
 from depgraph_fdr.graph.graph import Graph
@@ -25,9 +26,9 @@ class RandomPanel:
 
     def __init__(self, seed, missing):
         rng = np.random.default_rng(seed)
-        patterns = linked_calls(rng, SIZE // 2, 70, 0.9, missing)
-        patterns[0] = 2
-        self.calls = patterns[rng.integers(len(patterns), size=SIZE)]
+        vectors = linked_calls(rng, SIZE // 2, 70, 0.9, missing)
+        vectors[0] = 2
+        self.calls = vectors[rng.integers(len(vectors), size=SIZE)]
         self.chromosomes = rng.integers(1, 3, SIZE)
         self.positions = rng.integers(1, 40, SIZE) * 1000
 
@@ -39,10 +40,7 @@ class RandomPanel:
 
     def r(self, first, second):
         """|r|, or NaN where it is undefined."""
-        both = self.calls[[first, second]]
-        both = both[:, (both >= 0).all(axis=0)]
-        with np.errstate(invalid="ignore"):
-            return abs(np.corrcoef(both)[0, 1])
+        return math.sqrt(r2_of_calls(self.calls[first], self.calls[second]))
 
     def joins(self, first, second, window_kb):
         if self.chromosomes[first] != self.chromosomes[second]:
@@ -129,9 +127,9 @@ def test_the_graph_leads_and_signals_read_each_variant_once(tmp_path, monkeypatc
     readings = Counter()
     read = genotypes.Genotypes.tile
 
-    def counting(self, entries):
-        readings.update(entries.variants.tolist())
-        return read(self, entries)
+    def counting(self, alleles):
+        readings.update(alleles.variants.tolist())
+        return read(self, alleles)
 
     monkeypatch.setattr(genotypes.Genotypes, "tile", counting)
     outputs = {"leads": tmp_path / "leads.tsv", "signals": tmp_path / "signals.tsv"}
