@@ -1,4 +1,8 @@
-"""A check asks one question, and each way of answering it has its own kind of message."""
+"""Check what the guarantee assumes: that null p-values are valid, and the panel covers the study.
+
+A check asks one question, and each way of answering it has its own kind of message. The checks
+that need a panel's genotypes are in `ancestry`.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -25,6 +29,30 @@ from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.study import Status, Study
 from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 
+# The customary limit. If all of it is confounding, it already doubles the FDR.
+_MOST_LAMBDA = 1.05
+# The standard error of λ is 2.3 / √tests, so that with fewer it says nothing.
+_FEWEST_TESTS = 100
+_ADVICE_FOR_A_GENOME = (
+    "To correct for confounding alone, the usual thing to pass to --inflation is the intercept "
+    "of LD score regression (LDSC)."
+)
+_ADVICE_FOR_A_REGION = (
+    "But the λ of a region or of one chromosome says little. To correct for confounding, pass "
+    "to --inflation the LDSC intercept of the genome-wide study."
+)
+
+# On each side of a variant: the usual width of a locus.
+_REGION_KB = 500
+# At least half of all rows match, so that this many in a row don't fail to by chance.
+_FEWEST_ROWS_IN_A_STRETCH = 30
+# A stretch is long if it has rows in ten bins, or 1 Mb. An empty centromere adds nothing to that.
+_BIN_BP = 100_000
+_FEWEST_BINS = 10
+_FEWEST_CHROMOSOMES_OF_A_GENOME = 3
+_SHARE_OF_A_GENOME = 0.5  # of the panel's chromosomes: a study with no more is only a part
+_MOST_NAMED = 3
+
 
 class Outcome(Enum):
     PASSED = "passed"
@@ -35,7 +63,7 @@ class Outcome(Enum):
 
 @dataclass(frozen=True)
 class Check:
-    """`question` is what was asked, in plain words. `detail` says what was found, or why not."""
+    """The answer to a `question` in plain words. `detail` says what was found, or why not."""
 
     key: str
     question: str
@@ -53,13 +81,15 @@ class PanelFit:
 
 @dataclass(frozen=True)
 class Assumptions:
+    """What all the checks of a run found."""
+
     panel_fit: PanelFit | None = None
     checks: list[Check] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Question:
-    """`text` is worded so that a sound analysis answers yes.
+    """What a check asks. `text` is worded so that a sound analysis answers yes.
 
     Each answer has a `finding`, in whole sentences. A message adds the `advice` to that.
     """
@@ -86,53 +116,67 @@ class Question:
         return Check(self.key, self.text, Outcome.FAILED, finding)
 
 
-# Are the null p-values valid? Genomic control's λ can't tell, but it bounds the harm.
-
-
-INFLATION = Question("inflation", "Are the test statistics free of inflation?")
-
-# The customary limit. If all of it is confounding, it already doubles the FDR.
-_MOST_LAMBDA = 1.05
-# The standard error of λ is 2.3 / √tests, so that with fewer it says nothing.
-_FEWEST_TESTS = 100
-
-_ADVICE_FOR_A_GENOME = (
-    "To correct for confounding alone, the usual thing to pass to --inflation is the intercept "
-    "of LD score regression (LDSC)."
+_INFLATION = Question("inflation", "Are the test statistics free of inflation?")
+STRONGEST_VARIANTS = Question(
+    "strongest_variants", "Is the strongest variant of each region in the panel?"
 )
-_ADVICE_FOR_A_REGION = (
-    "But the λ of a region or of one chromosome says little. To correct for confounding, pass "
-    "to --inflation the LDSC intercept of the genome-wide study."
+UNMATCHED_STRETCHES = Question(
+    "unmatched_stretches", "Does the panel cover every stretch of the study?"
 )
+_CHROMOSOMES = Question("chromosomes", "Does the study span the genome, if the panel does?")
+
+
+# Inflation. Genomic control's λ can't tell whether null p-values are valid, but it bounds the harm.
 
 
 def check_inflation(study: Study, alpha: float, bh_count: int, run: Run) -> Check:
-    """A high λ gets only a note, since a polygenic trait raises it with no fault.
+    """Note a high λ. That is no warning, since a polygenic trait raises it with no fault.
 
     `bh_count` is the number of BH's rejections at `alpha`, which sets the run's threshold.
     """
     inflation = study.inflation
     if inflation.applied > 1:
-        return INFLATION.noted_quietly(_correction_made(study))
-    reason = _why_lambda_says_nothing(study)
+        return _INFLATION.noted_quietly(_describe_correction(study))
+    reason = _why_lambda_is_uninformative(study)
     if reason is not None:
-        return INFLATION.not_run(f"Genomic control's λ can't be judged, since {reason}.")
+        return _INFLATION.not_run(f"Genomic control's λ can't be judged, since {reason}.")
 
     lambda_gc = inflation.lambda_gc
     assert lambda_gc is not None
     finding = f"Genomic control's λ is {lambda_gc:.3f}."
     if lambda_gc <= _MOST_LAMBDA:
-        return INFLATION.passed(finding)
+        return _INFLATION.passed(finding)
 
     threshold = alpha * max(bh_count, 1) / study.m
     sides = 2 if study.directions is None else 1
     bound = min(alpha * excess_of_false_positives(threshold, lambda_gc, sides), 1)
-    return INFLATION.noted(
+    return _INFLATION.noted(
         f"{finding} A polygenic trait raises λ by itself, but if all of it were confounding, the "
         f"FDR bound would be about {bound:.2g} instead of {alpha:g}.",
         _ADVICE_FOR_A_REGION if study.is_on_one_chromosome() else _ADVICE_FOR_A_GENOME,
         run,
     )
+
+
+def _describe_correction(study: Study) -> str:
+    inflation = study.inflation
+    text = f"Each chi-square was divided by {inflation.applied:.4g}."
+    if inflation.lambda_gc is not None and _why_lambda_is_uninformative(study) is None:
+        text += f" Before that, genomic control's λ was {inflation.lambda_gc:.3f}."
+    return f"{text} The run can't tell whether that removes all confounding."
+
+
+def _why_lambda_is_uninformative(study: Study) -> str | None:
+    reason = why_not_one_degree_of_freedom(study.sumstats)
+    if reason:
+        return reason
+    if study.lacks_rows:
+        return "the file holds only some of the tests"
+    if study.tested_count < _FEWEST_TESTS:
+        return f"there are fewer than {_FEWEST_TESTS} tests"
+    if study.inflation.lambda_gc is None:
+        return "the p-values have no median that it could be taken from"
+    return None
 
 
 def excess_of_false_positives(threshold: float, inflation: float, sides: int) -> float:
@@ -150,48 +194,72 @@ def excess_of_false_positives(threshold: float, inflation: float, sides: int) ->
     return max(inflated_tail / tail, 1.0)
 
 
-def _correction_made(study: Study) -> str:
-    inflation = study.inflation
-    text = f"Each chi-square was divided by {inflation.applied:.4g}."
-    if inflation.lambda_gc is not None and _why_lambda_says_nothing(study) is None:
-        text += f" Before that, genomic control's λ was {inflation.lambda_gc:.3f}."
-    return f"{text} The run can't tell whether that removes all confounding."
+# The strongest variants.
 
 
-def _why_lambda_says_nothing(study: Study) -> str | None:
-    reason = why_not_one_degree_of_freedom(study.sumstats)
-    if reason:
-        return reason
-    if study.lacks_rows:
-        return "the file holds only some of the tests"
-    if study.tested_count < _FEWEST_TESTS:
-        return f"there are fewer than {_FEWEST_TESTS} tests"
-    if study.inflation.lambda_gc is None:
-        return "the p-values have no median that it could be taken from"
-    return None
+def check_strongest_variants(study: Study, alpha: float, by_bh: Ints, run: Run) -> Check:
+    """Look for a row that the panel lacks, and that outdoes every tested row around it.
+
+    It counts only if it would pass Bonferroni's threshold, and if one of BH's rejections `by_bh`
+    lies near enough to be its echo.
+    """
+    variants = study.variants
+    strong = np.flatnonzero(study.own_values.p <= alpha / max(study.m, 1))
+    absent = strong[study.status[strong] == Status.NOT_IN_LD]
+    has_position = variants.take(absent).has_position
+    lost = _strongest_of_their_regions(study, absent[has_position], strong[study.tested[strong]])
+    starts, stops = window(np.sort(variants.sites(by_bh)), variants.sites(lost), _REGION_KB)
+    lost = lost[stops > starts]
+
+    if len(lost):
+        names = _first_few([variants.describe(row) for row in lost[:_MOST_NAMED]], len(lost))
+        return STRONGEST_VARIANTS.failed(
+            f"The strongest variant of {counted(len(lost), 'region')} is not in the panel, and so "
+            f"was not tested: {names}.",
+            "Its echoes, the weaker variants in LD with it, may pass for findings of their own. "
+            "Use a panel that has it, or --unmatched connect.",
+            run,
+        )
+    if not has_position.all():
+        how_many = counted(int(np.count_nonzero(~has_position)), "strong variant")
+        return STRONGEST_VARIANTS.not_run(
+            f"The panel lacks {how_many}, and the study gives no position to tell the region by."
+        )
+    return STRONGEST_VARIANTS.passed("None was left untested for want of LD.")
 
 
-# Do the study and the panel cover the same variants, where that matters most?
+def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Ints:
+    """Those `absent` rows that no row of either kind outdoes nearby, strongest first.
+
+    A tie goes to a tested row, which then stands for the region as well as the absent one would.
+    """
+    if not len(absent):
+        return absent
+    rows = np.concatenate([tested, absent])
+    neglog10_p = study.own_values.neglog10_p(rows)
+    is_absent = np.arange(len(rows)) >= len(tested)
+    strongest_first = np.lexsort((study.variants.sites(rows), is_absent, -neglog10_p))
+    rows, is_absent = rows[strongest_first], is_absent[strongest_first]
+
+    # From here on, a row's index is its rank.
+    sites = study.variants.sites(rows)
+    ranks_by_site = np.argsort(sites)
+    absent_ranks = np.flatnonzero(is_absent)
+    starts, stops = window(sites[ranks_by_site], sites[absent_ranks], _REGION_KB)
+    best_ranks = [
+        ranks_by_site[start:stop].min() for start, stop in zip(starts, stops, strict=True)
+    ]
+    return rows[absent_ranks[absent_ranks == best_ranks]]
 
 
-STRONGEST_VARIANTS = Question(
-    "strongest_variants", "Is the strongest variant of each region in the panel?"
-)
-UNMATCHED_STRETCHES = Question(
-    "unmatched_stretches", "Does the panel cover every stretch of the study?"
-)
-CHROMOSOMES = Question("chromosomes", "Does the study span the genome, if the panel does?")
+def _first_few(names: list[str], total: int) -> str:
+    listed = "; ".join(names)
+    if total > len(names):
+        return f"{listed}; and {total - len(names):,} more"
+    return listed
 
-# On each side of a variant: the usual width of a locus.
-_REGION_KB = 500
-# At least half of all rows match, so that this many in a row don't fail to by chance.
-_FEWEST_ROWS_IN_A_STRETCH = 30
-# A stretch is long if it has rows in ten bins, or 1 Mb. An empty centromere adds nothing to that.
-_BIN_BP = 100_000
-_FEWEST_BINS = 10
-_FEWEST_CHROMOSOMES_OF_A_GENOME = 3
-_SHARE_OF_A_GENOME = 0.5  # of the panel's chromosomes: a study with no more is only a part
-_MOST_NAMED = 3
+
+# Stretches that the panel lacks.
 
 
 class _Stretch(NamedTuple):
@@ -204,134 +272,35 @@ class _Stretch(NamedTuple):
     is_whole_chromosome: bool
 
 
-def check_strongest_variants(study: Study, alpha: float, by_bh: Ints, run: Run) -> Check:
-    """Look for a row that the panel lacks, and that outdoes every tested row around it.
-
-    It counts only if it would pass Bonferroni's threshold, and if one of BH's rejections `by_bh`
-    lies near enough to be its echo.
-    """
-    variants = study.variants
-    strong = np.flatnonzero(study.own_values.p <= alpha / max(study.m, 1))
-    absent = strong[study.status[strong] == Status.NOT_IN_LD]
-    is_placed = variants.take(absent).has_position
-    lost = _strongest_of_their_regions(study, absent[is_placed], strong[study.tested[strong]])
-    lost = lost[_has_neighbour(variants, lost, by_bh)]
-
-    if len(lost):
-        names = _first_few([variants.describe(row) for row in lost[:_MOST_NAMED]], len(lost))
-        return STRONGEST_VARIANTS.failed(
-            f"The strongest variant of {counted(len(lost), 'region')} is not in the panel, and so "
-            f"was not tested: {names}.",
-            "Its echoes, the weaker variants in LD with it, may pass for findings of their own. "
-            "Use a panel that has it, or --unmatched connect.",
-            run,
-        )
-    if not is_placed.all():
-        unplaced = counted(int(np.count_nonzero(~is_placed)), "strong variant")
-        return STRONGEST_VARIANTS.not_run(
-            f"The panel lacks {unplaced}, and the study gives no position to tell the region by."
-        )
-    return STRONGEST_VARIANTS.passed("None was left untested for want of LD.")
-
-
 def check_unmatched_stretches(study: Study, matched: Bools, run: Run) -> Check:
-    """`matched` tells the rows that the panel has."""
+    """Look for long stretches in which no row is `matched` to a variant of the panel."""
     variants = study.variants
     testable = study.tested | (study.status == Status.NOT_IN_LD.value)
     unmatched = testable & ~matched
     if not unmatched.any():
         return UNMATCHED_STRETCHES.passed("Every row is in the panel.")
-    placed = variants.has_position
-    if not (unmatched & placed).any():
+    has_position = variants.has_position
+    if not (unmatched & has_position).any():
         return UNMATCHED_STRETCHES.not_run("The rows that the panel lacks have no positions.")
 
     sites = variants.sites()
-    stretches = _long_stretches(sites[unmatched & placed], sites[testable & matched & placed])
+    stretches = _long_stretches(
+        sites[unmatched & has_position], sites[testable & matched & has_position]
+    )
     if not stretches:
         return UNMATCHED_STRETCHES.passed("The rows that the panel lacks form no long stretch.")
 
     holes = [each for each in stretches if not _is_often_left_out(each, variants)]
     if not holes:
         return UNMATCHED_STRETCHES.noted(
-            _described(stretches, variants), "Many panels hold only the autosomes.", run
+            _describe_stretches(stretches, variants), "Many panels hold only the autosomes.", run
         )
     return UNMATCHED_STRETCHES.failed(
-        _described(holes, variants),
+        _describe_stretches(holes, variants),
         "A file or a chunk of the panel may be missing, or that part may be on another build. "
         "Complete the panel, or test those rows with --unmatched connect.",
         run,
     )
-
-
-def check_chromosomes(study: Study, panel_chromosomes: list[int], run: Run) -> Check:
-    """`panel_chromosomes` are the codes of all that the panel has, used or not."""
-    variants = study.variants
-    if study.n_tests is not None:
-        return CHROMOSOMES.passed(f"--n-tests gives the number of all tests, {study.m:,}.")
-    ours = _main_chromosomes(codes_in(variants.chromosomes[study.tested]), variants)
-    theirs = _main_chromosomes(panel_chromosomes, variants)
-    if not ours:
-        return CHROMOSOMES.not_run("No tested row is on an autosome or X.")
-    counts = f"The study has {counted(len(ours), 'chromosome')}, and the panel {len(theirs):,}."
-    scope = "The FDR holds for these tests alone, and not for such runs put together."
-    if len(theirs) < _FEWEST_CHROMOSOMES_OF_A_GENOME:
-        return CHROMOSOMES.not_run(
-            f"{counts} That is too few to stand for a genome. {_extent(study)}{scope}"
-        )
-    if len(ours) > len(theirs) * _SHARE_OF_A_GENOME:
-        return CHROMOSOMES.passed(counts)
-    if len(ours) > 1:
-        return CHROMOSOMES.noted_quietly(f"{counts} {scope}")
-    return CHROMOSOMES.noted(
-        f"Only chromosome {variants.chromosome_name(ours[0])} is tested, but the panel has "
-        f"{len(theirs):,} chromosomes, so m is probably too small.",
-        "The FDR holds for this chromosome alone, and not for such runs put together. Give all "
-        "the study's files in one run, or the number of all its tests with --n-tests.",
-        run,
-    )
-
-
-def _extent(study: Study) -> str:
-    """A sentence on the span of a study of one chromosome, and a blank. Else it is empty."""
-    variants = study.variants
-    positions = variants.positions[study.tested & variants.has_position]
-    if not len(positions) or not study.is_on_one_chromosome():
-        return ""
-    return f"The tests lie between positions {positions.min():,} and {positions.max():,}. "
-
-
-def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Ints:
-    """Those `absent` rows that no row of either kind outdoes nearby, strongest first.
-
-    A tie goes to a tested row, which then stands for the region as well as the absent one would.
-    """
-    if not len(absent):
-        return absent
-    rows = np.concatenate([tested, absent])
-    neglog10_p = study.own_values.neglog10_p(rows)
-    sites = study.variants.sites(rows)
-    is_absent = np.arange(len(rows)) >= len(tested)
-    strongest_first = np.lexsort((sites, is_absent, -neglog10_p))
-    rows, sites, is_absent = (
-        rows[strongest_first],
-        sites[strongest_first],
-        is_absent[strongest_first],
-    )
-
-    ranks_by_site = np.argsort(sites)
-    absent_ranks = np.flatnonzero(is_absent)
-    starts, stops = window(sites[ranks_by_site], sites[absent_ranks], _REGION_KB)
-    best_ranks = [
-        ranks_by_site[start:stop].min() for start, stop in zip(starts, stops, strict=True)
-    ]
-    return rows[absent_ranks[absent_ranks == best_ranks]]
-
-
-def _has_neighbour(variants: Variants, rows: Ints, others: Ints) -> Bools:
-    """Whether any of `others` lies in the region around each of these rows."""
-    other_sites = np.sort(variants.sites(others))
-    starts, stops = window(other_sites, variants.sites(rows), _REGION_KB)
-    return stops > starts
 
 
 def _long_stretches(unmatched_sites: Ints, matched_sites: Ints) -> list[_Stretch]:
@@ -368,7 +337,7 @@ def _is_often_left_out(stretch: _Stretch, variants: Variants) -> bool:
     return is_extra_contig or stretch.chromosome in (X, Y, MT)
 
 
-def _described(stretches: list[_Stretch], variants: Variants) -> str:
+def _describe_stretches(stretches: list[_Stretch], variants: Variants) -> str:
     places = []
     for stretch in stretches[:_MOST_NAMED]:
         place = f"chromosome {variants.chromosome_name(stretch.chromosome)}"
@@ -377,6 +346,37 @@ def _described(stretches: list[_Stretch], variants: Variants) -> str:
         places.append(f"{place} ({stretch.row_count:,} rows)")
     how_many = counted(len(stretches), "long stretch", "long stretches")
     return f"No row matches the panel in {how_many}: {_first_few(places, len(stretches))}."
+
+
+# Chromosomes that the study lacks.
+
+
+def check_chromosomes(study: Study, panel_chromosomes: list[int], run: Run) -> Check:
+    """Note a study of only a few of the `panel_chromosomes`, which are all that the panel has."""
+    variants = study.variants
+    if study.n_tests is not None:
+        return _CHROMOSOMES.passed(f"--n-tests gives the number of all tests, {study.m:,}.")
+    ours = _main_chromosomes(codes_in(variants.chromosomes[study.tested]), variants)
+    theirs = _main_chromosomes(panel_chromosomes, variants)
+    if not ours:
+        return _CHROMOSOMES.not_run("No tested row is on an autosome or X.")
+    counts = f"The study has {counted(len(ours), 'chromosome')}, and the panel {len(theirs):,}."
+    scope = "The FDR holds for these tests alone, and not for such runs put together."
+    if len(theirs) < _FEWEST_CHROMOSOMES_OF_A_GENOME:
+        return _CHROMOSOMES.not_run(
+            f"{counts} That is too few to stand for a genome. {_describe_span(study)}{scope}"
+        )
+    if len(ours) > len(theirs) * _SHARE_OF_A_GENOME:
+        return _CHROMOSOMES.passed(counts)
+    if len(ours) > 1:
+        return _CHROMOSOMES.noted_quietly(f"{counts} {scope}")
+    return _CHROMOSOMES.noted(
+        f"Only chromosome {variants.chromosome_name(ours[0])} is tested, but the panel has "
+        f"{len(theirs):,} chromosomes, so m is probably too small.",
+        "The FDR holds for this chromosome alone, and not for such runs put together. Give all "
+        "the study's files in one run, or the number of all its tests with --n-tests.",
+        run,
+    )
 
 
 def _main_chromosomes(codes: list[int], variants: Variants) -> list[int]:
@@ -388,8 +388,10 @@ def _main_chromosomes(codes: list[int], variants: Variants) -> list[int]:
     return sorted(comparable - {UNPLACED, Y, MT})
 
 
-def _first_few(names: list[str], total: int) -> str:
-    listed = "; ".join(names)
-    if total > len(names):
-        return f"{listed}; and {total - len(names):,} more"
-    return listed
+def _describe_span(study: Study) -> str:
+    """A sentence on the span of a study of one chromosome, and a blank. Else it is empty."""
+    variants = study.variants
+    positions = variants.positions[study.tested & variants.has_position]
+    if not len(positions) or not study.is_on_one_chromosome():
+        return ""
+    return f"The tests lie between positions {positions.min():,} and {positions.max():,}. "

@@ -162,7 +162,7 @@ def _check_genotypes(
         ancestries = check_ancestries(panel, twins, None, None, run)
         panel_fit = None
     else:
-        fst = frequencies.fst_with(panel)
+        fst = frequencies.fst_with(panel, run)
         fit = check_panel_fit(fst, frequencies.column, panel.name, run)
         ancestries = check_ancestries(panel, twins, frequencies, fst, run)
         panel_fit = None if fst is None else PanelFit(fst.value, fst.variants)
