@@ -1,6 +1,6 @@
 """Simulated studies, with sound and unsound ways to choose among their rows.
 
-`python -m study.choices [REPLICATES [BED...]]` prints how often the judge refuses each. A
+`python -m study.choices [REPLICATES [BED...]]` prints how often the check refuses each. A
 PLINK .bed adds studies with that panel's LD.
 """
 
@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from depgraph_fdr.errors import UsageError
 from depgraph_fdr.genome.chromosomes import Genome
 from depgraph_fdr.genome.variants import variant_table
-from depgraph_fdr.study.circularity import Judge
+from depgraph_fdr.study.circularity import CircularityCheck
 
 TRAITS = ("null", "sparse", "polygenic", "after genomic control", "saturated", "replication")
 MEDIAN_Z = 0.6745
@@ -100,30 +100,30 @@ def simulate(rng, ld, trait):
     return SimulatedStudy(z, effects + ld.noise(rng), effects, ld.noise(rng), ld.clusters)
 
 
-def judge_of(study):
+def check_of(study):
     size = len(study.z)
     listing = variant_table(size, None, pl.repeat("1", size, eager=True), np.arange(1, size + 1))
-    return Judge(np.ones(size, bool), p_of(study.z), listing.with_genome(Genome()))
+    return CircularityCheck(np.ones(size, bool), p_of(study.z), listing.with_genome(Genome()))
 
 
 def _filter(passes, values=None):
-    return lambda judge: judge.check_filter("", passes, values)
+    return lambda check: check.check_filter("", passes, values)
 
 
 def _weights(weights):
-    return lambda judge: judge.check_weights("", weights)
+    return lambda check: check.check_weights("", weights)
 
 
 def _labels(labels):
-    return lambda judge: judge.check_labels("", pl.Series(labels).cast(pl.String))
+    return lambda check: check.check_labels("", pl.Series(labels).cast(pl.String))
 
 
 def _directions(expected, study):
-    def check(judge):
-        if judge.agree_too_well(np.sign(expected * study.z)):
+    def choice(check):
+        if check.agree_too_well(np.sign(expected * study.z)):
             raise UsageError("refused")
 
-    return check
+    return choice
 
 
 def sound_choices(study):
@@ -159,12 +159,12 @@ def unsound_choices(study):
     }
 
 
-def refused(choices, judge):
-    """The names of those that the judge refuses."""
+def refused(choices, check):
+    """The names of those that the check refuses."""
     names = []
-    for name, check in choices.items():
+    for name, choice in choices.items():
         try:
-            check(judge)
+            choice(check)
         except UsageError:
             names.append(name)
     return names
@@ -181,7 +181,7 @@ def main(replicates, panels):
     for design, ld in designs.items():
         for trait in TRAITS * replicates:
             study = simulate(rng, ld, trait)
-            for name in refused(sound_choices(study) | unsound_choices(study), judge_of(study)):
+            for name in refused(sound_choices(study) | unsound_choices(study), check_of(study)):
                 counts[design, trait, name] += 1
 
     sound = sound_choices(study)

@@ -45,14 +45,14 @@ def assert_refused(rows, **options):
 def test_no_sound_choice_is_refused(trait, size, length):
     rng = np.random.default_rng(0)
     study = choices.simulate(rng, choices.ClusteredLD(rng, size, length), trait)
-    assert choices.refused(choices.sound_choices(study), choices.judge_of(study)) == []
+    assert choices.refused(choices.sound_choices(study), choices.check_of(study)) == []
 
 
 def test_every_unsound_choice_is_refused_in_a_large_null_study():
     rng = np.random.default_rng(0)
     study = choices.simulate(rng, choices.ClusteredLD(rng, 20_000, 1), "null")
     unsound = choices.unsound_choices(study)
-    assert choices.refused(unsound, choices.judge_of(study)) == list(unsound)
+    assert choices.refused(unsound, choices.check_of(study)) == list(unsound)
 
 
 @pytest.mark.parametrize("column", ["P", "BETA", "Z", "OR", "T_STAT", "CHISQ", "LOG10P", "q_bh"])

@@ -7,8 +7,12 @@ from xopen import xopen
 
 from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
+from depgraph_fdr.options import ColumnOptions, FilterOptions
+from depgraph_fdr.runtime import Run
+from depgraph_fdr.study.filters import FilterFiles, apply_filters
 
 from helpers import GENES, PANEL, annotated, read_table, said, save, write_table
+from internals import study_of
 
 
 @pytest.fixture(scope="module")
@@ -215,6 +219,15 @@ def test_lists_as_people_and_programs_write_them(text, tmp_path):
 def test_an_id_of_several_words_stays_whole(tmp_path):
     study = STUDY.with_columns(SNP=pl.Series(["HLA A", "HLA B", "HLA", "A", "B"]))
     assert kept(study, extract=save(tmp_path, "HLA A\nHLA B\n")) == ["HLA A", "HLA B"]
+
+
+def test_a_list_that_is_read_once_suits_each_studys_ids(tmp_path):
+    options = FilterOptions(extract=(str(save(tmp_path, "HLA A\nHLA B\n")),))
+    filters = FilterFiles(options, Run()).read(Run())
+    for first_id, expected in (("HLA A", [0]), ("rs1", [2, 3, 4])):
+        rows = STUDY.with_columns(SNP=pl.Series([first_id, "rs2", "HLA", "A", "B"]))
+        study = apply_filters(study_of(rows, method="bh"), filters, ColumnOptions(), Run())
+        assert np.flatnonzero(study.tested).tolist() == expected
 
 
 @pytest.mark.parametrize(("name", "text"), [("p.bim", BIM), ("p.pvar", PVAR), ("p.pvar.zst", PVAR)])

@@ -25,29 +25,20 @@ from depgraph_fdr.pipeline.request import Request, note_idle_options
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.adjustments import (
     InflationRequest,
-    check_sides,
-    columns_for_direction,
-    columns_for_weights,
-    deflated,
-    directions_of,
+    adjust,
+    columns_for_adjustments,
     inflation_request,
-    measure_inflation,
-    one_sided,
-    weighted,
-    weights_of,
 )
-from depgraph_fdr.study.circularity import Judge, block_labels, columns_for_block_labels
+from depgraph_fdr.study.circularity import block_labels, columns_for_block_labels
 from depgraph_fdr.study.filters import (
-    FilterContents,
     FilterFiles,
+    Filters,
+    apply_filters,
     columns_for_filters,
-    filtered,
-    verdicts_of,
 )
 from depgraph_fdr.study.study import Status, Study, unfiltered_study
 from depgraph_fdr.sumstats.checks import (
     check_chromosomes,
-    check_count,
     check_file_order,
     check_repeats,
     check_scale,
@@ -75,6 +66,7 @@ class Shared:
     """What is opened once, and serves any number of traits."""
 
     files: InputFiles
+    filters: Filters
     graph: GraphContents
     gene_list: GeneList | None
 
@@ -94,11 +86,12 @@ def find_input_files(request: Request, run: Run) -> InputFiles:
 def open_shared(
     files: InputFiles, request: Request, run: Run, only_for: Sumstats | None = None
 ) -> Shared:
-    """Open the genes and the graph's sources. `only_for` one trait, less of a panel is held."""
+    """Open the genes, filters and graph's sources. `only_for` one trait holds less of a panel."""
     with run.stage("match"):
         gene_list = read_genes(request.loci.genes, run) if request.loci.genes else None
+        filters = files.filters.read(run)
         graph = files.graph.read(run, None if only_for is None else only_for.variants)
-    return Shared(files, graph, gene_list)
+    return Shared(files, filters, graph, gene_list)
 
 
 def read_trait(tables: SumstatsInput, files: InputFiles, request: Request, run: Run) -> Sumstats:
@@ -112,8 +105,7 @@ def read_trait(tables: SumstatsInput, files: InputFiles, request: Request, run: 
             _check_sources_suit_genes(columns, request, run)
 
         extra_columns = columns_for_filters(files.filters, columns, options)
-        extra_columns |= columns_for_weights(columns, request.hypotheses, options)
-        extra_columns |= columns_for_direction(columns, request.hypotheses, options)
+        extra_columns |= columns_for_adjustments(columns, request.hypotheses, options)
         extra_columns |= columns_for_block_labels(columns, request.graph.block_column, options)
         need_sites = _needs_sites(columns, request)
         sumstats = read_sumstats(table, tables.paths, columns, extra_columns, need_sites=need_sites)
@@ -138,14 +130,13 @@ def load_study(
 ) -> tuple[Study, Dependence | None]:
     """Filter the rows, match them to the graph's sources if any, and adjust their p-values."""
     with run.stage("match"):
-        filters = shared.files.filters.read(sumstats.variants.ids, run)
-        genome = _choose_genome(sumstats, shared, filters, request, run)
+        genome = _choose_genome(sumstats, shared, request, run)
         opened = shared.graph.reference
         reference = None if opened is None else opened.under(genome)
 
         variants = sumstats.variants_under(genome)
         study = unfiltered_study(sumstats, variants, request.hypotheses.n_tests)
-        study = _filter_rows(study, filters, request, run)
+        study = apply_filters(study, shared.filters, request.columns, run)
         _check_study_is_whole(study, reference, request, run)
 
         dependence = None
@@ -154,7 +145,7 @@ def load_study(
             study = study.only(dependence.tested, Status.NOT_IN_LD)
             study = replace(study, variants=dependence.variants)
 
-        adjusted = _adjust_p_values(study, shared.files.inflation, request, run)
+        adjusted = adjust(study, shared.files.inflation, request.hypotheses, request.columns, run)
         return replace(adjusted, variants=_with_needed_sites(study, request, run)), dependence
 
 
@@ -245,14 +236,12 @@ def _has_sites_in_ids(columns: Columns) -> bool:
     return bool(variant_table(len(ids), ids).with_sites_from_ids().has_position.any())
 
 
-def _choose_genome(
-    sumstats: Sumstats, shared: Shared, filters: FilterContents, request: Request, run: Run
-) -> Genome:
+def _choose_genome(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> Genome:
     """Let every file have its say on the species. No chromosome is interpreted before this."""
     evidence = [stated(request.graph.reference.chr_set, "--chr-set")]
     evidence += sumstats.variants.species_evidence()
     evidence += shared.graph.species_evidence()
-    evidence += filters.species_evidence()
+    evidence += shared.filters.species_evidence()
     if shared.gene_list is not None:
         evidence.append(shared.gene_list.species_evidence())
     genome = settle_genome(evidence)
@@ -262,38 +251,6 @@ def _choose_genome(
             "See --chr-set."
         )
     return genome
-
-
-def _filter_rows(unfiltered: Study, filters: FilterContents, request: Request, run: Run) -> Study:
-    sumstats = unfiltered.sumstats
-    variants = unfiltered.variants
-    judge = Judge(unfiltered.tested, sumstats.values.p, variants)
-    verdicts = verdicts_of(filters, sumstats, variants, request.columns, run)
-    study = filtered(unfiltered, verdicts, sumstats, judge, run)
-    _check_not_top_hits(study, unfiltered, sumstats, judge, run)
-    return study
-
-
-def _check_not_top_hits(
-    study: Study,
-    unfiltered: Study,
-    sumstats: Sumstats,
-    judge: Judge,
-    run: Run,
-) -> None:
-    """What a sound filter leaves may look like top hits: an earlier study's may all replicate."""
-    name = sumstats.table.name
-    if any(study.filter_counts.values()):
-        name = f"what the filters leave of {name}"
-        filters_leave_hits = seems_top_hits(study.p) and not seems_top_hits(unfiltered.p)
-        if filters_leave_hits and not study.n_tests and not judge.may_be_cut(study.tested):
-            run.note(
-                "Hardly any row that passes the filters has a p-value above 0.5. That is sound if "
-                "they were chosen from other data. If they are this study's own hits, it voids the "
-                "guarantee: give the number of all tests with --n-tests."
-            )
-            return
-    check_count(name, study.p, study.n_tests, run)
 
 
 def _check_study_is_whole(
@@ -333,43 +290,17 @@ def _match(
     study: Study, sources: GraphContents, reference: Reference | None, request: Request, run: Run
 ) -> Dependence:
     sumstats = study.sumstats
-    judge = Judge(study.tested, sumstats.values.p, study.variants)
     rows = RowsToMatch(
         study.variants,
         testable=study.tested,
         counted=~sumstats.other_test,
-        labels=block_labels(sumstats, request.graph.block_column, request.columns, judge),
+        labels=block_labels(study, request.graph.block_column, request.columns),
         flank_kb=request.columns.flank_kb or 0,
     )
     dependence = match_rows(rows, sources, reference, run)
     if request.graph.row_counting_flag and not dependence.variants.has_position.any():
         check_file_order(sumstats, run)
     return dependence
-
-
-def _adjust_p_values(
-    study: Study, correction: InflationRequest | None, request: Request, run: Run
-) -> Study:
-    """Correct for inflation, take sides, then weigh, as far as each was asked for."""
-    options = request.hypotheses
-    sumstats = study.sumstats
-    judge = Judge(study.tested, sumstats.values.p, study.variants)
-
-    inflation = measure_inflation(study, correction, sumstats, run)
-    study = deflated(study, inflation.applied)
-
-    directions = None
-    if options.direction is not None:
-        directions = directions_of(sumstats, options.direction, request.columns)
-        study = one_sided(study, directions, sumstats, run)
-
-    weights = weights_of(sumstats, options, request.columns, run)
-    if weights is not None:
-        study = weighted(study, weights, sumstats, judge)
-
-    if directions is not None:
-        check_sides(study, directions, judge, run)
-    return replace(study, inflation=inflation, directions=directions)
 
 
 def _with_needed_sites(study: Study, request: Request, run: Run) -> Variants:

@@ -1,15 +1,14 @@
-"""Genomic control's λ, and the correction of every chi-square by one factor."""
+"""Adjust a study's p-values: correct for inflation, make the tests one-sided, and weigh them."""
 
 import math
 import re
 from dataclasses import dataclass, replace
 from statistics import NormalDist, fmean
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.arrays import Bools, Floats
+from depgraph_fdr.arrays import Floats
 from depgraph_fdr.errors import DataError, UsageError, counted, quoted
 from depgraph_fdr.files.dialect import decimals, is_number, simplified, typed_number
 from depgraph_fdr.files.streams import Stream
@@ -20,7 +19,7 @@ from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.circularity import (
     FEWEST_ROWS,
     ChoosingColumn,
-    Judge,
+    CircularityCheck,
     Use,
     choosing_column,
     refusal,
@@ -31,34 +30,117 @@ from depgraph_fdr.sumstats.checks import seems_top_hits
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.effects import choose_effect, effect_allele_column, effect_alleles
 from depgraph_fdr.sumstats.pvalues import TINY, p_values_of_z
-from depgraph_fdr.sumstats.read import Cells, ExtraColumn, Sumstats
+from depgraph_fdr.sumstats.read import Cells, ExtraColumn
 from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 
-# The intercept in a log of LD score regression.
+_NULL_MEDIAN_CHI_SQUARE = NormalDist().inv_cdf(0.25) ** 2  # 0.4549
+_FEWEST_TOP_HITS = 20  # fewer p-values may all be small by chance
+_INFLATION_CHOICES = "Give --inflation a number, gc, or the log of ldsc.py --h2."
 
-
-_MOST_BYTES = 1 << 20  # a log has a few thousand
+# The log of LD score regression.
+_MOST_LOG_BYTES = 1 << 20  # a log has a few thousand
 _INTERCEPT_LINE = re.compile(r"^[ \t]*Intercept:[ \t]*(.*?)[ \t]*$", re.MULTILINE)
 _ESTIMATE = re.compile(r"(?P<number>\d+\.?\d*([eE][-+]?\d{1,2})?)\s*(\(.*\))?")
-_OF_SEVERAL_TRAITS = re.compile(r"^[ \t]*Heritability of phenotype \d", re.MULTILINE)
-_OF_TWO_TRAITS_TOGETHER = re.compile(r"^[ \t]*Genetic Covariance$.*?(^$|\Z)", re.M | re.DOTALL)
-_MOST_LISTED = 5
+_SEVERAL_TRAITS = re.compile(r"^[ \t]*Heritability of phenotype \d", re.MULTILINE)
+_GENETIC_COVARIANCE = re.compile(r"^[ \t]*Genetic Covariance$.*?(^$|\Z)", re.M | re.DOTALL)
+_MOST_INTERCEPTS_LISTED = 5
+
+_SIGNS = {"+": 1.0, "-": -1.0}
+_SIGNS_IN_CELLS = {"+": "1", "-": "-1", "−": "-1"}
+_OWN_SIGNS = "the signs of the study's own effects"
+
+_WEIGHT_REMEDY = "Give every tested row a finite weight of 0 or more."
+_WEIGHT_NAMES = ("weight", "weights", "w", "wt", "prior")
+
+# The keys of the extra columns.
+_EFFECT = "effect"
+_EXPECTED = "direction"
+_WEIGHTS = "weight"
 
 
-def ldsc_intercept(path: str, remedy: str) -> float:
-    """From the log of ldsc.py --h2. `remedy` is for a file that is no such log."""
+@dataclass(frozen=True)
+class InflationRequest:
+    """What --inflation says. Genomic control has no `factor` until the study is read."""
+
+    origin: Origin
+    factor: float | None = None
+    path: str | None = None
+
+
+def inflation_request(given: str) -> InflationRequest:
+    """Parse the value of --inflation, and read the log if it names one."""
+    if given.strip().lower() == "gc":
+        return InflationRequest(Origin.GENOMIC_CONTROL)
+    factor = typed_number(given, "--inflation")
+    if factor is None:
+        return InflationRequest(Origin.LDSC, _ldsc_intercept(given), given)
+    if not 0 < factor < math.inf:
+        raise UsageError(f"--inflation must be above 0, not {quoted(given)}. {_INFLATION_CHOICES}")
+    return InflationRequest(Origin.NUMBER, factor)
+
+
+def columns_for_adjustments(
+    columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
+) -> dict[str, ExtraColumn]:
+    """Choose the extra columns that --weight-col and --direction need."""
+    extra_columns = {}
+    if options.weight_col is not None:
+        index = _weight_column(options.weight_col, columns, column_options).index
+        extra_columns[_WEIGHTS] = ExtraColumn(
+            (index,), lambda cells: cells.numbers(index, _WEIGHT_REMEDY)
+        )
+    if options.direction is None:
+        return extra_columns
+    if options.direction not in _SIGNS:
+        column = choosing_column(
+            columns, column_options, options.direction, "--direction", Use.DIRECTION
+        )
+        extra_columns[_EXPECTED] = _expected_signs(column.index)
+    extra_columns[_EFFECT] = choose_effect(columns, column_options).signs
+    effect_allele_column(columns, column_options)  # if it is in doubt, fail before the file is read
+    return extra_columns
+
+
+def adjust(
+    study: Study,
+    inflation: InflationRequest | None,
+    options: HypothesisOptions,
+    column_options: ColumnOptions,
+    run: Run,
+) -> Study:
+    """Correct the p-values, take sides, then weigh them, as far as each was asked for."""
+    check = CircularityCheck.of(study)
+    study = replace(study, inflation=_measure_inflation(study, inflation, run))
+    if study.inflation.applied != 1:
+        z = study.own_values.z(np.arange(len(study.status)))
+        study = replace(study, own_values=p_values_of_z(z / math.sqrt(study.inflation.applied)))
+    if options.direction is not None:
+        study = _one_sided(study, options.direction, column_options, run)
+    study = _weighted(study, options, column_options, check, run)
+    if study.directions is not None:
+        _check_signs(study, study.directions, check, run)
+    return study
+
+
+# Inflation.
+
+
+def _ldsc_intercept(path: str) -> float:
+    """Read the intercept from the log of ldsc.py --h2."""
     try:
-        data = Stream(path).read(_MOST_BYTES)
+        data = Stream(path).read(_MOST_LOG_BYTES)
     except DataError as error:
-        raise DataError(f"{error} {remedy}") from None
+        raise DataError(f"{error} {_INFLATION_CHOICES}") from None
     text = "\n".join(data.decode("utf-8-sig", errors="replace").splitlines())
 
     # The intercept of a genetic covariance measures the overlap of two samples, not inflation.
-    intercepts = _INTERCEPT_LINE.findall(_OF_TWO_TRAITS_TOGETHER.sub("", text))
+    intercepts = _INTERCEPT_LINE.findall(_GENETIC_COVARIANCE.sub("", text))
     if not intercepts:
-        raise DataError(f"{path} has no line such as 'Intercept: 1.0312 (0.0081)'. {remedy}")
-    if len(intercepts) > 1 or _OF_SEVERAL_TRAITS.search(text):
-        listed = ", ".join(quoted(each) for each in intercepts[:_MOST_LISTED])
+        raise DataError(
+            f"{path} has no line such as 'Intercept: 1.0312 (0.0081)'. {_INFLATION_CHOICES}"
+        )
+    if len(intercepts) > 1 or _SEVERAL_TRAITS.search(text):
+        listed = ", ".join(quoted(each) for each in intercepts[:_MOST_INTERCEPTS_LISTED])
         raise DataError(
             f"{path} is of several traits, as the log of ldsc.py --rg is. Their intercepts are "
             f"{listed}. Give this trait's to --inflation as a number."
@@ -72,57 +154,17 @@ def ldsc_intercept(path: str, remedy: str) -> float:
     return float(estimate["number"])
 
 
-_NULL_MEDIAN_CHI_SQUARE = NormalDist().inv_cdf(0.25) ** 2  # 0.4549
-_FEWEST_TOP_HITS = 20  # fewer p-values may all be small by chance
-_CHOICES = "Give --inflation a number, gc, or the log of ldsc.py --h2."
-
-
-@dataclass(frozen=True)
-class InflationRequest:
-    """What --inflation says. Genomic control has no `factor` until the study is read."""
-
-    origin: Origin
-    factor: float | None = None
-    path: str | None = None
-
-
-def inflation_request(given: str) -> InflationRequest:
-    """From the text of --inflation."""
-    if given.strip().lower() == "gc":
-        return InflationRequest(Origin.GENOMIC_CONTROL)
-    factor = typed_number(given, "--inflation")
-    if factor is None:
-        return InflationRequest(Origin.LDSC, ldsc_intercept(given, _CHOICES), given)
-    if not 0 < factor < math.inf:
-        raise UsageError(f"--inflation must be above 0, not {quoted(given)}. {_CHOICES}")
-    return InflationRequest(Origin.NUMBER, factor)
-
-
-def genomic_control(study: Study) -> float | None:
-    """λ: the median chi-square of the tested rows over its value under the null.
-
-    It is None where the file holds only top hits, whose median says nothing.
-    """
-    if study.lacks_rows or not study.tested_count:
-        return None
-    p = study.own_values.p[study.tested]
-    if len(p) >= _FEWEST_TOP_HITS and seems_top_hits(p):
-        return None
-    middle_p = _middle_values(p)
-    if min(middle_p) < TINY:
-        return None
-    chi_squares = [NormalDist().inv_cdf(each / 2) ** 2 for each in middle_p]
-    return fmean(chi_squares) / _NULL_MEDIAN_CHI_SQUARE
-
-
-def measure_inflation(
-    study: Study, request: InflationRequest | None, sumstats: Sumstats, run: Run
-) -> Inflation:
-    """λ, and the factor that is to be applied."""
-    lambda_gc = genomic_control(study)
+def _measure_inflation(study: Study, request: InflationRequest | None, run: Run) -> Inflation:
+    """Find λ, and the factor by which each chi-square is to be divided."""
+    lambda_gc = _genomic_control(study)
     if request is None:
         return Inflation(lambda_gc)
-    _check_one_degree_of_freedom(sumstats)
+    reason = why_not_one_degree_of_freedom(study.sumstats)
+    if reason:
+        raise UsageError(
+            f"--inflation corrects two-sided tests on one degree of freedom, but {reason}. "
+            "Correct the statistics with the tool that made them, and leave it out."
+        )
     factor = request.factor or lambda_gc
     if factor is None and not study.tested_count:
         return Inflation(None)
@@ -144,26 +186,25 @@ def measure_inflation(
     return inflation
 
 
-def deflated(study: Study, factor: float) -> Study:
-    """The hypotheses whose chi-squares are those of these two-sided ones over `factor`."""
-    if factor == 1:
-        return study
-    every_row = np.arange(len(study.status))
-    z = study.own_values.z(every_row)
-    return replace(study, own_values=p_values_of_z(z / math.sqrt(factor)))
+def _genomic_control(study: Study) -> float | None:
+    """λ: the median chi-square of the tested rows over its value under the null.
 
-
-def _check_one_degree_of_freedom(sumstats: Sumstats) -> None:
-    reason = why_not_one_degree_of_freedom(sumstats)
-    if reason:
-        raise UsageError(
-            f"--inflation corrects two-sided tests on one degree of freedom, but {reason}. "
-            "Correct the statistics with the tool that made them, and leave it out."
-        )
+    It is None where the file holds only top hits, whose median says nothing.
+    """
+    if study.lacks_rows or not study.tested_count:
+        return None
+    p = study.own_values.p[study.tested]
+    if len(p) >= _FEWEST_TOP_HITS and seems_top_hits(p):
+        return None
+    middle_p = _middle_values(p)
+    if min(middle_p) < TINY:
+        return None
+    chi_squares = [NormalDist().inv_cdf(each / 2) ** 2 for each in middle_p]
+    return fmean(chi_squares) / _NULL_MEDIAN_CHI_SQUARE
 
 
 def _middle_values(values: Floats) -> list[float]:
-    """The one or two whose mean is the median. It reorders `values`, to spare a copy."""
+    """Find the one or two values whose mean is the median. It reorders them, to spare a copy."""
     middle = len(values) // 2
     values.partition(middle)
     if len(values) % 2:
@@ -171,46 +212,29 @@ def _middle_values(values: Floats) -> list[float]:
     return [float(values[:middle].max()), float(values[middle])]
 
 
-# One-sided tests: each row's expected direction, and whether its effect has it.
+# One-sided tests.
 
 
-_SIGNS = {"+": 1.0, "-": -1.0}
-_SIGNS_IN_CELLS = {"+": "1", "-": "-1", "−": "-1"}
-_OWN_SIGNS = "the signs of the study's own effects"
-# The names of the extra columns.
-_EFFECT = "effect"
-_EXPECTED = "direction"
+def _expected_signs(index: int) -> ExtraColumn:
+    def read(cells: Cells) -> Floats:
+        text = cells[index].cast(pl.String).replace(_SIGNS_IN_CELLS)
+        remedy = "Write +, - or a number with that sign."
+        return np.sign(decimals(text, cells.chunk.where, "the direction", remedy))
+
+    return ExtraColumn((index,), read)
 
 
-def columns_for_direction(
-    columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
-) -> dict[str, ExtraColumn]:
-    """What --direction needs from each row."""
-    if options.direction is None:
-        return {}
-    extra_columns = {}
-    if options.direction not in _SIGNS:
-        column = choosing_column(
-            columns, column_options, options.direction, "--direction", Use.DIRECTION
-        )
-        extra_columns[_EXPECTED] = _expected_signs(column.index)
-    extra_columns[_EFFECT] = choose_effect(columns, column_options).signs
-    effect_allele_column(columns, column_options)  # if it is in doubt, fail before the file is read
-    return extra_columns
-
-
-def directions_of(sumstats: Sumstats, given: str, options: ColumnOptions) -> Directions:
+def _one_sided(study: Study, given: str, options: ColumnOptions, run: Run) -> Study:
+    """Test each row in its expected direction alone. `given` is the value of --direction."""
+    sumstats = study.sumstats
     effect = sumstats.extra_columns[_EFFECT].to_numpy()
     if given in _SIGNS:
         expected = np.full(len(effect), _SIGNS[given])
     else:
         expected = sumstats.extra_columns[_EXPECTED].to_numpy()
     fetch_alleles = effect_alleles(sumstats.table, sumstats.columns, options)
-    return Directions(given, expected, effect, fetch_alleles)
+    directions = Directions(given, expected, effect, fetch_alleles)
 
-
-def one_sided(study: Study, directions: Directions, sumstats: Sumstats, run: Run) -> Study:
-    """These two-sided hypotheses, each tested in its expected direction alone."""
     tested = study.tested
     undirected = np.flatnonzero(tested & (np.abs(directions.expected) != 1))
     if len(undirected):
@@ -230,15 +254,16 @@ def one_sided(study: Study, directions: Directions, sumstats: Sumstats, run: Run
     # p / 2 where the effect has its expected sign, and 1 - p / 2 elsewhere.
     two_sided = study.own_values
     divisors = np.where(directions.agreement > 0, 2.0, 0)
-    return replace(study, own_values=two_sided.divided(divisors, 1 - two_sided.p / 2))
+    values = two_sided.divided(divisors, 1 - two_sided.p / 2)
+    return replace(study, own_values=values, directions=directions)
 
 
-def check_sides(study: Study, directions: Directions, judge: Judge, run: Run) -> None:
-    """The study's own signs would double the FDR: as directions, in a filter or in the weights."""
+def _check_signs(study: Study, directions: Directions, check: CircularityCheck, run: Run) -> None:
+    """Refuse the study's own signs in directions, filters or weights: they double the FDR."""
     agreement = directions.agreement
-    if judge.agree_too_well(agreement):
-        was_filtered = (study.status == Status.FILTERED) & ~np.isnan(judge.p)
-        before_filters = replace(judge, among=judge.among | was_filtered)
+    if check.agree_too_well(agreement):
+        was_filtered = (study.status == Status.FILTERED) & ~np.isnan(check.p)
+        before_filters = replace(check, among=check.among | was_filtered)
         if not before_filters.agree_too_well(agreement):
             raise refusal(f"the filters follow {_OWN_SIGNS}", Use.FILTER)
         if directions.given not in _SIGNS:
@@ -248,56 +273,85 @@ def check_sides(study: Study, directions: Directions, judge: Judge, run: Run) ->
             f"{directions.given}. If each effect allele was chosen to make its effect so, that "
             "voids the guarantee. Give the effects of alleles that were chosen beforehand."
         )
-    elif judge.all_agree_suspiciously(agreement):
+    elif check.all_agree_suspiciously(agreement):
         run.warn(
             f"100% of the effects agree in sign with --direction {directions.given}, even where p "
             f"is large. The study's own signs would double the FDR. {Use.DIRECTION.remedy}"
         )
-    elif study.tested_count >= FEWEST_ROWS and not (agreement[judge.among] < 0).any():
+    elif study.tested_count >= FEWEST_ROWS and not (agreement[check.among] < 0).any():
         run.note(
             f"Every effect has the sign of --direction {directions.given}. Too few rows look null "
             "to check that the directions come from other data, as the guarantee needs."
         )
     elif study.scaled_weights is not None:
-        among_favoured = judge.among_only(study.scaled_weights > 1)
+        among_favoured = check.among_only(study.scaled_weights > 1)
         if among_favoured.agree_too_well(agreement):
             raise refusal(f"the weights follow {_OWN_SIGNS}", Use.WEIGHTS)
 
 
-def _expected_signs(index: int) -> ExtraColumn:
-    def read(cells: Cells) -> Floats:
-        text = cells[index].cast(pl.String).replace(_SIGNS_IN_CELLS)
-        remedy = "Write +, - or a number with that sign."
-        return np.sign(decimals(text, cells.chunk.where, "the direction", remedy))
-
-    return ExtraColumn((index,), read)
+# Prior weights.
 
 
-# The file of --weights: an ID and a weight in each row.
+def _weighted(
+    study: Study,
+    options: HypothesisOptions,
+    column_options: ColumnOptions,
+    check: CircularityCheck,
+    run: Run,
+) -> Study:
+    """Give the study the weights of --weights or --weight-col, if either was given."""
+    sumstats = study.sumstats
+    if options.weights is not None:
+        name = f"--weights {options.weights}"
+        weights = _read_weights(options.weights, sumstats.variants, run)
+        is_safe = False
+    elif options.weight_col is not None:
+        name = f"--weight-col {options.weight_col}"
+        weights = sumstats.extra_columns[_WEIGHTS].to_numpy()
+        is_safe = _weight_column(options.weight_col, sumstats.columns, column_options).is_safe
+    else:
+        return study
+    _check_usable(weights, name, study)
+    if not is_safe:
+        check.check_weights(name, weights)
+    return replace(study, weights=weights)
 
 
-WEIGHT_REMEDY = "Give every tested row a finite weight of 0 or more."
-_WEIGHT_NAMES = ("weight", "weights", "w", "wt", "prior")
+def _weight_column(name: str, columns: Columns, options: ColumnOptions) -> ChoosingColumn:
+    return choosing_column(columns, options, name, "--weight-col", Use.WEIGHTS)
 
 
-class _WeightColumns(NamedTuple):
-    id: int
-    weight: int
+def _check_usable(values: Floats, name: str, study: Study) -> None:
+    """Refuse a tested row without a proper weight. `name` is the flag with its column or file."""
+    sumstats, tested = study.sumstats, study.tested
+    is_usable = np.isfinite(values) & (values >= 0)
+    bad_rows = np.flatnonzero(tested & ~is_usable)
+    if len(bad_rows):
+        row = bad_rows[0]
+        fault = "no weight" if np.isnan(values[row]) else f"the weight {values[row]:g}"
+        raise DataError(
+            f"{sumstats.table.where(row)}: {sumstats.variants.describe(row)} has {fault} in "
+            f"{name} ({counted(len(bad_rows), 'such row')}). {_WEIGHT_REMEDY}"
+        )
+    if tested.any() and not values[tested].any():
+        raise DataError(
+            "every tested row has the weight 0, so none could be rejected. Check the weights."
+        )
 
 
-def read_weights(path: str, variants: Variants, run: Run) -> Floats:
-    """The weight of each of these variants, and NaN for one that the file lacks."""
+def _read_weights(path: str, variants: Variants, run: Run) -> Floats:
+    """Read the weight of each of these variants: NaN for one that the file lacks."""
     if len(variants) and not variants.has_ids:
         raise DataError(
             "--weights finds rows by their IDs, and the results have none. "
             "Name their column with --id-col, or use --weight-col."
         )
     table = open_table(path, run, _is_header, _is_row)
-    columns = _weight_columns(table)
+    columns = _id_and_weight_columns(table)
 
     def read(chunk: Chunk) -> pl.DataFrame:
-        ids, cells = chunk.columns([columns.id, columns.weight])
-        weights = decimals(cells, chunk.where, "the weight", WEIGHT_REMEDY)
+        ids, cells = chunk.columns(columns)
+        weights = decimals(cells, chunk.where, "the weight", _WEIGHT_REMEDY)
         return pl.DataFrame({"id": ids.cast(pl.String), "weight": weights})
 
     given = pl.concat(table.scan(read))
@@ -320,10 +374,10 @@ def _is_row(cells: list[str]) -> bool:
     return len(cells) == 2 and is_number(cells[1])
 
 
-def _weight_columns(table: Table) -> _WeightColumns:
-    """By their names. Of just two columns, one that has no known name is the other's partner."""
+def _id_and_weight_columns(table: Table) -> list[int]:
+    """Find the two by name. Of just two columns, one of no known name is the other's partner."""
     if not table.has_header:
-        return _WeightColumns(0, 1)
+        return [0, 1]
     names = [simplified(cell) for cell in table.header]
     # R's and pandas' row numbers stand under no name.
     named = [index for index, name in enumerate(names) if name]
@@ -340,89 +394,9 @@ def _weight_columns(table: Table) -> _WeightColumns:
             f"--weights needs an ID and a weight in each row of {table.name}. "
             "If it has other columns too, name those two ID and WEIGHT."
         )
-    return _WeightColumns(ids, weights)
+    return [ids, weights]
 
 
 def _first_named(names: list[str], wanted: tuple[str, ...]) -> int | None:
     """The index of the earliest of the `wanted` names that is present."""
     return next((names.index(name) for name in wanted if name in names), None)
-
-
-# Prior weights, from a column or a file.
-
-
-_WEIGHTS = "weight"  # the name of the extra column that holds --weight-col
-
-
-@dataclass(frozen=True)
-class Weights:
-    """A weight for each row, as it was given, and NaN where none was.
-
-    Attributes:
-        name: The flag with its column or file, for messages.
-        is_safe: Whether they are known not to follow from the results.
-    """
-
-    values: Floats
-    name: str
-    is_safe: bool
-
-
-def columns_for_weights(
-    columns: Columns, options: HypothesisOptions, column_options: ColumnOptions
-) -> dict[str, ExtraColumn]:
-    """What --weight-col needs from each row."""
-    if options.weight_col is None:
-        return {}
-    index = _weight_column(options.weight_col, columns, column_options).index
-
-    def numbers(cells: Cells) -> Floats:
-        return cells.numbers(index, WEIGHT_REMEDY)
-
-    return {_WEIGHTS: ExtraColumn((index,), numbers)}
-
-
-def weights_of(
-    sumstats: Sumstats,
-    options: HypothesisOptions,
-    column_options: ColumnOptions,
-    run: Run,
-) -> Weights | None:
-    """Those of --weights or of --weight-col, if either was given."""
-    if options.weights is not None:
-        values = read_weights(options.weights, sumstats.variants, run)
-        return Weights(values, f"--weights {options.weights}", is_safe=False)
-    if options.weight_col is not None:
-        column = _weight_column(options.weight_col, sumstats.columns, column_options)
-        values = sumstats.extra_columns[_WEIGHTS].to_numpy()
-        return Weights(values, f"--weight-col {options.weight_col}", column.is_safe)
-    return None
-
-
-def weighted(study: Study, weights: Weights, sumstats: Sumstats, judge: Judge) -> Study:
-    """These hypotheses, each with its weight."""
-    _check_usable(weights, study.tested, sumstats)
-    if not weights.is_safe:
-        judge.check_weights(weights.name, weights.values)
-    return replace(study, weights=weights.values)
-
-
-def _weight_column(name: str, columns: Columns, options: ColumnOptions) -> ChoosingColumn:
-    return choosing_column(columns, options, name, "--weight-col", Use.WEIGHTS)
-
-
-def _check_usable(weights: Weights, tested: Bools, sumstats: Sumstats) -> None:
-    values = weights.values
-    is_usable = np.isfinite(values) & (values >= 0)
-    bad_rows = np.flatnonzero(tested & ~is_usable)
-    if len(bad_rows):
-        row = bad_rows[0]
-        fault = "no weight" if np.isnan(values[row]) else f"the weight {values[row]:g}"
-        raise DataError(
-            f"{sumstats.table.where(row)}: {sumstats.variants.describe(row)} has {fault} in "
-            f"{weights.name} ({counted(len(bad_rows), 'such row')}). {WEIGHT_REMEDY}"
-        )
-    if tested.any() and not values[tested].any():
-        raise DataError(
-            "every tested row has the weight 0, so none could be rejected. Check the weights."
-        )

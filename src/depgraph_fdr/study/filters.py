@@ -1,9 +1,13 @@
-"""Which rows to test: by lists, regions and columns, never by their results."""
+"""Which rows to test: by lists, regions and columns, never by their results.
+
+`FilterFiles` parses the options and finds the files. What it reads, `Filters`, depends on no study,
+and `apply_filters` applies that to one.
+"""
 
 import operator
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,7 +17,7 @@ import polars as pl
 from depgraph_fdr.arrays import Bools, Floats, Ints, flags
 from depgraph_fdr.errors import DataError, UsageError, counted, quoted
 from depgraph_fdr.files.dialect import is_missing, typed_number
-from depgraph_fdr.files.lists import read_listing
+from depgraph_fdr.files.lists import Listing, read_listing
 from depgraph_fdr.files.paths import expand, extension
 from depgraph_fdr.genome.chromosomes import MT, PAR, UNPLACED, Genome, SpeciesEvidence, X, code_of
 from depgraph_fdr.genome.matching import listed_by_site
@@ -27,15 +31,15 @@ from depgraph_fdr.genome.variants import (
 )
 from depgraph_fdr.options import ColumnOptions, FilterOptions
 from depgraph_fdr.runtime import Run
-from depgraph_fdr.study.circularity import ChoosingColumn, Judge, Use, choosing_column
+from depgraph_fdr.study.circularity import ChoosingColumn, CircularityCheck, Use, choosing_column
 from depgraph_fdr.study.study import Status, Study
+from depgraph_fdr.sumstats.checks import check_count, seems_top_hits
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.effects import require_frequency
 from depgraph_fdr.sumstats.formats import GENE_IDS, IDS
 from depgraph_fdr.sumstats.read import Cells, ExtraColumn, Sumstats
 
-# The expressions of --filter, such as INFO>0.6.
-
+ID_NAMES = (*IDS, *GENE_IDS)
 
 _COMPARISONS: dict[str, Callable[[pl.Series, Any], Any]] = {
     "<=": operator.le,
@@ -50,6 +54,284 @@ _EXPRESSION = re.compile(
     r"(?P<column>[^<>=!]+)(?P<comparison><=|>=|!=|==|=|<|>)(?P<value>[^<>=!&|]+)"
 )
 _BLANKS_AND_QUOTES = " '\""
+_PATH = re.compile(r"[^:]*[./][^:]*")  # a region has a colon
+_PANEL_EXTENSIONS = (".bim", ".pvar")
+_ROWS_TO_COMPARE_BUILDS = 1000
+_MIN_MAF = "--min-maf"
+_ROUNDING = 1e-12  # 1 - 0.9 is a hair below 0.1
+
+
+class FilterFiles:
+    """A malformed filter, or a pattern that finds no file, fails here, before anything is read."""
+
+    def __init__(self, options: FilterOptions, run: Run) -> None:
+        self.min_maf = options.min_maf
+        self.conditions = [Condition.parse(text) for text in options.filter]
+        self._region_paths = [text for text in options.exclude_region if _is_path(text)]
+        self._typed_regions = [
+            Region.parse(text, "--exclude-region")
+            for text in options.exclude_region
+            if not _is_path(text)
+        ]
+        self._lists = [
+            (flag, given, expand([given], run=run))
+            for flag, values in (("--extract", options.extract), ("--exclude", options.exclude))
+            for given in values
+        ]
+
+    @property
+    def paths(self) -> list[str]:
+        return [path for _, _, paths in self._lists for path in paths] + self._region_paths
+
+    def read(self, run: Run) -> "Filters":
+        lists = [_read_variant_list(flag, given, paths, run) for flag, given, paths in self._lists]
+        parts = [region.intervals for region in self._typed_regions]
+        parts += [_read_region_file(path, run) for path in self._region_paths]
+        regions = Intervals.concatenate(parts) if parts else None
+        return Filters(lists, regions, self.min_maf, self.conditions)
+
+
+@dataclass(frozen=True)
+class Filters:
+    """The filters, with what their files hold."""
+
+    lists: list["_VariantList"]
+    regions: Intervals | None
+    min_maf: float | None
+    conditions: list["Condition"]
+
+    def species_evidence(self) -> list[SpeciesEvidence]:
+        evidence = [each for listed in self.lists for each in listed.species_evidence]
+        if self.regions is not None:
+            evidence.append(self.regions.species_evidence())
+        return evidence
+
+
+class _Mask(NamedTuple):
+    """Which rows pass one filter.
+
+    Attributes:
+        name: Its flag, and for --filter its expression.
+        is_safe: Whether it is known not to follow from the results.
+        values: The numbers that it compared, if it compared any.
+    """
+
+    name: str
+    passes: Bools
+    is_safe: bool
+    values: Floats | None = None
+
+
+def columns_for_filters(
+    files: FilterFiles, columns: Columns, options: ColumnOptions
+) -> dict[str, ExtraColumn]:
+    """Choose the extra columns that the filters need, under the filters' names."""
+    extra_columns = {}
+    if files.min_maf is not None:
+        _is_frequency_safe(columns, options)  # refuses a known result before the file is read
+        extra_columns[_MIN_MAF] = require_frequency(columns, options, _MIN_MAF).values
+    for condition in files.conditions:
+        column = _column_of(condition, columns, options)
+        if column.index != columns.chromosome:
+            extra_columns[condition.name] = _condition_column(condition, column.index)
+    return extra_columns
+
+
+def apply_filters(study: Study, filters: Filters, options: ColumnOptions, run: Run) -> Study:
+    """Set aside the rows that fail a filter. Those that are left must look like a whole study."""
+    masks = _list_masks(filters.lists, study.variants, run)
+    if filters.regions is not None:
+        masks.append(_region_mask(filters.regions, study.variants, run))
+    if filters.min_maf is not None:
+        masks.append(_frequency_mask(filters.min_maf, study.sumstats, options, run))
+    masks += [_condition_mask(each, study, options, run) for each in filters.conditions]
+    filtered = _apply_masks(study, masks, run) if masks else study
+    _check_not_top_hits(filtered, study, run)
+    return filtered
+
+
+def _apply_masks(study: Study, masks: list[_Mask], run: Run) -> Study:
+    """Refuse a circular filter, and count each row under the first filter that it fails."""
+    check = CircularityCheck.of(study)
+    of_chosen_test = ~study.sumstats.other_test
+    remains = of_chosen_test
+    counts = {}
+    for mask in masks:
+        # With m given, a list of the study's own hits is only a way to say which rows matter.
+        keeps_m = mask.name in ("--extract", "--exclude") and study.n_tests
+        if not mask.is_safe and not keeps_m:
+            check.check_filter(mask.name, mask.passes, mask.values)
+        counts[mask.name] = int(np.count_nonzero(remains & ~mask.passes))
+        remains = remains & mask.passes
+    fails = of_chosen_test & ~remains
+
+    if fails.any() and not (remains & study.tested).any():
+        reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
+        raise DataError(
+            f"the filters leave no row of {study.sumstats.table.name} to test: {reasons}. "
+            "Loosen them."
+        )
+    if study.n_tests:
+        run.note(
+            "m is --n-tests, unchanged by the filters. It must count every test that would pass "
+            "them."
+        )
+    status = np.where(fails, np.int8(Status.FILTERED), study.status)
+    return replace(study, status=status, filter_counts=counts)
+
+
+def _check_not_top_hits(study: Study, unfiltered: Study, run: Run) -> None:
+    """What a sound filter leaves may look like top hits: an earlier study's may all replicate."""
+    name = study.sumstats.table.name
+    if any(study.filter_counts.values()):
+        name = f"what the filters leave of {name}"
+        filters_leave_hits = seems_top_hits(study.p) and not seems_top_hits(unfiltered.p)
+        check = CircularityCheck.of(unfiltered)
+        if filters_leave_hits and not study.n_tests and not check.may_be_cut(study.tested):
+            run.note(
+                "Hardly any row that passes the filters has a p-value above 0.5. That is sound if "
+                "they were chosen from other data. If they are this study's own hits, it voids the "
+                "guarantee: give the number of all tests with --n-tests."
+            )
+            return
+    check_count(name, study.p, study.n_tests, run)
+
+
+# --extract and --exclude.
+
+
+@dataclass(frozen=True)
+class _VariantList:
+    """The files that one value of --extract or --exclude names: `given` is a path or a pattern.
+
+    Attributes:
+        ids: Those of each file. Only a study can tell whether a line of several words is one ID.
+        panel: The variants of those files that are a .bim or a .pvar, if any is.
+    """
+
+    flag: str
+    given: str
+    ids: list[Listing]
+    panel: Variants | None
+    species_evidence: list[SpeciesEvidence]
+
+
+def _read_variant_list(flag: str, given: str, paths: list[str], run: Run) -> _VariantList:
+    ids = []
+    panel_parts = []
+    evidence = []
+    for path in paths:
+        if extension(path) not in _PANEL_EXTENSIONS:
+            ids.append(_read_ids(path, run))
+            continue
+        part = read_variant_list(path, run)
+        ids.append(Listing(None, part.ids.to_frame()))
+        panel_parts.append(part)
+        evidence += [stated_species(path), *part.species_evidence()]
+    panel = concatenated(panel_parts) if panel_parts else None
+    return _VariantList(flag, given, ids, panel, evidence)
+
+
+def _read_ids(path: str, run: Run) -> Listing:
+    """Read the ID columns if there is a header, and else every word, as PLINK reads a list."""
+    listed = read_listing(path, run, ID_NAMES)
+    if listed.header is None or len(listed.header) == 1:
+        return listed
+    named_columns = zip(listed.header, listed.cells.columns, strict=False)
+    id_columns = [column for name, column in named_columns if name in ID_NAMES]
+    return Listing(None, listed.cells[id_columns])
+
+
+def _list_masks(lists: list[_VariantList], variants: Variants, run: Run) -> list[_Mask]:
+    """One mask for each flag. A row is listed if any of the flag's files has it."""
+    listed_by_flag: dict[str, Bools] = {}
+    for each in lists:
+        rows = _listed_rows(each, variants, run)
+        listed_by_flag[each.flag] = rows | listed_by_flag.get(each.flag, False)
+    return [
+        _Mask(flag, is_listed if flag == "--extract" else ~is_listed, is_safe=False)
+        for flag, is_listed in listed_by_flag.items()
+    ]
+
+
+def _listed_rows(listed: _VariantList, variants: Variants, run: Run) -> Bools:
+    """Find the rows that the list names. A list that names none is an error."""
+    flag, given = listed.flag, listed.given
+    readings = [each.cells_for(variants.ids) for each in listed.ids]
+    ids = pl.concat([column for cells in readings for column in cells]).drop_nulls()
+    found = spelled_ids(variants.ids).filter(pl.col("id").is_in(ids.implode()))
+    is_listed = flags(len(variants), found["index"].to_numpy())
+    run.note(
+        f"{flag}: {found['id'].n_unique():,} of the {ids.n_unique():,} IDs in {given} match a row."
+    )
+    if listed.panel is not None:
+        panel = listed.panel.with_genome(variants.genome)
+        by_site = _listed_by_site_alone(variants, is_listed, panel, run)
+        if by_site.any():
+            count = counted(int(by_site.sum()), "row")
+            run.note(f"{flag}: {count} matched {given} by site and alleles, not by ID.")
+        is_listed |= by_site
+    if len(variants) and not is_listed.any():
+        raise _no_match(listed, ids, variants)
+    return is_listed
+
+
+def _listed_by_site_alone(
+    variants: Variants, is_listed_by_id: Bools, panel: Variants, run: Run
+) -> Bools:
+    """Find the other rows that the panel has: none, if its positions are of another build."""
+    variants = variants.with_sites_from_ids()
+    others = np.flatnonzero(variants.has_position & ~is_listed_by_id)
+    if not len(others):
+        return np.zeros(len(variants), bool)
+    known = np.flatnonzero(variants.has_position & is_listed_by_id)
+    known = known[:: len(known) // _ROWS_TO_COMPARE_BUILDS + 1]
+
+    rows = np.union1d(known, others)
+    is_found = listed_by_site(variants.take(rows), panel.with_sites_from_ids(), run)
+    by_site = flags(len(variants), rows[is_found])
+    if 2 * by_site[known].sum() < len(known):
+        return np.zeros(len(variants), bool)
+    return by_site & ~is_listed_by_id
+
+
+def _no_match(listed: _VariantList, ids: pl.Series, variants: Variants) -> DataError:
+    flag, given = listed.flag, listed.given
+    theirs = f"IDs such as {quoted(ids[0])}" if len(ids) else "no IDs"
+    ours = f"IDs such as {variants.describe(0)}" if variants.has_ids else "no IDs; see --id-col"
+    remedy = "Give a list with the same kind of ID"
+    if listed.panel is not None:
+        remedy += ", or with positions on the same genome build"
+    return DataError(
+        f"{flag} {given} matches no row. It has {theirs}, and the summary statistics have {ours}. "
+        f"{remedy}."
+    )
+
+
+# --exclude-region.
+
+
+def _is_path(text: str) -> bool:
+    return os.path.exists(text) or bool(_PATH.fullmatch(text))
+
+
+def _read_region_file(path: str, run: Run) -> Intervals:
+    """Read regions. BED counts from 0, and in any other file both ends are included."""
+    start_by = 1 if extension(path) == ".bed" else 0
+    return read_regions(path, run).shifted(start_by, stop_by=1)
+
+
+def _region_mask(regions: Intervals, variants: Variants, run: Run) -> _Mask:
+    """Pass the rows outside the regions. A row without a site may lie in one, and so fails."""
+    flag = "--exclude-region"
+    variants = variants.require_sites(flag)
+    is_inside = Regions(regions, variants.genome).touch(variants.spans())
+    if not is_inside.any():
+        run.warn(f"{flag} holds no row. Check its chromosomes and its genome build.")
+    return _Mask(flag, variants.has_position & ~is_inside, is_safe=True)
+
+
+# --min-maf and --filter.
 
 
 @dataclass(frozen=True)
@@ -144,272 +426,6 @@ def _malformed(text: str) -> UsageError:
     )
 
 
-# The files of --extract and --exclude, and the rows that they name.
-
-
-ID_NAMES = (*IDS, *GENE_IDS)
-_PANEL_EXTENSIONS = (".bim", ".pvar")
-_ROWS_TO_COMPARE_BUILDS = 1000
-
-
-class ListFiles(NamedTuple):
-    """One value of --extract or --exclude: a file, or a pattern with the files that it finds."""
-
-    flag: str
-    given: str
-    paths: list[str]
-
-
-@dataclass(frozen=True)
-class VariantList:
-    """What some `ListFiles` hold.
-
-    Attributes:
-        ids: The IDs in all the files.
-        panel: The variants of those files that are a .bim or a .pvar, if any is.
-    """
-
-    files: ListFiles
-    ids: pl.Series
-    panel: Variants | None
-    species_evidence: list[SpeciesEvidence]
-
-
-def read_list_files(files: ListFiles, study_ids: pl.Series, run: Run) -> VariantList:
-    """`study_ids` tell whether a line of several words is one ID."""
-    ids = []
-    panel_parts = []
-    evidence = []
-    for path in files.paths:
-        if extension(path) not in _PANEL_EXTENSIONS:
-            ids.append(_read_ids(path, study_ids, run))
-            continue
-        part = read_variant_list(path, run)
-        ids.append(part.ids)
-        panel_parts.append(part)
-        evidence += [stated_species(path), *part.species_evidence()]
-    panel = concatenated(panel_parts) if panel_parts else None
-    return VariantList(files, pl.concat(ids).drop_nulls(), panel, evidence)
-
-
-def listed_rows(listed: VariantList, variants: Variants, run: Run) -> Bools:
-    """The rows that the list names. One that names none is an error."""
-    flag, given, _ = listed.files
-    found = spelled_ids(variants.ids).filter(pl.col("id").is_in(listed.ids.implode()))
-    is_listed = flags(len(variants), found["index"].to_numpy())
-    run.note(
-        f"{flag}: {found['id'].n_unique():,} of the {listed.ids.n_unique():,} IDs in {given} "
-        "match a row."
-    )
-    if listed.panel is not None:
-        panel = listed.panel.with_genome(variants.genome)
-        by_site = _listed_by_site_alone(variants, is_listed, panel, run)
-        if by_site.any():
-            count = counted(int(by_site.sum()), "row")
-            run.note(f"{flag}: {count} matched {given} by site and alleles, not by ID.")
-        is_listed |= by_site
-    if len(variants) and not is_listed.any():
-        raise _no_match(listed, variants)
-    return is_listed
-
-
-def _read_ids(path: str, study_ids: pl.Series, run: Run) -> pl.Series:
-    """The ID columns if there is a header. Else every word, as PLINK reads a list."""
-    listing = read_listing(path, run, ID_NAMES)
-    columns = listing.cells_for(study_ids).get_columns()
-    if listing.header is not None and len(listing.header) > 1:
-        named_columns = zip(listing.header, columns, strict=False)
-        columns = [column for name, column in named_columns if name in ID_NAMES]
-    return pl.concat(columns)
-
-
-def _listed_by_site_alone(
-    variants: Variants, is_listed_by_id: Bools, panel: Variants, run: Run
-) -> Bools:
-    """The other rows that the panel has. There are none if its positions are of another build."""
-    variants = variants.with_sites_from_ids()
-    others = np.flatnonzero(variants.has_position & ~is_listed_by_id)
-    if not len(others):
-        return np.zeros(len(variants), bool)
-    known = np.flatnonzero(variants.has_position & is_listed_by_id)
-    known = known[:: len(known) // _ROWS_TO_COMPARE_BUILDS + 1]
-
-    rows = np.union1d(known, others)
-    is_found = listed_by_site(variants.take(rows), panel.with_sites_from_ids(), run)
-    by_site = flags(len(variants), rows[is_found])
-    if 2 * by_site[known].sum() < len(known):
-        return np.zeros(len(variants), bool)
-    return by_site & ~is_listed_by_id
-
-
-def _no_match(listed: VariantList, variants: Variants) -> DataError:
-    flag, given, _ = listed.files
-    theirs = f"IDs such as {quoted(listed.ids[0])}" if len(listed.ids) else "no IDs"
-    ours = f"IDs such as {variants.describe(0)}" if variants.has_ids else "no IDs; see --id-col"
-    remedy = "Give a list with the same kind of ID"
-    if listed.panel is not None:
-        remedy += ", or with positions on the same genome build"
-    return DataError(
-        f"{flag} {given} matches no row. It has {theirs}, and the summary statistics have {ours}. "
-        f"{remedy}."
-    )
-
-
-# The filters as they were given: their expressions, and the files that they name.
-
-
-_PATH = re.compile(r"[^:]*[./][^:]*")  # a region has a colon
-
-
-@dataclass(frozen=True)
-class FilterContents:
-    """The filters, with what their files hold."""
-
-    options: FilterOptions
-    conditions: list[Condition]
-    lists: list[VariantList]
-    regions: Intervals | None
-
-    def species_evidence(self) -> list[SpeciesEvidence]:
-        evidence = [each for listed in self.lists for each in listed.species_evidence]
-        if self.regions is not None:
-            evidence.append(self.regions.species_evidence())
-        return evidence
-
-
-class FilterFiles:
-    """A malformed filter, or a pattern that finds no file, fails here, before anything is read."""
-
-    def __init__(self, options: FilterOptions, run: Run) -> None:
-        self.options = options
-        self.conditions = [Condition.parse(text) for text in options.filter]
-        self._region_paths = [text for text in options.exclude_region if _is_path(text)]
-        self._typed_regions = [
-            Region.parse(text, "--exclude-region")
-            for text in options.exclude_region
-            if not _is_path(text)
-        ]
-        self._lists = [
-            ListFiles(flag, given, expand([given], run=run))
-            for flag, values in (("--extract", options.extract), ("--exclude", options.exclude))
-            for given in values
-        ]
-
-    @property
-    def paths(self) -> list[str]:
-        return [path for files in self._lists for path in files.paths] + self._region_paths
-
-    def read(self, study_ids: pl.Series, run: Run) -> FilterContents:
-        lists = [read_list_files(files, study_ids, run) for files in self._lists]
-        parts = [region.intervals for region in self._typed_regions]
-        parts += [_read_region_file(path, run) for path in self._region_paths]
-        regions = Intervals.concatenate(parts) if parts else None
-        return FilterContents(self.options, self.conditions, lists, regions)
-
-
-def _is_path(text: str) -> bool:
-    return os.path.exists(text) or bool(_PATH.fullmatch(text))
-
-
-def _read_region_file(path: str, run: Run) -> Intervals:
-    """BED counts from 0. In any other file of regions both ends are included."""
-    start_by = 1 if extension(path) == ".bed" else 0
-    return read_regions(path, run).shifted(start_by, stop_by=1)
-
-
-_MIN_MAF = "--min-maf"
-_ROUNDING = 1e-12  # 1 - 0.9 is a hair below 0.1
-
-
-class Verdicts(NamedTuple):
-    """Which rows pass one filter.
-
-    Attributes:
-        name: Its flag, and for --filter its expression.
-        is_safe: Whether it is known not to follow from the results.
-        values: The numbers that it compared, if they are to be judged.
-    """
-
-    name: str
-    passes: Bools
-    is_safe: bool
-    values: Floats | None = None
-
-
-def columns_for_filters(
-    files: FilterFiles, columns: Columns, options: ColumnOptions
-) -> dict[str, ExtraColumn]:
-    """What the filters need from each row, under their names."""
-    extra_columns = {}
-    if files.options.min_maf is not None:
-        _is_frequency_safe(columns, options)  # refuses a known result before the file is read
-        extra_columns[_MIN_MAF] = require_frequency(columns, options, _MIN_MAF).values
-    for condition in files.conditions:
-        column = _column_of(condition, columns, options)
-        if column.index != columns.chromosome:
-            extra_columns[condition.name] = _condition_column(condition, column.index)
-    return extra_columns
-
-
-def verdicts_of(
-    filters: FilterContents,
-    sumstats: Sumstats,
-    variants: Variants,
-    options: ColumnOptions,
-    run: Run,
-) -> list[Verdicts]:
-    """Those of every filter, in the order in which rows are counted."""
-    verdicts = list(_by_lists(filters.lists, variants, run))
-    if filters.regions is not None:
-        verdicts.append(_by_regions(filters.regions, variants, run))
-    if filters.options.min_maf is not None:
-        verdicts.append(_by_frequency(filters.options.min_maf, sumstats, options, run))
-    for condition in filters.conditions:
-        verdicts.append(_by_condition(condition, sumstats, variants, options, run))
-    return verdicts
-
-
-def filtered(
-    study: Study,
-    verdicts: list[Verdicts],
-    sumstats: Sumstats,
-    judge: Judge,
-    run: Run,
-) -> Study:
-    """Without the rows that fail a filter. A row counts under the first that it fails."""
-    if not verdicts:
-        return study
-    _check_independence(study, verdicts, judge)
-
-    remains = ~sumstats.other_test
-    counts = {}
-    for each in verdicts:
-        counts[each.name] = int(np.count_nonzero(remains & ~each.passes))
-        remains = remains & each.passes
-    fails = ~remains & ~sumstats.other_test
-
-    if fails.any() and not (remains & study.tested).any():
-        reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
-        raise DataError(
-            f"the filters leave no row of {sumstats.table.name} to test: {reasons}. Loosen them."
-        )
-    if study.n_tests:
-        run.note(
-            "m is --n-tests, unchanged by the filters. It must count every test that would pass "
-            "them."
-        )
-    status = np.where(fails, np.int8(Status.FILTERED), study.status)
-    return replace(study, status=status, filter_counts=counts)
-
-
-def _check_independence(study: Study, verdicts: list[Verdicts], judge: Judge) -> None:
-    for each in verdicts:
-        # With m given, a list of the study's own hits is only a way to say which rows matter.
-        keeps_m = each.name in ("--extract", "--exclude") and study.n_tests
-        if not each.is_safe and not keeps_m:
-            judge.check_filter(each.name, each.passes, each.values)
-
-
 def _column_of(condition: Condition, columns: Columns, options: ColumnOptions) -> ChoosingColumn:
     return choosing_column(columns, options, condition.column, "--filter", Use.FILTER)
 
@@ -421,53 +437,28 @@ def _is_frequency_safe(columns: Columns, options: ColumnOptions) -> bool:
 
 
 def _condition_column(condition: Condition, index: int) -> ExtraColumn:
-    """The column's numbers. Text would take much memory, so of that only the verdicts are kept."""
+    """Read the column's numbers. Text would take much memory, so it is compared at once."""
 
     def numbers(cells: Cells) -> Floats:
         remedy = f"--filter {quoted(condition.text)} needs a number there, or NA."
         return cells.numbers(index, remedy)
 
-    def verdicts(cells: Cells) -> pl.Series:
+    def holds(cells: Cells) -> pl.Series:
         return condition.holds_for_text(cells[index])
 
-    return ExtraColumn((index,), verdicts if condition.number is None else numbers)
+    return ExtraColumn((index,), holds if condition.number is None else numbers)
 
 
-def _by_lists(lists: list[VariantList], variants: Variants, run: Run) -> Iterator[Verdicts]:
-    """A row is listed if any file of the flag has it."""
-    listed_by_flag: dict[str, Bools] = {}
-    for each in lists:
-        rows = listed_rows(each, variants, run)
-        listed_by_flag[each.files.flag] = rows | listed_by_flag.get(each.files.flag, False)
-    for flag, is_listed in listed_by_flag.items():
-        yield Verdicts(flag, is_listed if flag == "--extract" else ~is_listed, is_safe=False)
-
-
-def _by_regions(regions: Intervals, variants: Variants, run: Run) -> Verdicts:
-    """A row without a site may lie in a region, and so fails."""
-    flag = "--exclude-region"
-    variants = variants.require_sites(flag)
-    is_inside = Regions(regions, variants.genome).touch(variants.spans())
-    if not is_inside.any():
-        run.warn(f"{flag} holds no row. Check its chromosomes and its genome build.")
-    return Verdicts(flag, variants.has_position & ~is_inside, is_safe=True)
-
-
-def _by_frequency(least: float, sumstats: Sumstats, options: ColumnOptions, run: Run) -> Verdicts:
+def _frequency_mask(least: float, sumstats: Sumstats, options: ColumnOptions, run: Run) -> _Mask:
     frequencies = sumstats.extra_columns[_MIN_MAF].to_numpy()
     minor = np.minimum(frequencies, 1 - frequencies)
     holds = pl.Series(minor, nan_to_null=True) >= least - _ROUNDING
     passes = _failing_without_value(holds, _MIN_MAF, run)
-    return Verdicts(_MIN_MAF, passes, _is_frequency_safe(sumstats.columns, options), minor)
+    return _Mask(_MIN_MAF, passes, _is_frequency_safe(sumstats.columns, options), minor)
 
 
-def _by_condition(
-    condition: Condition,
-    sumstats: Sumstats,
-    variants: Variants,
-    options: ColumnOptions,
-    run: Run,
-) -> Verdicts:
+def _condition_mask(condition: Condition, study: Study, options: ColumnOptions, run: Run) -> _Mask:
+    sumstats, variants = study.sumstats, study.variants
     column = _column_of(condition, sumstats.columns, options)
     values = None
     if column.index == sumstats.columns.chromosome:
@@ -478,7 +469,7 @@ def _by_condition(
         values = sumstats.extra_columns[condition.name].to_numpy()
         holds = condition.holds_for_numbers(values)
     passes = _failing_without_value(holds, condition.name, run)
-    return Verdicts(condition.name, passes, column.is_safe, values)
+    return _Mask(condition.name, passes, column.is_safe, values)
 
 
 def _failing_without_value(holds: pl.Series, name: str, run: Run) -> Bools:

@@ -1,4 +1,8 @@
-"""The tested rows of a study, their p-values, and m."""
+"""One trait as it is tested: which rows count, their p-values and weights, and m.
+
+A `Study` starts with every row that has a p-value. Filters, the match to a source of LD and the
+adjustments each return a changed copy.
+"""
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum
@@ -29,28 +33,6 @@ class Status(IntEnum):
         return self.name.lower()
 
 
-@dataclass(frozen=True)
-class Directions:
-    """For each row, the sign that its effect is `expected` to have, and the sign of its `effect`.
-
-    `given` is the value of --direction: a sign, or the name of a column.
-    """
-
-    given: str
-    expected: Floats
-    effect: Floats
-    fetch_alleles: AlleleFetcher | None
-
-    @property
-    def agreement(self) -> Floats:
-        """1 where the two signs are the same, -1 where they differ, and else 0 or NaN."""
-        return self.effect * self.expected
-
-    def alleles(self, rows: Ints) -> pl.DataFrame:
-        """The effect allele as a1, and the other as a2. They are null where that is not known."""
-        return fetched(self.fetch_alleles, rows).text().select(pl.all().str.to_uppercase())
-
-
 class Origin(Enum):
     """Where a factor of inflation comes from."""
 
@@ -74,6 +56,28 @@ class Inflation:
 
 
 @dataclass(frozen=True)
+class Directions:
+    """For each row, the sign that its effect is `expected` to have, and the sign of its `effect`.
+
+    `given` is the value of --direction: a sign, or the name of a column.
+    """
+
+    given: str
+    expected: Floats
+    effect: Floats
+    fetch_alleles: AlleleFetcher | None
+
+    @property
+    def agreement(self) -> Floats:
+        """1 where the two signs are the same, -1 where they differ, and else 0 or NaN."""
+        return self.effect * self.expected
+
+    def alleles(self, rows: Ints) -> pl.DataFrame:
+        """The effect allele as a1, and the other as a2. They are null where that is not known."""
+        return fetched(self.fetch_alleles, rows).text().select(pl.all().str.to_uppercase())
+
+
+@dataclass(frozen=True)
 class Study:
     """The rows of one trait, and the hypotheses that are made of them.
 
@@ -86,6 +90,7 @@ class Study:
         n_tests: The number of all tests, if the file need not hold them all.
         weights: Prior weights on any scale, if there are any.
         filter_counts: How many rows each filter was the first to leave out.
+        directions: The signs of --direction, if the tests are one-sided.
     """
 
     sumstats: Sumstats
@@ -222,7 +227,7 @@ def unfiltered_study(sumstats: Sumstats, variants: Variants, n_tests: int | None
 
 
 def scaled_to_mean_one(weights: Floats) -> Floats:
-    """Over those that are not NaN. If all are 0 they stay so."""
+    """Scale the weights that are not NaN to a mean of 1. If all are 0 they stay so."""
     largest = np.nanmax(weights, initial=0)
     if not largest:
         return weights
