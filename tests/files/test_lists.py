@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files.lists import read_listing
+from depgraph_fdr.files.lists import read_list
 from depgraph_fdr.runtime import Run
 
 from helpers import save
@@ -44,22 +44,22 @@ WITHOUT_HEADER = {
 }
 
 
-def listing_of(folder, text):
-    return read_listing(str(save(folder, text)), Run(1), NAMES)
+def list_of(folder, text):
+    return read_list(str(save(folder, text)), Run(1), NAMES)
 
 
 @pytest.mark.parametrize("form", WITH_HEADER)
 def test_the_named_column_is_read(form, tmp_path):
-    listing = listing_of(tmp_path, WITH_HEADER[form])
-    assert listing.cells[:, listing.header.index("snp")].to_list() == ["a", "b"]
+    listed = list_of(tmp_path, WITH_HEADER[form])
+    assert listed.cells[:, listed.header.index("snp")].to_list() == ["a", "b"]
 
 
 @pytest.mark.parametrize("form", WITHOUT_HEADER)
 def test_lists_without_a_known_name(form, tmp_path):
     text, rows = WITHOUT_HEADER[form]
-    listing = listing_of(tmp_path, text)
-    assert listing.header is None
-    assert listing.cells.rows() == rows
+    listed = list_of(tmp_path, text)
+    assert listed.header is None
+    assert listed.cells.rows() == rows
 
 
 @pytest.mark.parametrize(
@@ -75,17 +75,17 @@ def test_lists_without_a_known_name(form, tmp_path):
     ],
 )
 def test_the_known_names_choose_between_readings(text, known, rows, tmp_path):
-    assert listing_of(tmp_path, text).cells_for(pl.Series(known)).rows() == rows
+    assert list_of(tmp_path, text).cells_for(pl.Series(known)).rows() == rows
 
 
 def test_a_parquet_list(tmp_path):
     pl.DataFrame({"n": [1, 2], "SNP": ["a", "b"]}).write_parquet(tmp_path / "list")
-    listing = read_listing(str(tmp_path / "list"), Run(1), NAMES)
-    assert listing.header == ["n", "snp"]
-    assert listing.cells.rows() == [("1", "a"), ("2", "b")]
+    listed = read_list(str(tmp_path / "list"), Run(1), NAMES)
+    assert listed.header == ["n", "snp"]
+    assert listed.cells.rows() == [("1", "a"), ("2", "b")]
 
 
 @pytest.mark.parametrize("text", ["", "# none\n", "SNP\n", "SNP,P\n\n"])
 def test_an_empty_list_is_refused(text, tmp_path):
     with pytest.raises(DataError, match="is empty"):
-        listing_of(tmp_path, text)
+        list_of(tmp_path, text)

@@ -41,7 +41,7 @@ _NO_ENTRY = r"^(##|# |#\t|#$|//|```|sep=.$)"
 
 
 @dataclass(frozen=True)
-class Listing:
+class ListFile:
     """A list, in each way that it can be read.
 
     Without columns to go by, `L1 wild` may be one entry or two. Only the names that the list is
@@ -67,14 +67,14 @@ class Listing:
         return self.cells
 
 
-def read_listing(path: str, run: Run, names: Collection[str]) -> Listing:
+def read_list(path: str, run: Run, names: Collection[str]) -> ListFile:
     """Read a list. A line near its top is the header if it has one of these simplified `names`."""
     stream = Stream(path)
     if stream.is_parquet and stream.rereadable and path != "-":
         table = open_table(path, run)
         header = [simplified(name) for name in table.header]
         has_known_name = any(name in names for name in header)
-        return Listing(header if has_known_name else None, _text_cells(table))
+        return ListFile(header if has_known_name else None, _text_cells(table))
 
     blocks = list(text_blocks(stream, run))
     top = _top_lines(b"".join(block.data for block in blocks))
@@ -85,11 +85,11 @@ def read_listing(path: str, run: Run, names: Collection[str]) -> Listing:
         header = [simplified(name) for name in layout.header]
         if layout.width == 1:
             return replace(reader.read_words(layout.skipped), header=header)
-        return Listing(header, reader.cells(layout))
+        return ListFile(header, reader.cells(layout))
 
     layout = _layout_with_row_numbers(top)
     if layout is not None:
-        return Listing(None, reader.cells(layout)[:, 1:])
+        return ListFile(None, reader.cells(layout)[:, 1:])
     return reader.read_words(skipped=0)
 
 
@@ -198,19 +198,19 @@ class _ListReader:
         table = TextTable(self.stream, iter(self.blocks), layout, self.run)
         return _stripped(_text_cells(table))
 
-    def read_words(self, skipped: int) -> Listing:
+    def read_words(self, skipped: int) -> ListFile:
         """The readings of the lines after the first `skipped`, where no header names columns."""
         lines = self._lines_with_entries(skipped)
         words = self._as_columns(lines.str.extract_all(_WORD))
         if words.width == 1:
-            return Listing(None, words)
+            return ListFile(None, words)
 
         whole_lines = _stripped(lines.to_frame("0"))
         separator = _commonest_separator(lines)
         widths = _cell_counts(lines, separator)
         width = int(widths.to_numpy().max())
         if width > MAX_COLUMNS:
-            return Listing(None, words, (whole_lines,))
+            return ListFile(None, words, (whole_lines,))
         layout = Layout(separator, [""] * width, skipped, has_header=False, ragged=True)
         cells = _without_empty_columns(self.cells(layout))
 
@@ -218,8 +218,8 @@ class _ListReader:
         is_table = widths.n_unique() == 1
         each_cell_is_one_word = _entry_count(cells) == _entry_count(words)
         if is_table and each_cell_is_one_word:
-            return Listing(None, cells, (whole_lines,))
-        return Listing(None, words, (whole_lines, cells))
+            return ListFile(None, cells, (whole_lines,))
+        return ListFile(None, words, (whole_lines, cells))
 
     def _lines_with_entries(self, skipped: int) -> pl.Series:
         text = b"".join(block.data for block in self.blocks).decode()

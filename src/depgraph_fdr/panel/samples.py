@@ -15,7 +15,7 @@ import polars as pl
 
 from depgraph_fdr.arrays import Bools, Floats
 from depgraph_fdr.errors import DataError, quoted
-from depgraph_fdr.files.lists import Listing, read_listing
+from depgraph_fdr.files.lists import ListFile, read_list
 from depgraph_fdr.files.tables import open_table
 from depgraph_fdr.options import Comparison, ReferenceOptions, SampleCondition, parse_condition
 from depgraph_fdr.runtime import Run
@@ -46,7 +46,7 @@ _NAMES_SHOWN = 30  # enough for the 26 populations of 1000 Genomes
 @dataclass(frozen=True)
 class KeepList:
     path: str
-    listing: Listing
+    listed: ListFile
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def sample_choice(options: ReferenceOptions, run: Run) -> SampleChoice:
     """Read the list of --keep, once for all the files of a panel."""
     keep = None
     if options.keep is not None:
-        keep = KeepList(options.keep, read_listing(options.keep, run, _SAMPLE_COLUMNS))
+        keep = KeepList(options.keep, read_list(options.keep, run, _SAMPLE_COLUMNS))
     keep_if = None
     if options.keep_if is not None:
         keep_if = parse_condition(options.keep_if)
@@ -213,7 +213,7 @@ def _is_listed(
     keep: KeepList, families: list[str], individuals: list[str], panel: str, run: Run
 ) -> Bools:
     """For each sample of the file `panel`, given by its FID and IID: whether the list has it."""
-    wanted = _listed_samples(keep.listing, families, individuals)
+    wanted = _listed_samples(keep.listed, families, individuals)
     single_names = [first for first, second in wanted if not second]
     pairs = [(first, second) for first, second in wanted if second]
     listed = _is_among(individuals, single_names) | _is_among_pairs(families, individuals, pairs)
@@ -233,14 +233,14 @@ def _is_listed(
 
 
 def _listed_samples(
-    listing: Listing, families: list[str], individuals: list[str]
+    listed: ListFile, families: list[str], individuals: list[str]
 ) -> list[tuple[str, str]]:
     """The first two cells of each distinct line, of which the second may be empty.
 
     The panel's names tell whether a blank is part of a name.
     """
-    cells = listing.cells_for(pl.Series([*individuals, *families], dtype=pl.String))
-    header = listing.header
+    cells = listed.cells_for(pl.Series([*individuals, *families], dtype=pl.String))
+    header = listed.header
     if header is not None:
         sample_column = next(name for name in _SAMPLE_COLUMNS if name in header)
         used_names = [name for name in ("fid", sample_column) if name in header]

@@ -17,7 +17,7 @@ import polars as pl
 from depgraph_fdr.arrays import Bools, Floats, Ints, flags
 from depgraph_fdr.errors import DataError, UsageError, counted, quoted
 from depgraph_fdr.files.dialect import is_missing, typed_number
-from depgraph_fdr.files.lists import Listing, read_listing
+from depgraph_fdr.files.lists import ListFile, read_list
 from depgraph_fdr.files.paths import expand, extension
 from depgraph_fdr.genome.chromosomes import MT, PAR, UNPLACED, Genome, SpeciesEvidence, X, code_of
 from depgraph_fdr.genome.matching import listed_by_site
@@ -211,7 +211,7 @@ class _VariantList:
 
     flag: str
     given: str
-    ids: list[Listing]
+    ids: list[ListFile]
     panel: Variants | None
     species_evidence: list[SpeciesEvidence]
 
@@ -225,21 +225,21 @@ def _read_variant_list(flag: str, given: str, paths: list[str], run: Run) -> _Va
             ids.append(_read_ids(path, run))
             continue
         part = read_variant_list(path, run)
-        ids.append(Listing(None, part.ids.to_frame()))
+        ids.append(ListFile(None, part.ids.to_frame()))
         panel_parts.append(part)
         evidence += [stated_species(path), *part.species_evidence()]
     panel = concatenated(panel_parts) if panel_parts else None
     return _VariantList(flag, given, ids, panel, evidence)
 
 
-def _read_ids(path: str, run: Run) -> Listing:
+def _read_ids(path: str, run: Run) -> ListFile:
     """Read the ID columns if there is a header, and else every word, as PLINK reads a list."""
-    listed = read_listing(path, run, ID_NAMES)
+    listed = read_list(path, run, ID_NAMES)
     if listed.header is None or len(listed.header) == 1:
         return listed
     named_columns = zip(listed.header, listed.cells.columns, strict=False)
     id_columns = [column for name, column in named_columns if name in ID_NAMES]
-    return Listing(None, listed.cells[id_columns])
+    return ListFile(None, listed.cells[id_columns])
 
 
 def _list_masks(lists: list[_VariantList], variants: Variants, run: Run) -> list[_Mask]:
