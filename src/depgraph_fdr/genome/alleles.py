@@ -118,10 +118,6 @@ def fetched(fetcher: AlleleFetcher | None, rows: Ints) -> CodedAlleles:
     return coded(*alleles) if isinstance(alleles, pl.DataFrame) else alleles
 
 
-def alleles_held(alleles: CodedAlleles) -> AlleleFetcher:
-    return alleles.take
-
-
 def alleles_in(
     table: Table, first_column: int, second_column: int
 ) -> Callable[[Ints], CodedAlleles]:

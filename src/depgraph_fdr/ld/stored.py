@@ -21,6 +21,7 @@ from depgraph_fdr.arrays import Ints, is_among, prefix_sums, ranks
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.files.parquet import reading_parquet
 from depgraph_fdr.files.streams import cannot_read
+from depgraph_fdr.genome.alleles import CodedAlleles, coded
 from depgraph_fdr.genome.chromosomes import Genome, base_pairs, stated
 from depgraph_fdr.genome.variants import Variants, concatenated, variant_table
 from depgraph_fdr.ld.completeness import chromosomes_without_pairs
@@ -141,8 +142,9 @@ class GraphFile:
     def listing(self) -> Variants:
         """The variants. Their alleles are read only if they are asked for."""
 
-        def fetch_alleles(rows: Ints) -> pl.DataFrame:
-            return self._variant_columns(["a1", "a2"])[rows]
+        def fetch_alleles(rows: Ints) -> CodedAlleles:
+            alleles = self._variant_columns(["a1", "a2"])[rows]
+            return coded(alleles["a1"], alleles["a2"])
 
         frame = self._variant_columns(["id", "chr", "pos"])
         variants = variant_table(len(frame), frame["id"], frame["chr"], frame["pos"].to_numpy())

@@ -17,7 +17,6 @@ from depgraph_fdr.arrays import Bools, Ints, first_of_each, prefix_sums, split_s
 from depgraph_fdr.files.tables import Chunk
 from depgraph_fdr.genome.alleles import (
     CodedAlleles,
-    alleles_held,
     coded,
     concatenated_alleles,
     unknown_alleles,
@@ -204,7 +203,7 @@ def read_panel_list(
     kept = _joined([block.kept for block in blocks], starts)
     alleles = concatenated_alleles([block.alleles for block in blocks])
     return PanelList(
-        variants=replace(kept.variants, fetch_alleles=alleles_held(alleles)),
+        variants=replace(kept.variants, fetch_alleles=alleles.take),
         numbers=kept.numbers if len(kept.numbers) < line_count else None,
         line_count=line_count,
         allele_counts=_all_allele_counts(blocks),

@@ -10,6 +10,7 @@ from depgraph_fdr.arrays import Ints, distinct, first_of_each
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.dialect import positions
 from depgraph_fdr.files.streams import Spool, Stream, cannot_read
+from depgraph_fdr.genome.alleles import coded
 from depgraph_fdr.genome.chromosomes import X, Y, stated_in_header
 from depgraph_fdr.genome.variants import Variants, variant_table
 from depgraph_fdr.panel.bcf_records import BcfReader, is_bcf
@@ -219,8 +220,8 @@ def _as_frame(parts: list[Sites], where: str) -> pl.DataFrame:
 
 
 def _variants_of(sites: pl.DataFrame) -> Variants:
-    alleles = sites.select(a1="ref", a2=pl.col("alt").replace([".", ""], None))
+    alleles = coded(sites["ref"], sites["alt"].replace([".", ""], None))
     variants = variant_table(
         len(sites), sites["id"], sites["chromosome"], sites["position"].to_numpy()
     )
-    return replace(variants, fetch_alleles=lambda rows: alleles[rows])
+    return replace(variants, fetch_alleles=alleles.take)
