@@ -1,10 +1,10 @@
-"""A reference is a list of variants in which rows are looked up, and the links among them.
+"""What all sources of LD have in common: their interface, the checks of a window, and tags.
 
-It passes through three values, each finished when it is made:
+A reference is a table of variants in which rows are looked up, and the LD among them:
 
 1. `OpenedReference`: its files are open, and have told what they know of the species.
-2. `Reference`: its variants under the run's genome, ready for rows to be matched to them.
-3. `LoadedLd`: the pairs among the variants that a run asked for.
+2. `Reference`: its variants under a genome, ready for the rows of any trait.
+3. `LoadedLd`: the pairs among the variants that one trait has asked for.
 """
 
 import math
@@ -41,11 +41,29 @@ from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.runtime import Run
 
-# Pairs of variants as arrays, with their r² where it was asked for.
-
-
 # An r² that equals the threshold on paper must pass, however it was rounded.
 R2_TOLERANCE = 1e-12
+VARIANTS_SHOWN = 3  # as examples, in a message on rows that did not match
+TAG_WINDOW = 200  # tested variants; near-copies lie close together, and a genome has millions
+
+# A simulated human genome that lost 2% of its edges had the same rejections as with all of them.
+# Mice that lost 48% and maize that lost 31% had too many.
+_LOST_SHARE_TO_WARN = 0.1
+_LEAST_LOST_IN_A_SAMPLE = 3  # fewer say little of the share in the whole
+_CHANCE_SHARE_TO_WARN = 0.01  # of unlinked pairs, which are most pairs in a window
+_BEYOND_CHANCE = 36  # samples × r², a chi-square that one unlinked pair in 500 million reaches
+_LAST_PART = 0.1  # of the window
+_CROWDED_SHARE = 0.01  # of the pairs, in that last part
+_LEAST_CROWD = 5  # pairs
+_VARIANTS_PER_STRIDE = 9000  # with more variants, only every so many pairs are measured
+_WINDOW_STEP = 50_000  # base pairs; an unknown window is taken to be a multiple of this
+# A list ends at its limit if its farthest pair is this near the end of the window: so many of the
+# crowd's mean spacings, plus this share of the window.
+_LIMIT_SPACINGS = 10
+_LIMIT_SHARE = 0.01
+
+Joined = Callable[[Ints, Ints], Bools]  # tells which of these pairs the graph has
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -105,7 +123,7 @@ class Pairs:
 
 
 def passes(r2: Floats, threshold: float) -> Bools:
-    """An undefined r² passes: we know nothing of that pair."""
+    """Where r² reaches the threshold. An undefined one passes: we know nothing of that pair."""
     return ~(r2 < threshold * (1 - R2_TOLERANCE))
 
 
@@ -117,13 +135,13 @@ def window_pairs(spans: Spans, centres: Ints, kb: float) -> Pairs:
     distance = base_pairs(kb)
     lowest = spans.first[centres] - distance
     highest = spans.last[centres] + distance
-    is_unplaced = spans.first[centres] == NO_SITE
+    has_no_position = spans.first[centres] == NO_SITE
 
     order = np.argsort(spans.first, kind="stable")
     farthest_so_far = np.maximum.accumulate(spans.last[order])
     starts = farthest_so_far.searchsorted(lowest)
     stops = spans.first[order].searchsorted(highest, "right")
-    stops[is_unplaced] = len(order)
+    stops[has_no_position] = len(order)
     centre_indices, places = expand_ranges(starts, stops)
     others = order[places]
 
@@ -133,9 +151,7 @@ def window_pairs(spans: Spans, centres: Ints, kb: float) -> Pairs:
     return pairs.where(reaches)
 
 
-VARIANTS_SHOWN = 3  # as examples, in a message on rows that did not match
-
-Joined = Callable[[Ints, Ints], Bools]  # tells which of these pairs the graph has
+# The interface
 
 
 class ChosenSamples(Protocol):
@@ -163,8 +179,8 @@ class Query:
 
     Attributes:
         wanted: The variants whose pairs are needed, or None for all. If the reference is
-            complete these are from its catalog, and else they are the study's own rows.
-        members: Their sorted indices in the catalog, if the reference is complete.
+            complete these are its own, and else they are the study's own rows.
+        members: Their sorted indices in the reference, if the reference is complete.
         tested: Gives all the tested variants, for checks that no LD is missing, or None if there
             is no study. That takes a while on a genome, so it is left to those who check.
     """
@@ -178,7 +194,7 @@ Demand = Query  # to go, with `Reference.load`
 
 
 class LoadedLd(ABC):
-    """The pairs among the variants that were queried. `members` are sorted catalog indices."""
+    """The pairs among the variants of one query. `members` are sorted indices into `variants`."""
 
     # For a reference that is not complete, this has the variants that its pairs have named.
     variants: Variants
@@ -223,11 +239,11 @@ class LoadedLd(ABC):
         """
         # The members between two cuts form a part, and all belong to the same groups.
         cuts = distinct(np.append(starts, stops))
-        catalog_order = np.argsort(members)
-        part_of = cuts.searchsorted(catalog_order, "right") - 1
+        member_order = np.argsort(members)
+        part_of = cuts.searchsorted(member_order, "right") - 1
 
         keys = [np.empty(0, np.int64)]
-        for pairs in self.pairs(members[catalog_order]):
+        for pairs in self.pairs(members[member_order]):
             keys.append(distinct(part_of[pairs.first] * len(cuts) + part_of[pairs.second]))
         first_parts, second_parts = np.divmod(distinct(np.concatenate(keys)), len(cuts))
 
@@ -243,7 +259,7 @@ class Reference(ABC):
 
     So it holds no `Run`: each call takes that of its own trait, which gets the warnings.
 
-    A panel's catalog may leave out variants that no row of the study could be. It still has the
+    A panel's `variants` may leave out those that no row of the study could be. It still has the
     panel's first variants, and some of each chromosome.
     """
 
@@ -251,10 +267,10 @@ class Reference(ABC):
     description: str  # completes "the graph joins ..."
     variants: Variants
     threshold: float  # on r²
-    complete = True  # the catalog lists all variants, also those that have no partners
+    complete = True  # it lists all variants, also those that have no partners
     is_ld = True
     from_genotypes = False  # its r² came from a panel, now or when it was stored
-    has_correlations = False  # its links have `correlations`
+    has_correlations = False  # its loaded LD has `correlations`
     founder_count: int | None = None  # behind each r², if that is known
     samples: ChosenSamples | None = None  # only a panel has them
     window_kb: float | None = None  # within which all pairs were looked at, if that is known
@@ -302,9 +318,6 @@ class Reference(ABC):
         if self.from_genotypes:
             return self.window_kb
         return max(self.window_kb, options.window_kb)
-
-
-Result = TypeVar("Result")
 
 
 class SharedResult(Generic[Result]):
@@ -364,7 +377,7 @@ class OpenedReference:
 
 
 def refuse_unless_trusted(text: str, options: ReferenceOptions, run: Run) -> None:
-    """For a fault that is inferred, and so may not be one."""
+    """Refuse a fault that is inferred, and so may not be one. Under --trust-ld, warn of it."""
     if not options.trust_ld:
         raise DataError(f"{text}\nIf you are sure that the LD is complete, add --trust-ld.")
     run.warn(f"Accepted because of --trust-ld: {text}")
@@ -377,22 +390,20 @@ def refuse_unless_trusted(text: str, options: ReferenceOptions, run: Run) -> Non
 # populations, where the window loses a third or half of all edges.
 
 
-# A simulated human genome that lost 2% of its edges had the same rejections as with all of them.
-# Mice that lost 48% and maize that lost 31% had too many.
-_LOST_SHARE_TO_WARN = 0.1
-_LEAST_LOST_IN_A_SAMPLE = 3  # fewer say little of the share in the whole
-_CHANCE_SHARE_TO_WARN = 0.01  # of unlinked pairs, which are most pairs in a window
-_BEYOND_CHANCE = 36  # samples × r², a chi-square that one unlinked pair in 500 million reaches
+def beyond_chance(r2: Floats, founders: int | None) -> Bools:
+    """Where r² is too large for chance. If the number of founders is unknown, all are."""
+    return r2 * (founders or math.inf) >= _BEYOND_CHANCE
 
-_LAST_PART = 0.1  # of the window
-_CROWDED_SHARE = 0.01  # of the pairs, in that last part
-_LEAST_CROWD = 5  # pairs
-_VARIANTS_PER_STRIDE = 9000  # with more variants, only every so many pairs are measured
-_WINDOW_STEP = 50_000  # base pairs; an unknown window is taken to be a multiple of this
-# A list ends at a wall if its farthest pair is this near the end of the window: so many of the
-# crowd's mean spacings, plus this share of the window.
-_WALL_SPACINGS = 10
-_WALL_SHARE = 0.01
+
+def check_noise(name: str, founders: int, threshold: float, run: Run) -> None:
+    """Warn if many unlinked pairs reach the threshold. Their founders × r² is a chi-square."""
+    chance = math.erfc(math.sqrt(founders * threshold / 2))
+    if chance >= _CHANCE_SHARE_TO_WARN:
+        run.warn(
+            f"--r2 {threshold:g} is within the noise of {name}: with {founders:,} founders, "
+            f"{chance:.0%} of unlinked pairs reach it by chance. Such edges cost power, and the "
+            "run may not finish. Raise --r2, or use a larger panel."
+        )
 
 
 class LostEdges(NamedTuple):
@@ -409,22 +420,6 @@ class LostEdges(NamedTuple):
     past_window: int
     credible: int
     of_a_sample: bool
-
-
-def beyond_chance(r2: Floats, founders: int | None) -> Bools:
-    """Where the number of founders is unknown, every r² is believed."""
-    return r2 * (founders or math.inf) >= _BEYOND_CHANCE
-
-
-def check_noise(name: str, founders: int, threshold: float, run: Run) -> None:
-    """Warn if many unlinked pairs reach the threshold. Their founders × r² is a chi-square."""
-    chance = math.erfc(math.sqrt(founders * threshold / 2))
-    if chance >= _CHANCE_SHARE_TO_WARN:
-        run.warn(
-            f"--r2 {threshold:g} is within the noise of {name}: with {founders:,} founders, "
-            f"{chance:.0%} of unlinked pairs reach it by chance. Such edges cost power, and the "
-            "run may not finish. Raise --r2, or use a larger panel."
-        )
 
 
 def report_lost_edges(counts: LostEdges, window_kb: float, run: Run) -> None:
@@ -460,7 +455,7 @@ def check_crowding(
     window_kb: float | None,
     remedy: str,
 ) -> None:
-    """A list of pairs can't show what lies past its window, only that pairs crowd the end of it.
+    """Warn if pairs crowd the end of a list's window. It can't show what lies past that.
 
     Args:
         batches: The list's pairs among `variants`, as indices into those, with r².
@@ -483,7 +478,7 @@ def check_crowding(
     crowd = int(np.count_nonzero(distances > (1 - _LAST_PART) * end))
     if crowd < max(_LEAST_CROWD, _CROWDED_SHARE * len(distances)):
         return
-    if window_kb is None and not _ends_at_a_wall(end, farthest, crowd):
+    if window_kb is None and not _ends_at_its_limit(end, farthest, crowd):
         return
     run.warn(
         f"Among BH's rejections, {crowd / len(distances):.0%} of the pairs in {name} lie in the "
@@ -504,29 +499,26 @@ def _credible_distances(batches: Iterable[Pairs], positions: Ints, founders: int
     return np.concatenate(distances)
 
 
-def _ends_at_a_wall(end: float, farthest: int, crowd: int) -> bool:
+def _ends_at_its_limit(end: float, farthest: int, crowd: int) -> bool:
     """Whether the pairs run right up to the supposed `end` of the window, and don't peter out."""
     mean_spacing = _LAST_PART * end / crowd
-    return end - farthest <= _WALL_SPACINGS * mean_spacing + _WALL_SHARE * end
+    return end - farthest <= _LIMIT_SPACINGS * mean_spacing + _LIMIT_SHARE * end
 
 
-# Tags: the variants that are left when near-copies are thinned out. No p-value enters.
-#
-# The variants of a chromosome are taken in genome order, and each looks back over `TAG_WINDOW`:
-#
-# - A perfect copy (r² = 1) of any variant there is no tag.
-# - A near-copy of a tag there is no tag.
-# - Every other variant is a tag.
-
-
-TAG_WINDOW = 200  # tested variants; near-copies lie close together, and a genome has millions
+# Tags
 
 
 def tags_among(reference: Reference, members: Ints, threshold: float, run: Run) -> Bools:
-    """For each member, whether it is a tag.
+    """For each member, whether it is left when near-copies are thinned out. No p-value enters.
+
+    The variants of a chromosome are taken in genome order, and each looks back over `TAG_WINDOW`:
+
+    - A perfect copy (r² = 1) of any variant there is no tag.
+    - A near-copy of a tag there is no tag.
+    - Every other variant is a tag.
 
     Args:
-        members: The tested variants, as sorted indices into the reference's catalog.
+        members: The tested variants, as sorted indices into the reference's.
         threshold: The r² from which two variants are near-copies.
     """
     chromosomes = reference.variants.chromosomes[members]
@@ -546,11 +538,11 @@ def tags_among(reference: Reference, members: Ints, threshold: float, run: Run) 
 def _tags_of_chromosome(reference: Reference, members: Ints, threshold: float, run: Run) -> Bools:
     near_copies = Pairs.concatenate(reference.near_copies(members, threshold, TAG_WINDOW, run))
     places = ranks(reference.variants.positions[members])
-    is_tag_by_place = _thinned(len(members), near_copies.renamed(places).oriented())
+    is_tag_by_place = _thin_to_tags(len(members), near_copies.renamed(places).oriented())
     return is_tag_by_place[places]
 
 
-def _thinned(size: int, near_copies: Pairs) -> Bools:
+def _thin_to_tags(size: int, near_copies: Pairs) -> Bools:
     """Which of `size` variants in genome order are tags. Each pair has its earlier one first."""
     perfect_copies = near_copies.second[near_copies.values == 1]
     may_be_tag = ~flags(size, perfect_copies)
