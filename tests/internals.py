@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.dependence.inputs import ReferenceFiles
 from depgraph_fdr.ld.reference import Query
 from depgraph_fdr.options import LimitOptions, ReferenceOptions, group_of
 from depgraph_fdr.pipeline.graphs import store_graph

@@ -9,7 +9,7 @@ import polars as pl
 
 from depgraph_fdr.arrays import Floats, Ints, distinct, first_of_each, join
 from depgraph_fdr.checks.assumptions import Assumptions
-from depgraph_fdr.dependence.dependence import Edges
+from depgraph_fdr.dependence.dependence import Dependence
 from depgraph_fdr.fdr.classical import AdjustedBH, by
 from depgraph_fdr.fdr.methods import Guarantee, Method, ProcedureOptions, QValues
 from depgraph_fdr.fdr.problem import Answer
@@ -224,16 +224,16 @@ class Results:
         return LabelledGraph(self.rejections.graph, attributes)
 
 
-def regional_ld(loci: Loci, edges: Edges | None) -> list[RegionalLd]:
+def regional_ld(loci: Loci, dependence: Dependence | None) -> list[RegionalLd]:
     """One for each of the strongest loci."""
     leads = loci.rows[:REGIONAL_PLOTS]
     companions = [loci.companions(locus) for locus in range(len(leads))]
-    if edges is None or not len(leads):
+    if dependence is None or not len(leads):
         return [RegionalLd(rows, None) for rows in companions]
 
     all_rows = distinct(np.concatenate(companions))
-    correlations = edges.correlations(all_rows)
-    pairs = edges.r2(all_rows) if correlations is None else None
+    correlations = dependence.correlations(all_rows)
+    pairs = dependence.r2(all_rows) if correlations is None else None
     regions = []
     for lead, rows in zip(leads, companions, strict=True):
         r2 = None

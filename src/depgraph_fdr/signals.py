@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.arrays import Bools, Floats, Ints, indices_in
-from depgraph_fdr.dependence.dependence import Edges, RowGraph
+from depgraph_fdr.dependence.dependence import Dependence, RowGraph
 from depgraph_fdr.errors import counted
 from depgraph_fdr.fdr.methods import SIGNALS, ProcedureOptions, QValues, q_values, reject
 from depgraph_fdr.fdr.problem import Problem
@@ -144,7 +144,7 @@ class Signals(Loci):
         return self.q_values.values[self.q_values.rows.searchsorted(self.rows)]
 
 
-def why_no_signals(study: Study, edges: Edges | None) -> str | None:
+def why_no_signals(study: Study, dependence: Dependence | None) -> str | None:
     """Completes "there are no signals, since ...". It is None if the run can have them."""
     if study.directions is not None:
         return "they are defined for two-sided tests, and --direction makes these one-sided"
@@ -152,7 +152,7 @@ def why_no_signals(study: Study, edges: Edges | None) -> str | None:
         return f"they are defined for variants, and these rows are {study.unit}s"
     if len(study.variants) and not study.variants.has_position.any():
         return "no row has a chromosome and a position (see --chr-col and --pos-col)"
-    if edges is not None and edges.joins_chromosomes():
+    if dependence is not None and dependence.joins_chromosomes():
         return "their guarantee needs independent chromosomes, and the graph source joins two"
     return None
 
@@ -160,17 +160,17 @@ def why_no_signals(study: Study, edges: Edges | None) -> str | None:
 def find_shadowing(
     study: Study,
     by_bh: RowGraph,
-    edges: Edges | None,
+    dependence: Dependence | None,
     options: LocusOptions,
     run: Run,
 ) -> Shadowing:
     """Find the peaks among BH's rejections, whose graph is `by_bh`."""
     rows = by_bh.rows
-    rule = _rule_of(edges, options)
+    rule = _rule_of(dependence, options)
     panel_rule = None
     z: Floats = np.zeros(len(rows))  # only a panel's rule looks at z
-    if edges is not None and rule.kb is not None and rule.p is not None:
-        correlations = edges.correlations(rows)
+    if dependence is not None and rule.kb is not None and rule.p is not None:
+        correlations = dependence.correlations(rows)
         assert correlations is not None
         least_z = -NormalDist().inv_cdf(max(rule.p / 2, math.ulp(0)))
         panel_rule = PanelRule(correlations, base_pairs(rule.kb), least_z)
@@ -182,12 +182,12 @@ def find_shadowing(
     sites[variants.chromosomes == UNPLACED] = NO_SITE
     strength_ranks = np.argsort(study.strongest_first(rows))
     blocks = chromosome_blocks(variants)
-    if edges is not None:
+    if dependence is not None:
         # Where a row's ID and its site name two chromosomes, it may depend on either.
-        blocks = np.where(edges.may_lie_elsewhere(rows), ANY_CHROMOSOME, blocks)
+        blocks = np.where(dependence.may_lie_elsewhere(rows), ANY_CHROMOSOME, blocks)
     candidates = Candidates(by_bh.graph, strength_ranks, z, sites, blocks)
     peaks = find_peaks(candidates, shadow_rule, run.deadline, run.map)
-    _note_limits(rule, study, edges, options, run)
+    _note_limits(rule, study, dependence, options, run)
     return Shadowing(rows, rule, candidates, shadow_rule, peaks, run)
 
 
@@ -220,14 +220,14 @@ def find_signals(
     )
 
 
-def _rule_of(edges: Edges | None, options: LocusOptions) -> SignalRule:
-    reference = None if edges is None else edges.dependence.reference
-    if edges is None or reference is None or not reference.has_correlations:
+def _rule_of(dependence: Dependence | None, options: LocusOptions) -> SignalRule:
+    reference = None if dependence is None else dependence.reference
+    if dependence is None or reference is None or not reference.has_correlations:
         lead_kb = SIGNAL_DISTANCE_KB if options.lead_kb is None else options.lead_kb
         return SignalRule("distance" if reference is None else "graph", lead_kb)
     kb = DEFAULT_SIGNAL_KB if options.signal_kb is None else options.signal_kb
     p = DEFAULT_SIGNAL_P if options.signal_p is None else options.signal_p
-    return SignalRule("panel", options.lead_spacing_kb, max(kb, edges.dependence.window_kb), p)
+    return SignalRule("panel", options.lead_spacing_kb, max(kb, dependence.window_kb), p)
 
 
 def _finite_z(study: Study, rows: Ints, run: Run) -> Floats:
@@ -250,16 +250,16 @@ def _finite_z(study: Study, rows: Ints, run: Run) -> Floats:
 
 
 def _note_limits(
-    rule: SignalRule, study: Study, edges: Edges | None, options: LocusOptions, run: Run
+    rule: SignalRule, study: Study, dependence: Dependence | None, options: LocusOptions, run: Run
 ) -> None:
-    reference = None if edges is None else edges.dependence.reference
+    reference = None if dependence is None else dependence.reference
     if rule.name == "graph" and reference is not None and reference.is_ld:
         run.note(
             f"There are no weak correlations in {reference.name}, so signals were told apart by "
             f"its edges and by distance ({rule.lead_kb:g} kb). The panel itself tells them apart "
             "better, and usually gives more."
         )
-    window_kb = 0.0 if edges is None else edges.dependence.window_kb
+    window_kb = 0.0 if dependence is None else dependence.window_kb
     may_run_further = not study.variants.genome.is_human or window_kb > DEFAULT_WINDOW_KB
     if rule.name == "panel":
         option, is_default = "--signal-kb", options.signal_kb is None

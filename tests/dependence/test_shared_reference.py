@@ -8,7 +8,8 @@ import polars as pl
 import pytest
 
 from depgraph_fdr.dependence import match as matching
-from depgraph_fdr.dependence.dependence import GraphFiles, RowsToMatch, load_edges, match_rows
+from depgraph_fdr.dependence.dependence import RowsToMatch, match_rows
+from depgraph_fdr.dependence.inputs import GraphFiles
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.genome.chromosomes import Genome
 from depgraph_fdr.genome.variants import read_variant_list
@@ -56,10 +57,11 @@ def outcome(contents, opening, rows):
     run = Run(1)
     run.warnings += opening.warnings
     run.notes += opening.notes
-    reference = contents.reference.with_genome(rows.variants.genome, run)
+    reference = contents.reference_for(rows.variants.genome, run)
     dependence = match_rows(rows, contents, reference, run)
     tested = np.flatnonzero(dependence.tested)
-    ordered, graph = load_edges(dependence, tested).graph(tested)
+    dependence.load(tested)
+    ordered, graph = dependence.graph(tested)
     first, second = np.triu_indices(min(len(ordered), 300), 1)
     return ordered.tolist(), graph.joins(first, second).tolist(), run.warnings, run.notes
 
@@ -85,7 +87,7 @@ def reference_and_variants(kind, folder):
     variants = read_variant_list(BIM, Run(1))
     if kind == "vcf":
         reference = {"vcf": (vcf_with_a_constant_variant(folder),)}
-        return reference, opened(reference)[0].reference.with_genome(Genome(), Run(1)).variants
+        return reference, opened(reference)[0].reference_for(Genome(), Run(1)).variants
     if kind == "matrix":
         return {"ld": (MATRIX,)}, read_variant_list(MATRIX.replace(".zst", ".vars"), Run(1))
     if kind == "graph":
@@ -130,11 +132,11 @@ def test_only_what_depends_on_the_trait_is_done_again(monkeypatch, tmp_path):
 
         monkeypatch.setattr(matching, name, counted)
 
-    for name in ("IdIndex", "SiteIndex", "match_to_catalog"):
+    for name in ("IdIndex", "SiteIndex", "match_variants"):
         count_calls_of(name)
     for rows in traits_of(variants)[:3]:
         outcome(contents, opening, rows)
-    assert sorted(calls) == ["IdIndex", "SiteIndex", "match_to_catalog", "match_to_catalog"]
+    assert sorted(calls) == ["IdIndex", "SiteIndex", "match_variants", "match_variants"]
 
 
 def test_a_warning_from_reading_pairs_reaches_every_trait(tmp_path):

@@ -11,9 +11,8 @@ from dependence.slow_matcher import Line, Outcome, slow_match
 
 from depgraph_fdr import DataError, analyze
 from depgraph_fdr.dependence import match as by_id
-from depgraph_fdr.dependence import match as id_index
-from depgraph_fdr.dependence.dependence import ReferenceFiles
-from depgraph_fdr.dependence.match import VariantIndex, match_to_catalog
+from depgraph_fdr.dependence.inputs import ReferenceFiles
+from depgraph_fdr.dependence.match import VariantIndex, match_variants
 from depgraph_fdr.files import streams
 from depgraph_fdr.genome import matching
 from depgraph_fdr.genome.chromosomes import Genome
@@ -46,7 +45,6 @@ def write_bim(path, lines):
 
 def fast_match(folder, rows, tested, panel, mode, *, prefilters):
     """The match, with variants named by their lines in the panel's file."""
-    run = Run(1)
     run = Run()
     study = read_variant_list(write_bim(folder / "study.bim", rows), run)
     prefilter = Prefilter(study, None, run) if prefilters else None
@@ -56,12 +54,12 @@ def fast_match(folder, rows, tested, panel, mode, *, prefilters):
 
     variants = study.with_genome(Genome()).with_sites_from_ids()
     catalog = kept.variants.with_genome(Genome()).with_sites_from_ids()
-    match = match_to_catalog(variants, np.array(tested), VariantIndex(catalog), mode, run)
+    match = match_variants(variants, np.array(tested), VariantIndex(catalog), mode, run)
     indices, found = match.candidates(np.arange(len(rows)))
     said = " ".join(run.warnings + run.notes)
     verdicts = {"build mismatch": "builds differ", "IDs are at fault": "IDs at fault"}
     return Outcome(
-        twins=np.where(match.found, kept.numbers_of(match.twins), -1).tolist(),
+        twins=np.where(match.found, kept.numbers_of(match.variant_of), -1).tolist(),
         candidates=[kept.numbers_of(found[indices == row]).tolist() for row in range(len(rows))],
         doubtful=match.doubtful.tolist(),
         other_alleles=match.other_alleles.tolist(),
@@ -82,7 +80,7 @@ def small_steps(monkeypatch):
     monkeypatch.setattr(matching, "ROWS_AT_ONCE", 17)
     monkeypatch.setattr(by_id, "ROWS_AT_ONCE", 17)
     monkeypatch.setattr("depgraph_fdr.panel.prefilter._FEWEST_WORDS", 1)
-    monkeypatch.setattr(id_index, "id_hashes", lambda ids: (ids.hash().to_numpy() % 5).view(int))
+    monkeypatch.setattr(by_id, "id_hashes", lambda ids: (ids.hash().to_numpy() % 5).view(int))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -129,7 +127,7 @@ def test_a_match_shows_its_progress(tmp_path):
     files = ReferenceFiles(ReferenceOptions(bfile=(str(tmp_path / "chr{chr}"),)))
     catalog = files.open(run, study).with_genome(Genome(), run).variants
     variants = study.with_genome(Genome())
-    match_to_catalog(variants, variants.has_position, VariantIndex(catalog), "auto", run)
+    match_variants(variants, variants.has_position, VariantIndex(catalog), "auto", run)
     assert len(set(shares)) > 3
     assert np.diff(shares).min() > -1e-9
     assert shares[-1] > 0.85

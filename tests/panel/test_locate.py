@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from depgraph_fdr import DepgraphError, analyze
-from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.dependence.inputs import ReferenceFiles
 from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.panel.locate import downloads_among

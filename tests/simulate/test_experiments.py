@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from depgraph_fdr import UsageError
-from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.dependence.inputs import ReferenceFiles
 from depgraph_fdr.fdr.methods import FAMILIES, Method
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.simulate.design import design_of

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.dependence.inputs import ReferenceFiles
 from depgraph_fdr.ld.reference import Reference
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.simulate.design import design_of

@@ -155,7 +155,7 @@ def _evidence_of_study(
     variants = study.variants
     sumstats = study.sumstats
     reference = None if dependence is None else dependence.reference
-    if reference is not None and not _share_positions(variants, reference.catalog):
+    if reference is not None and not _share_positions(variants, reference.variants):
         reference = None
 
     paths = []
@@ -171,8 +171,8 @@ def _evidence_of_study(
 
     by_positions = position_clue(variants.chromosomes, variants.positions, sumstats.table.name)
     if by_positions is None and reference is not None:
-        catalog = reference.catalog
-        by_positions = position_clue(catalog.chromosomes, catalog.positions, reference.name)
+        listed = reference.variants
+        by_positions = position_clue(listed.chromosomes, listed.positions, reference.name)
     return _Evidence(declared, by_positions)
 
 
@@ -263,14 +263,14 @@ def _first_text(path: str) -> str:
         return ""
 
 
-def _share_positions(study: Variants, catalog: Variants) -> bool:
+def _share_positions(study: Variants, listed: Variants) -> bool:
     """Whether most of the sparser one's sites are the other's too, on one chromosome of both."""
-    shared_chromosomes = np.intersect1d(_chromosomes_in(study), _chromosomes_in(catalog))
+    shared_chromosomes = np.intersect1d(_chromosomes_in(study), _chromosomes_in(listed))
     if not len(shared_chromosomes):
         return False
     chromosome = shared_chromosomes[-1]  # as a rule the smallest
     sparser, denser = sorted(
-        (_positions_on(chromosome, study), _positions_on(chromosome, catalog)), key=len
+        (_positions_on(chromosome, study), _positions_on(chromosome, listed)), key=len
     )
     return bool(2 * np.count_nonzero(is_among(sparser, denser)) > len(sparser))
 

@@ -20,7 +20,6 @@ from depgraph_fdr.dependence.blocks import (
 )
 from depgraph_fdr.dependence.inputs import GraphContents as GraphContents
 from depgraph_fdr.dependence.inputs import GraphFiles as GraphFiles
-from depgraph_fdr.dependence.inputs import ReferenceFiles as ReferenceFiles
 from depgraph_fdr.dependence.sources import IntervalSource, RowDirections, Source, VariantSource
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.genome.chromosomes import UNPLACED
@@ -99,11 +98,6 @@ class Dependence:
     def twins(self) -> Ints | None:
         """To go: use `variant_of`."""
         return self.variant_of
-
-    @property
-    def dependence(self) -> "Dependence":
-        """To go, with `Edges`."""
-        return self
 
     def tags(self, threshold: float) -> Bools:
         """The tested rows that are left when near-copies, at this r², are thinned out."""
@@ -206,13 +200,7 @@ class Dependence:
         return graph
 
 
-Edges = Dependence  # to go, with `load_edges`
-
-
-def load_edges(dependence: Dependence, rows: Ints) -> Dependence:
-    """To go: use `Dependence.load`."""
-    dependence.load(rows)
-    return dependence
+Edges = Dependence  # to go
 
 
 def match_rows(

@@ -61,7 +61,7 @@ class GraphFiles:
         _check_present(self._block_paths)
         self.paths = [*self._block_paths, *self._reference.paths]
 
-    def read(self, run: Run, study: Variants | None = None) -> GraphContents:
+    def read(self, run: Run, study: Variants | None = None) -> "GraphContents":
         """With a `study`, the result serves only that. With none, it serves any number of them."""
         reference = self._reference.open(run, study)
         if reference is not None:
@@ -155,9 +155,7 @@ class ReferenceFiles:
         opened = self.open(run)
         assert opened is not None
         genome = settle_genome([stated(self.options.chr_set, "--chr-set"), *opened.evidence])
-        reference = opened.with_genome(genome, run)
-        reference.opening_run = run
-        return reference
+        return opened.with_genome(genome, run)
 
 
 def _check_present(paths: list[str]) -> None:

@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from functools import partial
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -46,10 +46,6 @@ R2_TOLERANCE = 1e-12
 VARIANTS_SHOWN = 3  # as examples, in a message on rows that did not match
 TAG_WINDOW = 200  # tested variants; near-copies lie close together, and a genome has millions
 
-# A simulated human genome that lost 2% of its edges had the same rejections as with all of them.
-# Mice that lost 48% and maize that lost 31% had too many.
-_LOST_SHARE_TO_WARN = 0.1
-_LEAST_LOST_IN_A_SAMPLE = 3  # fewer say little of the share in the whole
 _CHANCE_SHARE_TO_WARN = 0.01  # of unlinked pairs, which are most pairs in a window
 _BEYOND_CHANCE = 36  # samples × r², a chi-square that one unlinked pair in 500 million reaches
 _LAST_PART = 0.1  # of the window
@@ -190,20 +186,12 @@ class Query:
     tested: Callable[[], Variants | None] = lambda: None
 
 
-Demand = Query  # to go, with `Reference.load`
-
-
 class LoadedLd(ABC):
     """The pairs among the variants of one query. `members` are sorted indices into `variants`."""
 
     # For a reference that is not complete, this has the variants that its pairs have named.
     variants: Variants
     joins_chromosomes = False  # some pair of tested variants lies on two
-
-    @property
-    def catalog(self) -> Variants:
-        """To go: use `variants`."""
-        return self.variants
 
     @abstractmethod
     def pairs(self, members: Ints, *, with_r2: bool = False) -> Iterator[Pairs]:
@@ -293,12 +281,6 @@ class Reference(ABC):
     def catalog(self) -> Variants:
         """To go: use `variants`."""
         return self.variants
-
-    opening_run: Run  # to go, with `load`
-
-    def load(self, query: Query) -> LoadedLd:
-        """To go: use `load_ld`."""
-        return self.load_ld(query, self.opening_run)
 
     @abstractmethod
     def load_ld(self, query: Query, run: Run) -> LoadedLd:
@@ -403,45 +385,6 @@ def check_noise(name: str, founders: int, threshold: float, run: Run) -> None:
             f"--r2 {threshold:g} is within the noise of {name}: with {founders:,} founders, "
             f"{chance:.0%} of unlinked pairs reach it by chance. Such edges cost power, and the "
             "run may not finish. Raise --r2, or use a larger panel."
-        )
-
-
-class LostEdges(NamedTuple):
-    """Counts of the edges among BH's rejections.
-
-    Attributes:
-        on_chromosomes: All that there would be with no window.
-        past_window: Those of them that the graph lacks.
-        credible: Those of these that are too strong to be chance.
-        of_a_sample: Only some of the rejections were looked at.
-    """
-
-    on_chromosomes: int
-    past_window: int
-    credible: int
-    of_a_sample: bool
-
-
-def report_lost_edges(counts: LostEdges, window_kb: float, run: Run) -> None:
-    """A warning if the window loses much, and a note if it loses anything."""
-    if not counts.past_window:
-        return
-    among = "a sample of BH's rejections" if counts.of_a_sample else "BH's rejections"
-    share = counts.past_window / counts.on_chromosomes
-    finding = (
-        f"Among {among}, the window of {window_kb:g} kb loses {counts.past_window:,} of "
-        f"{counts.on_chromosomes:,} edges ({share:.2%})."
-    )
-    is_large_share = counts.credible >= _LOST_SHARE_TO_WARN * counts.on_chromosomes
-    is_telling = not counts.of_a_sample or counts.credible >= _LEAST_LOST_IN_A_SAMPLE
-    if is_large_share and is_telling:
-        run.warn(
-            f"{finding} LD goes on past it, which voids the guarantee. Give --ld-window-kb inf."
-        )
-    else:
-        run.note(
-            f"{finding} They may be chance, or too few to matter; --ld-window-kb inf would keep "
-            "them."
         )
 
 

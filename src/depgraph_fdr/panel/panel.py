@@ -18,14 +18,12 @@ from depgraph_fdr.ld.reference import (
     Correlations,
     Joined,
     LoadedLd,
-    LostEdges,
     OpenedReference,
     Pairs,
     Query,
     Reference,
     beyond_chance,
     check_noise,
-    report_lost_edges,
 )
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.panel.genotypes import (
@@ -47,14 +45,194 @@ from depgraph_fdr.panel.sweep import PanelCorrelations, allele_graph, join_group
 from depgraph_fdr.panel.vcf import VcfFileset
 from depgraph_fdr.runtime import Run
 
-# The filesets of a panel as one list of variants.
+# A line of a .bim has about 30 bytes. A list that is not much longer than the study is kept whole,
+# since prefiltering it would cost time and save little memory.
+_WHOLE_UP_TO_BYTES_PER_ROW = 45
+_COMPRESSION_RATIO = 5  # of a variant list, roughly
+_FEW_FOUNDERS = 50  # with fewer, hardly any r² is beyond chance
+_NARROW_KB = 10  # a window under this was probably meant in Mb
+_NEAR_COPY_TILES = 3  # at once; their band is narrow, so larger tiles waste less at their ends
+
+# The look past the window takes as many variants as have this many calls, within these limits.
+_CALLS_LOOKED_AT = 6_000_000
+_LEAST_LOOKED_AT = 500
+_MOST_LOOKED_AT = 3000
+_FEW_COPIES = 10  # with fewer of its rarer allele, even a variant's r² = 1 may be chance
+# A simulated human genome that lost 2% of its edges had the same rejections as with all of them.
+# Mice that lost 48% and maize that lost 31% had too many.
+_LOST_SHARE_TO_WARN = 0.1
+_LEAST_LOST_IN_A_SAMPLE = 3  # fewer say little of the share in the whole
 
 
-def join_filesets(filesets: Sequence[Fileset], genome: Genome, run: Run) -> PanelVariants:
+def open_panel(
+    paths: Sequence[FilesetPaths | str],
+    options: ReferenceOptions,
+    study: Variants | None,
+    run: Run,
+) -> OpenedReference:
+    """Each of `paths` is a PLINK fileset or a VCF. With a `study`, only its variants are needed."""
+    choice = sample_choice(options, run)
+    return _open_filesets(paths, choice, options, study, run)
+
+
+def _open_filesets(
+    paths: Sequence[FilesetPaths | str],
+    choice: SampleChoice,
+    options: ReferenceOptions,
+    study: Variants | None,
+    run: Run,
+) -> OpenedReference:
+    list_paths = [each.variants for each in paths if not isinstance(each, str)]
+    prefilter = None
+    if study is not None and _is_worth_prefiltering(list_paths, study):
+        prefilter = Prefilter(study, options.chr_set, run)
+
+    filesets: list[Fileset] = []
+    share_of_each = SHARE_OF_READING_LISTS / len(paths)
+    for number, each in enumerate(paths):
+        with run.progress.part(number * share_of_each, share_of_each):
+            if isinstance(each, str):
+                filesets.append(VcfFileset(each, choice, run))
+            else:
+                filesets.append(PlinkFileset(each, prefilter, choice, run))
+    evidence = _species_evidence(filesets)
+
+    def build(genome: Genome, run: Run) -> Reference:
+        if prefilter is None or prefilter.suits(genome):
+            return Panel(filesets, genome, options, run)
+        # A header has stated fewer autosomes than a human's, so X may have been missed by number.
+        with_autosomes = replace(options, chr_set=genome.autosomes)
+        return _open_filesets(paths, choice, with_autosomes, study, run).with_genome(genome, run)
+
+    return OpenedReference(evidence, build, list_paths)
+
+
+def _species_evidence(filesets: list[Fileset]) -> list[SpeciesEvidence]:
+    """What the headers state, and what the chromosomes of all filesets show together."""
+    tables = [fileset.variants for fileset in filesets]
+    for fileset in filesets:
+        if isinstance(fileset, PlinkFileset) and len(fileset.left_out_past_autosomes):
+            tables.append(fileset.left_out_past_autosomes)
+    stated = [fileset.stated for fileset in filesets]
+    return stated + concatenated(tables).species_evidence()
+
+
+def _is_worth_prefiltering(list_paths: list[str], study: Variants) -> bool:
+    """Genes and regions need every variant inside them, which is a large part of any panel."""
+    if study.ends is not None:
+        return False
+    text_bytes = 0
+    for path in list_paths:
+        ratio = _COMPRESSION_RATIO if path.endswith((".zst", ".gz")) else 1
+        text_bytes += ratio * os.path.getsize(path)
+    return text_bytes > _WHOLE_UP_TO_BYTES_PER_ROW * len(study)
+
+
+class Panel(Reference):
+    """One or more filesets, each with chromosomes of its own.
+
+    Attributes:
+        samples: Those of the fileset that has the fewest.
+        filesets_agree: All the filesets have those very samples.
+    """
+
+    from_genotypes = True
+    has_correlations = True
+    samples: Samples
+    founder_count: int
+    window_kb: float
+
+    def __init__(
+        self,
+        filesets: Sequence[Fileset],
+        genome: Genome,
+        options: ReferenceOptions,
+        run: Run,
+    ) -> None:
+        joined = _join_filesets(filesets, genome, run)
+        self.name = joined.name
+        self.variants = joined.variants
+        self.threshold = options.min_r2
+        self.window_kb = options.window_kb
+
+        smallest = min(filesets, key=lambda fileset: fileset.founder_count)
+        self.samples = smallest.samples
+        self.founder_count = smallest.founder_count
+        self.filesets_agree = all(
+            fileset.samples.columns.equals(self.samples.columns) for fileset in filesets
+        )
+        self.description = self._describe()
+
+        self._filesets = filesets
+        self._joined = joined
+        self._check_settings(run)
+
+    def load_ld(self, query: Query, run: Run) -> LoadedLd:
+        members = np.arange(len(self.variants)) if query.members is None else query.members
+        genotypes = self._genotypes(run)
+        genotypes.check(members)
+        return _PanelLd(self, genotypes, members, run)
+
+    def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
+        genotypes = self._genotypes(run)
+        alleles = genotypes.counted_alleles(members)
+        # The alleles of one variant share its place in genome order.
+        places = np.cumsum(first_of_each(alleles.owners))
+        stops_by_count = places.searchsorted(places + apart, "right")
+        stops = np.minimum(stops_by_count, alleles.window_stops(self.window_kb))
+        compare = partial(near_copies, threshold=threshold)
+        for found in sweep(genotypes, alleles, stops, compare, run, tiles_at_once=_NEAR_COPY_TILES):
+            yield found.pairs.renamed(alleles.owners)
+
+    def allele_tally(self, variants: Ints, samples: Ints | None, run: Run) -> AlleleTally:
+        """Count the alleles of some variants.
+
+        Args:
+            variants: Indices into `self.variants`, in any order.
+            samples: Sorted indices into the founders that r² is taken from. None for all.
+        """
+        return self._genotypes(run).allele_tally(variants, samples)
+
+    def calls(self, members: Ints, run: Run) -> Ints:
+        """(members, founders) The dosages of each one's first counted allele; negative if missing.
+
+        The members lie on one chromosome, in genome order.
+        """
+        genotypes = self._genotypes(run)
+        alleles = genotypes.counted_alleles(members)
+        first_alleles = np.flatnonzero(first_of_each(alleles.owners))
+        return genotypes.dosages(alleles.take(first_alleles))
+
+    def _genotypes(self, run: Run) -> Genotypes:
+        return Genotypes(self._filesets, self._joined, run)
+
+    def _describe(self) -> str:
+        within = f"within {self.window_kb:g} kb"
+        if self.window_kb == math.inf:
+            within = "on one chromosome"
+        source = f"{self.name} ({self.samples.description})"
+        return f"variants with r² ≥ {self.threshold:g} {within} in {source}"
+
+    def _check_settings(self, run: Run) -> None:
+        if self.window_kb < _NARROW_KB:
+            run.warn(
+                f"--ld-window-kb {self.window_kb:g} is so narrow that most LD is left out. "
+                "1 Mb is 1000."
+            )
+        if self.founder_count < _FEW_FOUNDERS:
+            run.warn(
+                f"{self.name} has only {self.founder_count} founders, so r² is noisy, and LD past "
+                "the window can't be told from chance. Use a larger panel."
+            )
+        check_noise(self.name, self.founder_count, self.threshold, run)
+
+
+def _join_filesets(filesets: Sequence[Fileset], genome: Genome, run: Run) -> PanelVariants:
+    """The variants of all filesets as one table, without those that can't be matched."""
     name = filesets[0].path if len(filesets) == 1 else f"{len(filesets)} panels"
-    listings = [fileset.variants for fileset in filesets]
-    starts = prefix_sums(np.array([len(listing) for listing in listings]))
-    whole = concatenated(listings).with_genome(genome).with_sites_from_ids()
+    tables = [fileset.variants for fileset in filesets]
+    starts = prefix_sums(np.array([len(table) for table in tables]))
+    whole = concatenated(tables).with_genome(genome).with_sites_from_ids()
     whole = replace(whole, chromosomes=genome.with_one_x(whole.chromosomes))
     _check_no_shared_chromosome(filesets, np.split(whole.chromosomes, starts[1:-1]), genome)
 
@@ -87,31 +265,21 @@ def _check_no_shared_chromosome(
 def _with_known_window(whole: Variants, *, is_one_file: bool) -> Ints | None:
     """The variants whose neighbours can be found, or None for all.
 
-    An unplaced one's can't, unless its chromosome or the panel has no map and all are compared.
+    That takes a position, unless the chromosome or the panel has no map and all are compared.
     """
-    placed = whole.has_position
-    if placed.all():
+    has_position = whole.has_position
+    if has_position.all():
         return None
-    has_map = np.isin(whole.chromosomes, whole.chromosomes[placed])
+    has_map = np.isin(whole.chromosomes, whole.chromosomes[has_position])
     is_mapless = ~has_map & (whole.positions <= 0) & (whole.chromosomes != UNPLACED)
-    usable = placed | is_mapless
+    usable = has_position | is_mapless
     if is_one_file and not usable.any():
         return None
     return np.flatnonzero(usable)
 
 
-# A panel's LD: whatever a run asks about the correlations of the variants that it queried.
-
-
-# The look past the window takes as many variants as have this many calls, within these limits.
-_CALLS_LOOKED_AT = 6_000_000
-_LEAST_LOOKED_AT = 500
-_MOST_LOOKED_AT = 3000
-_FEW_COPIES = 10  # with fewer of its rarer allele, even a variant's r² = 1 may be chance
-
-
-class PanelLd(LoadedLd):
-    """The links of `panel`, whose `queried` variants are read here, once, unless too many."""
+class _PanelLd(LoadedLd):
+    """The LD of `panel`, whose `queried` variants are read here, once, unless too many."""
 
     def __init__(
         self,
@@ -181,7 +349,10 @@ class PanelLd(LoadedLd):
         return found.pairs
 
     def check_window(self, members: Ints, joined: Joined) -> None:
-        """Compare a sample of the members across whole chromosomes."""
+        """Compare a sample of the members across whole chromosomes.
+
+        It is a warning if the window loses much, and a note if it loses anything.
+        """
         sample = self._sample_of(members)
         calls = self._calls_of(members[sample])
         alleles = calls.counted_alleles(members[sample])
@@ -197,14 +368,27 @@ class PanelLd(LoadedLd):
         # Another source of the graph may have them.
         far_members = far.renamed(sample[alleles.owners])
         lost = far.where(~joined(far_members.first, far_members.second))
+        if not len(lost.first):
+            return
 
-        counts = LostEdges(
-            on_chromosomes=len(edges.first),
-            past_window=len(lost.first),
-            credible=self._count_credible(alleles, lost),
-            of_a_sample=len(sample) < len(members),
+        is_sample = len(sample) < len(members)
+        among = "a sample of BH's rejections" if is_sample else "BH's rejections"
+        finding = (
+            f"Among {among}, the window of {self._window_kb:g} kb loses {len(lost.first):,} of "
+            f"{len(edges.first):,} edges ({len(lost.first) / len(edges.first):.2%})."
         )
-        report_lost_edges(counts, self._window_kb, self._run)
+        credible_count = self._count_credible(alleles, lost)
+        is_large_share = credible_count >= _LOST_SHARE_TO_WARN * len(edges.first)
+        is_telling = not is_sample or credible_count >= _LEAST_LOST_IN_A_SAMPLE
+        if is_large_share and is_telling:
+            self._run.warn(
+                f"{finding} LD goes on past it, which voids the guarantee. Give --ld-window-kb inf."
+            )
+        else:
+            self._run.note(
+                f"{finding} They may be chance, or too few to matter; --ld-window-kb inf would "
+                "keep them."
+            )
 
     def _calls_of(self, variants: Ints) -> Calls:
         queried = self._queried_calls
@@ -246,180 +430,3 @@ class PanelLd(LoadedLd):
                 "n_variants of signals and leads. Use a panel in which such variants vary, or "
                 "list them in a file for --exclude."
             )
-
-
-_FEW_FOUNDERS = 50  # with fewer, hardly any r² is beyond chance
-_NARROW_KB = 10  # a window under this was probably meant in Mb
-_NEAR_COPY_TILES = 3  # at once; their band is narrow, so larger tiles waste less at their ends
-
-
-class Panel(Reference):
-    """One or more filesets, each with chromosomes of its own.
-
-    Attributes:
-        samples: Those of the fileset that has the fewest.
-        filesets_agree: All the filesets have those very samples.
-    """
-
-    from_genotypes = True
-    has_correlations = True
-    samples: Samples
-    founder_count: int
-    window_kb: float
-
-    def __init__(
-        self,
-        filesets: Sequence[Fileset],
-        genome: Genome,
-        options: ReferenceOptions,
-        run: Run,
-    ) -> None:
-        joined = join_filesets(filesets, genome, run)
-        self.name = joined.name
-        self.variants = joined.variants
-        self.threshold = options.min_r2
-        self.window_kb = options.window_kb
-
-        smallest = min(filesets, key=lambda fileset: fileset.founder_count)
-        self.samples = smallest.samples
-        self.founder_count = smallest.founder_count
-        self.filesets_agree = all(
-            fileset.samples.columns.equals(self.samples.columns) for fileset in filesets
-        )
-        self.description = self._described()
-
-        self._filesets = filesets
-        self._joined = joined
-        self._check_settings(run)
-
-    def load_ld(self, query: Query, run: Run) -> LoadedLd:
-        members = np.arange(len(self.variants)) if query.members is None else query.members
-        genotypes = self._genotypes(run)
-        genotypes.check(members)
-        return PanelLd(self, genotypes, members, run)
-
-    def near_copies(self, members: Ints, threshold: float, apart: int, run: Run) -> Iterator[Pairs]:
-        genotypes = self._genotypes(run)
-        alleles = genotypes.counted_alleles(members)
-        # The alleles of one variant share its place in genome order.
-        places = np.cumsum(first_of_each(alleles.owners))
-        stops_by_count = places.searchsorted(places + apart, "right")
-        stops = np.minimum(stops_by_count, alleles.window_stops(self.window_kb))
-        compare = partial(near_copies, threshold=threshold)
-        for found in sweep(genotypes, alleles, stops, compare, run, tiles_at_once=_NEAR_COPY_TILES):
-            yield found.pairs.renamed(alleles.owners)
-
-    def allele_tally(self, variants: Ints, samples: Ints | None, run: Run) -> AlleleTally:
-        """Count the alleles of some variants.
-
-        Args:
-            variants: Indices into the catalog, in any order.
-            samples: Sorted indices into the founders that r² is taken from. None for all.
-        """
-        return self._genotypes(run).allele_tally(variants, samples)
-
-    def calls(self, members: Ints, run: Run) -> Ints:
-        """(members, founders) The dosages of each one's first counted allele; negative if missing.
-
-        The members lie on one chromosome, in genome order.
-        """
-        genotypes = self._genotypes(run)
-        alleles = genotypes.counted_alleles(members)
-        first_alleles = np.flatnonzero(first_of_each(alleles.owners))
-        return genotypes.dosages(alleles.take(first_alleles))
-
-    def _genotypes(self, run: Run) -> Genotypes:
-        return Genotypes(self._filesets, self._joined, run)
-
-    def _described(self) -> str:
-        within = f"within {self.window_kb:g} kb"
-        if self.window_kb == math.inf:
-            within = "on one chromosome"
-        source = f"{self.name} ({self.samples.description})"
-        return f"variants with r² ≥ {self.threshold:g} {within} in {source}"
-
-    def _check_settings(self, run: Run) -> None:
-        if self.window_kb < _NARROW_KB:
-            run.warn(
-                f"--ld-window-kb {self.window_kb:g} is so narrow that most LD is left out. "
-                "1 Mb is 1000."
-            )
-        if self.founder_count < _FEW_FOUNDERS:
-            run.warn(
-                f"{self.name} has only {self.founder_count} founders, so r² is noisy, and LD past "
-                "the window can't be told from chance. Use a larger panel."
-            )
-        check_noise(self.name, self.founder_count, self.threshold, run)
-
-
-# Open the filesets of a panel.
-
-
-# A line of a .bim has about 30 bytes. A list that is not much longer than the study is kept whole,
-# since prefiltering it would cost time and save little memory.
-_WHOLE_UP_TO_BYTES_PER_ROW = 45
-_COMPRESSION_RATIO = 5  # of a variant list, roughly
-
-
-def open_panel(
-    paths: Sequence[FilesetPaths | str],
-    options: ReferenceOptions,
-    study: Variants | None,
-    run: Run,
-) -> OpenedReference:
-    """Each of `paths` is a PLINK fileset or a VCF. With a `study`, only its variants are needed."""
-    choice = sample_choice(options, run)
-    return _opened(paths, choice, options, study, run)
-
-
-def _opened(
-    paths: Sequence[FilesetPaths | str],
-    choice: SampleChoice,
-    options: ReferenceOptions,
-    study: Variants | None,
-    run: Run,
-) -> OpenedReference:
-    list_paths = [each.variants for each in paths if not isinstance(each, str)]
-    prefilter = None
-    if study is not None and _is_worth_prefiltering(list_paths, study):
-        prefilter = Prefilter(study, options.chr_set, run)
-
-    filesets: list[Fileset] = []
-    share_of_each = SHARE_OF_READING_LISTS / len(paths)
-    for number, each in enumerate(paths):
-        with run.progress.part(number * share_of_each, share_of_each):
-            if isinstance(each, str):
-                filesets.append(VcfFileset(each, choice, run))
-            else:
-                filesets.append(PlinkFileset(each, prefilter, choice, run))
-    evidence = _species_evidence(filesets)
-
-    def under(genome: Genome, run: Run) -> Reference:
-        if prefilter is None or prefilter.suits(genome):
-            return Panel(filesets, genome, options, run)
-        # A header has stated fewer autosomes than a human's, so X may have been missed by number.
-        with_autosomes = replace(options, chr_set=genome.autosomes)
-        return _opened(paths, choice, with_autosomes, study, run).with_genome(genome, run)
-
-    return OpenedReference(evidence, under, list_paths)
-
-
-def _species_evidence(filesets: list[Fileset]) -> list[SpeciesEvidence]:
-    """What the headers state, and what the chromosomes of all filesets show together."""
-    listings = [fileset.variants for fileset in filesets]
-    for fileset in filesets:
-        if isinstance(fileset, PlinkFileset) and len(fileset.left_out_past_autosomes):
-            listings.append(fileset.left_out_past_autosomes)
-    stated = [fileset.stated for fileset in filesets]
-    return stated + concatenated(listings).species_evidence()
-
-
-def _is_worth_prefiltering(list_paths: list[str], study: Variants) -> bool:
-    """Genes and regions need every variant inside them, which is a large part of any panel."""
-    if study.ends is not None:
-        return False
-    text_bytes = 0
-    for path in list_paths:
-        ratio = _COMPRESSION_RATIO if path.endswith((".zst", ".gz")) else 1
-        text_bytes += ratio * os.path.getsize(path)
-    return text_bytes > _WHOLE_UP_TO_BYTES_PER_ROW * len(study)

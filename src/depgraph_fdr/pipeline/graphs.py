@@ -7,19 +7,13 @@ from typing import Any
 import numpy as np
 
 from depgraph_fdr.arrays import Ints
-from depgraph_fdr.dependence.dependence import (
-    Dependence,
-    GraphFiles,
-    ReferenceFiles,
-    RowsToMatch,
-    load_edges,
-    match_rows,
-)
+from depgraph_fdr.dependence.dependence import Dependence, RowsToMatch, match_rows
+from depgraph_fdr.dependence.inputs import GraphFiles, ReferenceFiles
 from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.files.paths import Outputs
 from depgraph_fdr.genome.chromosomes import UNPLACED, code_of, codes_in, settle_genome, stated
 from depgraph_fdr.genome.variants import Variants, variant_table
-from depgraph_fdr.ld.reference import Demand, Reference
+from depgraph_fdr.ld.reference import Query, Reference
 from depgraph_fdr.ld.stored import GraphFile, GraphMetadata, write_graph
 from depgraph_fdr.levels import TOLERANCE, harmonic
 from depgraph_fdr.options import ReferenceOptions
@@ -43,9 +37,9 @@ def store_graph(
 
     with run.stage("read"):
         reference = files.open_alone(run)
-        links = reference.load(_demand(reference, chromosomes))
-    members = _on_chromosomes(links.catalog, chromosomes, reference.name)
-    members_by_path = _split_by_path(links.catalog, members, output, reference.name)
+        ld = reference.load_ld(_query(reference, chromosomes), run)
+    members = _on_chromosomes(ld.variants, chromosomes, reference.name)
+    members_by_path = _split_by_path(ld.variants, members, output, reference.name)
 
     source_names = [os.path.basename(path) for path in files.paths]
     inherited_warnings = list(run.warnings)
@@ -55,7 +49,7 @@ def store_graph(
         for path, part in members_by_path.items():
             with outputs.open(path, compress=False) as file:
                 written[path] = write_graph(
-                    file, reference, links, part, source_names, inherited_warnings
+                    file, reference, ld, part, source_names, inherited_warnings
                 )
     return written
 
@@ -90,8 +84,8 @@ def bound_bh(sumstats: Sequence[str], request: Request, run: Run) -> dict[str, A
     else:
         dependence = _dependence_of_source(request, run)
     with run.stage("graph"):
-        edges = load_edges(dependence, np.flatnonzero(dependence.tested))
-        shape = shape_of(edges, run.deadline)
+        dependence.load(np.flatnonzero(dependence.tested))
+        shape = shape_of(dependence, run.deadline)
     if not shape.m:
         raise DataError(
             "the graph has no vertices, so there is nothing to bound. Check the inputs."
@@ -119,37 +113,37 @@ def bound_bh(sumstats: Sequence[str], request: Request, run: Run) -> dict[str, A
     }
 
 
-def _demand(reference: Reference, chromosomes: list[str]) -> Demand:
+def _query(reference: Reference, chromosomes: list[str]) -> Query:
     if not reference.complete:
-        return Demand()
-    members = _on_chromosomes(reference.catalog, chromosomes, reference.name)
-    wanted = reference.catalog.take(members) if chromosomes else reference.catalog
-    return Demand(wanted, members, tested=lambda: wanted)
+        return Query()
+    members = _on_chromosomes(reference.variants, chromosomes, reference.name)
+    wanted = reference.variants.take(members) if chromosomes else reference.variants
+    return Query(wanted, members, tested=lambda: wanted)
 
 
-def _on_chromosomes(catalog: Variants, chromosomes: list[str], name: str) -> Ints:
-    """The catalog's variants on these chromosomes, or all if none is named."""
+def _on_chromosomes(variants: Variants, chromosomes: list[str], name: str) -> Ints:
+    """The variants on these chromosomes, or all if none is named."""
     if not chromosomes:
-        return np.arange(len(catalog))
-    codes = catalog.comparable_chromosomes
-    wanted = catalog.genome.comparable(np.array([code_of(each) for each in chromosomes]))
+        return np.arange(len(variants))
+    codes = variants.comparable_chromosomes
+    wanted = variants.genome.comparable(np.array([code_of(each) for each in chromosomes]))
     for chromosome, code in zip(chromosomes, wanted, strict=True):
         if code not in codes:
             raise DataError(f"{name} has no variant on chromosome {chromosome}. Check --chr.")
     return np.flatnonzero(np.isin(codes, wanted))
 
 
-def _split_by_path(catalog: Variants, members: Ints, output: str, name: str) -> dict[str, Ints]:
+def _split_by_path(variants: Variants, members: Ints, output: str, name: str) -> dict[str, Ints]:
     if "{chr}" not in output:
         return {output: members}
-    codes = catalog.chromosomes[members]
+    codes = variants.chromosomes[members]
     if (codes == UNPLACED).any():
         raise DataError(
             f"{name} has variants on no chromosome. Write one file, with no {{chr}} in its name."
         )
     members_by_path = {}
     for code in codes_in(codes):
-        chromosome = catalog.chromosome_name(code).replace(os.sep, "_")
+        chromosome = variants.chromosome_name(code).replace(os.sep, "_")
         members_by_path[output.replace("{chr}", chromosome)] = members[codes == code]
     return members_by_path
 
@@ -173,12 +167,12 @@ def _dependence_of_source(request: Request, run: Run) -> Dependence:
         contents = GraphFiles(options, run).read(run)
         chr_set = stated(options.reference.chr_set, "--chr-set")
         genome = settle_genome([chr_set, *contents.species_evidence()])
-        reference = None if contents.reference is None else contents.reference.under(genome)
+        reference = contents.reference_for(genome, run)
 
         if options.sources[0] in ("block_size", "band") and n_tests:
             variants = variant_table(n_tests).with_genome(genome)
         elif reference is not None and reference.complete and not options.block_column:
-            variants = reference.catalog
+            variants = reference.variants
         else:
             raise UsageError(
                 "this source does not say which tests there are. Give SUMSTATS too, "

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from depgraph_fdr.arrays import Ints
-from depgraph_fdr.dependence.dependence import Dependence, Edges, RowGraph, load_edges
+from depgraph_fdr.dependence.dependence import Dependence, RowGraph
 from depgraph_fdr.errors import UsageError
 from depgraph_fdr.fdr.classical import GraphShape, bh
 from depgraph_fdr.fdr.methods import INDBH, ProcedureOptions
@@ -41,7 +41,7 @@ def build_problem(
     request: Request,
     run: Run,
     at_zero: Ints | None = None,
-) -> tuple[Problem, Edges | None]:
+) -> tuple[Problem, Dependence | None]:
     """Run BH at the run's widest alpha, and ask the sources for the edges among its rejections.
 
     With `at_zero`, the graph reaches as far as BH would if those rows had p = 0.
@@ -66,28 +66,28 @@ def build_problem(
 
     with run.stage("graph"):
         needed = np.flatnonzero(study.tested) if options.needs_whole_graph else rows
-        edges = load_edges(dependence, needed)
-        whole = edges.graph(rows)
-        edges.check_window(whole)
+        dependence.load(needed)
+        whole = dependence.graph(rows)
+        dependence.check_window(whole)
         problem = replace(
             problem,
             vertices=whole.rows,
             graph=whole.graph,
-            thinned_graph=_one_sided_graph(study, edges, whole, run),
-            shape=shape_of(edges, run.deadline) if options.needs_whole_graph else None,
+            thinned_graph=_one_sided_graph(study, dependence, whole, run),
+            shape=shape_of(dependence, run.deadline) if options.needs_whole_graph else None,
             clumping=clumping_of(lead_candidates, whole, request.loci.lead_spacing_kb),
         )
-        return problem.within(np.isin(problem.vertices, by_bh)), edges
+        return problem.within(np.isin(problem.vertices, by_bh)), dependence
 
 
 def add_peaks(
-    problem: Problem, study: Study, edges: Edges | None, request: Request, run: Run
+    problem: Problem, study: Study, dependence: Dependence | None, request: Request, run: Run
 ) -> tuple[Problem, Shadowing | None]:
     """Find the peaks among BH's rejections, if the run can have signals."""
-    if edges is None and not request.asks_for_signals:
+    if dependence is None and not request.asks_for_signals:
         return problem, None
     with run.stage("signals"):
-        reason = why_no_signals(study, edges)
+        reason = why_no_signals(study, dependence)
         if reason is not None and request.asks_for_signals:
             raise UsageError(f"there are no signals, since {reason}. --leads gives other loci.")
         if reason is not None:
@@ -95,7 +95,7 @@ def add_peaks(
 
         actual = problem.narrowed()  # without the rows that are there only for their thresholds
         by_bh = RowGraph(actual.vertices, actual.graph)
-        shadowing = find_shadowing(study, by_bh, edges, request.loci, run)
+        shadowing = find_shadowing(study, by_bh, dependence, request.loci, run)
         # A run that names no source has been told so already.
         if request.graph.sources and study.is_on_one_chromosome():
             _note_bonferroni(study, request.procedures.alpha, run)
@@ -111,10 +111,10 @@ def add_peaks(
         return replace(problem, peaks=peaks.narrowed()), shadowing
 
 
-def shape_of(edges: Edges, deadline: Deadline) -> GraphShape:
+def shape_of(dependence: Dependence, deadline: Deadline) -> GraphShape:
     """The shape of the graph among all tested rows."""
     shape = GraphShape()
-    for part in edges.whole_graph():
+    for part in dependence.whole_graph():
         shape.add(part, deadline)
     return shape
 
@@ -143,11 +143,13 @@ def _rows_in_reach(
     return rows[np.argsort(study.p[rows], kind="stable")]
 
 
-def _one_sided_graph(study: Study, edges: Edges, whole: RowGraph, run: Run) -> Graph | None:
+def _one_sided_graph(
+    study: Study, dependence: Dependence, whole: RowGraph, run: Run
+) -> Graph | None:
     """The graph without the edges that one-sided tests don't need, if the source can tell."""
     if study.directions is None:
         return None
-    thinned_graph = edges.thinned_graph(whole, study.directions)
+    thinned_graph = dependence.thinned_graph(whole, study.directions)
     if thinned_graph is None:
         run.note(
             "Only a panel has the signs of its correlations, "

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.arrays import Floats, Ints, flags
-from depgraph_fdr.dependence.dependence import ReferenceFiles
+from depgraph_fdr.dependence.inputs import ReferenceFiles
 from depgraph_fdr.errors import DepgraphError, LimitError, UsageError
 from depgraph_fdr.fdr.classical import GraphShape, bh
 from depgraph_fdr.fdr.methods import Method, reject
