@@ -139,7 +139,7 @@ class GraphFile:
             )
         return warnings
 
-    def listing(self) -> Variants:
+    def read_variants(self) -> Variants:
         """The variants. Their alleles are read only if they are asked for."""
 
         def fetch_alleles(rows: Ints) -> CodedAlleles:
@@ -230,7 +230,7 @@ def _damaged_metadata(path: str) -> DataError:
 
 def open_stored_graphs(paths: Sequence[str], options: ReferenceOptions) -> OpenedReference:
     files = [GraphFile(path) for path in paths]
-    variants = concatenated([file.listing() for file in files])
+    variants = concatenated([file.read_variants() for file in files])
     evidence = [stated(file.metadata.get("chr_set"), file.path) for file in files]
     evidence += variants.species_evidence()
 

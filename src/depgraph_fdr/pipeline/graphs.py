@@ -57,7 +57,7 @@ def store_graph(
 def describe_graph(path: str) -> dict[str, Any]:
     """A stored graph's metadata. All of the file is read, so that any damage shows."""
     stored = GraphFile(path)
-    listing = stored.listing()
+    listing = stored.read_variants()
     listing.alleles(np.arange(min(1, len(listing))))
     has_edge = np.zeros(len(listing), bool)
     for pairs in stored.edges():
