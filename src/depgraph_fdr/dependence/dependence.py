@@ -18,8 +18,7 @@ from depgraph_fdr.dependence.blocks import (
     Overlaps,
     WholeChromosomes,
 )
-from depgraph_fdr.dependence.inputs import GraphContents as GraphContents
-from depgraph_fdr.dependence.inputs import GraphFiles as GraphFiles
+from depgraph_fdr.dependence.inputs import GraphContents
 from depgraph_fdr.dependence.sources import IntervalSource, RowDirections, Source, VariantSource
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.genome.chromosomes import UNPLACED
@@ -93,11 +92,6 @@ class Dependence:
         """Each row's variant in a complete reference, or -1, if rows were looked up in one."""
         source = self._variant_source
         return None if source is None or source.match is None else source.match.variant_of
-
-    @property
-    def twins(self) -> Ints | None:
-        """To go: use `variant_of`."""
-        return self.variant_of
 
     def tags(self, threshold: float) -> Bools:
         """The tested rows that are left when near-copies, at this r², are thinned out."""
@@ -198,9 +192,6 @@ class Dependence:
         for region in self.clique_regions:
             graph = graph.with_clique(self.within(region, rows))
         return graph
-
-
-Edges = Dependence  # to go
 
 
 def match_rows(

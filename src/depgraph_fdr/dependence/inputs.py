@@ -64,8 +64,6 @@ class GraphFiles:
     def read(self, run: Run, study: Variants | None = None) -> "GraphContents":
         """With a `study`, the result serves only that. With none, it serves any number of them."""
         reference = self._reference.open(run, study)
-        if reference is not None:
-            reference.opening_run = run
         blocks = None
         if self._block_paths:
             parts = [read_regions(path, run) for path in self._block_paths]

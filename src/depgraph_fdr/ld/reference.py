@@ -277,11 +277,6 @@ class Reference(ABC):
                 count += left_out
         return count
 
-    @property
-    def catalog(self) -> Variants:
-        """To go: use `variants`."""
-        return self.variants
-
     @abstractmethod
     def load_ld(self, query: Query, run: Run) -> LoadedLd:
         """Read the wanted pairs, and check that none of the tested variants is missing any."""
@@ -344,12 +339,6 @@ class OpenedReference:
         self.variant_lists = variant_lists
         self._build = build
         self._last: tuple[Genome, SharedResult[Reference]] | None = None
-
-    opening_run: Run  # to go, with `under`
-
-    def under(self, genome: Genome) -> Reference:
-        """To go: use `with_genome`."""
-        return self.with_genome(genome, self.opening_run)
 
     def with_genome(self, genome: Genome, run: Run) -> Reference:
         """The reference under this genome. It is built anew only if the last call had another."""

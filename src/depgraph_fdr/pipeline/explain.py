@@ -54,8 +54,8 @@ def explain_variant(given: Given, variant: str, request: Request, run: Run) -> E
     lead_candidates = choose_lead_candidates(study, dependence, request, run)
     rows = _rows_named(study, variant)
     # A threshold is the largest p that would pass, so the graph must reach as far as p = 0 would.
-    wide, edges = build_problem(study, lead_candidates, dependence, request, run, at_zero=rows)
-    wide, shadowing = add_peaks(wide, study, edges, request, run)
+    wide = build_problem(study, lead_candidates, dependence, request, run, at_zero=rows)
+    wide, shadowing = add_peaks(wide, study, dependence, request, run)
 
     with run.stage("procedures"), run.deadline.noting(advising(study, options)):
         actual = wide.narrowed()
@@ -75,7 +75,7 @@ def explain_variant(given: Given, variant: str, request: Request, run: Run) -> E
         direction=request.hypotheses.direction,
         notes=run.notes,
         inflation=study.inflation.applied,
-        why_no_signals=None if edges is None else why_no_signals(study, edges),
+        why_no_signals=None if dependence is None else why_no_signals(study, dependence),
     )
 
 

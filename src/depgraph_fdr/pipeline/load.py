@@ -10,11 +10,10 @@ import numpy as np
 from depgraph_fdr.checks.gene_build import check_gene_build
 from depgraph_fdr.dependence.dependence import (
     Dependence,
-    GraphContents,
-    GraphFiles,
     RowsToMatch,
     match_rows,
 )
+from depgraph_fdr.dependence.inputs import GraphContents, GraphFiles
 from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.genome.chromosomes import Genome, settle_genome, stated
 from depgraph_fdr.genome.gene_files import read_genes
@@ -131,8 +130,7 @@ def load_study(
     """Filter the rows, match them to the graph's sources if any, and adjust their p-values."""
     with run.stage("match"):
         genome = _choose_genome(sumstats, shared, request, run)
-        opened = shared.graph.reference
-        reference = None if opened is None else opened.under(genome)
+        reference = shared.graph.reference_for(genome, run)
 
         variants = sumstats.variants_under(genome)
         study = unfiltered_study(sumstats, variants, request.hypotheses.n_tests)
@@ -259,8 +257,8 @@ def _check_study_is_whole(
     """Check that no test comes twice, and that no chromosome or needed row is missing."""
     sumstats = study.sumstats
     check_repeats(sumstats, study.variants, study.tested, run)
-    catalog = None if reference is None else reference.catalog
-    check_chromosomes(sumstats, study.variants, catalog, run)
+    listed = None if reference is None else reference.variants
+    check_chromosomes(sumstats, study.variants, listed, run)
     row_count = len(study.variants) - int(np.count_nonzero(sumstats.other_test))
     if (study.n_tests or 0) > row_count:
         _check_needs_no_missing_row(sumstats, request, run)

@@ -41,7 +41,7 @@ def build_problem(
     request: Request,
     run: Run,
     at_zero: Ints | None = None,
-) -> tuple[Problem, Dependence | None]:
+) -> Problem:
     """Run BH at the run's widest alpha, and ask the sources for the edges among its rejections.
 
     With `at_zero`, the graph reaches as far as BH would if those rows had p = 0.
@@ -62,7 +62,7 @@ def build_problem(
         main_alpha=options.alpha,
     )
     if dependence is None:
-        return problem, None
+        return problem
 
     with run.stage("graph"):
         needed = np.flatnonzero(study.tested) if options.needs_whole_graph else rows
@@ -77,7 +77,7 @@ def build_problem(
             shape=shape_of(dependence, run.deadline) if options.needs_whole_graph else None,
             clumping=clumping_of(lead_candidates, whole, request.loci.lead_spacing_kb),
         )
-        return problem.within(np.isin(problem.vertices, by_bh)), dependence
+        return problem.within(np.isin(problem.vertices, by_bh))
 
 
 def add_peaks(

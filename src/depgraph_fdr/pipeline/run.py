@@ -29,7 +29,7 @@ from depgraph_fdr.checks.assumptions import (
     check_strongest_variants,
     check_unmatched_stretches,
 )
-from depgraph_fdr.dependence.dependence import Dependence, Edges, RowGraph
+from depgraph_fdr.dependence.dependence import Dependence, RowGraph
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.fdr.classical import AdjustedBH
 from depgraph_fdr.fdr.methods import (
@@ -105,8 +105,8 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
     if request.outputs.output is not None:
         adjust = run.start(adjust)
 
-    widest, edges = build_problem(study, lead_candidates, dependence, request, run)
-    widest, shadowing = add_peaks(widest, study, edges, request, run)
+    widest = build_problem(study, lead_candidates, dependence, request, run)
+    widest, shadowing = add_peaks(widest, study, dependence, request, run)
     problems = {alpha: widest.at(alpha) for alpha in options.alphas}
     problem = problems[options.alpha]
 
@@ -117,7 +117,7 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
         rejections = _run_chosen_method(problems, options, adjust)
         leads = find_leads(study, problem, request.loci, genes)
         signals = find_signals(study, problem, shadowing, options, genes)
-        groups = _group(study, edges, leads, signals, rejections.rejected, request, run)
+        groups = _group(study, dependence, leads, signals, rejections.rejected, request, run)
         rejections = _with_compared_methods(rejections, problems, run)
     _warn_of_limits(study, widest, options, run)
     graph_source = _graph_source(dependence, shared.files, request)
@@ -138,8 +138,8 @@ def check_assumptions(
         return Assumptions(None, [inflation, no_frequencies])
 
     reference = dependence.reference
-    if isinstance(reference, Panel) and dependence.twins is not None:
-        genotypes = _check_genotypes(study, reference, dependence.twins, problem, columns, run)
+    if isinstance(reference, Panel) and dependence.variant_of is not None:
+        genotypes = _check_genotypes(study, reference, dependence.variant_of, problem, columns, run)
     else:
         no_genotypes = fit_not_checked(f"there are no genotypes in {reference.name}", run)
         genotypes = Assumptions(None, [no_genotypes])
@@ -150,30 +150,30 @@ def check_assumptions(
 def _check_genotypes(
     study: Study,
     panel: Panel,
-    twins: Ints,
+    variant_of: Ints,
     problem: Problem,
     columns: ColumnOptions,
     run: Run,
 ) -> Assumptions:
-    """`twins` has each row's variant in the panel, or -1."""
-    frequencies = _comparable_frequencies(study, panel, twins, columns)
+    """`variant_of` has each row's variant in the panel, or -1."""
+    frequencies = _comparable_frequencies(study, panel, variant_of, columns)
     if isinstance(frequencies, str):
         fit = fit_not_checked(frequencies, run)
-        ancestries = check_ancestries(panel, twins, None, None, run)
+        ancestries = check_ancestries(panel, variant_of, None, None, run)
         panel_fit = None
     else:
         fst = frequencies.fst_with(panel, run)
         fit = check_panel_fit(fst, frequencies.column, panel.name, run)
-        ancestries = check_ancestries(panel, twins, frequencies, fst, run)
+        ancestries = check_ancestries(panel, variant_of, frequencies, fst, run)
         panel_fit = None if fst is None else PanelFit(fst.value, fst.variants)
 
-    in_graph = twins[problem.vertices]
+    in_graph = variant_of[problem.vertices]
     missing_calls = check_missing_calls(panel, in_graph[in_graph >= 0], run)
     return Assumptions(panel_fit, [fit, ancestries, missing_calls])
 
 
 def _comparable_frequencies(
-    study: Study, panel: Panel, twins: Ints, columns: ColumnOptions
+    study: Study, panel: Panel, variant_of: Ints, columns: ColumnOptions
 ) -> FrequencySample | str:
     """The study's frequencies at some of the panel's variants, or else why there are none."""
     known = sampled_frequencies(study.sumstats, columns)
@@ -182,7 +182,7 @@ def _comparable_frequencies(
     is_tested = study.tested[known.rows]
     rows = known.rows[is_tested]
     frequencies = known.frequencies[is_tested]
-    sample = frequency_sample(rows, frequencies, known.column, study.variants, twins, panel)
+    sample = frequency_sample(rows, frequencies, known.column, study.variants, variant_of, panel)
     return why_not_comparable(sample) or sample
 
 
@@ -223,7 +223,7 @@ def _run_chosen_method(
 
 def _group(
     study: Study,
-    edges: Edges | None,
+    dependence: Dependence | None,
     leads: Leads | None,
     signals: Signals | None,
     rejected: Ints,
@@ -239,14 +239,14 @@ def _group(
     shown: Loci | None = signals
     if signals is None or request.procedures.chosen == LEADS:
         shown = leads
-    regions = regional_ld(shown, edges) if outputs.report and shown is not None else []
+    regions = regional_ld(shown, dependence) if outputs.report and shown is not None else []
 
     clumps = None
     if leads is not None and (outputs.loci or outputs.report):
         whole = RowGraph(leads.clumping.rows, leads.clumping.graph)
         clumps = clumps_of(study, whole, rejected, leads.genes)
 
-    lacks_signals = signals is None and edges is not None
+    lacks_signals = signals is None and dependence is not None
     asks_for_leads = (
         bool(outputs.leads)
         or request.loci.lead_tag_r2 is not None
@@ -255,7 +255,7 @@ def _group(
     return Groups(
         leads=leads,
         signals=signals,
-        why_no_signals=why_no_signals(study, edges) if lacks_signals else None,
+        why_no_signals=why_no_signals(study, dependence) if lacks_signals else None,
         clumps=clumps,
         shown=shown,
         regions=tuple(regions),
