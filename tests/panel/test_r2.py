@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import tracemalloc
 from collections import Counter
 
 import numpy as np
+import polars as pl
 import pytest
 from model.genotypes import r2_of_calls
 
@@ -136,3 +138,22 @@ def test_the_graph_leads_and_signals_read_each_variant_once(tmp_path, monkeypatc
     result = analyze(GWAS, bfile=PANEL, **outputs)
     assert len(readings) == result.summary["rejections"]["bh"]
     assert set(readings.values()) == {1}
+
+
+@pytest.mark.parametrize("columns", [["SNP"], ["SNP", "CHR", "BP"]], ids=["by ID", "by site"])
+@pytest.mark.parametrize("variant_count", [1, 2])
+def test_many_rows_of_one_variant_take_little_memory(columns, variant_count, tmp_path):
+    size = 8000
+    calls = np.random.default_rng(0).integers(3, size=(2, 200))
+    prefix = write_bed(tmp_path / "p", calls, 1, [100, 200])
+    variants = pl.DataFrame({"SNP": ["v0", "v1"], "CHR": 1, "BP": [100, 200]})
+    study = variants[np.arange(size) % variant_count].select(*columns, P=1e-9)
+
+    tracemalloc.start()
+    try:
+        result = analyze(study, bfile=prefix, n_tests=10**6, signals=tmp_path / "signals.tsv")
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert result.summary["graph"]["edges"] == variant_count * math.comb(size // variant_count, 2)
+    assert peak_bytes < 100e6  # a list of the pairs would take gigabytes

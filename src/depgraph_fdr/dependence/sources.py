@@ -328,7 +328,7 @@ class VariantSource(Source):
             pairs = window_pairs(self.variants.take(rows).spans(), doubtful, window_kb)
             graph = graph.union(Graph.from_edges(len(rows), pairs.first, pairs.second))
         if self._reference.is_ld:
-            graph = graph.union(_same_site_graph(self.variants.sites(rows)))
+            graph = _joined_by_site(graph, self.variants.sites(rows))
         return graph
 
 
@@ -384,11 +384,12 @@ def _check_window(ld: LoadedLd, members: Ints, vertex_of: Ints, joined: Joined) 
     ld.check_window(members, lambda first, second: joined(vertex_of[first], vertex_of[second]))
 
 
-def _same_site_graph(sites: Ints) -> Graph:
-    starts, stops = equal_ranges(np.sort(sites), sites)
-    crowded = np.flatnonzero((stops - starts > 1) & (sites != NO_SITE))
-    first, second = join(sites[crowded], sites[crowded])
-    return Graph.from_edges(len(sites), crowded[first], crowded[second])
+def _joined_by_site(graph: Graph, sites: Ints) -> Graph:
+    """The graph with a clique at each site. It is made of runs, since a site may have many rows."""
+    order = np.flatnonzero(sites != NO_SITE)
+    order = order[np.argsort(sites[order], kind="stable")]
+    cliques = Graph.from_spans(*equal_ranges(sites[order], sites[order]))
+    return graph.union(cliques, order)
 
 
 class _RowCorrelations:
