@@ -1,18 +1,25 @@
-"""--inflation is only for two-sided tests on one degree of freedom."""
+"""What a row's other statistics show: the degrees of freedom, and the size of a p-value of 0."""
 
 import numpy as np
 import pytest
 from scipy import stats
-from sumstats.simulated import GENES, POSITIONS, SIZE, read, results, table
+from sumstats.simulated import GENES, POSITIONS, RS_IDS, SIZE, read, results, table
 
 from depgraph_fdr import analyze
 from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 
+from helpers import read_table
+
 OURS = results(0)
 OTHER = results(1)
 JOINT = OURS.z**2 + OTHER.z**2
 JOINT_P = stats.chi2.sf(JOINT, 2)
+STRONG = results(0, first_z=[45, -70, 52])
+OTHER_STRONG = results(1, first_z=[90, 40, 41])
+FIRST_ROWS = np.arange(3)
+EXPONENTS = np.floor(-STRONG.neglog10_p).astype(int)
+MANTISSAS = 10 ** (-STRONG.neglog10_p - EXPONENTS)
 
 
 @pytest.mark.parametrize(
@@ -65,3 +72,53 @@ def test_one_degree_of_freedom_passes(columns):
 def test_p_is_not_derived_from_a_chi_square_on_two_degrees():
     with pytest.raises(DataError, match="only on one degree of freedom, but 'DF' is 2"):
         read(table({"CHISQ": JOINT, "DF": 2}))
+
+
+@pytest.mark.parametrize(
+    ("p_name", "others"),
+    [
+        ("pval", {"#chrom": 1, "mlogp": STRONG.neglog10_p}),
+        ("P", {"BETA": STRONG.beta, "SE": STRONG.se}),
+        ("P", {"OR": STRONG.ratio, "LOG(OR)_SE": STRONG.se}),
+        ("P", {"STAT": STRONG.z}),
+        ("P", {"CHISQ": STRONG.z**2}),
+        ("P-value", {"MarkerName": RS_IDS, "Direction": "+", "Zscore": STRONG.z}),
+        ("P_BOLT_LMM", {"CHISQ_LINREG": OTHER_STRONG.z**2, "CHISQ_BOLT_LMM": STRONG.z**2}),
+        (
+            "all_inv_var_meta_p",
+            {"mlogp": OTHER_STRONG.neglog10_p, "all_inv_var_meta_mlogp": STRONG.neglog10_p},
+        ),
+        ("pval", {"pval_mantissa": MANTISSAS, "pval_exponent": EXPONENTS}),
+        ("P", {"Z": OTHER_STRONG.z, "BETA": STRONG.beta, "SE": STRONG.se}),
+    ],
+    ids=lambda value: " ".join(value) if isinstance(value, dict) else value,
+)
+def test_a_p_of_zero_has_the_z_of_another_column_of_its_test(p_name, others):
+    sumstats, messages = read(table({p_name: STRONG.p} | others), p_col=p_name)
+    assert sumstats.values.p[FIRST_ROWS].tolist() == [0, 0, 0]
+    assert sumstats.values.z(FIRST_ROWS) == pytest.approx([45, 70, 52])
+    assert not messages.warnings
+
+
+@pytest.mark.parametrize("floor", [2.2e-307, 2.225e-308, 4.94e-324])
+def test_a_floor_is_read_as_a_zero_is(floor):
+    sumstats, _ = read(table({"P": np.maximum(STRONG.p, floor), "Z": STRONG.z}))
+    assert sumstats.values.z(FIRST_ROWS) == pytest.approx([45, 70, 52])
+
+
+def test_zeros_stay_ahead_of_the_p_values_that_are_written():
+    z = results(0, first_z=[5, 6, 20]).z
+    p = results(0, first_z=[99, 99, 20]).p
+    sumstats, _ = read(table({"P": p, "Z": z}))
+    assert np.argsort(-sumstats.values.neglog10_p(FIRST_ROWS)).tolist() == [1, 0, 2]
+
+
+def test_the_statistic_of_another_test_tells_nothing_of_a_zero():
+    sumstats, _ = read(table({"P": STRONG.p, "Z": OTHER_STRONG.z}))
+    assert np.isinf(sumstats.values.neglog10_p(FIRST_ROWS)).all()
+
+
+def test_the_lead_among_zeros_is_the_strongest(tmp_path):
+    rows = table({"SNP": RS_IDS, "CHR": 1, "BP": POSITIONS, "P": STRONG.p, "T_STAT": STRONG.z})
+    analyze(rows, band_kb=5, leads=tmp_path / "leads.tsv")
+    assert read_table(tmp_path / "leads.tsv")["lead"][0] == "rs1"

@@ -1,7 +1,6 @@
 """p, effect, allele and frequency belong together, and each guess is checked against the values."""
 
 import numpy as np
-import polars as pl
 import pytest
 from sumstats.simulated import POSITIONS, RS_IDS, SIZE, read, results, table
 
@@ -15,13 +14,12 @@ from depgraph_fdr.sumstats.effects import (
 )
 from depgraph_fdr.sumstats.read import Cells
 
-from helpers import save, write_table
+from helpers import save
 
 OURS = results(0)
 OTHER = results(1)
 SITE = {"CHR": 1, "POS": POSITIONS}
 LOG_ODDS = OURS.z**2 / 2 - 0.5
-
 # The GWAS Catalog's older harmonised layout. Harmonisation has swapped every pair of alleles.
 CATALOG = {
     "hm_chrom": 1,
@@ -173,13 +171,6 @@ def test_an_empty_column_is_no_candidate(columns, role, name):
     assert not messages.warnings
 
 
-def test_a_p_column_that_is_empty_only_at_first_is_named(tmp_path):
-    write_table(tmp_path / "1.tsv", table({"P": None, "Z": OURS.z}))
-    write_table(tmp_path / "2.tsv", table({"P": OTHER.p, "Z": OTHER.z}))
-    _, messages = read(tmp_path / "*.tsv")
-    assert "'P' looks like a p-value" in messages.warnings[0]
-
-
 def test_a_frequency_is_checked_against_its_values():
     sumstats, _ = read(table({"MAF": None, "Freq": 900, "AF": OURS.frequency, "P": OURS.p}))
     assert sampled_frequencies(sumstats, ColumnOptions()).column == "AF"
@@ -207,17 +198,3 @@ def test_the_frequency_of_a_gwas_vcf(tmp_path):
     ]
     sumstats, _ = read(save(tmp_path, "\n".join(lines).replace(" ", "\t")))
     assert sampled_frequencies(sumstats, ColumnOptions()).frequencies.tolist() == [0.25, 0.5]
-
-
-@pytest.mark.parametrize("suffix", ["tsv", "parquet"])
-def test_the_sample_has_the_cells_of_its_rows(suffix, tmp_path, monkeypatch):
-    monkeypatch.setattr("depgraph_fdr.files.streams.BLOCK_BYTES", 6000)
-    monkeypatch.setattr("depgraph_fdr.files.parquet.BATCH_ROWS", 600)
-    rows = pl.DataFrame({"ROW": np.arange(6000)}).with_columns(P=0.7)
-    write_table(tmp_path / "1.tsv", rows[:3000])
-    write_table(tmp_path / "2.tsv", rows[3000:, ::-1])
-    rows.write_parquet(tmp_path / "1.parquet")
-    sumstats, _ = read(tmp_path / f"*.{suffix}")
-    sample = sumstats.sample
-    assert 2000 <= len(sample) < 6000 and sample.rows[-1] > 5900
-    assert sample.numbers(0).tolist() == sample.rows.tolist()

@@ -1,3 +1,8 @@
+"""A panel's fit to the study, its ancestries and its missing calls."""
+
+import re
+import shlex
+
 import numpy as np
 import polars as pl
 import pytest
@@ -13,7 +18,14 @@ from checks.populations import (
     study_of,
     write_panel,
 )
-from helpers import GWAS, LD, PANEL, write_vcf
+from helpers import GWAS, HEIGHT, HEIGHT_PANEL, LD, PANEL, REAL, needs_shared, write_vcf
+
+SIZES = {"north": 120, "south": 80, "east": 60}
+FOLDER = REAL / "hgdp1kg_height_chr22"
+EUROPEAN_HEIGHT = FOLDER / "yengo_2022_height_eur.txt.gz"
+WORLD = FOLDER / "ref.chr22"
+# Worked out apart from this package, over all matched variants.
+FST = {"EUR": 0.0007, "MID": 0.014, "CSA": 0.022, "AMR": 0.028, "EAS": 0.065, "AFR": 0.075}
 
 
 @pytest.fixture
@@ -23,6 +35,31 @@ def rng():
 
 def run_with(folder, study, calls, **options):
     return Checked(study, **write_panel(folder, study, calls), **options)
+
+
+@pytest.fixture(scope="module")
+def populations():
+    rng = np.random.default_rng(2)
+    common = ancestral(rng)
+    return {name: drifted(rng, common, 0.1) for name in SIZES}
+
+
+@pytest.fixture
+def mixed_panel(populations, tmp_path):
+    """Only the genotypes tell that `Origin` is the ancestry. Each has two villages."""
+    rng = np.random.default_rng(3)
+    calls = np.hstack([draw_calls(rng, populations[name], size) for name, size in SIZES.items()])
+    origins = np.repeat(list(SIZES), list(SIZES.values())).tolist()
+    villages = [f"{origin}{index % 2}" for index, origin in enumerate(origins)]
+    batches = [f"b{index % 2}" for index in range(len(origins))]
+
+    def written(renamed=None):
+        labels = [(renamed or {}).get(origin, origin) for origin in origins]
+        return write_panel(
+            tmp_path, study_of(), calls, Batch=batches, Village=villages, Origin=labels
+        )
+
+    return written
 
 
 def test_the_estimate_is_the_formula_over_variants_common_on_either_side(rng):
@@ -155,3 +192,93 @@ def test_missing_calls(share, outcome, rng, tmp_path):
     assert f"{share:.1%}" in run.details["missing_calls"]
     assert ("calls are missing" in run.warnings) == (outcome == "failed")
     assert run.outcomes["panel_fit"] == "passed"
+
+
+@pytest.mark.parametrize("label", ["south", "it's$south"])
+def test_the_warning_lists_them_and_its_option_mends_the_run(label, populations, mixed_panel):
+    study = study_of(EAF=populations["south"])
+    panel = mixed_panel({"south": label})
+    run = Checked(study, **panel)
+    assert run.outcomes["ancestries"] == run.outcomes["panel_fit"] == "failed"
+    assert f"'Origin' ('north' 120, {label!r} 80, 'east' 60)" in run.warnings
+
+    suggested = re.search(r"best fit to the study is --keep-if (\S+)", run.warnings)[1]
+    mended = Checked(study, keep_if=shlex.split(suggested)[0], **panel)
+    assert mended.outcomes["ancestries"] == mended.outcomes["panel_fit"] == "passed"
+    assert not mended.warnings
+
+
+def test_a_label_that_keep_if_cannot_spell_is_left_to_keep(populations, mixed_panel):
+    run = Checked(study_of(EAF=populations["south"]), **mixed_panel({"south": "south(1)"}))
+    assert "--keep with a list of the samples that are 'south(1)'" in run.warnings
+
+
+def test_without_frequencies_no_best_fit_is_claimed(mixed_panel):
+    run = Checked(study_of(), **mixed_panel())
+    assert run.outcomes["ancestries"] == "failed"
+    assert "as in --keep-if Origin==north" in run.warnings
+    assert "best fit" not in run.warnings
+
+
+def test_a_study_of_the_same_mixture_gets_only_a_note(populations, mixed_panel):
+    pooled = np.average(list(populations.values()), axis=0, weights=list(SIZES.values()))
+    run = Checked(study_of(EAF=pooled), **mixed_panel())
+    assert run.outcomes["ancestries"] == "noted"
+    assert not run.warnings
+
+
+def test_it_says_so_where_even_the_best_does_not_fit(populations, mixed_panel):
+    cousins = drifted(np.random.default_rng(4), populations["east"], 0.05)
+    run = Checked(study_of(EAF=cousins), **mixed_panel())
+    assert re.search(r"Origin==east \(Fst 0\.0[12]\d+\), though", run.warnings)
+
+
+def test_labels_on_one_population_are_no_ancestries(tmp_path):
+    study = study_of()
+    run = Checked(study, **write_panel(tmp_path, study, SuperPop=["EUR"] * 190 + ["AFR"] * 10))
+    assert run.outcomes["ancestries"] == "passed"
+    assert not run.warnings
+
+
+def test_without_labels_it_cannot_run(tmp_path):
+    study = study_of()
+    assert Checked(study, **write_panel(tmp_path, study)).outcomes["ancestries"] == "not run"
+
+
+def test_labels_are_not_applied_to_a_file_of_other_samples(tmp_path):
+    study = study_of(chromosomes=np.repeat([1, 2], 300))
+    prefixes = []
+    for labels, part in ((["a", "b"] * 100, study.head(300)), (["b", "a"] * 100, study.tail(300))):
+        folder = tmp_path / labels[0]
+        folder.mkdir()
+        prefixes.append(write_panel(folder, part, Origin=labels)["bfile"])
+    run = Checked(study, bfile=prefixes)
+    assert run.outcomes["ancestries"] == "not run"
+    assert "same samples" in run.details["ancestries"]
+
+
+def test_the_demo_fails_no_check():
+    assert "failed" not in Checked(GWAS, bfile=PANEL).outcomes.values()
+
+
+@needs_shared
+@pytest.mark.parametrize("ancestry", FST)
+def test_only_europeans_fit_a_european_study(ancestry):
+    run = Checked(EUROPEAN_HEIGHT, pfile=WORLD, keep_if=f"SuperPop=={ancestry}")
+    assert run.panel_fit.fst == pytest.approx(FST[ancestry], abs=0.001)
+    assert ("Fst" in run.warnings) == (ancestry != "EUR")
+
+
+@needs_shared
+def test_the_whole_world_does_not_fit_and_europeans_are_suggested():
+    run = Checked(EUROPEAN_HEIGHT, pfile=WORLD)
+    assert run.panel_fit.fst == pytest.approx(0.020, abs=0.001)
+    assert run.outcomes["panel_fit"] == run.outcomes["ancestries"] == "failed"
+    assert "--keep-if SuperPop==EUR" in run.warnings
+
+
+@needs_shared
+def test_height_with_its_own_panel_gets_no_warning():
+    run = Checked(HEIGHT, bfile=HEIGHT_PANEL)
+    assert run.panel_fit.fst == pytest.approx(0.0006, abs=0.0003)
+    assert not run.warnings
