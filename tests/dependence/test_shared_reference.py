@@ -11,8 +11,9 @@ from depgraph_fdr.dependence import match as matching
 from depgraph_fdr.dependence.dependence import RowsToMatch, match_rows
 from depgraph_fdr.dependence.inputs import GraphFiles
 from depgraph_fdr.errors import DataError
+from depgraph_fdr.genome.alleles import coded
 from depgraph_fdr.genome.chromosomes import Genome
-from depgraph_fdr.genome.variants import read_variant_list
+from depgraph_fdr.genome.variant_files import read_variant_list
 from depgraph_fdr.options import GraphOptions, ReferenceOptions
 from depgraph_fdr.runtime import Run
 
@@ -36,9 +37,8 @@ def traits_of(variants):
     ids = variants.ids.to_list()
     swapped = replace(variants, ids=pl.Series([ids[5], *ids[1:5], ids[0], *ids[6:]]))
     unnamed = replace(variants, ids=pl.Series([None, None, *ids[2:]]))
-    other_alleles = replace(
-        unnamed, fetch_alleles=lambda rows: pl.DataFrame({"a1": ["AAA"] * len(rows), "a2": "CCC"})
-    )
+    triplets = coded(pl.Series(["AAA"] * len(ids)), pl.Series(["CCC"] * len(ids)))
+    other_alleles = replace(unnamed, fetch_alleles=triplets.take)
     return [
         trait(variants),
         trait(swapped),

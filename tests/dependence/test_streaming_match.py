@@ -16,7 +16,7 @@ from depgraph_fdr.dependence.match import VariantIndex, match_variants
 from depgraph_fdr.files import streams
 from depgraph_fdr.genome import matching
 from depgraph_fdr.genome.chromosomes import Genome
-from depgraph_fdr.genome.variants import read_variant_list
+from depgraph_fdr.genome.variant_files import read_variant_list
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.panel import panel as opening
 from depgraph_fdr.panel.prefilter import Prefilter, read_panel_list

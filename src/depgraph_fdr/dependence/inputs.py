@@ -12,12 +12,8 @@ from depgraph_fdr.files.paths import expand
 from depgraph_fdr.files.streams import Stream, text_blocks
 from depgraph_fdr.genome.chromosomes import Genome, SpeciesEvidence, settle_genome, stated
 from depgraph_fdr.genome.regions import Intervals, Region, read_regions
-from depgraph_fdr.genome.variants import (
-    Variants,
-    concatenated,
-    read_variant_list,
-    stated_species,
-)
+from depgraph_fdr.genome.variant_files import read_variant_list, stated_species
+from depgraph_fdr.genome.variants import Variants, concatenated
 from depgraph_fdr.ld.edge_lists import open_edge_lists
 from depgraph_fdr.ld.matrices import (
     MatrixFile,

@@ -56,7 +56,7 @@ class CodedAlleles:
 
 # Alleles are often not needed, so they stay in their file until a fetcher is asked for some rows.
 # These may come in any order, and may repeat.
-AlleleFetcher = Callable[[Ints], CodedAlleles | pl.DataFrame]
+AlleleFetcher = Callable[[Ints], CodedAlleles]
 
 
 def coded(first: pl.Series, second: pl.Series) -> CodedAlleles:
@@ -114,13 +114,10 @@ def fetched(fetcher: AlleleFetcher | None, rows: Ints) -> CodedAlleles:
     """The alleles of these rows, which are unknown if there is no fetcher."""
     if fetcher is None or not len(rows):
         return unknown_alleles(len(rows))
-    alleles = fetcher(rows)
-    return coded(*alleles) if isinstance(alleles, pl.DataFrame) else alleles
+    return fetcher(rows)
 
 
-def alleles_in(
-    table: Table, first_column: int, second_column: int
-) -> Callable[[Ints], CodedAlleles]:
+def alleles_in(table: Table, first_column: int, second_column: int) -> AlleleFetcher:
     """A fetcher that reads two columns of a table again."""
     columns = [first_column, second_column]
 

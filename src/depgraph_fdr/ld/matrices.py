@@ -19,12 +19,8 @@ from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.dialect import is_blank, is_comment
 from depgraph_fdr.files.streams import Block, Stream, text_blocks
 from depgraph_fdr.genome.chromosomes import UNPLACED, Genome, codes_in
-from depgraph_fdr.genome.variants import (
-    Variants,
-    concatenated,
-    read_variant_list,
-    variant_table,
-)
+from depgraph_fdr.genome.variant_files import read_variant_list
+from depgraph_fdr.genome.variants import Variants, concatenated, variant_table
 from depgraph_fdr.ld.pair_lists import ROUNDING, multiallelic_pairs
 from depgraph_fdr.ld.plink_log import (
     PlinkLog,

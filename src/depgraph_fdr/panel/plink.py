@@ -13,9 +13,7 @@ from depgraph_fdr.arrays import Ints, prefix_sums
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.streams import cannot_read
 from depgraph_fdr.genome.chromosomes import Genome, X, Y, codes_in
-from depgraph_fdr.genome.variants import (
-    stated_species,
-)
+from depgraph_fdr.genome.variant_files import stated_species
 from depgraph_fdr.panel.genotypes import (
     MISSING_CALL,
     Fileset,

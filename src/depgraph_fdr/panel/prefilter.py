@@ -22,12 +22,11 @@ from depgraph_fdr.genome.alleles import (
     unknown_alleles,
 )
 from depgraph_fdr.genome.chromosomes import HUMAN_AUTOSOMES, MT, Genome, X, sites_of
+from depgraph_fdr.genome.variant_files import VariantListFile, open_variant_list
 from depgraph_fdr.genome.variants import (
-    VariantListFile,
     Variants,
     concatenated,
     id_hashes,
-    open_variant_list,
     spelled_ids,
     variant_table,
 )

@@ -22,13 +22,8 @@ from depgraph_fdr.files.paths import expand, extension
 from depgraph_fdr.genome.chromosomes import MT, PAR, UNPLACED, Genome, SpeciesEvidence, X, code_of
 from depgraph_fdr.genome.matching import listed_by_site
 from depgraph_fdr.genome.regions import Intervals, Region, Regions, read_regions
-from depgraph_fdr.genome.variants import (
-    Variants,
-    concatenated,
-    read_variant_list,
-    spelled_ids,
-    stated_species,
-)
+from depgraph_fdr.genome.variant_files import read_variant_list, stated_species
+from depgraph_fdr.genome.variants import Variants, concatenated, spelled_ids
 from depgraph_fdr.options import ColumnOptions, FilterOptions
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.circularity import ChoosingColumn, CircularityCheck, Use, choosing_column
