@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
@@ -39,6 +39,7 @@ class AnalysisResult:
         summary: What `summary=` writes.
         leads: What `leads=` writes, or None without a graph.
         signals: What `signals=` writes, or None where the run has no signals.
+        findings: What `findings=` writes, or None where the run has no signals.
     """
 
     tested: Bools
@@ -46,6 +47,7 @@ class AnalysisResult:
     summary: dict[str, Any] = field(repr=False)
     leads: pl.DataFrame | None = field(default=None, repr=False)
     signals: pl.DataFrame | None = field(default=None, repr=False, kw_only=True)
+    findings: pl.DataFrame | None = field(default=None, repr=False, kw_only=True)
     _graph: LabelledGraph | None = field(default=None, repr=False)
     _read_table: Callable[[], pl.DataFrame] = field(default=pl.DataFrame, repr=False)
 
@@ -136,9 +138,12 @@ def analyze(
     lead_kb: float | None = None,
     lead_tag_r2: float | None = None,
     genes: PathLike | None = None,
+    region_kb: float | None = None,
     # The outputs
     output: PathLike | None = None,
     only_rejected: bool = False,
+    findings: PathLike | None = None,
+    regions: PathLike | None = None,
     signals: PathLike | None = None,
     leads: PathLike | None = None,
     loci: PathLike | None = None,
@@ -208,12 +213,14 @@ def analyze(
             is no panel).
         lead_tag_r2: Choose leads among tags, thinned at this r².
         genes: A BED, GTF, GFF3, glist or gene.loc file, to name each locus's gene.
+        region_kb: How far a locus of the findings reaches to each side of a signal (default 500).
 
         output, only_rejected: The annotated table, and whether it has only the rejected rows.
+        findings, regions: The table of signals for a paper, and its loci as BED.
         signals, leads, loci: Tables of the signals, the leads, and clumps that have no guarantee.
         summary, report, multiqc: The summary as JSON, an HTML page, and a row for MultiQC.
         graph_out: The graph among BH's rejections, as GraphML.
-        name: The trait's name in the report and in MultiQC.
+        name: The trait's name in the findings, in the report and in MultiQC.
 
         threads: By default, the CPUs granted. For polars' own pool, set POLARS_MAX_THREADS.
         time_limit: Seconds for everything but writing.
@@ -227,7 +234,7 @@ def analyze(
     del keywords["sumstats"], keywords["progress"], keywords["misspelt"]
     if isinstance(inflation, int | float):
         keywords["inflation"] = repr(float(inflation))
-    request = resolve(keywords | misspelt)
+    request = replace(resolve(keywords | misspelt), returns_findings=True)
     results, written = run_one(sumstats, request, start_run(request.limits, progress))
 
     tables = written.tables
@@ -238,6 +245,7 @@ def analyze(
         summary=written.summary.as_dict(),
         leads=tables.leads,
         signals=tables.signals,
+        findings=None if results.findings is None else results.findings.table,
         _graph=None if results.graph_source is None else results.labelled_graph(),
         _read_table=tables.annotated,
     )

@@ -27,6 +27,7 @@ DEFAULT_WINDOW_KB = 1000.0
 DEFAULT_SIGNAL_KB = 3000.0  # in humans, echoes of a large effect reach about this far
 DEFAULT_SIGNAL_P = 1e-4
 SIGNAL_DISTANCE_KB = 500.0  # with no panel, distance alone must keep signals apart
+DEFAULT_REGION_KB = 500.0  # to each side of a signal, as is the custom
 DEFAULT_TIME_LIMIT = 3600.0
 
 _MOST_AUTOSOMES = 95  # as in PLINK
@@ -257,6 +258,7 @@ class LocusOptions:
     genes: str | None = None
     signal_kb: float | None = None
     signal_p: float | None = None
+    region_kb: float | None = None
 
     def __post_init__(self) -> None:
         if self.lead_kb is not None:
@@ -268,6 +270,13 @@ class LocusOptions:
             require(self.signal_kb >= 0, "signal_kb", self.signal_kb, "0 or more, or inf")
         if self.signal_p is not None:
             require(0 < self.signal_p <= 1, "signal_p", self.signal_p, "above 0 and at most 1")
+        if self.region_kb is not None:
+            require(self.region_kb >= 0, "region_kb", self.region_kb, "0 or more")
+
+    @property
+    def locus_window_kb(self) -> float:
+        """A locus of the findings reaches this far to each side of its signals."""
+        return DEFAULT_REGION_KB if self.region_kb is None else self.region_kb
 
     @property
     def lead_spacing_kb(self) -> float:
@@ -289,6 +298,8 @@ class OutputOptions:
     graph_out: str | None = None
     multiqc: str | None = None
     name: str | None = None
+    findings: str | None = None
+    regions: str | None = None
 
     @property
     def paths(self) -> list[str | None]:
@@ -301,6 +312,8 @@ class OutputOptions:
             self.signals,
             self.graph_out,
             self.multiqc,
+            self.findings,
+            self.regions,
         ]
 
 

@@ -13,6 +13,7 @@ from depgraph_fdr.dependence.dependence import Dependence
 from depgraph_fdr.fdr.classical import AdjustedBH, by
 from depgraph_fdr.fdr.methods import Guarantee, Method, ProcedureOptions, QValues
 from depgraph_fdr.fdr.problem import Answer
+from depgraph_fdr.findings import Findings
 from depgraph_fdr.graph.graph import Graph, LabelledGraph
 from depgraph_fdr.ld.reference import Pairs
 from depgraph_fdr.levels import harmonic
@@ -158,13 +159,14 @@ class ChromosomeRows(RowCounts):
 
 @dataclass(frozen=True)
 class Results:
-    """All that is known of one trait."""
+    """All that is known of one trait. It has `findings` if it has signals, and they are wanted."""
 
     study: Study
     graph_source: GraphSource | None
     rejections: Rejections
     groups: Groups
     assumptions: Assumptions
+    findings: Findings | None = None
 
     @property
     def has_chromosomes_as_blocks(self) -> bool:

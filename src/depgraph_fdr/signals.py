@@ -14,9 +14,10 @@ import polars as pl
 from depgraph_fdr.arrays import Bools, Floats, Ints, indices_in
 from depgraph_fdr.dependence.dependence import Dependence, RowGraph
 from depgraph_fdr.errors import counted
-from depgraph_fdr.fdr.methods import SIGNALS, ProcedureOptions, QValues, q_values, reject
+from depgraph_fdr.fdr.methods import SIGNALS, Method, ProcedureOptions, QValues, q_values, reject
 from depgraph_fdr.fdr.problem import Problem
 from depgraph_fdr.fdr.signals import (
+    SIGNAL_ITERATE,
     Candidates,
     Extents,
     PanelRule,
@@ -28,6 +29,8 @@ from depgraph_fdr.fdr.signals import (
 from depgraph_fdr.genome.chromosomes import NO_SITE, UNPLACED, base_pairs
 from depgraph_fdr.genome.genes import Genes
 from depgraph_fdr.genome.variants import ANY_CHROMOSOME, chromosome_blocks
+from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.levels import step_up_count
 from depgraph_fdr.loci import Loci, Members
 from depgraph_fdr.options import (
     DEFAULT_SIGNAL_KB,
@@ -42,6 +45,7 @@ from depgraph_fdr.sumstats.pvalues import TINY, z_of_neglog10_p
 
 GENOME_WIDE = 5e-8  # the threshold that readers use today
 _NO_SIGNAL = -1
+_STEP_BEFORE_LAST = Method.parse(f"indbh{SIGNAL_ITERATE - 1}")
 _NEGLOG10_OF_SMALLEST_FLOAT = -math.log10(math.ulp(0))
 # So many p-values become z in less time than it takes to import scipy, which most runs never need.
 _MOST_CONVERTED_ONE_BY_ONE = 300_000
@@ -72,6 +76,8 @@ class Shadowing:
     candidates: Candidates
     shadow_rule: ShadowRule
     peaks: Peaks
+    dependence: Dependence | None
+    options: LocusOptions
     run: Run
 
     @cached_property
@@ -89,12 +95,36 @@ class Signals(Loci):
         by_bh: The rows that BH rejects at the run's own alpha.
         q_values: Those of the signals, if they were asked for.
         grid_counts: The number of signals at each alpha of --alpha-grid.
+        peaks: The problem whose rejections they are.
+        lost: The rows of the peaks with p < 5e-8 that are no signals, strongest first.
     """
 
     shadowing: Shadowing
     by_bh: Ints
     q_values: QValues | None
     grid_counts: dict[float, int]
+    peaks: Problem
+    lost: Ints
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """For each signal, the largest p, or with weights p / w, at which it would be one."""
+        return self.thresholds_at(self.rows)
+
+    def thresholds_at(self, rows: Ints) -> Floats:
+        """The threshold of each row's chromosome: its peaks are signals exactly up to that.
+
+        On a chromosome with no signal, a peak might pass at a somewhat larger p as well, by
+        lifting others that BH does not reject now.
+        """
+        peak_blocks = self._blocks_of(self.peaks.vertices)
+        blocks = chromosome_blocks(self.study.variants.take(rows)).copy()
+        is_candidate = np.isin(rows, self.shadowing.rows)
+        blocks[is_candidate] = self._blocks_of(rows[is_candidate])
+
+        present, places = np.unique(blocks, return_inverse=True)
+        levels = [_threshold_level(self.peaks, peak_blocks, block) for block in present]
+        return self.peaks.alpha * np.array(levels, float)[places] / self.m
 
     @property
     def is_genome_wide(self) -> Bools:
@@ -124,6 +154,9 @@ class Signals(Loci):
                 "shadow_of": owner_names.clear(len(lead_rows)).scatter(known, owner_names),
             }
         )
+
+    def _blocks_of(self, candidate_rows: Ints) -> Ints:
+        return self.shadowing.candidates.blocks[indices_in(self.shadowing.rows, candidate_rows)]
 
     def _find_members(self) -> Members:
         rows = self.shadowing.rows
@@ -188,7 +221,27 @@ def find_shadowing(
     candidates = Candidates(by_bh.graph, strength_ranks, z, sites, blocks)
     peaks = find_peaks(candidates, shadow_rule, run.deadline, run.map)
     _note_limits(rule, study, dependence, options, run)
-    return Shadowing(rows, rule, candidates, shadow_rule, peaks, run)
+    return Shadowing(rows, rule, candidates, shadow_rule, peaks, dependence, options, run)
+
+
+def genome_wide_rows(study: Study) -> Ints:
+    """The tested rows with p < 5e-8."""
+    rows = np.flatnonzero(study.own_values.p < GENOME_WIDE)
+    return rows[study.tested[rows]]
+
+
+def _genome_wide_peaks(study: Study, shadowing: Shadowing) -> Ints:
+    """The rows of the peaks with p < 5e-8, strongest first. BH need not reject them."""
+    passing = genome_wide_rows(study)
+    if not np.isin(passing, shadowing.rows).all():
+        rows = np.union1d(shadowing.rows, passing)
+        dependence = shadowing.dependence
+        wider = RowGraph(rows, Graph.edgeless(len(rows)))
+        if dependence is not None:
+            wider = dependence.graph(rows)
+        shadowing = find_shadowing(study, wider, dependence, shadowing.options, shadowing.run)
+    rows = np.intersect1d(shadowing.rows[shadowing.peaks.vertices], passing)
+    return rows[study.strongest_first(rows)]
 
 
 def find_signals(
@@ -208,6 +261,7 @@ def find_signals(
         # Signals look only at the problem's peaks, which were found for the widest alpha.
         grid_counts[alpha] = len(reject(replace(problem, alpha=alpha), SIGNALS))
     strength_ranks = shadowing.candidates.ranks[indices_in(shadowing.rows, rows)]
+    expected = _genome_wide_peaks(study, shadowing)
     return Signals(
         study=study,
         rows=rows[np.argsort(strength_ranks)],
@@ -217,7 +271,26 @@ def find_signals(
         by_bh=problem.vertices,
         q_values=signal_q_values,
         grid_counts=grid_counts,
+        peaks=problem.of_peaks,
+        lost=expected[~np.isin(expected, rows)],
     )
+
+
+def _threshold_level(peaks: Problem, blocks: Ints, block: int) -> int:
+    """A peak in this block is a signal up to this level. `blocks` has that of each peak.
+
+    It rests on the other chromosomes alone: on the largest certificate that their strongest peaks
+    would make with it, and on what the step before the last rejects among them.
+    """
+    is_apart = (blocks != block) & (blocks != ANY_CHROMOSOME)
+    if block == ANY_CHROMOSOME or not is_apart.any():
+        return 1
+    others = peaks.within(is_apart)
+    by_level = np.argsort(others.levels)
+    _, strongest = np.unique(blocks[is_apart][by_level], return_index=True)
+    certificate_size = step_up_count(np.append(others.levels[by_level][strongest], 1))
+    rejected_apart = reject(others.narrowed(), _STEP_BEFORE_LAST)
+    return max(certificate_size, 1 + len(rejected_apart))
 
 
 def _rule_of(dependence: Dependence | None, options: LocusOptions) -> SignalRule:

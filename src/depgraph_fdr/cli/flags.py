@@ -8,6 +8,7 @@ import click
 
 from depgraph_fdr.options import (
     DEFAULT_R2,
+    DEFAULT_REGION_KB,
     DEFAULT_SIGNAL_KB,
     DEFAULT_SIGNAL_P,
     DEFAULT_TIME_LIMIT,
@@ -234,6 +235,13 @@ LOCI = (
 
 RUN_OUTPUTS = (
     output("Your table, with the results added: .tsv, .csv, .gz, .zst or .parquet."),
+    path("--findings", "The table for a paper: each signal's alleles, effect and interval."),
+    path("--regions", "The loci around the signals.", metavar="FILE.bed"),
+    number(
+        "--region-kb",
+        "KB",
+        f"A locus reaches so far to each side of a signal.  [default: {DEFAULT_REGION_KB:g}]",
+    ),
     path("--signals", "The distinct signals: a row for each."),
     path("--report", "A self-contained page with plots.", metavar="FILE.html"),
     path("--summary", "Counts, inputs and warnings.", metavar="FILE.json"),

@@ -1,6 +1,6 @@
 """Build the problem that the procedures are given: BH's rejections, their graph and their peaks.
 
-No other row can be rejected, so no other edge is built.
+No other row can be rejected, so other edges are built only to name the lost peaks.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.loci import clumping_of
 from depgraph_fdr.pipeline.request import Request
 from depgraph_fdr.runtime import Deadline, Note, Run, Whereabouts
-from depgraph_fdr.signals import Shadowing, find_shadowing, why_no_signals
+from depgraph_fdr.signals import Shadowing, find_shadowing, genome_wide_rows, why_no_signals
 from depgraph_fdr.study.study import Status, Study
 
 _OFFERED_SHARE = 0.01  # for --max-undecided: it raises the FDR by too little to matter
@@ -65,7 +65,7 @@ def build_problem(
         return problem
 
     with run.stage("graph"):
-        needed = np.flatnonzero(study.tested) if options.needs_whole_graph else rows
+        needed = np.flatnonzero(study.tested) if options.needs_whole_graph else _needed(study, rows)
         dependence.load(needed)
         whole = dependence.graph(rows)
         dependence.check_window(whole)
@@ -141,6 +141,13 @@ def _rows_in_reach(
         rows = np.union1d(rows, np.flatnonzero(study.p <= weakest_p))
     # Sorted by p, so that no later tie depends on the order of the file.
     return rows[np.argsort(study.p[rows], kind="stable")]
+
+
+def _needed(study: Study, rows: Ints) -> Ints:
+    """These rows, and any others that may be lost peaks."""
+    if why_no_signals(study, None) is not None:
+        return rows
+    return np.append(rows, np.setdiff1d(genome_wide_rows(study), rows))
 
 
 def _one_sided_graph(

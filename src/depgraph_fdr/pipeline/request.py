@@ -19,6 +19,7 @@ from depgraph_fdr.options import (
     ReferenceOptions,
     group_of,
 )
+from depgraph_fdr.report.findings import check_endings
 from depgraph_fdr.runtime import Deadline, Progress, ProgressCallback, Run, UnfinishedFiles
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.pvalues import RATIO
@@ -53,6 +54,7 @@ class Request:
     loci: LocusOptions
     outputs: OutputOptions
     limits: LimitOptions
+    returns_findings: bool = False  # to a caller in Python, whether or not they are written
 
     @property
     def has_graph(self) -> bool:
@@ -61,7 +63,17 @@ class Request:
 
     @property
     def asks_for_signals(self) -> bool:
-        return self.outputs.signals is not None or SIGNALS in self.procedures.methods
+        is_named = self.outputs.signals is not None or SIGNALS in self.procedures.methods
+        return is_named or self.asks_for_findings
+
+    @property
+    def asks_for_findings(self) -> bool:
+        return self.outputs.findings is not None or self.outputs.regions is not None
+
+    @property
+    def shows_findings(self) -> bool:
+        """They cost another pass over the table, so they are made only to be shown or returned."""
+        return self.asks_for_findings or self.outputs.report is not None
 
 
 def resolve(keywords: Mapping[str, Any]) -> Request:
@@ -85,6 +97,7 @@ def resolve(keywords: Mapping[str, Any]) -> Request:
             method.check_takes_weights()
     if request.loci.lead_tag_r2 is not None:
         _check_tags(request)
+    check_endings(request.outputs.findings, request.outputs.regions)
     return request
 
 
@@ -145,14 +158,14 @@ def note_idle_options(request: Request, columns: Columns, run: Run) -> None:
 
 def _idle_column_options(request: Request, columns: Columns) -> Iterator[_IdleOption]:
     options = request.columns
-    is_one_sided = request.hypotheses.direction is not None
-    if options.effect_allele_col and not is_one_sided:
-        yield "--effect-allele-col", "--direction"
-    if options.beta_col and not is_one_sided and columns.scale != RATIO:
-        yield "--beta-col", "--direction or --se-col"
+    uses_effects = request.hypotheses.direction is not None or request.shows_findings
+    if options.effect_allele_col and not uses_effects:
+        yield "--effect-allele-col", "--direction or --findings"
+    if options.beta_col and not uses_effects and columns.scale != RATIO:
+        yield "--beta-col", "--direction or --se-col, or --findings"
     uses_frequency = request.filters.min_maf is not None or request.graph.reference.is_panel
-    if options.freq_col and not uses_frequency:
-        yield "--freq-col", "--min-maf or a panel"
+    if options.freq_col and not (uses_frequency or request.shows_findings):
+        yield "--freq-col", "--min-maf or a panel, or --findings"
 
 
 def _idle_graph_options(request: Request) -> Iterator[_IdleOption]:
@@ -169,7 +182,7 @@ def _idle_graph_options(request: Request) -> Iterator[_IdleOption]:
         yield "--match", "a panel, --ld or --graph"
     if options.unmatched != "drop" and not options.sources:
         yield "--unmatched", "a graph source"
-    if request.loci.signal_kb is not None and not reference.is_panel:
+    if request.loci.signal_kb is not None and not (reference.is_panel or request.outputs.findings):
         yield "--signal-kb", "a panel; without one, see --lead-kb"
     if request.loci.signal_p is not None and not reference.is_panel:
         yield "--signal-p", "a panel"
@@ -185,13 +198,17 @@ def _idle_procedure_options(request: Request) -> Iterator[_IdleOption]:
 
 def _idle_output_options(request: Request) -> Iterator[_IdleOption]:
     options = request.outputs
-    if options.name and not (options.report or options.multiqc):
-        yield "--name", "--report or --multiqc"
+    if options.name and not (request.shows_findings or options.multiqc):
+        yield "--name", "--findings, --report or --multiqc"
+    if request.loci.region_kb is not None and not (
+        request.shows_findings or request.returns_findings
+    ):
+        yield "--region-kb", "--findings, --regions or --report"
     # A caller in Python who writes no table finds the genes in the result's own frames.
     writes_table = options.output is not None
     if (
         request.loci.genes
         and writes_table
-        and not (options.leads or options.signals or options.report)
+        and not (options.leads or options.signals or options.findings or options.report)
     ):
-        yield "--genes", "--signals, --leads or --report"
+        yield "--genes", "--findings, --signals, --leads or --report"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 from depgraph_fdr.arrays import Bools, Ints
 from depgraph_fdr.checks.ancestry import (
@@ -44,6 +45,7 @@ from depgraph_fdr.fdr.methods import (
 )
 from depgraph_fdr.fdr.problem import Answer, Problem
 from depgraph_fdr.files.paths import Outputs
+from depgraph_fdr.findings import Findings, describe_signals, gather_findings
 from depgraph_fdr.ld.reference import Reference
 from depgraph_fdr.loci import Leads, Loci, clumps_of, find_leads
 from depgraph_fdr.options import ColumnOptions
@@ -117,11 +119,22 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
         rejections = _run_chosen_method(problems, options, adjust)
         leads = find_leads(study, problem, request.loci, genes)
         signals = find_signals(study, problem, shadowing, options, genes)
+        findings = _findings(signals, request, run)
         groups = _group(study, dependence, leads, signals, rejections.rejected, request, run)
         rejections = _with_compared_methods(rejections, problems, run)
     _warn_of_limits(study, widest, options, run)
     graph_source = _graph_source(dependence, shared.files, request)
-    return Results(study, graph_source, rejections, groups, assumptions)
+    return Results(study, graph_source, rejections, groups, assumptions, findings)
+
+
+def _findings(signals: Signals | None, request: Request, run: Run) -> Findings | None:
+    if signals is None or not (request.shows_findings or request.returns_findings):
+        return None
+    min_r2 = request.graph.reference.min_r2
+    described = describe_signals(signals, request.columns, min_r2, run)
+    trait = pl.lit(request.outputs.name, pl.String)
+    described = described.with_columns(trait=trait, threshold=signals.thresholds)
+    return gather_findings(described, request.loci.locus_window_kb)
 
 
 def check_assumptions(

@@ -91,6 +91,8 @@ class SignalSummary:
     Attributes:
         genome_wide, gained: How many have p < 5e-8, and how many have not.
         alpha_grid: Their number at each alpha of --alpha-grid.
+        lost: The peaks with p < 5e-8 that are no signals, strongest first.
+        new: How many are new signals, under --known.
     """
 
     count: int
@@ -102,6 +104,8 @@ class SignalSummary:
     genome_wide: int
     gained: int
     alpha_grid: dict[str, int]
+    lost: list[str]
+    new: int | None
 
 
 @dataclass(frozen=True)
@@ -356,6 +360,8 @@ def _signals(signals: Signals | None) -> SignalSummary | None:
         genome_wide=signals.genome_wide_count,
         gained=len(signals.rows) - signals.genome_wide_count,
         alpha_grid={alpha_text(alpha): count for alpha, count in signals.grid_counts.items()},
+        lost=signals.study.names(signals.lost).to_list(),
+        new=None,
     )
 
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from depgraph_fdr.files.paths import Outputs
 from depgraph_fdr.options import HypothesisOptions, OutputOptions
+from depgraph_fdr.report.findings import write_findings
 from depgraph_fdr.report.multiqc import multiqc_content, trait_name
 from depgraph_fdr.report.summary import Summary, json_text, summarise, with_latest_costs
 from depgraph_fdr.report.tables import Tables, is_parquet, with_p_as_text, write_frame
@@ -32,6 +33,8 @@ def write_outputs(
         with run.stage("write"):
             closed_pipe = _write_annotated(tables, options.output, outputs)
             _write_loci_and_graph(results, tables, options, outputs)
+            if results.findings is not None:
+                write_findings(results.findings, options.findings, options.regions, outputs)
 
         summary = summarise(results, hypothesis_options, run.threads, run)
         if options.report:

@@ -113,10 +113,15 @@ def choose_effect(columns: Columns, options: ColumnOptions) -> Effect:
     """
     if columns.p_column.keys is not None:
         return Effect(columns.p, key=EFFECT_KEY)
+    if options.beta_col is None and columns.scale in ("z", RATIO):
+        return Effect(columns.p, se=columns.p_column.se)
+    return best_effect(columns, options)
+
+
+def best_effect(columns: Columns, options: ColumnOptions) -> Effect:
+    """Like `choose_effect`, but a z that gives the p-values comes after any beta."""
     if options.beta_col is not None:
         chosen = _Candidate(columns, columns.header.find(options.beta_col, "--beta-col"))
-    elif columns.scale in ("z", RATIO):
-        return Effect(columns.p, se=columns.p_column.se)
     else:
         chosen = _best_candidate(columns, options)
     _check_is_effect(chosen, columns)
@@ -219,7 +224,7 @@ def _comes_near_zero(values: Floats) -> bool:
 def _best_candidate(columns: Columns, options: ColumnOptions) -> _Candidate:
     """The first by name whose values follow the p-values, or else the first with a sure name."""
     header = columns.header
-    candidates = [_Candidate(columns, index) for index in _effects_by_name(columns, options)]
+    candidates = [_Candidate(columns, index) for index in effects_by_name(columns, options)]
     if not candidates:
         raise DataError(
             f"{header.file} has no beta, z or odds ratio that is known by name, for --direction. "
@@ -247,7 +252,8 @@ def _best_candidate(columns: Columns, options: ColumnOptions) -> _Candidate:
     )
 
 
-def _effects_by_name(columns: Columns, options: ColumnOptions) -> list[int]:
+def effects_by_name(columns: Columns, options: ColumnOptions) -> list[int]:
+    """The columns whose names are those of an effect or a signed statistic, the likeliest first."""
     header = columns.header
     groups = [columns.group, PLAIN, HARMONISED]
     if options.effect_allele_col is not None:
@@ -297,7 +303,7 @@ def effect_alleles(table: Table, columns: Columns, options: ColumnOptions) -> Al
     if index is None:
         return None
     header = columns.header
-    pair = allele_pair(header, columns.preview, _groups_on_same_strand(header.group_of(index)))
+    pair = allele_pair(header, columns.preview, groups_on_same_strand(header.group_of(index)))
 
     def fetch(rows: Ints) -> CodedAlleles:
         if pair is None:
@@ -320,20 +326,25 @@ def effect_allele_column(columns: Columns, options: ColumnOptions) -> int | None
     Raises:
         DataError: If it has alleles, but does not say which one that is.
     """
+    group = columns.header.group_of(choose_effect(columns, options).index)
+    return allele_of_group(columns, group, options)
+
+
+def allele_of_group(columns: Columns, group: ColumnGroup, options: ColumnOptions) -> int | None:
+    """`effect_allele_column`, for an effect in this group of columns."""
     header = columns.header
-    group = header.group_of(choose_effect(columns, options).index)
     if options.effect_allele_col is not None:
         named = header.find(options.effect_allele_col, "--effect-allele-col")
         _check_same_harmonisation(columns, named, group)
         return named
 
     stems = (*columns.format.effect_allele, *EFFECT_ALLELES)
-    found = columns.preview.first_filled(header.in_groups(_groups_on_same_strand(group), stems))
+    found = columns.preview.first_filled(header.in_groups(groups_on_same_strand(group), stems))
     if found is None and columns.alleles is not None:
         first, second = map(header.quote, columns.alleles)
         raise DataError(
-            f"{header.file}: it is not known whether {first} or {second} is the effect allele, "
-            "which --direction needs. Name it with --effect-allele-col."
+            f"{header.file}: it is not known whether {first} or {second} is the effect allele. "
+            "Name it with --effect-allele-col."
         )
     return found
 
@@ -352,7 +363,7 @@ def _check_same_harmonisation(columns: Columns, allele: int, effect_group: Colum
         )
 
 
-def _groups_on_same_strand(group: ColumnGroup) -> list[ColumnGroup]:
+def groups_on_same_strand(group: ColumnGroup) -> list[ColumnGroup]:
     """Where to look for the alleles of a column of this group."""
     if group == HARMONISED:
         return [group]  # the plain alleles may be the other way round
