@@ -20,7 +20,7 @@ SIGNAL_GUARANTEE = (
 )
 INFLATION_ORIGINS = {"gc": "genomic control", "ldsc": "LDSC's intercept"}
 NOTHING = "–"  # in a cell of the report that has no value
-_LARGEST_EXACT_STRENGTH = 1e15  # beyond it, a float of -log10 p holds none of p's digits
+_LARGEST_EXACT_NEGLOG10 = 1e15  # beyond it, a float of -log10 p holds none of p's digits
 _ROUNDING = 1e-9  # so that 1e-400 is not written as 10e-401
 
 
@@ -32,14 +32,14 @@ def locus_noun(loci: Loci) -> str:
     return "signal" if isinstance(loci, Signals) else "lead"
 
 
-def p_text(p: float | None, strength: float | None, digits: int = 6) -> str:
-    """A p-value. One that is too small for a float is written from its `strength`, -log10 p."""
+def p_text(p: float | None, neglog10_p: float | None, digits: int = 6) -> str:
+    """A p-value. One that is too small for a float is written from its `neglog10_p`."""
     if p is None:
         return "NA"
-    if p >= TINY or strength is None or strength > _LARGEST_EXACT_STRENGTH:
+    if p >= TINY or neglog10_p is None or neglog10_p > _LARGEST_EXACT_NEGLOG10:
         return f"{p:.{digits}g}"
-    exponent = math.ceil(strength - _ROUNDING)
-    mantissa = 10 ** (exponent - strength)
+    exponent = math.ceil(neglog10_p - _ROUNDING)
+    mantissa = 10 ** (exponent - neglog10_p)
     return f"{mantissa:.{digits}g}e-{exponent}"
 
 
