@@ -158,3 +158,21 @@ def test_edges_in_a_pipe_serve_one_trait_and_the_next_is_refused():
     with pytest.raises(DataError, match="not a pipe"):
         outcome(contents, opening, trait(variants))
     os.close(reading_end)
+
+
+@pytest.mark.parametrize("kind", ["bfile", "pairs", "graph"])
+def test_small_sets_of_the_loaded_rows_have_their_part_of_the_graph(kind, tmp_path):
+    reference, variants = reference_and_variants(kind, tmp_path)
+    rows = traits_of(variants)[1]  # rows 0 and 5 may each be two variants
+    contents, run = opened(reference)
+    dependence = match_rows(rows, contents, contents.reference_for(Genome(), run), run)
+    loaded = np.arange(100)
+    dependence.load(loaded)
+    whole = dependence.graph(loaded)
+    first, second = np.triu_indices(20, 1)
+    for chosen in np.split(loaded, 5):
+        part = dependence.graph(chosen)
+        vertices = np.argsort(whole.rows)[part.rows]
+        expected = whole.graph.joins(vertices[first], vertices[second])
+        assert expected.any()
+        assert part.graph.joins(first, second).tolist() == expected.tolist()

@@ -1,41 +1,34 @@
-"""Which variants of the reference a row may be. Variants go by their index."""
+"""Which variants of the reference a row may be, by the slow matcher. Variants go by index."""
 
 from typing import NamedTuple
 
-from model.cases import Unspecified
+from dependence.slow_matcher import COMPLEMENT, Line, slow_match
 from model.genotypes import listed_pairs
 
-FAR_KB = 1000  # between a row's site and its ID's
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
+UNKNOWN_ALLELES = ("0", "0")
 
 
 class Match(NamedTuple):
     candidates: frozenset
-    is_doubtful: bool = False  # its ID is far away, and the reference lacks its site
+    is_doubtful: bool  # its ID is far away, and the reference lacks its site
 
 
 def other_strand(alleles):
-    return tuple(allele.translate(_COMPLEMENT) for allele in alleles)
+    return tuple(allele.translate(COMPLEMENT) for allele in alleles)
 
 
 def matches(case, rows):
     """The `Match` of each of these rows, for a source of LD."""
-    known = known_variants(case.reference)
-    by_id = {row: _by_id(case, row, known) for row in rows}
-    named = [row for row in rows if by_id[row]]
-    moved = [row for row in named if not _is_near(case, row, by_id[row], kb=0)]
-    if 2 * len(moved) > len(named):
-        raise Unspecified("most IDs disagree with their sites")
+    known = sorted(known_variants(case.reference))
+    panel = [_variant_line(case.reference, index) for index in known]
+    study = [_row_line(case, row) for row in case.rows]
+    tested = [row in rows for row in range(len(study))]
+    outcome = slow_match(study, tested, panel, case.option("match"))
 
     result = {}
     for row in rows:
-        by_site = _by_site(case, row, known)
-        if by_id[row] & by_site:
-            result[row] = Match(by_id[row])
-            continue
-        is_far = bool(by_id[row]) and not _is_near(case, row, by_id[row], FAR_KB)
-        is_doubtful = is_far and not by_site and case.option("match") == "auto"
-        result[row] = Match(by_id[row] | by_site, is_doubtful)
+        candidates = frozenset(known[line] for line in outcome.candidates[row])
+        result[row] = Match(candidates, row in outcome.doubtful)
     return result
 
 
@@ -46,34 +39,14 @@ def known_variants(reference):
     return {variant for pair in listed_pairs(reference) for variant in pair}
 
 
-def _is_near(case, row, variants, kb):
-    sites = [case.reference.variants[variant].site for variant in variants]
-    return any(case.span(row).is_within(kb, site) for site in sites)
+def _variant_line(reference, index):
+    variant = reference.variants[index]
+    ref, *alts = variant.alleles
+    alleles = (ref, ",".join(alts)) if reference.lists_variants else UNKNOWN_ALLELES
+    return Line(variant.id, variant.chromosome, variant.position, *alleles)
 
 
-def _by_id(case, row, known):
-    if case.option("match") == "position":
-        return frozenset()
-    variants = case.reference.variants
-    return frozenset(index for index in known if variants[index].id == case.rows[row].id)
-
-
-def _by_site(case, row, known):
-    """Those at the row's site with its alleles; failing that, with them on the other strand."""
-    if case.option("match") == "id" or not case.has_sites:
-        return frozenset()
-    variants = case.reference.variants
-    at_site = frozenset(index for index in known if variants[index].site == case.span(row))
-    if not case.has_alleles or not case.reference.lists_variants:
-        return at_site
-
-    def having(alleles):
-        return frozenset(index for index in at_site if _agree(alleles, variants[index].alleles))
-
-    alleles = case.rows[row].alleles
-    return having(alleles) or having(other_strand(alleles))
-
-
-def _agree(ours, theirs):
-    ref, *alts = theirs
-    return any(set(ours) == {ref, alt} for alt in alts)
+def _row_line(case, row):
+    site = (row.chromosome, row.position) if case.has_sites else ("0", 0)
+    alleles = row.alleles if case.has_alleles else UNKNOWN_ALLELES
+    return Line(row.id or ".", *site, *alleles)

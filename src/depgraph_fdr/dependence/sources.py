@@ -130,6 +130,7 @@ class VariantSource(Source):
     _ld: LoadedLd
     _ld_match: Match  # to the variants of `_ld`
     _nameless: Ints  # those of them that may be any row at their site
+    _has_one_candidate: Bools  # for each row; known only of the loaded ones
 
     def __init__(
         self,
@@ -168,8 +169,12 @@ class VariantSource(Source):
     def load(self, rows: Ints) -> None:
         reference = self._reference
         self._nameless = np.empty(0, np.int64)
+        self._has_one_candidate = np.zeros(len(self.variants), bool)
         if self.match is not None:
-            members = distinct(self.match.candidates(rows)[1])
+            vertices, variants = self.match.candidates(rows)
+            self._has_one_candidate[rows] = np.bincount(vertices, minlength=len(rows)) == 1
+            members = distinct(variants)
+            del vertices, variants  # a genome's are large, and the genotypes come next
             query = Query(reference.variants.take(members), members, self._tested_variants)
             self._ld = reference.load_ld(query, self._run)
             self._ld_match = self.match
@@ -296,6 +301,9 @@ class VariantSource(Source):
 
     def _candidates(self, rows: Ints) -> tuple[Ints, Ints]:
         """Every pair of an index into `rows` and a variant that this row may be."""
+        if self._has_one_candidate[rows].all():
+            # Looking at the IDs would be much of the cost of a small set of rows.
+            return np.arange(len(rows)), self._ld_match.variant_of[rows].astype(np.int64)
         vertices, variants = self._ld_match.candidates(rows)
         if not len(self._nameless):
             return vertices, variants
