@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from depgraph_fdr import analyze
-from depgraph_fdr.pipeline.explain import explain_variant as explain
+from depgraph_fdr.pipeline.explain import explain_variants
 from depgraph_fdr.pipeline.request import resolve, start_run
 
 from helpers import GWAS, LD, PANEL, annotated, cli, cli_json, listed_edges, write_bed, write_table
@@ -24,7 +24,8 @@ def table(tmp_path_factory):
 
 def explained(variant):
     request = resolve({"bfile": PANEL})
-    return asdict(explain(str(GWAS), variant, request, start_run(request.limits)))["rows"][0]
+    [explanation] = explain_variants(str(GWAS), [variant], request, start_run(request.limits))
+    return asdict(explanation)["rows"][0]
 
 
 def test_certificates_hold_by_plinks_ld_and_the_files_p_values(table, clean):
@@ -79,6 +80,16 @@ def test_explain_on_the_command_line(table):
     assert "no variant 'rs0'" in cli(*command, "rs0", code=1).stderr
 
 
+def test_several_variants_are_each_explained_in_the_order_given(table):
+    command = ["explain", GWAS, "--bfile", PANEL]
+    tested = table.filter(fdr_status="tested")["SNP"]
+    names = [tested[-1], tested[0], "rs1155", tested[-170]]
+    flags = [word for name in names for word in ("--variant", name)]
+    assert cli_json(*command, *flags) == [cli_json(*command, "--variant", name) for name in names]
+    lines = cli(*command, *flags).stdout.splitlines()
+    assert [line.split()[1] for line in lines if line.startswith("Variant ")] == names
+
+
 def said_of(variant, *arguments):
     """The JSON of its one row, and the text on one line."""
     command = ["explain", *arguments, "--variant", variant]
@@ -112,7 +123,7 @@ def family(tmp_path_factory):
         ("v2", "explained", "and a signal needs 3.89. It belongs to signal 1, v0."),
         ("v3", "too weak", "simply too weak"),
         ("v4", None, "Even BH does not reject it"),
-        ("v5", None, "nothing stronger shadows it, but"),
+        ("v5", None, "no stronger variant explains it, but"),
     ],
 )
 def test_explain_says_what_shadows_a_variant(variant, reason, phrase, family):
@@ -140,17 +151,34 @@ def test_explain_names_the_file_and_the_line_of_a_row(tmp_path):
     row, text = said_of("b2", tmp_path / "chr{chr}.tsv")
     assert "chr2.tsv" in row["source"] and row["source"].endswith("line 3")
     assert row["source"] in text
-    assert "shadowed by a2 (p = 1e-09, 0.895 kb away), which is stronger and within" in text
+    assert "counted with a2 (p = 1e-09, 0.895 kb away), which is stronger and within" in text
 
 
-@pytest.mark.parametrize("constant", [0, 1])
-def test_an_undefined_r2_is_not_given_as_zero(constant, tmp_path):
-    calls = np.random.default_rng(0).integers(3, size=(2, 200))
-    calls[constant] = 0
-    panel = write_bed(tmp_path / "panel", calls, [1, 1], [1000, 2000])
+def study_of_a_pair(folder, first_calls, second_calls):
+    calls = np.tile([first_calls, second_calls], 50)
+    panel = write_bed(folder / "panel", calls, [1, 1], [1000, 2000])
     rows = {"SNP": ["v0", "v1"], "CHR": 1, "POS": [1000, 2000], "P": [1e-20, 1e-9]}
-    arguments = [write_table(tmp_path / "study.tsv", rows), "--bfile", panel]
+    return [write_table(folder / "study.tsv", rows), "--bfile", panel]
 
+
+def test_an_r2_of_exactly_zero_is_given(tmp_path):
+    arguments = study_of_a_pair(tmp_path, [0, 0, 2, 2], [0, 2, 0, 2])
+    row, text = said_of("v1", *arguments, "--lead-kb", 10)
+    assert row["signal"]["shadow"]["r2"] == 0 and "r² = 0)" in text
+
+
+@pytest.mark.parametrize(
+    "calls", [([0, 1, -9, -9], [-9, -9, 1, 2]), ([0, 0, 1, 2], [1, 2, -9, -9])]
+)
+def test_missing_calls_can_leave_r2_undefined(calls, tmp_path):
+    row, text = said_of("v1", *study_of_a_pair(tmp_path, *calls))
+    assert row["signal"]["shadow"]["r2"] is None
+    assert "Their r² is undefined" in text and "r² = " not in text
+
+
+@pytest.mark.parametrize("calls", [([0, 0, 0, 0], [0, 1, 2, 1]), ([0, 1, 2, 1], [0, 0, 0, 0])])
+def test_an_undefined_r2_is_not_given_as_zero(calls, tmp_path):
+    arguments = study_of_a_pair(tmp_path, *calls)
     row, text = said_of("v1", *arguments)
     shadow = row["signal"]["shadow"]
     assert (shadow["reason"], shadow["r2"], shadow["unexplained_z"]) == ("neighbour", None, None)

@@ -96,6 +96,8 @@ def inputs(tmp_path):
 @pytest.mark.parametrize("release", EXPECTED)
 def test_flags_and_python_names(release):
     current = names()
+    # It now repeats. Given twice, it used to drop the first silently.
+    current["flags"]["explain"]["--variant"]["repeats"] = False
     if release in ("0.1.0", "0.2.0"):
         # Left out, --lead-kb is still 0 for leads. It is None only so that signals can tell.
         current["keywords"]["lead_kb"] = 0

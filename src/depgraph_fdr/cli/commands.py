@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from dataclasses import asdict
 from typing import Any
 
 import click
@@ -70,7 +69,13 @@ _FIRST_FLAGS = (
     "--n-tests",
     "--inflation",
 )
-_VARIANT = click.Option(["--variant"], required=True, metavar="ID", help="Its ID, or CHR:POS.")
+_VARIANT = click.Option(
+    ["--variant", "variants"],
+    required=True,
+    multiple=True,
+    metavar="ID",
+    help="Its ID, or CHR:POS. Repeats.",
+)
 
 
 @click.command(
@@ -129,23 +134,22 @@ def explain(
     process: Process,
     /,
     sumstats: tuple[str, ...],
-    variant: str,
+    variants: tuple[str, ...],
     as_json: bool,
     quiet: bool,
     **options: Any,
 ) -> None:
-    """Say why one variant was or was not rejected, and whether it is a signal."""
+    """Say why a variant is or is not significant, and whether it is a signal."""
     options["threads"] = process.prepare(options["threads"])
-    from depgraph_fdr.pipeline.explain import explain_variant
+    from depgraph_fdr.pipeline.explain import explain_variants
     from depgraph_fdr.pipeline.request import resolve, start_run
-    from depgraph_fdr.report.explanation import explanation_text
-    from depgraph_fdr.report.summary import json_text
+    from depgraph_fdr.report.explanation import explanation_json, explanation_text
 
     request = resolve(options)
     with progress_bar(quiet) as progress:
         run = start_run(request.limits, progress)
-        explained = explain_variant(sumstats, variant, request, run)
-    text = json_text(asdict(explained)).rstrip() if as_json else explanation_text(explained)
+        explained = explain_variants(sumstats, variants, request, run)
+    text = explanation_json(explained) if as_json else explanation_text(explained)
     say(text, stderr=False)
     if not quiet:
         warnings(run.warnings)

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -51,10 +52,28 @@ class Process:
             return threads
         bound_thread_pools(threads)
         reuse_freed_memory()
-        if not draws:
+        if draws:
+            _tame_matplotlib()
+        else:
             # Else igraph would spend a second on importing it.
             sys.modules.setdefault("matplotlib", None)  # type: ignore[arg-type]
         return threads
+
+
+def _tame_matplotlib() -> None:
+    """With no writable HOME, matplotlib complains, and keeps its cache in a temporary folder.
+
+    It names that folder in MPLCONFIGDIR, and leaves its removal to `atexit`, which we skip.
+    """
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    users_folder = os.environ.get("MPLCONFIGDIR")
+
+    def remove_temporary_folder() -> None:
+        folder = os.environ.get("MPLCONFIGDIR")
+        if folder and folder != users_folder:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    click.get_current_context().call_on_close(remove_temporary_folder)
 
 
 def say(text: str, *, stderr: bool = True, label: str = "", colour: str | None = None) -> None:

@@ -1,13 +1,15 @@
-"""`explain`: take the steps of a run, and say why one variant was or was not rejected."""
+"""`explain`: take the steps of a run, and say why some variants are or are not significant."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.arrays import Ints
+from depgraph_fdr.arrays import Ints, distinct
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.fdr.methods import (
     INDBH,
@@ -19,9 +21,10 @@ from depgraph_fdr.fdr.methods import (
     threshold,
 )
 from depgraph_fdr.fdr.problem import Problem
-from depgraph_fdr.fdr.signals import ShadowRule, shadow_of
+from depgraph_fdr.fdr.signals import shadow_of
 from depgraph_fdr.genome.variants import Variants, spelled_ids, variant_table
 from depgraph_fdr.loci import Leads, Loci, find_leads
+from depgraph_fdr.panel.panel import Panel
 from depgraph_fdr.pipeline.load import load_genes, load_study, read_alone
 from depgraph_fdr.pipeline.problem import add_peaks, advising, build_problem, choose_lead_candidates
 from depgraph_fdr.pipeline.request import Request
@@ -45,14 +48,17 @@ _MOST_STEPS_SHOWN = 20  # of IndBH(1), IndBH(2) and so on, up to the chosen K
 _EXAMPLES_SHOWN = 3
 
 
-def explain_variant(given: Given, variant: str, request: Request, run: Run) -> Explanation:
-    """Explain each row that has the ID `variant`, or lies at that CHR:POS."""
+def explain_variants(
+    given: Given, names: Sequence[str], request: Request, run: Run
+) -> list[Explanation]:
+    """For each of the `names` in turn, explain the rows with that ID or CHR:POS."""
     options = request.procedures
     sumstats, shared = read_alone(given, request, run)
     study, dependence = load_study(sumstats, shared, request, run)
     genes = load_genes(study, dependence, shared, run)
     lead_candidates = choose_lead_candidates(study, dependence, request, run)
-    rows = _rows_named(study, variant)
+    rows_by_name = {name: _rows_named(study, name) for name in names}
+    rows = distinct(np.concatenate(list(rows_by_name.values())))
     # A threshold is the largest p that would pass, so the graph must reach as far as p = 0 would.
     wide = build_problem(study, lead_candidates, dependence, request, run, at_zero=rows)
     wide, shadowing = add_peaks(wide, study, dependence, request, run)
@@ -62,14 +68,13 @@ def explain_variant(given: Given, variant: str, request: Request, run: Run) -> E
         leads = find_leads(study, actual, request.loci, genes)
         signals = find_signals(study, actual, shadowing, options, genes)
         explainer = _Explainer(study, lead_candidates, options, actual, wide, leads, signals)
-        explained = [explainer.explain(row) for row in rows.tolist()]
-    return Explanation(
+        explained = {row: explainer.explain(row) for row in rows.tolist()}
+    of_run = partial(
+        Explanation,
         schema_version=SCHEMA_VERSION,
-        variant=variant,
         alpha=options.alpha,
         method=options.chosen.name,
         m=study.m,
-        rows=explained,
         warnings=run.warnings,
         unit=study.unit,
         direction=request.hypotheses.direction,
@@ -77,6 +82,10 @@ def explain_variant(given: Given, variant: str, request: Request, run: Run) -> E
         inflation=study.inflation.applied,
         why_no_signals=None if dependence is None else why_no_signals(study, dependence),
     )
+    return [
+        of_run(variant=name, rows=[explained[row] for row in own_rows.tolist()])
+        for name, own_rows in rows_by_name.items()
+    ]
 
 
 def _rows_named(study: Study, variant: str) -> Ints:
@@ -243,7 +252,9 @@ class _Explainer:
             return None
         r2 = None
         unexplained_z = None
-        if shadow.r is not None and _both_vary(rule, vertex, shadow.owner):
+        if shadow.r is not None and (
+            shadow.r > 0 or _is_r_defined(shadowing, vertex, shadow.owner)
+        ):
             r2 = shadow.r**2
             unexplained_z = shadow.unexplained
         return ShadowFacts(
@@ -270,11 +281,18 @@ class _Explainer:
         return [RowFacts(**record) for record in frame.to_dicts()]
 
 
-def _both_vary(rule: ShadowRule, vertex: int, other: int) -> bool:
-    """Whether the panel has both, with variation. Only then has each an r with itself."""
-    assert rule.panel is not None
-    pair = np.array([vertex, other])
-    return bool(rule.panel.correlations.between(pair, pair).diagonal().all())
+def _is_r_defined(shadowing: Shadowing, vertex: int, other: int) -> bool:
+    """Whether the panel has both, and each varies among the samples that are called at both."""
+    dependence = shadowing.dependence
+    assert dependence is not None and dependence.variant_of is not None
+    panel = dependence.reference
+    assert isinstance(panel, Panel), "only a panel gives an r"
+    members = dependence.variant_of[shadowing.rows[[vertex, other]]]
+    if (members < 0).any():
+        return False
+    calls = np.vstack([panel.calls(np.array([member]), shadowing.run) for member in members])
+    shared_calls = calls[:, (calls >= 0).all(axis=0)]
+    return all(len(np.unique(dosages)) > 1 for dosages in shared_calls)
 
 
 def _indbh(k: int) -> Method:

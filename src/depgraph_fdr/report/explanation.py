@@ -3,11 +3,13 @@
 With --json the records' fields are its keys, so their names are fixed.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 
 from depgraph_fdr.errors import counted
 from depgraph_fdr.fdr.methods import LEADS, Counts, Method
 from depgraph_fdr.fdr.signals import Reason
+from depgraph_fdr.report.summary import json_text
 from depgraph_fdr.report.terminal import Entry, aligned, prose
 from depgraph_fdr.report.wording import REASONS, p_text
 from depgraph_fdr.study.study import Status
@@ -84,7 +86,7 @@ class ShadowFacts:
 
     @property
     def is_r2_undefined(self) -> bool:
-        """There is a panel, but one of the two is not in it, or does not vary there."""
+        """The panel lacks one of the two, or one does not vary where both are called."""
         return self.r2 is None and self.needed_z is not None and self.distance is not None
 
 
@@ -153,9 +155,16 @@ class Explanation:
     why_no_signals: str | None
 
 
-def explanation_text(explanation: Explanation) -> str:
-    blocks = [_entries(row, explanation) for row in explanation.rows]
-    notes = [prose("Note", note) for note in explanation.notes]
+def explanation_json(explanations: Sequence[Explanation]) -> str:
+    """An object for one variant, and a list of them for several."""
+    objects = [asdict(each) for each in explanations]
+    return json_text(objects[0] if len(objects) == 1 else objects).rstrip()
+
+
+def explanation_text(explanations: Sequence[Explanation]) -> str:
+    """A block for each row, and then the notes of the run that they share."""
+    blocks = [_entries(row, each) for each in explanations for row in each.rows]
+    notes = [prose("Note", note) for note in explanations[0].notes]
     return aligned(*blocks, notes)
 
 
@@ -195,9 +204,7 @@ def _facts(row: RowExplanation, run: Explanation) -> list[Entry]:
 
 
 def _status(row: RowExplanation, run: Explanation) -> str:
-    verdict = "not significant: not rejected"
-    if row.methods[run.method].rejected:
-        verdict = "significant: its null hypothesis is rejected"
+    verdict = "significant" if row.methods[run.method].rejected else "not significant"
     label = Method.parse(run.method).label
     return f"{verdict} by {label} at alpha = {run.alpha:g}, with m = {run.m:,}"
 
@@ -208,7 +215,7 @@ def _signal(signal: SignalVerdict) -> str:
     if signal.is_peak is None:
         return "no: it is too weak. Even BH does not reject it."
     if signal.shadow is None:
-        return "no: nothing stronger shadows it, but it is too weak to pass as a signal of its own."
+        return "no: no stronger variant explains it, but it is too weak to be a signal."
     text = f"no: {_shadow(signal.shadow)}"
     if signal.lead is None:
         return f"{text} It belongs to no signal."
@@ -225,16 +232,19 @@ def _shadow(shadow: ShadowFacts) -> str:
 
     reason = Reason(shadow.reason)
     if reason is Reason.NEIGHBOUR:
-        text = f"it is shadowed by {stronger}, a stronger neighbour in the graph."
+        text = f"it is explained by {stronger}, a stronger neighbour in the graph."
     elif reason is Reason.NEAR:
-        text = f"it is shadowed by {stronger}, which is stronger and within --lead-kb."
+        text = f"it is counted with {stronger}, which is stronger and within --lead-kb."
     elif reason is Reason.TOO_WEAK:
         text = f"it is simply too weak to count beside {stronger}, whatever their LD."
     else:
-        text = f"it is shadowed by {stronger}, whose LD with it explains too much of it."
+        text = f"it is explained by {stronger}, which is stronger and in LD with it."
 
     if shadow.is_r2_undefined:
-        return f"{text} Their r² is undefined: one does not vary in the panel, or is not in it."
+        return (
+            f"{text} Their r² is undefined: the reference panel lacks one, or one does not vary "
+            "among the samples that are called at both."
+        )
     if shadow.unexplained_z is None or shadow.needed_z is None:
         return text
     if shadow.unexplained_z <= 0:
@@ -308,14 +318,14 @@ def _reason(row: RowExplanation, unit: str) -> list[Entry]:
         largest = f"alpha * {certificate.size:,} / m = {certificate.threshold:.4g}"
         why = (
             f"IndBH rejects it. Its certificate is {counted(certificate.size, unit)}, itself "
-            f"included, no two joined, all with {_tested_value(row)} <= {largest}"
+            f"included, no two of them neighbours, all with {_tested_value(row)} <= {largest}"
         )
         members = f"{_strongest_names(certificate.variants)} (--json lists all)"
         return [prose("Why", why), prose("Certificate", members)]
     if row.first_k is None or row.carried_by is None:
         return []
-    is_settled = all(verdict.rejected is not None for verdict in row.methods.values())
-    first = "the first" if is_settled else "the first known"
+    is_decided = all(verdict.rejected is not None for verdict in row.methods.values())
+    first = "the first" if is_decided else "the first known"
     why = (
         f"IndBH({row.first_k}) is {first} to reject it. With its neighbourhood masked, "
         f"IndBH({row.first_k - 1}) still rejects {counted(row.carried_by, 'other')}, "
