@@ -10,7 +10,14 @@ from depgraph_fdr.errors import DataError, DepgraphError, LimitError, UsageError
 from depgraph_fdr.version import __version__
 
 if TYPE_CHECKING:
-    from depgraph_fdr.api import AnalysisResult, FdrResult, analyze, control_fdr
+    from depgraph_fdr.api import (
+        AnalysisResult,
+        FdrResult,
+        TraitsResult,
+        analyze,
+        analyze_traits,
+        control_fdr,
+    )
 
 __all__ = [
     "AnalysisResult",
@@ -18,9 +25,11 @@ __all__ = [
     "DepgraphError",
     "FdrResult",
     "LimitError",
+    "TraitsResult",
     "UsageError",
     "__version__",
     "analyze",
+    "analyze_traits",
     "control_fdr",
 ]
 

@@ -1,4 +1,4 @@
-"""The Python API: `analyze` does a whole run, and `control_fdr` tests p-values in memory."""
+"""The Python API: whole runs of one trait or of many, and `control_fdr` for p-values in memory."""
 
 import math
 import sys
@@ -16,10 +16,13 @@ from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.fdr.classical import GraphShape, bh
 from depgraph_fdr.fdr.methods import Counts, Method, reject
 from depgraph_fdr.fdr.problem import Problem
+from depgraph_fdr.gathering import gather
 from depgraph_fdr.graph.graph import Graph, LabelledGraph
 from depgraph_fdr.options import DEFAULT_TIME_LIMIT, PathLike, Paths, check_alpha
-from depgraph_fdr.pipeline.request import resolve, start_run
+from depgraph_fdr.pipeline.request import resolve, resolve_study, start_run
 from depgraph_fdr.pipeline.run import run_one
+from depgraph_fdr.pipeline.traits import run_traits
+from depgraph_fdr.report.study import study_summary
 from depgraph_fdr.runtime import Deadline, ProgressCallback
 from depgraph_fdr.study.study import scaled_to_mean_one
 from depgraph_fdr.sumstats.pvalues import divided
@@ -144,6 +147,7 @@ def analyze(
     only_rejected: bool = False,
     findings: PathLike | None = None,
     regions: PathLike | None = None,
+    part: PathLike | None = None,
     signals: PathLike | None = None,
     leads: PathLike | None = None,
     loci: PathLike | None = None,
@@ -219,6 +223,7 @@ def analyze(
         findings, regions: The table of signals for a paper, and its loci as BED.
         signals, leads, loci: Tables of the signals, the leads, and clumps that have no guarantee.
         summary, report, multiqc: The summary as JSON, an HTML page, and a row for MultiQC.
+        part: What `depgraph-fdr gather` needs of this trait.
         graph_out: The graph among BH's rejections, as GraphML.
         name: The trait's name in the findings, in the report and in MultiQC.
 
@@ -232,8 +237,7 @@ def analyze(
     """
     keywords = dict(locals())  # so far, just the parameters
     del keywords["sumstats"], keywords["progress"], keywords["misspelt"]
-    if isinstance(inflation, int | float):
-        keywords["inflation"] = repr(float(inflation))
+    keywords["inflation"] = _as_text(inflation)
     request = replace(resolve(keywords | misspelt), returns_findings=True)
     results, written = run_one(sumstats, request, start_run(request.limits, progress))
 
@@ -249,6 +253,45 @@ def analyze(
         _graph=None if results.graph_source is None else results.labelled_graph(),
         _read_table=tables.annotated,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class TraitsResult:
+    """What `analyze_traits` found: what `output=`, `by_trait=` and `summary=` write."""
+
+    findings: pl.DataFrame
+    by_trait: pl.DataFrame = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+
+
+def analyze_traits(
+    sumstats: Given = (),
+    *,
+    progress: ProgressCallback | None = None,
+    inflation: float | PathLike | None = None,
+    **options: Any,
+) -> TraitsResult:
+    """Do what `depgraph-fdr traits` does. Each of its flags is a keyword, as for `analyze`.
+
+    Args:
+        sumstats: A path for each trait, patterns with {trait}, or with `trait_col=` long tables
+            or a data frame. Leave it out for `sheet=`.
+        progress: It is called with a stage's name, and the share done or None.
+        inflation: As for `analyze`.
+        options: Such as `bfile`, `n_traits`, `output` and `by_trait`. Nothing is written unless
+            its path is given.
+    """
+    request, study_options = resolve_study({**options, "inflation": _as_text(inflation)})
+    whole, results = run_traits(
+        sumstats, request, study_options, start_run(request.limits, progress)
+    )
+    if results is None:  # only a part was written
+        results = gather(whole, study_options.n_traits, study_options.locus_window_kb)
+    return TraitsResult(results.findings.table, results.by_trait(), study_summary(results))
+
+
+def _as_text(inflation: float | PathLike | None) -> PathLike | None:
+    return repr(float(inflation)) if isinstance(inflation, int | float) else inflation
 
 
 @dataclass(frozen=True, eq=False)

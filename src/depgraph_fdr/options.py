@@ -300,6 +300,7 @@ class OutputOptions:
     name: str | None = None
     findings: str | None = None
     regions: str | None = None
+    part: str | None = None
 
     @property
     def paths(self) -> list[str | None]:
@@ -314,7 +315,43 @@ class OutputOptions:
             self.multiqc,
             self.findings,
             self.regions,
+            self.part,
         ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    """Where the traits of a study are, and what is written of them all."""
+
+    trait_col: str | None = None
+    sheet: str | None = None
+    n_traits: int | None = None
+    region_kb: float | None = None
+    output: str | None = None
+    by_trait: str | None = None
+    regions: str | None = None
+    summary: str | None = None
+    part: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.trait_col is not None and self.sheet is not None:
+            raise UsageError("give --trait-col or --sheet, not both.")
+        if self.n_traits is not None:
+            require(1 <= self.n_traits < _MOST_TESTS, "n_traits", self.n_traits, "1 or more")
+        require(self.locus_window_kb >= 0, "region_kb", self.region_kb, "0 or more")
+
+    @property
+    def locus_window_kb(self) -> float:
+        return DEFAULT_REGION_KB if self.region_kb is None else self.region_kb
+
+    @property
+    def paths(self) -> list[str | None]:
+        return [self.output, self.by_trait, self.regions, self.summary, self.part]
+
+    @property
+    def gathers(self) -> bool:
+        """Whether the study-wide signals are wanted, and not just a part."""
+        return self.part is None or sum(path is not None for path in self.paths) > 1
 
 
 @dataclass(frozen=True, kw_only=True)

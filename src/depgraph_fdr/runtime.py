@@ -80,8 +80,8 @@ class Run:
         self._seconds: dict[str, float] = {}
 
     def for_trait(self) -> Run:
-        """A run with the same threads and time limit, whose later messages are its own."""
-        own = Run(self.threads, self.deadline, unfinished=self.unfinished)
+        """A run with the same threads, and a clock and later messages of its own."""
+        own = Run(self.threads, Deadline(self.deadline.seconds), unfinished=self.unfinished)
         own.warnings = list(self.warnings)
         own.notes = list(self.notes)
         return own

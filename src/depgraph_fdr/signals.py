@@ -13,7 +13,7 @@ import polars as pl
 
 from depgraph_fdr.arrays import Bools, Floats, Ints, indices_in
 from depgraph_fdr.dependence.dependence import Dependence, RowGraph
-from depgraph_fdr.errors import counted
+from depgraph_fdr.errors import UsageError, counted
 from depgraph_fdr.fdr.methods import SIGNALS, Method, ProcedureOptions, QValues, q_values, reject
 from depgraph_fdr.fdr.problem import Problem
 from depgraph_fdr.fdr.signals import (
@@ -96,7 +96,6 @@ class Signals(Loci):
         q_values: Those of the signals, if they were asked for.
         grid_counts: The number of signals at each alpha of --alpha-grid.
         peaks: The problem whose rejections they are.
-        lost: The rows of the peaks with p < 5e-8 that are no signals, strongest first.
     """
 
     shadowing: Shadowing
@@ -104,7 +103,12 @@ class Signals(Loci):
     q_values: QValues | None
     grid_counts: dict[float, int]
     peaks: Problem
-    lost: Ints
+
+    @cached_property
+    def lost(self) -> Ints:
+        """The rows of the peaks with p < 5e-8 that are no signals, strongest first."""
+        expected = _genome_wide_peaks(self.study, self.shadowing)
+        return expected[~np.isin(expected, self.rows)]
 
     @cached_property
     def thresholds(self) -> Floats:
@@ -117,10 +121,10 @@ class Signals(Loci):
         On a chromosome with no signal, a peak might pass at a somewhat larger p as well, by
         lifting others that BH does not reject now.
         """
-        peak_blocks = self._blocks_of(self.peaks.vertices)
+        peak_blocks = self.blocks_of(self.peaks.vertices)
         blocks = chromosome_blocks(self.study.variants.take(rows)).copy()
         is_candidate = np.isin(rows, self.shadowing.rows)
-        blocks[is_candidate] = self._blocks_of(rows[is_candidate])
+        blocks[is_candidate] = self.blocks_of(rows[is_candidate])
 
         present, places = np.unique(blocks, return_inverse=True)
         levels = [_threshold_level(self.peaks, peak_blocks, block) for block in present]
@@ -155,7 +159,8 @@ class Signals(Loci):
             }
         )
 
-    def _blocks_of(self, candidate_rows: Ints) -> Ints:
+    def blocks_of(self, candidate_rows: Ints) -> Ints:
+        """The chromosome that each counts for, or ANY_CHROMOSOME."""
         return self.shadowing.candidates.blocks[indices_in(self.shadowing.rows, candidate_rows)]
 
     def _find_members(self) -> Members:
@@ -190,6 +195,27 @@ def why_no_signals(study: Study, dependence: Dependence | None) -> str | None:
     return None
 
 
+def require_signals(study: Study, dependence: Dependence | None) -> None:
+    """Refuse a run that asks for signals, if it can have none."""
+    reason = why_no_signals(study, dependence)
+    if reason is not None:
+        raise UsageError(f"there are no signals, since {reason}. --leads gives other loci.")
+
+
+def with_peaks(problem: Problem, shadowing: Shadowing) -> Problem:
+    """The problem, with the one among its peaks whose rejections are the signals."""
+    peaks = Problem(
+        problem.p,
+        problem.m,
+        problem.alpha,
+        shadowing.rows[shadowing.peaks.vertices],
+        shadowing.peaks.graph,
+        problem.deadline,
+        main_alpha=problem.main_alpha,
+    )
+    return replace(problem, peaks=peaks.narrowed())
+
+
 def find_shadowing(
     study: Study,
     by_bh: RowGraph,
@@ -199,7 +225,7 @@ def find_shadowing(
 ) -> Shadowing:
     """Find the peaks among BH's rejections, whose graph is `by_bh`."""
     rows = by_bh.rows
-    rule = _rule_of(dependence, options)
+    rule = signal_rule(dependence, options)
     panel_rule = None
     z: Floats = np.zeros(len(rows))  # only a panel's rule looks at z
     if dependence is not None and rule.kb is not None and rule.p is not None:
@@ -261,7 +287,6 @@ def find_signals(
         # Signals look only at the problem's peaks, which were found for the widest alpha.
         grid_counts[alpha] = len(reject(replace(problem, alpha=alpha), SIGNALS))
     strength_ranks = shadowing.candidates.ranks[indices_in(shadowing.rows, rows)]
-    expected = _genome_wide_peaks(study, shadowing)
     return Signals(
         study=study,
         rows=rows[np.argsort(strength_ranks)],
@@ -272,7 +297,6 @@ def find_signals(
         q_values=signal_q_values,
         grid_counts=grid_counts,
         peaks=problem.of_peaks,
-        lost=expected[~np.isin(expected, rows)],
     )
 
 
@@ -293,7 +317,8 @@ def _threshold_level(peaks: Problem, blocks: Ints, block: int) -> int:
     return max(certificate_size, 1 + len(rejected_apart))
 
 
-def _rule_of(dependence: Dependence | None, options: LocusOptions) -> SignalRule:
+def signal_rule(dependence: Dependence | None, options: LocusOptions) -> SignalRule:
+    """Choose the rule by what the source knows."""
     reference = None if dependence is None else dependence.reference
     if dependence is None or reference is None or not reference.has_correlations:
         lead_kb = SIGNAL_DISTANCE_KB if options.lead_kb is None else options.lead_kb

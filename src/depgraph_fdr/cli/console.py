@@ -33,6 +33,7 @@ _LABELS = {
     "procedures": "Running the procedures",
     "write": "Writing",
     "report": "Drawing the report",
+    "traits": "Traits",
     "simulate": "Simulating",
 }
 _SECONDS_BEFORE_SHOWN = 0.5  # a quick run needs no bar

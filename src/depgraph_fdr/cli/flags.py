@@ -90,6 +90,11 @@ def _numbers(
         raise click.BadParameter(message) from None
 
 
+def among(options: Sequence[click.Option], *flags: str) -> list[click.Option]:
+    """Those of the options that have one of these flags."""
+    return [option for option in options if set(option.opts) & set(flags)]
+
+
 def time_limit(of_what: str) -> click.Option:
     help = f"Stop with exit code 3 if {of_what} takes longer."
     return number("--time-limit", "SECONDS", help, default=DEFAULT_TIME_LIMIT)
@@ -233,15 +238,19 @@ LOCI = (
     number("--lead-tag-r2", "R2", "Choose leads among tags, thinned at this r²."),
 )
 
+_REGIONS = path("--regions", "The loci around the signals.", metavar="FILE.bed")
+_REGION_KB = number(
+    "--region-kb",
+    "KB",
+    f"A locus reaches so far to each side of a signal.  [default: {DEFAULT_REGION_KB:g}]",
+)
+
 RUN_OUTPUTS = (
     output("Your table, with the results added: .tsv, .csv, .gz, .zst or .parquet."),
     path("--findings", "The table for a paper: each signal's alleles, effect and interval."),
-    path("--regions", "The loci around the signals.", metavar="FILE.bed"),
-    number(
-        "--region-kb",
-        "KB",
-        f"A locus reaches so far to each side of a signal.  [default: {DEFAULT_REGION_KB:g}]",
-    ),
+    _REGIONS,
+    _REGION_KB,
+    path("--part", "What `gather` needs of this trait, to join it with others."),
     path("--signals", "The distinct signals: a row for each."),
     path("--report", "A self-contained page with plots.", metavar="FILE.html"),
     path("--summary", "Counts, inputs and warnings.", metavar="FILE.json"),
@@ -252,6 +261,27 @@ RUN_OUTPUTS = (
     path("--graph-out", "The graph among BH's rejections, as GraphML."),
     path("--multiqc", "A row for MultiQC.", metavar="FILE_mqc.json"),
     text("--name", "TEXT", "The trait's name, for the report and MultiQC."),
+)
+
+N_TRAITS = whole_number("--n-traits", "T", "The number of all traits.", least=1)
+
+TRAITS = (
+    column("--trait-col", "The files are long tables, and this column names each row's trait."),
+    path("--sheet", "A table of the columns trait and sumstats, and maybe n_tests and inflation."),
+    N_TRAITS,
+)
+
+STUDY_OUTPUTS = (
+    click.Option(
+        ["-o", "--output"],
+        type=PATH,
+        metavar="FILE",
+        help="The findings table of the study-wide signals.  [default: stdout]",
+    ),
+    path("--by-trait", "A row for each trait, with its counts and whether it is an eGene."),
+    _REGIONS,
+    _REGION_KB,
+    path("--summary", "Counts and warnings.", metavar="FILE.json"),
 )
 
 AS_JSON = click.Option(["--json", "as_json"], is_flag=True, help="Print everything, as JSON.")

@@ -14,6 +14,7 @@ import click
 
 from depgraph_fdr.cli.commands import bounds, explain, graph, info, run, simulate
 from depgraph_fdr.cli.console import Process, error
+from depgraph_fdr.cli.traits import gather, traits
 from depgraph_fdr.errors import DepgraphError, LimitError
 from depgraph_fdr.runtime import UnfinishedFiles
 from depgraph_fdr.version import __version__
@@ -55,6 +56,8 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         run,
+        traits,
+        gather,
         explain,
         graph,
         info,

@@ -256,7 +256,8 @@ def _check_study_is_whole(
 ) -> None:
     """Check that no test comes twice, and that no chromosome or needed row is missing."""
     sumstats = study.sumstats
-    check_repeats(sumstats, study.variants, study.tested, run)
+    if not request.is_pooled:
+        check_repeats(sumstats, study.variants, study.tested, run)
     listed = None if reference is None else reference.variants
     check_chromosomes(sumstats, study.variants, listed, run)
     row_count = len(study.variants) - int(np.count_nonzero(sumstats.other_test))

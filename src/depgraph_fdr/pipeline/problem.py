@@ -9,7 +9,6 @@ import numpy as np
 
 from depgraph_fdr.arrays import Ints
 from depgraph_fdr.dependence.dependence import Dependence, RowGraph
-from depgraph_fdr.errors import UsageError
 from depgraph_fdr.fdr.classical import GraphShape, bh
 from depgraph_fdr.fdr.methods import INDBH, ProcedureOptions
 from depgraph_fdr.fdr.problem import Problem
@@ -18,7 +17,14 @@ from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.loci import clumping_of
 from depgraph_fdr.pipeline.request import Request
 from depgraph_fdr.runtime import Deadline, Note, Run, Whereabouts
-from depgraph_fdr.signals import Shadowing, find_shadowing, genome_wide_rows, why_no_signals
+from depgraph_fdr.signals import (
+    Shadowing,
+    find_shadowing,
+    genome_wide_rows,
+    require_signals,
+    why_no_signals,
+    with_peaks,
+)
 from depgraph_fdr.study.study import Status, Study
 
 _OFFERED_SHARE = 0.01  # for --max-undecided: it raises the FDR by too little to matter
@@ -87,10 +93,9 @@ def add_peaks(
     if dependence is None and not request.asks_for_signals:
         return problem, None
     with run.stage("signals"):
-        reason = why_no_signals(study, dependence)
-        if reason is not None and request.asks_for_signals:
-            raise UsageError(f"there are no signals, since {reason}. --leads gives other loci.")
-        if reason is not None:
+        if request.asks_for_signals:
+            require_signals(study, dependence)
+        elif why_no_signals(study, dependence) is not None:
             return problem, None
 
         actual = problem.narrowed()  # without the rows that are there only for their thresholds
@@ -99,16 +104,7 @@ def add_peaks(
         # A run that names no source has been told so already.
         if request.graph.sources and study.is_on_one_chromosome():
             _note_bonferroni(study, request.procedures.alpha, run)
-        peaks = Problem(
-            problem.p,
-            problem.m,
-            problem.alpha,
-            shadowing.rows[shadowing.peaks.vertices],
-            shadowing.peaks.graph,
-            problem.deadline,
-            main_alpha=problem.main_alpha,
-        )
-        return replace(problem, peaks=peaks.narrowed()), shadowing
+        return with_peaks(problem, shadowing), shadowing
 
 
 def shape_of(dependence: Dependence, deadline: Deadline) -> GraphShape:

@@ -17,6 +17,7 @@ from depgraph_fdr.options import (
     LocusOptions,
     OutputOptions,
     ReferenceOptions,
+    StudyOptions,
     group_of,
 )
 from depgraph_fdr.report.findings import check_endings
@@ -39,6 +40,10 @@ _DERIVED_FIELDS = ("reference", "has_graph")
 KEYWORDS = tuple(
     field.name for group in _GROUPS for field in fields(group) if field.name not in _DERIVED_FIELDS
 )
+_ONLY_OF_RUN = {
+    *(field.name for group in (ProcedureOptions, OutputOptions) for field in fields(group)),
+    *("direction", "lead_tag_r2", "known", "known_kb"),
+} - {"alpha"}
 _IdleOption = tuple[str, str]  # a flag, and what it would need
 
 
@@ -55,6 +60,8 @@ class Request:
     outputs: OutputOptions
     limits: LimitOptions
     returns_findings: bool = False  # to a caller in Python, whether or not they are written
+    is_one_of_many: bool = False  # the trait's signals will be gathered with those of others
+    is_pooled: bool = False  # the rows are those of many small traits, which are tested apart
 
     @property
     def has_graph(self) -> bool:
@@ -68,7 +75,8 @@ class Request:
 
     @property
     def asks_for_findings(self) -> bool:
-        return self.outputs.findings is not None or self.outputs.regions is not None
+        paths = (self.outputs.findings, self.outputs.regions, self.outputs.part)
+        return self.is_one_of_many or any(path is not None for path in paths)
 
     @property
     def shows_findings(self) -> bool:
@@ -99,6 +107,21 @@ def resolve(keywords: Mapping[str, Any]) -> Request:
         _check_tags(request)
     check_endings(request.outputs.findings, request.outputs.regions)
     return request
+
+
+def resolve_study(keywords: Mapping[str, Any]) -> tuple[Request, StudyOptions]:
+    """The keywords of `traits`, as the request for each trait and the options of the study."""
+    of_study = [field.name for field in fields(StudyOptions)]
+    of_trait = {name: value for name, value in keywords.items() if name not in of_study}
+    request = resolve({**of_trait, "method": SIGNALS.name, "compare": "none"})
+    for name in of_trait:
+        if name in _ONLY_OF_RUN:
+            raise KeywordError(f"{name} is an option of one trait's run. Leave it out.")
+    # As in a plain run, whole chromosomes are the graph if no source is named.
+    procedures = replace(request.procedures, has_graph=True)
+    options = group_of(StudyOptions, keywords)
+    check_endings(options.output, options.regions)
+    return replace(request, procedures=procedures, is_one_of_many=True), options
 
 
 def start_run(

@@ -1,6 +1,7 @@
 """Analyse one trait, as one line of steps. docs/code.md draws the values between them."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -31,7 +32,7 @@ from depgraph_fdr.checks.assumptions import (
     check_unmatched_stretches,
 )
 from depgraph_fdr.dependence.dependence import Dependence, RowGraph
-from depgraph_fdr.errors import DataError, counted
+from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.fdr.classical import AdjustedBH
 from depgraph_fdr.fdr.methods import (
     LEADS,
@@ -50,6 +51,7 @@ from depgraph_fdr.ld.reference import Reference
 from depgraph_fdr.loci import Leads, Loci, clumps_of, find_leads
 from depgraph_fdr.options import ColumnOptions
 from depgraph_fdr.panel.panel import Panel
+from depgraph_fdr.parts import part_of
 from depgraph_fdr.pipeline.load import (
     InputFiles,
     Shared,
@@ -61,6 +63,7 @@ from depgraph_fdr.pipeline.load import (
 )
 from depgraph_fdr.pipeline.problem import add_peaks, advising, build_problem, choose_lead_candidates
 from depgraph_fdr.pipeline.request import Request
+from depgraph_fdr.pipeline.trait_files import name_from_path
 from depgraph_fdr.report.writing import Written, write_outputs
 from depgraph_fdr.results import (
     WHOLE_CHROMOSOMES,
@@ -85,6 +88,7 @@ def run_one(given: Given, request: Request, run: Run) -> tuple[Results, Written]
     # Whatever can be refused without reading a table is refused here.
     tables = SumstatsInput(given, run)
     files = find_input_files(request, run)
+    part_name = _name_in_part(tables, request)
     outputs = Outputs(request.outputs.paths, [*tables.paths, *files.paths], run.unfinished)
 
     sumstats = read_trait(tables, files, request, run)
@@ -92,7 +96,10 @@ def run_one(given: Given, request: Request, run: Run) -> tuple[Results, Written]
     results = analyse(sumstats, shared, request, run)
 
     run.deadline.lift()  # the answer is known, and must not be thrown away for want of time
-    return results, write_outputs(results, request.outputs, request.hypotheses, outputs, run)
+    part = None
+    if part_name is not None:
+        part = part_of(part_name, results, request.procedures.alpha, request.graph, run)
+    return results, write_outputs(results, part, request.outputs, request.hypotheses, outputs, run)
 
 
 def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> Results:
@@ -113,7 +120,7 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
     problem = problems[options.alpha]
 
     with run.stage("checks"):
-        assumptions = check_assumptions(study, dependence, problem, request.columns, run)
+        assumptions = check_assumptions(study, dependence, problem.vertices, request, run)
 
     with run.stage("procedures"), run.deadline.noting(advising(study, options)):
         rejections = _run_chosen_method(problems, options, adjust)
@@ -127,6 +134,17 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
     return Results(study, graph_source, rejections, groups, assumptions, findings)
 
 
+def _name_in_part(tables: SumstatsInput, request: Request) -> str | None:
+    """The trait's name under --part: that of --name, or else the one that `traits` would give."""
+    if request.outputs.part is None:
+        return None
+    if request.outputs.name:
+        return request.outputs.name
+    if len(tables.paths) != 1 or not os.path.isfile(tables.paths[0]):
+        raise UsageError("--part needs the trait's name. Give it with --name.")
+    return name_from_path(tables.paths[0])
+
+
 def _findings(signals: Signals | None, request: Request, run: Run) -> Findings | None:
     if signals is None or not (request.shows_findings or request.returns_findings):
         return None
@@ -138,10 +156,10 @@ def _findings(signals: Signals | None, request: Request, run: Run) -> Findings |
 
 
 def check_assumptions(
-    study: Study, dependence: Dependence | None, problem: Problem, columns: ColumnOptions, run: Run
+    study: Study, dependence: Dependence | None, by_bh: Ints, request: Request, run: Run
 ) -> Assumptions:
-    """Run the checks that bear on this run's graph source. `problem` is at the run's own alpha."""
-    inflation = check_inflation(study, problem.alpha, len(problem.vertices), run)
+    """Run the checks that bear on this run's graph source. `by_bh` are BH's rejections."""
+    inflation = check_inflation(study, request.procedures.alpha, len(by_bh), run)
 
     if dependence is None or dependence.reference is None or not dependence.reference.is_ld:
         no_panel = PANEL_FIT.not_run("This run uses no panel, so none has to fit.")
@@ -152,11 +170,13 @@ def check_assumptions(
 
     reference = dependence.reference
     if isinstance(reference, Panel) and dependence.variant_of is not None:
-        genotypes = _check_genotypes(study, reference, dependence.variant_of, problem, columns, run)
+        genotypes = _check_genotypes(
+            study, reference, dependence.variant_of, by_bh, request.columns, run
+        )
     else:
         no_genotypes = fit_not_checked(f"there are no genotypes in {reference.name}", run)
         genotypes = Assumptions(None, [no_genotypes])
-    coverage = _check_coverage(study, reference, dependence.matched, problem, run)
+    coverage = _check_coverage(study, reference, dependence.matched, by_bh, request, run)
     return Assumptions(genotypes.panel_fit, [inflation, *genotypes.checks, *coverage])
 
 
@@ -164,7 +184,7 @@ def _check_genotypes(
     study: Study,
     panel: Panel,
     variant_of: Ints,
-    problem: Problem,
+    by_bh: Ints,
     columns: ColumnOptions,
     run: Run,
 ) -> Assumptions:
@@ -180,7 +200,7 @@ def _check_genotypes(
         ancestries = check_ancestries(panel, variant_of, frequencies, fst, run)
         panel_fit = None if fst is None else PanelFit(fst.value, fst.variants)
 
-    in_graph = variant_of[problem.vertices]
+    in_graph = variant_of[by_bh]
     missing_calls = check_missing_calls(panel, in_graph[in_graph >= 0], run)
     return Assumptions(panel_fit, [fit, ancestries, missing_calls])
 
@@ -200,16 +220,18 @@ def _comparable_frequencies(
 
 
 def _check_coverage(
-    study: Study, reference: Reference, matched: Bools, problem: Problem, run: Run
+    study: Study, reference: Reference, matched: Bools, by_bh: Ints, request: Request, run: Run
 ) -> list[Check]:
     if not reference.complete:
         reason = "A list of pairs can't tell an absent variant from one with no partners."
         return [STRONGEST_VARIANTS.not_run(reason), UNMATCHED_STRETCHES.not_run(reason)]
-    return [
-        check_strongest_variants(study, problem.alpha, problem.vertices, run),
+    checks = [
+        check_strongest_variants(study, request.procedures.alpha, by_bh, run),
         check_unmatched_stretches(study, matched, run),
-        check_chromosomes(study, reference.chromosomes, run),
     ]
+    if not request.is_pooled:  # a batch of genes lies on few chromosomes
+        checks.append(check_chromosomes(study, reference.chromosomes, run))
+    return checks
 
 
 def _run_chosen_method(

@@ -35,9 +35,8 @@ def write_findings(
 ) -> None:
     """Write those of the two files that have a path."""
     if findings_path:
-        table = findings.table if is_parquet(findings_path) else _as_text(findings.table)
-        with outputs.open(findings_path) as file:
-            write_frame(file, table, findings_path)
+        table = findings.table if is_parquet(findings_path) else with_p_as_text(findings.table)
+        write_rounded(table, findings_path, outputs)
     if regions_path:
         # BED has no quotes, so no cell may hold what would need them.
         cells = findings.regions.with_columns(pl.col(pl.String).str.replace_all(r'[\t\r\n"]', " "))
@@ -45,9 +44,12 @@ def write_findings(
             write_frame(file, cells.rename({"chr": "#chrom"}), regions_path)
 
 
-def _as_text(table: pl.DataFrame) -> pl.DataFrame:
-    table = with_p_as_text(table)
-    return table.with_columns(_rounded(column) for column in table if column.dtype.is_float())
+def write_rounded(table: pl.DataFrame, path: str, outputs: Outputs) -> None:
+    """Write a table. As text, its numbers have six significant digits."""
+    if not is_parquet(path):
+        table = table.with_columns(_rounded(column) for column in table if column.dtype.is_float())
+    with outputs.open(path) as file:
+        write_frame(file, table, path)
 
 
 def _rounded(numbers: pl.Series) -> pl.Series:

@@ -6,6 +6,7 @@ import polars as pl
 
 from depgraph_fdr.files.paths import Outputs
 from depgraph_fdr.options import HypothesisOptions, OutputOptions
+from depgraph_fdr.parts import Part, write_part
 from depgraph_fdr.report.findings import write_findings
 from depgraph_fdr.report.multiqc import multiqc_content, trait_name
 from depgraph_fdr.report.summary import Summary, json_text, summarise, with_latest_costs
@@ -22,6 +23,7 @@ class Written:
 
 def write_outputs(
     results: Results,
+    part: Part | None,
     options: OutputOptions,
     hypothesis_options: HypothesisOptions,
     outputs: Outputs,
@@ -35,6 +37,8 @@ def write_outputs(
             _write_loci_and_graph(results, tables, options, outputs)
             if results.findings is not None:
                 write_findings(results.findings, options.findings, options.regions, outputs)
+            if part is not None and options.part:
+                write_part(part, options.part, outputs)
 
         summary = summarise(results, hypothesis_options, run.threads, run)
         if options.report:

@@ -116,11 +116,11 @@ class ExtraColumn:
 class SumstatsInput:
     """The summary statistics, found but not yet opened. A data frame has no `paths`."""
 
-    def __init__(self, given: Given, run: Run) -> None:
+    def __init__(self, given: "Given | Table", run: Run) -> None:
         self._given: Any = given
         self.paths: list[str] = []
         # pandas need not be installed, so its frames are known by an attribute.
-        if isinstance(given, pl.LazyFrame) or hasattr(given, "dtypes"):
+        if isinstance(given, Table | pl.LazyFrame) or hasattr(given, "dtypes"):
             return
         patterns = [given] if isinstance(given, str | os.PathLike) else given
         self.paths = expand_each_once([os.fspath(pattern) for pattern in patterns], run=run)
@@ -129,6 +129,8 @@ class SumstatsInput:
 
     def open(self, options: ColumnOptions, run: Run) -> Table:
         """Open the files or the frame as one table."""
+        if isinstance(self._given, Table):  # some rows of a long table
+            return self._given
         if not self.paths:
             from depgraph_fdr.files.parquet import frame_table  # pyarrow is slow to import
 
