@@ -216,6 +216,7 @@ class Outputs:
     Args:
         paths: The outputs, with None for one that was not asked for.
         inputs: The files that must not be overwritten.
+        folder: A folder for some of the outputs. If it is absent, it is made along with them.
     """
 
     def __init__(
@@ -223,7 +224,9 @@ class Outputs:
         paths: Iterable[str | None],
         inputs: Iterable[str | None] = (),
         unfinished: UnfinishedFiles | None = None,
+        folder: str | None = None,
     ) -> None:
+        self._new_folders = [] if folder is None else _absent_folders(folder)
         self._unfinished = unfinished or UnfinishedFiles()
         self._temporary_by_name: dict[str, str] = {}
         names = [path for path in paths if path is not None]
@@ -241,7 +244,8 @@ class Outputs:
                     f"{name} names a format that is not written. "
                     "Use .tsv, .csv, .gz, .zst or .parquet."
                 )
-            _check_writable(name)
+            if not self._is_in_new_folder(name):
+                _check_writable(name)
 
     def __enter__(self) -> "Outputs":
         return self
@@ -259,6 +263,10 @@ class Outputs:
                         os.replace(temporary, os.path.realpath(name))
         finally:
             self._unfinished.remove_all()
+            if error_type is not None:
+                for folder in self._new_folders:
+                    with contextlib.suppress(OSError):
+                        os.rmdir(folder)
 
     @contextlib.contextmanager
     def open(self, name: str, *, compress: bool = True) -> Iterator[BinaryIO]:
@@ -285,7 +293,12 @@ class Outputs:
         with self.open(name) as file:
             file.write(text.encode(errors="replace"))
 
+    def _is_in_new_folder(self, name: str) -> bool:
+        return os.path.dirname(os.path.realpath(name)) in self._new_folders
+
     def _create_temporary(self, name: str) -> BinaryIO:
+        if self._is_in_new_folder(name):
+            os.makedirs(self._new_folders[0], exist_ok=True)
         temporary = _temporary_name(name)
         self._temporary_by_name[name] = temporary
         self._unfinished.add(temporary)
@@ -301,6 +314,22 @@ def _check_distinct(names: list[str]) -> None:
         if targets.count(target) > 1 and target != os.devnull:
             shown = "stdout" if name == _STDOUT else name
             raise UsageError(f"two outputs are both {shown}. Give each its own file.")
+
+
+def _absent_folders(folder: str) -> list[str]:
+    """Those that must be made for it to exist, the deepest first. Checks that they can be."""
+    if folder in ("", _STDOUT):
+        raise UsageError(f"several files need a folder, and '{folder}' is none. Give its name.")
+    absent = []
+    existing = os.path.realpath(folder)
+    while not os.path.exists(existing):
+        absent.append(existing)
+        existing = os.path.dirname(existing)
+    if not os.path.isdir(existing):
+        raise DataError(f"cannot write into {folder}: {existing} is a file. Name a folder.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise DataError(f"cannot write into {folder}: {existing} is read-only. Name another.")
+    return absent
 
 
 def _check_writable(name: str) -> None:
