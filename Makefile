@@ -6,8 +6,8 @@ SCRIPT := PYTHONPATH=tests "$(BIN)/python"
 .PHONY: demo test test-slow test-all lint bench validate pictures testdata slurm-check install-check
 
 demo: $(VENV)/.package
-	"$(BIN)/depgraph-fdr" run testdata/gwas.tsv.gz --bfile testdata/panel --genes testdata/genes.bed \
-		-o results.tsv --signals signals.tsv --report report.html
+	"$(BIN)/depgraph-fdr" run testdata/demo/gwas/height.tsv.gz --bfile testdata/demo/panel \
+		--genes testdata/demo/genes.bed -o results.tsv --findings findings.tsv --report report.html
 
 # The quick suite, for every change.
 test: $(VENV)/.test
@@ -36,6 +36,7 @@ pictures: $(VENV)/.test
 
 testdata: $(VENV)/.test
 	$(SCRIPT) tests/manual/simulate_testdata.py
+	$(SCRIPT) tests/manual/simulate_demo.py
 
 slurm-check: $(VENV)/.test $(VENV)/.workflows
 	bash tests/manual/slurm.sh
