@@ -142,6 +142,8 @@ def analyze(
     lead_tag_r2: float | None = None,
     genes: PathLike | None = None,
     region_kb: float | None = None,
+    known: PathLike | None = None,
+    known_kb: float | None = None,
     # The outputs
     output: PathLike | None = None,
     only_rejected: bool = False,
@@ -218,6 +220,8 @@ def analyze(
         lead_tag_r2: Choose leads among tags, thinned at this r².
         genes: A BED, GTF, GFF3, glist or gene.loc file, to name each locus's gene.
         region_kb: How far a locus of the findings reaches to each side of a signal (default 500).
+        known, known_kb: A file of earlier findings, and how near to one a signal counts as known
+            (default 500). The findings then mark the new signals, which have an FDR of their own.
 
         output, only_rejected: The annotated table, and whether it has only the rejected rows.
         findings, regions: The table of signals for a paper, and its loci as BED.

@@ -129,6 +129,9 @@ def describe_surroundings(signals: Signals, min_r2: float) -> pl.DataFrame:
     if signals.genes is not None:
         genes = signals.genes.nearest(signals.study.variants.take(signals.rows))
         parts.append(genes.rename({"gene": "nearest_gene"}))
+    if signals.known is not None:
+        nearest = signals.known.nearest(signals.study.variants, signals.rows)
+        parts.append(nearest.with_columns(new=signals.is_new))
     unknown = pl.DataFrame(schema=SURROUNDING_COLUMNS).clear(len(signals.rows))
     described = unknown.with_columns(column for part in parts for column in part)
     return described.cast(SURROUNDING_COLUMNS)

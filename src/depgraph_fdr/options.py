@@ -28,6 +28,7 @@ DEFAULT_SIGNAL_KB = 3000.0  # in humans, echoes of a large effect reach about th
 DEFAULT_SIGNAL_P = 1e-4
 SIGNAL_DISTANCE_KB = 500.0  # with no panel, distance alone must keep signals apart
 DEFAULT_REGION_KB = 500.0  # to each side of a signal, as is the custom
+DEFAULT_KNOWN_KB = 500.0
 DEFAULT_TIME_LIMIT = 3600.0
 
 _MOST_AUTOSOMES = 95  # as in PLINK
@@ -259,6 +260,8 @@ class LocusOptions:
     signal_kb: float | None = None
     signal_p: float | None = None
     region_kb: float | None = None
+    known: str | None = None
+    known_kb: float | None = None
 
     def __post_init__(self) -> None:
         if self.lead_kb is not None:
@@ -272,6 +275,13 @@ class LocusOptions:
             require(0 < self.signal_p <= 1, "signal_p", self.signal_p, "above 0 and at most 1")
         if self.region_kb is not None:
             require(self.region_kb >= 0, "region_kb", self.region_kb, "0 or more")
+        if self.known_kb is not None:
+            require(self.known_kb >= 0, "known_kb", self.known_kb, "0 or more")
+
+    @property
+    def known_window_kb(self) -> float:
+        """A variant is known if an entry of --known lies within this distance."""
+        return DEFAULT_KNOWN_KB if self.known_kb is None else self.known_kb
 
     @property
     def locus_window_kb(self) -> float:

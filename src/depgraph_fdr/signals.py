@@ -30,6 +30,7 @@ from depgraph_fdr.genome.chromosomes import NO_SITE, UNPLACED, base_pairs
 from depgraph_fdr.genome.genes import Genes
 from depgraph_fdr.genome.variants import ANY_CHROMOSOME, chromosome_blocks
 from depgraph_fdr.graph.graph import Graph
+from depgraph_fdr.known import Known
 from depgraph_fdr.levels import step_up_count
 from depgraph_fdr.loci import Loci, Members
 from depgraph_fdr.options import (
@@ -45,6 +46,7 @@ from depgraph_fdr.sumstats.pvalues import TINY, z_of_neglog10_p
 
 GENOME_WIDE = 5e-8  # the threshold that readers use today
 _NO_SIGNAL = -1
+_LAST_STEP = Method.parse(f"indbh{SIGNAL_ITERATE}")
 _STEP_BEFORE_LAST = Method.parse(f"indbh{SIGNAL_ITERATE - 1}")
 _NEGLOG10_OF_SMALLEST_FLOAT = -math.log10(math.ulp(0))
 # So many p-values become z in less time than it takes to import scipy, which most runs never need.
@@ -96,6 +98,7 @@ class Signals(Loci):
         q_values: Those of the signals, if they were asked for.
         grid_counts: The number of signals at each alpha of --alpha-grid.
         peaks: The problem whose rejections they are.
+        known: The list of --known.
     """
 
     shadowing: Shadowing
@@ -103,12 +106,28 @@ class Signals(Loci):
     q_values: QValues | None
     grid_counts: dict[float, int]
     peaks: Problem
+    known: Known | None
 
     @cached_property
     def lost(self) -> Ints:
         """The rows of the peaks with p < 5e-8 that are no signals, strongest first."""
         expected = _genome_wide_peaks(self.study, self.shadowing)
         return expected[~np.isin(expected, self.rows)]
+
+    @cached_property
+    def is_new(self) -> Bools | None:
+        """For each signal, whether it is still one once the known peaks have p = 1.
+
+        That gives the new signals an FDR of their own. It is None without --known.
+        """
+        if self.known is None:
+            return None
+        is_known = self.known.reaches(self.study.variants, self.peaks.vertices)
+        return np.isin(self.rows, reject(self.peaks.within(~is_known).narrowed(), _LAST_STEP))
+
+    @property
+    def new_count(self) -> int | None:
+        return None if self.is_new is None else int(np.count_nonzero(self.is_new))
 
     @cached_property
     def thresholds(self) -> Floats:
@@ -276,6 +295,7 @@ def find_signals(
     shadowing: Shadowing | None,
     options: ProcedureOptions,
     genes: Genes | None,
+    known: Known | None = None,
 ) -> Signals | None:
     """Test the peaks at the problem's alpha, and count the signals at each of --alpha-grid."""
     if shadowing is None:
@@ -297,6 +317,7 @@ def find_signals(
         q_values=signal_q_values,
         grid_counts=grid_counts,
         peaks=problem.of_peaks,
+        known=known,
     )
 
 

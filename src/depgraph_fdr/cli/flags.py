@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from depgraph_fdr.options import (
+    DEFAULT_KNOWN_KB,
     DEFAULT_R2,
     DEFAULT_REGION_KB,
     DEFAULT_SIGNAL_KB,
@@ -255,6 +256,12 @@ RUN_OUTPUTS = (
     path("--report", "A self-contained page with plots.", metavar="FILE.html"),
     path("--summary", "Counts, inputs and warnings.", metavar="FILE.json"),
     path("--genes", "Name genes, from a BED, GTF, GFF3 or gene table."),
+    path("--known", "Find the new signals, given earlier ones: IDs, sites, BED or GWAS Catalog."),
+    number(
+        "--known-kb",
+        "KB",
+        f"A signal is known if a listed one is this near.  [default: {DEFAULT_KNOWN_KB:g}]",
+    ),
     switch("--only-rejected", "Write only the rejected rows, which are the discoveries."),
     path("--leads", "The strongest variant of each LD neighbourhood: a row for each."),
     path("--loci", "Clumps of the rejected variants, which have no guarantee."),

@@ -19,6 +19,7 @@ from depgraph_fdr.genome.chromosomes import Genome, settle_genome, stated
 from depgraph_fdr.genome.gene_files import read_genes
 from depgraph_fdr.genome.genes import GeneList, Genes
 from depgraph_fdr.genome.variants import Variants, variant_table
+from depgraph_fdr.known import Known, KnownList, place_known, read_known
 from depgraph_fdr.ld.reference import Reference
 from depgraph_fdr.pipeline.request import Request, note_idle_options
 from depgraph_fdr.runtime import Run
@@ -68,13 +69,15 @@ class Shared:
     filters: Filters
     graph: GraphContents
     gene_list: GeneList | None
+    known_list: KnownList | None
 
 
 def find_input_files(request: Request, run: Run) -> InputFiles:
     """Expand the patterns. What is missing or misspelt fails here, before any table is read."""
     graph = GraphFiles(request.graph, run)
     filters = FilterFiles(request.filters, run)
-    paths = [*graph.paths, *filters.paths, request.hypotheses.weights, request.loci.genes]
+    paths = [*graph.paths, *filters.paths, request.hypotheses.weights]
+    paths += [request.loci.genes, request.loci.known]
     inflation = None
     if request.hypotheses.inflation is not None:
         inflation = inflation_request(request.hypotheses.inflation)
@@ -85,12 +88,13 @@ def find_input_files(request: Request, run: Run) -> InputFiles:
 def open_shared(
     files: InputFiles, request: Request, run: Run, only_for: Sumstats | None = None
 ) -> Shared:
-    """Open the genes, filters and graph's sources. `only_for` one trait holds less of a panel."""
+    """Open the lists, filters and graph's sources. `only_for` one trait holds less of a panel."""
     with run.stage("match"):
         gene_list = read_genes(request.loci.genes, run) if request.loci.genes else None
+        known_list = read_known(request.loci.known, run) if request.loci.known else None
         filters = files.filters.read(run)
         graph = files.graph.read(run, None if only_for is None else only_for.variants)
-    return Shared(files, filters, graph, gene_list)
+    return Shared(files, filters, graph, gene_list, known_list)
 
 
 def read_trait(tables: SumstatsInput, files: InputFiles, request: Request, run: Run) -> Sumstats:
@@ -157,6 +161,14 @@ def load_genes(
         genes = Genes(shared.gene_list, study.variants.genome)
         check_gene_build(genes, study, dependence, shared.files.graph.paths, run)
     return genes
+
+
+def load_known(study: Study, shared: Shared, request: Request, run: Run) -> Known | None:
+    """Place the entries of --known in the study."""
+    if shared.known_list is None:
+        return None
+    with run.stage("match"):
+        return place_known(shared.known_list, study.variants, request.loci.known_window_kb, run)
 
 
 def _needs_sites(columns: Columns, request: Request) -> bool:

@@ -71,7 +71,7 @@ class Request:
     @property
     def asks_for_signals(self) -> bool:
         is_named = self.outputs.signals is not None or SIGNALS in self.procedures.methods
-        return is_named or self.asks_for_findings
+        return is_named or self.asks_for_findings or self.loci.known is not None
 
     @property
     def asks_for_findings(self) -> bool:
@@ -227,6 +227,8 @@ def _idle_output_options(request: Request) -> Iterator[_IdleOption]:
         request.shows_findings or request.returns_findings
     ):
         yield "--region-kb", "--findings, --regions or --report"
+    if request.loci.known_kb is not None and request.loci.known is None:
+        yield "--known-kb", "--known"
     # A caller in Python who writes no table finds the genes in the result's own frames.
     writes_table = options.output is not None
     if (

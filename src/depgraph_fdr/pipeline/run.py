@@ -57,6 +57,7 @@ from depgraph_fdr.pipeline.load import (
     Shared,
     find_input_files,
     load_genes,
+    load_known,
     load_study,
     open_shared,
     read_trait,
@@ -116,6 +117,7 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
 
     widest = build_problem(study, lead_candidates, dependence, request, run)
     widest, shadowing = add_peaks(widest, study, dependence, request, run)
+    known = load_known(study, shared, request, run)
     problems = {alpha: widest.at(alpha) for alpha in options.alphas}
     problem = problems[options.alpha]
 
@@ -125,7 +127,7 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
     with run.stage("procedures"), run.deadline.noting(advising(study, options)):
         rejections = _run_chosen_method(problems, options, adjust)
         leads = find_leads(study, problem, request.loci, genes)
-        signals = find_signals(study, problem, shadowing, options, genes)
+        signals = find_signals(study, problem, shadowing, options, genes, known)
         findings = _findings(signals, request, run)
         groups = _group(study, dependence, leads, signals, rejections.rejected, request, run)
         rejections = _with_compared_methods(rejections, problems, run)

@@ -361,7 +361,7 @@ def _signals(signals: Signals | None) -> SignalSummary | None:
         gained=len(signals.rows) - signals.genome_wide_count,
         alpha_grid={alpha_text(alpha): count for alpha, count in signals.grid_counts.items()},
         lost=signals.study.names(signals.lost).to_list(),
-        new=None,
+        new=signals.new_count,
     )
 
 
