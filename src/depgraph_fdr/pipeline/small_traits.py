@@ -61,13 +61,13 @@ def analyse_together(
         return None
     if needs_own_lambda:
         raise UsageError(NO_GENOMIC_CONTROL)
-    require_signals(study, dependence)
 
     alpha = request.procedures.alpha
     by_bh = {trait.name: _by_bh(trait, study, tested[trait.name], alpha) for trait in traits}
     all_by_bh = np.concatenate(list(by_bh.values()))
     if dependence is not None:
         dependence.load(all_by_bh)
+    require_signals(study, dependence)
     genes = load_genes(study, dependence, shared, run)
     check_assumptions(study, dependence, all_by_bh, pooled, run)
 
