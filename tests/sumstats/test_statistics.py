@@ -69,6 +69,12 @@ def test_one_degree_of_freedom_passes(columns):
     assert why_not_one_degree_of_freedom(sumstats) is None
 
 
+@pytest.mark.parametrize(("p", "is_one"), [(OURS.p, True), (JOINT_P, False)])
+def test_the_statistics_outweigh_the_name_of_a_test(p, is_one):
+    sumstats, _ = read(table({"TEST": "HET", "T_STAT": OURS.z, "P": p}), test="HET")
+    assert (why_not_one_degree_of_freedom(sumstats) is None) == is_one
+
+
 def test_p_is_not_derived_from_a_chi_square_on_two_degrees():
     with pytest.raises(DataError, match="only on one degree of freedom, but 'DF' is 2"):
         read(table({"CHISQ": JOINT, "DF": 2}))

@@ -18,9 +18,11 @@ from depgraph_fdr.genome.chromosomes import codes_in
 from depgraph_fdr.genome.variants import Variants, id_hashes
 from depgraph_fdr.options import ColumnOptions
 from depgraph_fdr.runtime import Run
+from depgraph_fdr.sumstats.columns import Columns, p_columns_of_any_test
 from depgraph_fdr.sumstats.effects import check_effect_is_no_ratio
 from depgraph_fdr.sumstats.pvalues import RATIO, SCALE_REMEDY, TINY, PValues
 from depgraph_fdr.sumstats.read import Sumstats
+from depgraph_fdr.sumstats.sample import are_the_same_z
 from depgraph_fdr.sumstats.statistics import reason_in_df_column
 
 # Under the null, a tenth of all -log10 p and a third of all |z| are above 1. So many values
@@ -63,7 +65,7 @@ _GENOME_WIDE_FROM = 11  # chromosomes; results with this many should begin with 
 
 
 def check_scale(sumstats: Sumstats, options: ColumnOptions, run: Run) -> None:
-    """Refuse values that contradict their scale, and say how derived p-values were had."""
+    """Refuse values that contradict their scale, and say where the p-values come from."""
     columns = sumstats.columns
     name = quoted(sumstats.chosen_columns()["p"])
     file = sumstats.table.name
@@ -96,6 +98,34 @@ def check_scale(sumstats: Sumstats, options: ColumnOptions, run: Run) -> None:
         )
     if columns.scale in _DERIVATIONS:
         _report_derivation(sumstats, name, options, run)
+    elif columns.has_best_variants:
+        run.note(
+            f"Each row is a gene with its best variant, so the genes were tested, by {name}. The "
+            "variant's own p-value is the smallest of many. For the variants' signals, give all "
+            "nominal results to depgraph-fdr traits."
+        )
+    elif options.p_col is None and (others := _p_of_other_tests(columns)):
+        run.note(
+            f"The p-values are those of {name}. The table has others too: "
+            f"{columns.header.listed(others)}. To test one of those, name it with --p-col."
+        )
+
+
+def _p_of_other_tests(columns: Columns) -> list[int]:
+    """The other columns of p-values, less those that give the chosen ones on another scale."""
+    chosen = columns.p_column
+    preview = columns.preview
+    others = []
+    for column in p_columns_of_any_test(columns.header, preview):
+        if column.index in (chosen.index, chosen.exponent):
+            continue
+        # A conditional test agrees in most rows too, but is written on the same scale.
+        is_rescaled = column.scale != chosen.scale and are_the_same_z(
+            column.z_in(preview), chosen.z_in(preview)
+        )
+        if not is_rescaled:
+            others.append(column.index)
+    return others
 
 
 def _check_not_plain(sumstats: Sumstats, name: str, count: int, options: ColumnOptions) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.arrays import Bools, Floats
-from depgraph_fdr.errors import DataError
+from depgraph_fdr.errors import DataError, UsageError
 from depgraph_fdr.files.dialect import is_missing, is_number, simplified
 from depgraph_fdr.files.tables import Table
 from depgraph_fdr.options import ColumnOptions
@@ -23,9 +23,12 @@ from depgraph_fdr.sumstats.formats import (
     HARMONISED,
     IDS,
     P_KEY,
+    PERMUTATION_P,
     PLAIN,
     POSITIONS,
     STANDARD_ERRORS,
+    TRAITS,
+    TRAITS_OR_ANNOTATIONS,
     ColumnGroup,
     Format,
     Header,
@@ -52,6 +55,9 @@ _DEFAULT_TEST = "ADD"
 # The scales of columns that give p only where none of an earlier scale does.
 _STATISTIC_SCALES = ("z", "z_upper", "chisq")
 _MANTISSA = re.compile(r"(p.*)mantissa(.*)")
+# A gene's p-value is about that of its best variant, times the number of its independent variants.
+_LEAST_FACTOR_OF_A_GENE = 2
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -130,6 +136,7 @@ class Columns:
     Attributes:
         preview: Rows from the start of the table, by which these and other columns are chosen.
         position: Where the rows are intervals, the column of their starts.
+        has_best_variants: Whether each row is a gene with the best variant of its cis window.
     """
 
     header: Header
@@ -141,6 +148,7 @@ class Columns:
     chromosome: int | None
     position: int | None
     alleles: tuple[int, int] | None
+    has_best_variants: bool
 
     @property
     def format(self) -> Format:
@@ -176,12 +184,18 @@ def choose_columns(table: Table, options: ColumnOptions) -> Columns:
     """
     header = Header(table.name, table.header)
     preview = Sample.of_chunk(table.peek())
-    p_column = _choose_p_column(header, preview, options)
+    gene_p = _p_of_genes_with_best_variants(header, preview)
+    if gene_p is None:
+        p_column = _choose_p_column(header, preview, options)
+    else:
+        p_column = _choose_p_of_genes(gene_p, header, preview, options)
     test = _choose_test(header, options.test)
     found = _variant_columns(header, preview, options)
 
     p = p_column.values_in(preview).p
-    tests_sets = tests_variant_sets(header, preview, found, p, test.name, test.holds_in(preview))
+    tests_sets = gene_p is not None or tests_variant_sets(
+        header, preview, found, p, test.name, test.holds_in(preview)
+    )
     kind = decide_row_kind(header, preview, found, tests_sets, options)
     found = _adapted_to_kind(found, kind, header, preview, options)
     return Columns(
@@ -194,6 +208,7 @@ def choose_columns(table: Table, options: ColumnOptions) -> Columns:
         chromosome=found.chromosome,
         position=found.position,
         alleles=found.alleles,
+        has_best_variants=gene_p is not None,
     )
 
 
@@ -209,7 +224,7 @@ def is_header(cells: list[str], options: ColumnOptions) -> bool:
         return False
     if any(header.scale_of(index) for index in range(len(cells))):
         return True
-    return bool(header.matching(STANDARD_ERRORS) or split_p_columns(header))
+    return bool(header.matching([*STANDARD_ERRORS, *PERMUTATION_P]) or split_p_columns(header))
 
 
 def absolute_z(effects: Floats, errors: Floats) -> Floats:
@@ -339,6 +354,68 @@ def _no_single_p_column(header: Header, candidates: list[PColumn]) -> DataError:
     )
 
 
+def p_columns_of_any_test(header: Header, preview: Sample) -> list[PColumn]:
+    """The columns that hold p-values by their names and by their values."""
+    found = []
+    for index in range(len(header.names)):
+        scale = header.scale_of_stem(index)
+        if scale is None:
+            continue
+        column = PColumn(index, scale)
+        filled_count = preview.text(index).count()
+        valid_count = np.count_nonzero(~np.isnan(column.values_in(preview).p))
+        if valid_count > _NEARLY_ALL * filled_count:
+            found.append(column)
+    return found
+
+
+def _p_of_genes_with_best_variants(header: Header, preview: Sample) -> PColumn | None:
+    """Find the genes' own p-values, if the table is that of a permutation pass.
+
+    A list of significant pairs is none, though it may repeat each gene's p-value in all its rows.
+    """
+    genes = header.pick([*TRAITS, *TRAITS_OR_ANNOTATIONS])
+    index = preview.first_filled(header.matching(PERMUTATION_P))
+    if genes is None or index is None:
+        return None
+    results = pl.DataFrame({"gene": preview.text(genes), "p": preview.text(index)})
+    if results.n_unique() < _NEARLY_ALL * len(results):
+        return None
+    gene_p = PColumn(index, "p")
+    for column in p_columns_of_any_test(header, preview):
+        if _is_p_of_best_variant(column, gene_p, preview):
+            return gene_p
+    return None
+
+
+def _is_p_of_best_variant(column: PColumn, gene_p: PColumn, preview: Sample) -> bool:
+    """Whether its p-values are hardly ever large, and as a rule far below their genes'."""
+    own = column.values_in(preview).p
+    of_gene = gene_p.values_in(preview).p
+    has_both = np.isfinite(own) & np.isfinite(of_gene)
+    if not has_both.any():
+        return False
+    is_far_below = _LEAST_FACTOR_OF_A_GENE * own[has_both] < of_gene[has_both]
+    return bool(is_far_below.mean() > 0.5 and np.mean(own[has_both] <= 0.5) >= _NEARLY_ALL)
+
+
+def _choose_p_of_genes(
+    gene_p: PColumn, header: Header, preview: Sample, options: ColumnOptions
+) -> PColumn:
+    """Take `gene_p` unless the options name another column, which must not be a variant's."""
+    if options.p_col is None and options.se_col is None:
+        return gene_p
+    chosen = _choose_p_column(header, preview, options)
+    if _is_p_of_best_variant(chosen, gene_p, preview):
+        raise DataError(
+            f"each row of {header.file} is a gene with its best variant, so the p-value from "
+            f"{header.quote(chosen.index)} is the smallest of many, and small even by chance. Test "
+            f"the genes by {header.quote(gene_p.index)}, with --p-col. If that is no gene's "
+            "p-value by permutations, rename it."
+        )
+    return chosen
+
+
 def _choose_test(header: Header, name: str | None) -> ChosenTest:
     """Find the column of tests, for the `name` that --test gives."""
     column = header.pick([header.format.test])
@@ -353,20 +430,32 @@ def _choose_test(header: Header, name: str | None) -> ChosenTest:
 def _variant_columns(header: Header, preview: Sample, options: ColumnOptions) -> VariantColumns:
     """Take the chromosome, the position and the alleles from one group, where it has them."""
 
-    def choose(stems: Sequence[str], group: ColumnGroup, name: str | None, flag: str) -> int | None:
-        if name is not None:
-            return header.find(name, flag)
-        return preview.first_filled(header.in_groups([group, PLAIN], stems))
+    def named(name: str | None, flag: str) -> int | None:
+        return None if name is None else header.find(name, flag)
 
-    group = PLAIN
-    if options.chr_col is not None:
-        group = header.group_of(header.find(options.chr_col, "--chr-col"))
-    position = choose((*header.format.positions, *POSITIONS), group, options.pos_col, "--pos-col")
-    if position is not None:
-        group = header.group_of(position)
+    def likeliest(stems: Sequence[str], partner: int | None) -> int | None:
+        """Look in the `partner`'s group first. That column has its role, and can't have two."""
+        group = PLAIN if partner is None else header.group_of(partner)
+        candidates = header.in_groups([group, PLAIN], stems)
+        return preview.first_filled([index for index in candidates if index != partner])
+
+    chromosome = named(options.chr_col, "--chr-col")
+    position = named(options.pos_col, "--pos-col")
+    if position is not None and position == chromosome:
+        raise UsageError(
+            f"--chr-col and --pos-col both name {header.quote(position)}. "
+            "If its cells are like 1:12345, give it to --id-col instead."
+        )
+    if position is None:
+        position = likeliest((*header.format.positions, *POSITIONS), chromosome)
+    leader = chromosome if position is None else position
+    group = PLAIN if leader is None else header.group_of(leader)
+    if chromosome is None:
+        chromosome = likeliest(CHROMOSOMES, position)
+    id_column = named(options.id_col, "--id-col")
     return VariantColumns(
-        id=choose(IDS, PLAIN, options.id_col, "--id-col"),
-        chromosome=choose(CHROMOSOMES, group, options.chr_col, "--chr-col"),
+        id=likeliest(IDS, None) if id_column is None else id_column,
+        chromosome=chromosome,
         position=position,
         alleles=allele_pair(header, preview, [group, PLAIN, HARMONISED]),
     )

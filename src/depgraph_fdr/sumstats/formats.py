@@ -169,6 +169,9 @@ FREQUENCIES = (
 )
 # fmt: on
 GENE_IDS = ("gene", "geneid", "genename", "symbol", "region", "set")
+# Columns that name each row's trait. Those of the second list may be mere annotations.
+TRAITS = ("(molecular)?trait(id|name)?", "pheno(type)?(id|name|code)?", "pheid")
+TRAITS_OR_ANNOTATIONS = (*GENE_IDS, "prot(ein)?(id)?", "probe(id)?", "feature(id)?", "grpid")
 STARTS = ("start", "startpos", "startbp", "genestart", "chromstart", "begin", "bpstart")
 ENDS = ("end", "stop", "endpos", "stoppos", "endbp", "stopbp", "geneend", "chromend", "bpend")
 EFFECT_ALLELES = ("effectallele", "ea", "testedallele", "a1")
@@ -188,6 +191,11 @@ P_COLUMNS = (
     ScaledName(r"(neg|minus|m|n)?log(10)?p(val|value)?|lp", "neglog10"),
     ScaledName(rf"neglog10pval{POPULATION}|log10py\d+", "neglog10"),
     ScaledName(r"lnp(val|value)?", "ln"),
+)
+# The p-value of a gene by permutations, the one that is fitted by a beta distribution first.
+PERMUTATION_P = (
+    "p(val)?beta|adjbetapval|bpval",
+    "p(val)?perm|adjemppval|ppval|empiricalfeaturepvalue",
 )
 # These give the p-values only where no p column does.
 STATISTICS = (
@@ -328,6 +336,13 @@ class Header:
                 return known.scale
         if name in self.format.p:
             return "p"
+        return None
+
+    def scale_of_stem(self, index: int) -> str | None:
+        """The scale of a p-value of any test, such as pC or q_p-value. None for other columns."""
+        for known in P_COLUMNS:
+            if re.fullmatch(known.pattern, self.stems[index]):
+                return self.scale_of(index) or known.scale
         return None
 
     def may_be_base_pairs(self, index: int) -> bool:

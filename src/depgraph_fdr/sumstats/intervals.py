@@ -45,6 +45,7 @@ _PAIRED_WORDS = (
     ("(?<=^bp)1$|(?<=^pos)1$", "2"),
     ("(?<=^p)0$", "1"),
 )
+_DISTANCE = "dist|offset"  # start_distance is measured from a start, and is none
 _RANGE_NAMES = ("range", "window", "interval", "locus", *GENE_IDS, *IDS)
 # chr1:100-200 or 1_100_200, perhaps with a name after it, or with more such ranges.
 _RANGE = r"(?i)^(?:chr)?(?P<chr>[0-9a-z.]+)[:_](?P<start>\d+)[-_:](?P<end>\d+)(?:[_,;: ].*)?$"
@@ -321,6 +322,8 @@ def _paired_columns(header: Header) -> list[Bounds]:
     """Find the pairs of columns that are a start and an end by their names."""
     found = []
     for start, name in enumerate(header.names):
+        if re.search(_DISTANCE, name):
+            continue
         for start_word, end_word in _PAIRED_WORDS:
             word = re.search(start_word, name)
             if word is None:
@@ -338,7 +341,7 @@ def _are_bounds(starts: Floats, ends: Floats) -> bool:
         return False
     starts = starts[has_both]
     ends = ends[has_both]
-    fits = (starts <= ends) & (starts % 1 == 0) & (ends % 1 == 0)
+    fits = (starts <= ends) & (ends >= 0) & (starts % 1 == 0) & (ends % 1 == 0)
     return bool(fits.mean() >= _NEARLY_ALL)
 
 

@@ -74,7 +74,8 @@ def why_not_one_degree_of_freedom(sumstats: Sumstats) -> str | None:
         return "these p-values are one-sided"
     for name in (columns.test.name, columns.header.cells[columns.p].strip()):
         words = " ".join(words_of(name))
-        if re.search(_JOINT_TEST, words):
+        is_joint = re.search(_JOINT_TEST, words)
+        if is_joint and not _has_p_of_signed_statistic(columns, columns.preview):
             return f"{quoted(name)} is a test on several, by its name"
         if re.search(_ONE_SIDED, words):
             return f"{quoted(name)} is one-sided, by its name"
@@ -105,20 +106,25 @@ def reason_in_df_column(sumstats: Sumstats) -> str | None:
 
     # If one signed statistic explains their p-values, the degrees are those of something else.
     sample = Sample.of_rows(table, rows[evenly_spread(len(rows), SAMPLE_ROWS)])
-    own_z = columns.p_column.z_in(sample)
-    if columns.scale != "chisq" and can_be_compared(own_z, own_z):
-        for statistic in _signed_statistics(columns):
-            if are_the_same_z(statistic.z_in(sample), own_z):
-                return None
+    if columns.scale != "chisq" and _has_p_of_signed_statistic(columns, sample):
+        return None
     first = int(rows[0])
     return f"{columns.header.quote(index)} is {degrees[first]:g} in {table.where(first)}"
+
+
+def _has_p_of_signed_statistic(columns: Columns, sample: Sample) -> bool:
+    """Whether a z, a t or an effect gives the chosen test's p-values, as on one degree."""
+    own_z = np.where(columns.test.holds_in(sample), columns.p_column.z_in(sample), np.nan)
+    if not can_be_compared(own_z, own_z):
+        return False
+    return any(are_the_same_z(each.z_in(sample), own_z) for each in signed_statistics(columns))
 
 
 def _reason_in_statistics(sumstats: Sumstats) -> str | None:
     """Name a column that gives the p-values only as those of another kind of test."""
     columns = sumstats.columns
     sample = sumstats.sample.thinned()
-    signed_z = {each.index: each.z_in(sample) for each in _signed_statistics(columns)}
+    signed_z = {each.index: each.z_in(sample) for each in signed_statistics(columns)}
     roots = {each.index: each.z_in(sample) for each in _other_p_columns(columns, ("chisq",))}
     if not signed_z and not roots:
         return None
@@ -183,7 +189,7 @@ def _statistics_of_same_test(columns: Columns, sample: Sample) -> Iterator[PColu
     candidates: list[PColumn | Effect] = [
         *_other_p_columns(columns, ("neglog10", "log10", "ln", "p")),
         *_other_p_columns(columns, ("chisq",)),
-        *_signed_statistics(columns),
+        *signed_statistics(columns),
     ]
     if not candidates:
         return
@@ -222,7 +228,7 @@ def _other_p_columns(columns: Columns, scales: tuple[str, ...]) -> Iterator[PCol
         yield from (split for split in split_p_columns(header) if split.index != columns.p)
 
 
-def _signed_statistics(columns: Columns) -> Iterator[Effect]:
+def signed_statistics(columns: Columns) -> Iterator[Effect]:
     """Yield the columns of z or t, and the effects that have standard errors."""
     header = columns.header
     for group in dict.fromkeys([columns.group, PLAIN, HARMONISED]):
