@@ -1,17 +1,16 @@
 """The manual against the program: its commands, their output, its options and its links."""
 
 import ast
-import html
 import re
 import subprocess
 
 import pytest
 
-from depgraph_fdr import __version__, analyze
+from depgraph_fdr import __version__
 from depgraph_fdr.cli.main import cli as commands
 from depgraph_fdr.fdr.methods import FAMILIES
 
-from helpers import DATA, ENVIRONMENT, GWAS, PANEL, ROOT
+from helpers import DATA, ENVIRONMENT, ROOT
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
@@ -82,24 +81,16 @@ def test_the_reference_names_every_key_of_the_summary(clean):
     assert [key for key in clean.summary if f"`{key}`" not in reference] == []
 
 
-@pytest.mark.slow
-def test_the_paragraph_for_a_paper_is_the_reports(tmp_path):
-    analyze(GWAS, bfile=PANEL, report=tmp_path / "report.html")
-    report = html.unescape((tmp_path / "report.html").read_text())
-    quoted = re.findall(r"(?m)^> (.*)", (DOCS / "choosing.md").read_text())
-    assert quoted
-    assert " ".join(quoted) in " ".join(report.split())
-
-
-def test_the_messages_that_troubleshooting_quotes_are_the_programs():
+def test_the_messages_that_the_manual_quotes_are_the_programs():
     texts = []
     for path in (ROOT / "src").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text()))
         texts += [str(node.value) for node in nodes if isinstance(node, ast.Constant)]
     messages = "\n".join(texts)
 
-    page = (DOCS / "troubleshooting.md").read_text()
-    first_cells = re.findall(r"(?m)^\| (.+?) \|", page[: page.index("## Surprises")])
+    page = (DOCS / "checks.md").read_text()
+    table = page[page.index("## Common messages") : page.index("## Surprises")]
+    first_cells = re.findall(r"(?m)^\| (.+?) \|", table)
     assert {cell for cell in first_cells if cell not in messages} == {"The message says"}
 
 

@@ -86,8 +86,10 @@ def test_a_recipe(title, commands, folder):
         ["bash", "-euc", commands], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    for name in re.findall(r"-o (\S+\.tsv)", commands):
+    for name in re.findall(r"\S+\.fdr\.tsv", commands):
         assert (read_table(folder / name)["rejected"] == "1").any()
+    for name in re.findall(r"\S+\.findings\.tsv", commands):
+        assert len(read_table(folder / name)) > 0
 
 
 def test_every_recipe_was_found():
