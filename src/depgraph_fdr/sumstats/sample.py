@@ -4,7 +4,7 @@ Nothing here refuses a cell. That is left to the pass that reads every row.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -33,6 +33,7 @@ class Sample:
 
     chunks: list[Chunk]
     rows: Ints
+    _texts: dict[int, pl.Series] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
     def of_chunk(chunk: Chunk, size: int = SAMPLE_ROWS) -> "Sample":
@@ -69,6 +70,11 @@ class Sample:
 
     def text(self, index: int) -> pl.Series:
         """A column's cells; null where they are missing."""
+        if index not in self._texts:  # many checks ask for the same few columns
+            self._texts[index] = self._parsed(index)
+        return self._texts[index].clone()
+
+    def _parsed(self, index: int) -> pl.Series:
         try:
             parts = [chunk.columns([index])[0].cast(pl.String) for chunk in self.chunks]
         except DataError:  # the column holds lists or records
