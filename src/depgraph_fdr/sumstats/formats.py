@@ -137,6 +137,8 @@ FORMATS = (
     Format("fastGWA", ("chr", "snp", "pos", "af1"), p=("p",)),
     Format("GEMMA", ("chr", "rs", "ps"), effect_allele=("allele1",)),
     Format("Pan-UKB", ("chr", "pos", "ref", "alt", "lowconfidenceeur"), effect_allele=("alt",)),
+    Format("QTLtools", ("varid", "varchr", "varfrom"), p=("nompval",), positions=("varfrom",)),
+    Format("eQTL Catalogue", ("masamples", "variant", "ref", "alt"), effect_allele=("alt",)),
     Format("daner", ("snp", "ngt", "or")),
     Format("LDSC", ("snp", "a1", "a2", "z", "n")),
 )
@@ -152,6 +154,7 @@ IDS = (
 )
 CHROMOSOMES = (
     "chr", "chrom", "chromosome", "hmchrom", "chrid", "chrname", "hg19chr", "hg19chrc", "seqnames",
+    "varchr",
 )
 POSITIONS = (
     "bp", "pos", "position", "basepairlocation", "ps", "hmpos", "basepair", "bppos", "posb37",
@@ -180,7 +183,7 @@ EFFECTS = ("beta", "b", "effectsize", "logor")
 OTHER_EFFECTS = ("effect", "log2?(fc|foldchange)", "slope", "est(imate)?")
 ODDS_RATIOS = ("or", "oddsratio", "hr", "hazardratio")
 SIGNED_STATISTICS = ("z", "zscore", "zstat", "zvalue", "tstat", "t", "stat")
-STANDARD_ERRORS = ("se", "stderr", "standarderror", "sebeta", "betase", "logorse")
+STANDARD_ERRORS = ("se", "stderr", "standarderror", "sebeta", "betase", "logorse", "slopese")
 
 POPULATION = "(meta|metahq|afr|amr|csa|eas|eur|mid)"
 # Two p columns compete, unless the format decides between them.
