@@ -15,6 +15,8 @@ DEFAULTS = {
     "flank_kb": 0,
     "signal_kb": 3000,
     "signal_p": 1e-4,
+    "known_kb": 500,
+    "region_kb": 500,
     "inflation": 1,
     "alpha_grid": (),
     "compare": (),

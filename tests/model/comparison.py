@@ -10,7 +10,7 @@ from model import procedures
 from model.cases import Refused
 from model.explanations import check_explanation
 from model.files import write_case
-from model.hypotheses import log_of
+from model.hypotheses import log_of, z_of
 from model.run import run_of
 
 from depgraph_fdr import DepgraphError, analyze
@@ -65,6 +65,7 @@ def _check_run(run, study, keywords, folder):
         _check_leads(run, result.summary, table, written["leads"])
     if "signals" in written:
         _check_signals(run, result.summary, written)
+        _check_findings(run, result.summary, result.findings)
     else:
         assert result.summary["signals"] is None
     assert result.summary["inflation"]["applied"] == max(run.case.option("inflation"), 1)
@@ -180,6 +181,33 @@ def _check_loci(run, heads, head_of, numbers, written):
         assert line["n_variants"] == len(members)
         assert line["start"] == min(row.position for row in beside)
         assert line["end"] == max(row.position + row.length for row in beside)
+
+
+def _check_findings(run, summary, findings):
+    signals = run.signals.rejected(run.alpha)
+    assert findings["variant"].to_list() == [_name(run, row) for row in signals]
+    assert summary["signals"]["lost"] == [_name(run, row) for row in run.signals.lost(run.alpha)]
+    loci = run.signals.loci(signals)
+    assert findings["locus"].to_list() == [loci[row] for row in signals]
+
+    for row, line in zip(signals, findings.to_dicts(), strict=True):
+        threshold = run.signals.threshold(row, run.alpha)
+        assert line["threshold"] == pytest.approx(float(threshold))
+        if run.hypotheses.own_p[row] < 1:
+            beta = run.case.rows[row].effect / 10
+            margin = abs(beta) * z_of(Fraction(threshold)) / run.signals.z[row]
+            interval = [line["beta_low"], line["beta_high"]]
+            assert interval == pytest.approx([beta - margin, beta + margin], abs=1e-6)
+
+    if "known" not in run.case.options:
+        assert summary["signals"]["new"] is None
+        return
+    distances = run.signals.known_distances()
+    kb = [distances[row] / 1000 if row in distances else None for row in signals]
+    assert findings["known_kb"].to_list() == _close(kb)
+    new = run.signals.rejected(run.alpha, known=distances)
+    assert findings["new"].to_list() == [row in new for row in signals]
+    assert summary["signals"]["new"] == len(new)
 
 
 def _check_signals(run, summary, written):

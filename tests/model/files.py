@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+from model.cases import Region
 from model.genotypes import listed_pairs
 
 from helpers import cli, write_bed, write_vcf
@@ -17,6 +18,9 @@ def write_case(case, folder):
     for name in ("extract", "exclude"):
         if name in keywords:
             keywords[name] = _write(folder / f"{name}.txt", [[each] for each in keywords[name]])
+    if "known" in keywords:
+        entries = ["{}:{}-{}".format(*e) if isinstance(e, Region) else e for e in keywords["known"]]
+        keywords["known"] = _write(folder / "known.txt", [[entry] for entry in entries])
     if "blocks" in keywords:
         lines = [[block.chromosome, block.start, block.end + 1] for block in keywords["blocks"]]
         keywords["blocks"] = _write(folder / "blocks.txt", [["chr", "start", "stop"], *lines])
@@ -44,7 +48,7 @@ def command(*arguments, **keywords):
 
 
 def explain(study, variant, keywords):
-    only_for_run = ("alpha_grid", "q_values", "upper_bound")
+    only_for_run = ("alpha_grid", "q_values", "upper_bound", "known", "known_kb", "region_kb")
     shared = {name: value for name, value in keywords.items() if name not in only_for_run}
     return json.loads(command("explain", study, variant=variant, json=True, quiet=True, **shared))
 

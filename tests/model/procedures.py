@@ -43,6 +43,12 @@ def adapted(method, p, m, alpha, edges):
     return _by_recursion(method != "su", steps, p, m, alpha, edges)
 
 
+def threshold(row, p, m, alpha, edges):
+    """The largest p at which IndBH(3) would reject this row. It is a multiple of alpha / m."""
+    candidates = (alpha * level / m for level in range(len(p), 0, -1))
+    return next(t for t in candidates if row in adapted("indbh3", p | {row: t}, m, alpha, edges))
+
+
 def upper_bound(p, m, alpha, edges):
     """The fourth step down from BH."""
     return len(_by_recursion(False, 4, p, m, alpha, edges))

@@ -21,7 +21,7 @@ def run_of(case):
         if stored and case.options["lead_tag_r2"] < stored.r2:
             raise Refused("--lead-tag-r2")
         tags = edges.tags()
-    if "signals" in case.methods and not has_signals(case, edges):
+    if ("signals" in case.methods or "known" in case.options) and not has_signals(case, edges):
         raise Refused("signal")
     return Run(case, edges, hypotheses_of(case, edges.tested), tags, exact(case.option("alpha")))
 

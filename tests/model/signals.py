@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 from model import procedures
+from model.cases import Region
 from model.edges import exact
 from model.genotypes import largest_r2, samples_used
 from model.hypotheses import z_of
@@ -11,6 +12,7 @@ from model.hypotheses import z_of
 from twins import Shadows
 
 SPACING_KB = 500  # the default of --lead-kb, where there is no panel
+GENOME_WIDE = exact(5e-8)
 
 
 def has_signals(case, edges):
@@ -47,11 +49,48 @@ class Signals(Shadows):
         self.owner = cache(self.owner)
         self.parents = {row: None if self.owner(row) == row else self.owner(row) for row in ranked}
 
-    def rejected(self, alpha):
-        """Strongest first."""
-        p, blocks = self.peak_problem(self.hypotheses.p)
+    def rejected(self, alpha, known=()):
+        """Strongest first. The `known` rows have p = 1, but still shadow."""
+        p, blocks = self.peak_problem(self.hypotheses.p | dict.fromkeys(known, 1))
         signals = procedures.adapted("indbh3", p, self.hypotheses.m, alpha, blocks)
         return [row for row in self.ranked if row in signals]
+
+    def threshold(self, row, alpha):
+        """The largest p, unweighted, at which this peak would be a signal."""
+        p, blocks = self.peak_problem(self.hypotheses.p)
+        weighted = procedures.threshold(row, p, self.hypotheses.m, alpha, blocks)
+        return min(1, self.hypotheses.weights[row] * weighted)
+
+    def lost(self, alpha):
+        peaks = [row for row in self.ranked if self.owner(row) == row]
+        passing = [row for row in peaks if self.hypotheses.own_p[row] < GENOME_WIDE]
+        return [row for row in passing if row not in self.rejected(alpha)]
+
+    def known_distances(self):
+        """For each row within --known-kb of an entry, the distance to the nearest."""
+        case = self.case
+        places = []
+        for entry in case.options["known"]:
+            with_id = [case.span(index) for index, row in enumerate(case.rows) if row.id == entry]
+            places += [entry] if isinstance(entry, Region) else with_id
+        distances = {}
+        for row in self.ranked:
+            span = case.span(row)
+            near = [place for place in places if span.is_within(case.option("known_kb"), place)]
+            if near:
+                distances[row] = min(span.gap_to(place) for place in near)
+        return distances
+
+    def loci(self, signals):
+        """The number of each signal's locus, in genome order. Windows that overlap are merged."""
+        numbers = {}
+        previous = None
+        for row in sorted(signals, key=self.case.genome_order):
+            span = self.case.span(row)
+            is_merged = previous and span.is_within(2 * self.case.option("region_kb"), previous)
+            numbers[row] = max(numbers.values(), default=0) + (not is_merged)
+            previous = span
+        return numbers
 
     def on_one_chromosome(self, i, j):
         if self.edges.may_lie_elsewhere(i) != self.edges.may_lie_elsewhere(j):

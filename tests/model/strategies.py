@@ -61,7 +61,8 @@ def cases(draw):
         case = _without_sites(case)
 
     # Each group of options may depend on those before it.
-    for group in (_ld_options, _positional_options, _row_options, _method_options, _lead_options):
+    groups = (_ld_options, _positional_options, _row_options, _method_options, _lead_options)
+    for group in (*groups, _findings_options):
         case = replace(case, options=case.options | draw(group(case)))
     if draw(one_in(3)):
         wanted = [index for index, row in enumerate(rows) if row.test == "ADD"]
@@ -381,6 +382,18 @@ def _lead_options(draw, case):
     has_panel = case.reference and case.reference.is_panel
     if has_panel and "direction" not in case.options:
         options |= draw(_some(2, signal_kb=one_of(20, 1500), signal_p=one_of(0.05, 0.5)))
+    return options
+
+
+@st.composite
+def _findings_options(draw, case):
+    if case.has_intervals or "direction" in case.options:
+        return {}
+    options = draw(_some(3, region_kb=one_of(0, 5, 10, 250)))
+    if case.has_sites and draw(one_in(2)):
+        ids = one_of(*sorted({row.id for row in case.rows if row.id}))
+        options["known"] = draw(st.lists(ids | _regions(case), min_size=1, max_size=2))
+        options |= draw(_some(2, known_kb=one_of(0, 10, 20)))
     return options
 
 
