@@ -1,4 +1,4 @@
-"""Checks that take all the rows: the scale, rounding, repeats and top hits."""
+"""Checks that take all the rows: the scale, rounding and top hits."""
 
 import numpy as np
 import polars as pl
@@ -6,6 +6,7 @@ import pytest
 from sumstats.simulated import read
 
 from depgraph_fdr import analyze
+from depgraph_fdr.errors import DataError
 
 from helpers import (
     PANEL,
@@ -69,28 +70,6 @@ def test_rounded_p_values_get_half_the_last_place_and_underflow_stays(spec, adde
     )
 
 
-def test_repeats(gwas):
-    assert "3 rows of the data frame repeat" in said(
-        analyze(pl.concat([gwas, gwas[:3]]), method="bh")
-    )
-    traits = analyze(pl.concat(gwas.with_columns(trait=pl.lit(name)) for name in "ab"), method="bh")
-    assert "one family" in said(traits, "notes") and not said(traits)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_repeats_are_counted_alike_in_any_order(seed):
-    rng = np.random.default_rng(seed)
-    sites = {"CHR": rng.integers(1, 4, 90), "BP": rng.integers(1, 20, 90)}
-    rows = pl.DataFrame(sites | {"P": rng.choice([0.2, 0.9, np.nan], 90)})
-    tested = rows.filter(pl.col("P").is_not_nan())
-    repeats = len(tested) - len(tested.unique(["CHR", "BP"]))
-    copies = len(tested) - len(tested.unique())
-    for ordered in (rows, rows.sort("CHR", "BP"), rows.sort("CHR"), rows.sort("BP", "CHR")):
-        result = analyze(ordered, method="bh")
-        assert f"{repeats} of {len(tested)} rows repeat a site" in said(result, "notes")
-        assert said(result).startswith(f"{copies} rows of the data frame repeat")
-
-
 @pytest.mark.parametrize("in_one_file", [False, True])
 @pytest.mark.parametrize(
     ("specs", "sizes", "added"),
@@ -114,3 +93,36 @@ def test_rounding_is_judged_for_each_file_and_chromosome(
     expected = np.minimum(written + np.repeat(added, sizes), 1)
     assert sumstats.values.p == pytest.approx(expected, abs=1e-15)
     assert len(messages.warnings) == len(set(added) - {0})
+
+
+@pytest.mark.parametrize(
+    ("header", "cut_off", "size"),
+    [
+        (["SNP", "gene", "p-value"], 1e-5, 20),  # Matrix eQTL's distant pairs
+        (["variant_id", "phenotype_id", "pval"], 1e-5, 60),  # tensorQTL's
+        (["SNP", "TEST", "P"], 0.4, 100),  # PLINK with --pfilter
+    ],
+)
+def test_a_file_of_top_hits_among_whole_ones(header, cut_off, size, tmp_path):
+    rng = np.random.default_rng(0)
+
+    def write(chromosome, p):
+        ids = [f"{chromosome}:{1000 * row + 1}" for row in range(len(p))]
+        columns = dict(zip(header, [ids, ["ADD"] * len(p), p], strict=True))
+        return write_table(tmp_path / f"chr{chromosome}.tsv", columns)
+
+    paths = [write(1, rng.random(300)), write(2, cut_off * rng.random(size))]
+    assert said(analyze(paths, method="bh")).startswith(f"{paths[1]} seems to hold top hits only")
+    assert "top hits" not in said(analyze(paths, method="bh", n_tests=10**7))
+    write(2, cut_off * rng.random(99 if cut_off > 0.1 else 19))
+    assert not said(analyze(paths, method="bh"))
+
+
+@pytest.mark.parametrize("needy", [{"block_size": 20}, {"band": 5}, {"method": "bygraph"}])
+def test_filtered_rows_do_not_hide_that_a_file_lacks_tests(needy):
+    p = np.random.default_rng(0).random(400)
+    rows = pl.DataFrame({"CHR": 1, "BP": np.arange(1, 401), "P": p, "INFO": [0.3, 0.9] * 200})
+    options = {"filter": "INFO>0.6", "n_tests": 300, **needy}
+    assert analyze(rows, **options).summary["m"] == 300
+    with pytest.raises(DataError, match="needs every row"):
+        analyze(rows.with_columns(P=p / 100), **options)

@@ -40,7 +40,7 @@ from depgraph_fdr.study.study import Status, Study, unfiltered_study
 from depgraph_fdr.sumstats.checks import (
     check_chromosomes,
     check_file_order,
-    check_repeats,
+    check_no_file_is_cut,
     check_scale,
     seems_top_hits,
     unrounded,
@@ -48,6 +48,7 @@ from depgraph_fdr.sumstats.checks import (
 from depgraph_fdr.sumstats.columns import Columns, choose_columns
 from depgraph_fdr.sumstats.intervals import VARIANT
 from depgraph_fdr.sumstats.read import Given, Sumstats, SumstatsInput, read_sumstats
+from depgraph_fdr.sumstats.repeats import check_repeats
 from depgraph_fdr.sumstats.statistics import recover_underflow
 
 
@@ -211,11 +212,14 @@ def _check_sources_suit_genes(columns: Columns, request: Request, run: Run) -> N
     graph = request.graph
     goes_by_distance = bool(graph.blocks or graph.band_kb is not None or graph.clique_region)
     if columns.bounds is not None:
-        lacks_window = columns.format.lacks_window and request.columns.flank_kb is None
-        if lacks_window and graph.sources:
+        lacks_window = columns.format.lacks_window or columns.has_best_variants
+        if lacks_window and request.columns.flank_kb is None and graph.sources:
+            writer, usual = columns.format.name, "50 kb"
+            if columns.has_best_variants:
+                writer, usual = "A permutation pass", "1000 kb"
             run.warn(
-                f"{columns.format.name} prints each gene without the window that it tested, 50 kb "
-                "by default. Edges are lost unless you give that window with --flank-kb."
+                f"{writer} prints each gene without the window that it tested, {usual} by default. "
+                "Edges are lost unless you give that window with --flank-kb."
             )
         return
 
@@ -223,6 +227,11 @@ def _check_sources_suit_genes(columns: Columns, request: Request, run: Run) -> N
     remedy = "Give their bounds in base pairs with --start-col and --end-col"
     if columns.position is not None:
         remedy += ", or a --flank-kb that reaches over each from its position"
+    if columns.has_best_variants and graph.reference.has_ld:
+        raise DataError(
+            f"{facts}, and the LD of a gene's best variant is not that of its whole cis window. "
+            f"{remedy}. Or leave out the LD, so that whole chromosomes are the blocks."
+        )
     is_point = columns.position is not None or _has_sites_in_ids(columns)
     takes_for_variants = graph.reference.is_panel or (is_point and request.graph.reference.has_ld)
     if takes_for_variants and graph.match != "id":
@@ -269,11 +278,16 @@ def _check_study_is_whole(
     """Check that no test comes twice, and that no chromosome or needed row is missing."""
     sumstats = study.sumstats
     if not request.is_pooled:
-        check_repeats(sumstats, study.variants, study.tested, run)
+        check_repeats(
+            sumstats, study.variants, study.tested, run, is_one_of_many=request.is_one_of_many
+        )
+    if study.n_tests is None:
+        check_no_file_is_cut(sumstats, run)
     listed = None if reference is None else reference.variants
     check_chromosomes(sumstats, study.variants, listed, run)
     row_count = len(study.variants) - int(np.count_nonzero(sumstats.other_test))
-    if (study.n_tests or 0) > row_count:
+    has_only_top_hits = study.lacks_rows and seems_top_hits(sumstats.values.p)
+    if (study.n_tests or 0) > row_count or has_only_top_hits:
         _check_needs_no_missing_row(sumstats, request, run)
 
 

@@ -35,6 +35,7 @@ from depgraph_fdr.signals import (
 )
 from depgraph_fdr.study.study import Origin, Study, scaled_to_mean_one
 from depgraph_fdr.sumstats.read import SumstatsInput
+from depgraph_fdr.sumstats.repeats import check_repeats_within_traits
 
 
 def analyse_together(
@@ -55,6 +56,7 @@ def analyse_together(
     sumstats = read_trait(tables, shared.files, pooled, run)
     study, dependence = load_study(sumstats, shared, pooled, run)
     tested = {name: rows[study.tested[rows]] for name, rows in rows_by_trait.items()}
+    check_repeats_within_traits(sumstats, study.variants, tested, run)
     study = _with_weights_by_trait(study, tested)
     traits = describe_traits(study, tested, n_tests)
     if n_tests is None and any(len(trait.shares) > 1 for trait in traits):

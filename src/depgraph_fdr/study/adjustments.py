@@ -3,7 +3,6 @@
 import math
 import re
 from dataclasses import dataclass, replace
-from statistics import NormalDist, fmean
 
 import numpy as np
 import polars as pl
@@ -25,16 +24,14 @@ from depgraph_fdr.study.circularity import (
     refusal,
 )
 from depgraph_fdr.study.filters import ID_NAMES
+from depgraph_fdr.study.genomic_control import genomic_control
 from depgraph_fdr.study.study import Directions, Inflation, Origin, Status, Study
-from depgraph_fdr.sumstats.checks import seems_top_hits
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.effects import choose_effect, effect_allele_column, effect_alleles
-from depgraph_fdr.sumstats.pvalues import TINY, p_values_of_z
+from depgraph_fdr.sumstats.pvalues import p_values_of_z
 from depgraph_fdr.sumstats.read import Cells, ExtraColumn
 from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 
-_NULL_MEDIAN_CHI_SQUARE = NormalDist().inv_cdf(0.25) ** 2  # 0.4549
-_FEWEST_TOP_HITS = 20  # fewer p-values may all be small by chance
 _INFLATION_CHOICES = "Give --inflation a number, gc, or the log of ldsc.py --h2."
 
 # The log of LD score regression.
@@ -156,7 +153,7 @@ def _ldsc_intercept(path: str) -> float:
 
 def _measure_inflation(study: Study, request: InflationRequest | None, run: Run) -> Inflation:
     """Find λ, and the factor by which each chi-square is to be divided."""
-    lambda_gc = _genomic_control(study)
+    lambda_gc = genomic_control(study, run)
     if request is None:
         return Inflation(lambda_gc)
     reason = why_not_one_degree_of_freedom(study.sumstats)
@@ -184,32 +181,6 @@ def _measure_inflation(study: Study, request: InflationRequest | None, run: Run)
             "itself, so the guarantee is approximate."
         )
     return inflation
-
-
-def _genomic_control(study: Study) -> float | None:
-    """λ: the median chi-square of the tested rows over its value under the null.
-
-    It is None where the file holds only top hits, whose median says nothing.
-    """
-    if study.lacks_rows or not study.tested_count:
-        return None
-    p = study.own_values.p[study.tested]
-    if len(p) >= _FEWEST_TOP_HITS and seems_top_hits(p):
-        return None
-    middle_p = _middle_values(p)
-    if min(middle_p) < TINY:
-        return None
-    chi_squares = [NormalDist().inv_cdf(each / 2) ** 2 for each in middle_p]
-    return fmean(chi_squares) / _NULL_MEDIAN_CHI_SQUARE
-
-
-def _middle_values(values: Floats) -> list[float]:
-    """Find the one or two values whose mean is the median. It reorders them, to spare a copy."""
-    middle = len(values) // 2
-    values.partition(middle)
-    if len(values) % 2:
-        return [float(values[middle])]
-    return [float(values[:middle].max()), float(values[middle])]
 
 
 # One-sided tests.

@@ -15,6 +15,7 @@ from depgraph_fdr.arrays import Bools, Floats, Ints, first_of_each
 from depgraph_fdr.genome.alleles import AlleleFetcher, fetched
 from depgraph_fdr.genome.chromosomes import codes_in
 from depgraph_fdr.genome.variants import ANY_CHROMOSOME, Variants, chromosome_blocks
+from depgraph_fdr.sumstats.checks import seems_top_hits
 from depgraph_fdr.sumstats.pvalues import TINY, PValues
 from depgraph_fdr.sumstats.read import Sumstats
 
@@ -126,7 +127,11 @@ class Study:
         if self.n_tests is None:
             return False
         counts = self.status_counts
-        return self.n_tests > counts["tested"] + counts["not_in_ld"] + counts["filtered"]
+        passing_count = counts["tested"] + counts["not_in_ld"]
+        if self.n_tests > passing_count + counts["filtered"]:
+            return True
+        # --n-tests may count only the tests that pass the filters, so the others prove nothing.
+        return self.n_tests > passing_count and seems_top_hits(self.sumstats.values.p)
 
     @cached_property
     def scaled_weights(self) -> Floats | None:

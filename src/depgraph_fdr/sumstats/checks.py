@@ -9,13 +9,12 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from depgraph_fdr.arrays import Bools, Floats, Ints, first_of_each
 from depgraph_fdr.errors import DataError, counted, quoted
 from depgraph_fdr.files.tables import Concatenation
 from depgraph_fdr.genome.chromosomes import codes_in
-from depgraph_fdr.genome.variants import Variants, id_hashes
+from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.options import ColumnOptions
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.sumstats.columns import Columns, p_columns_of_any_test
@@ -52,11 +51,8 @@ _FLOAT_ERROR = 1e-14
 _TOP_HITS_FROM = 100  # p-values; among this many, one above 0.5 is all but certain
 _SUSPECT_FROM = 20  # among this many, it is still a million to one
 _HARDLY_ANY = 0.02  # as a share of p-values above 0.5, of which null ones have half
+_LARGEST_CUT_OFF = 0.1  # by which a few rows are told from a short stretch in strong LD
 _ROWS_CHECKED_FOR_ORDER = 10_000
-# Sites with several alleles repeat too, but are never so many.
-_MANY_REPEATS = 10
-_LARGE_SHARE_OF_REPEATS = 0.2
-_MOST_RUNS = 100_000  # of one chromosome or scaffold; with more, the rows are not sorted
 _MOST_AUTOSOMES = 99  # where the species is not known
 _GENOME_WIDE_FROM = 11  # chromosomes; results with this many should begin with the first
 
@@ -249,25 +245,25 @@ def _chromosomes_of(file: _Part, sumstats: Sumstats) -> list[_Part]:
 def _fixed_decimals(p: Floats) -> int | None:
     """The number of decimals that these p-values were rounded to, if they were."""
     for places in range(1, _MOST_DECIMALS + 1):
-        if _fit_in(p[:_FIRST_TRIED], places).all() and _fit_in(p, places).all():
+        if fit_in(p[:_FIRST_TRIED], places).all() and fit_in(p, places).all():
             break
     else:
         return None
     # With a fixed number of significant digits, the large p-values would not use the last place.
     least_large = min(0.1, float(np.nanmax(p)) / 10)
     large = p[(p > 0) & (p >= least_large) & (p < 1)]
-    if len(large) and _fit_in(large, places - 1).mean() < 0.5:
+    if len(large) and fit_in(large, places - 1).mean() < 0.5:
         return places
     return None
 
 
-def _fit_in(p: Floats, places: int) -> Bools:
+def fit_in(p: Floats, places: int) -> Bools:
     """Which have no more decimals than this, or are missing."""
     scaled = p * 10.0**places
     return ~(np.abs(scaled - np.rint(scaled)) > _FLOAT_ERROR * scaled)
 
 
-# A whole study: not top hits, in a sound order, each row once, and no chromosome missing.
+# A whole study: not top hits, in the genome's order, and no chromosome missing.
 
 
 def seems_top_hits(p: Floats) -> bool:
@@ -307,6 +303,31 @@ def check_count(name: str, p: Floats, n_tests: int | None, run: Run) -> None:
         )
 
 
+def check_no_file_is_cut(sumstats: Sumstats, run: Run) -> None:
+    """Warn of files of top hits among whole ones, which hide them from `check_count`."""
+    files = _files(sumstats)
+    if len(files) == 1:
+        return
+    p = sumstats.values.p
+    cut = [file for file in files if _has_no_large_p(p[file.rows])]
+    if not cut or seems_top_hits(p):
+        return
+    others = f"; likewise {counted(len(cut) - 1, 'more file')}" if len(cut) > 1 else ""
+    run.warn(
+        f"{cut[0].file} seems to hold top hits only, as its largest p-value is "
+        f"{np.nanmax(p[cut[0].rows]):.2g}{others}. Then m is too small and every method invalid. "
+        "Give the number of all tests of all files with --n-tests, or use the full results."
+    )
+
+
+def _has_no_large_p(p: Floats) -> bool:
+    largest = np.fmax.reduce(p, initial=0)
+    if largest > 0.5:
+        return False
+    fewest = _TOP_HITS_FROM if largest > _LARGEST_CUT_OFF else _SUSPECT_FROM
+    return bool(np.count_nonzero(~np.isnan(p)) >= fewest)
+
+
 def check_file_order(sumstats: Sumstats, run: Run) -> None:
     """Warn if rows that are counted in the order of the file may not be in the genome's."""
     columns = sumstats.columns
@@ -334,86 +355,6 @@ def _are_sorted(p: Floats) -> bool:
     if len(steps) < _SUSPECT_FROM or not steps.any():
         return False
     return bool((steps >= 0).all() or (steps <= 0).all())
-
-
-def check_repeats(sumstats: Sumstats, variants: Variants, testable: Bools, run: Run) -> None:
-    """Note many rows at the same sites, and warn of rows that are copies of others."""
-    has_position = variants.has_position
-    if not has_position.all():
-        testable = testable & (has_position | variants.ids.is_not_null().to_numpy())
-    rows, keys = _rows_that_share_a_key(variants, testable)
-    if not len(rows):
-        return
-
-    count = int(np.count_nonzero(testable))
-    repeat_count = len(rows) - pl.Series(keys).n_unique()
-    if repeat_count >= max(_MANY_REPEATS, _LARGE_SHARE_OF_REPEATS * count):
-        run.note(
-            f"{repeat_count:,} of {count:,} rows repeat a site or ID, as when several "
-            "traits or genes are in one file. They are tested as one family: the FDR holds over "
-            "them all, not for each trait or gene."
-        )
-
-    copies = _copies_among(rows, keys, sumstats)
-    if len(copies):
-        run.warn(
-            f"{counted(len(copies), 'row')} of {sumstats.table.name} repeat an earlier one "
-            f"exactly, such as {variants.describe(copies[0])}. Each duplicate counts as a test and "
-            "as a rejection. Remove them."
-        )
-
-
-def _rows_that_share_a_key(variants: Variants, testable: Bools) -> tuple[Ints, Ints]:
-    """The testable rows that have the site of another, or lacking one its ID; and those keys."""
-    suspects = _rows_beside_their_site(variants)
-    if suspects is None:
-        suspects = np.arange(len(variants))
-    rows = suspects[testable[suspects]]
-    if not len(rows):
-        return rows, rows
-    keys = variants.own_sites(rows)
-    has_position = variants.has_position[rows]
-    if not has_position.all():
-        keys = np.where(has_position, keys, id_hashes(variants.ids.gather(rows)))
-
-    sorted_keys = pl.Series(keys).sort().to_numpy()
-    repeats = pl.Series(sorted_keys[~first_of_each(sorted_keys)])
-    is_shared = pl.Series(keys).is_in(repeats.implode()).to_numpy()
-    return rows[is_shared], keys[is_shared]
-
-
-def _rows_beside_their_site(variants: Variants) -> Ints | None:
-    """The rows whose neighbour has their site, or None unless the study is sorted by site.
-
-    For a genome-wide study this is ten times as quick as sorting the sites.
-    """
-    chromosomes = variants.chromosomes
-    positions = variants.positions
-    begins_chromosome = first_of_each(chromosomes)
-    codes = chromosomes[begins_chromosome]
-    if len(codes) > _MOST_RUNS or len(set(codes.tolist())) < len(codes):
-        return None
-    if not variants.has_position.all():
-        return None
-    does_not_advance = (positions[1:] <= positions[:-1]) & ~begins_chromosome[1:]
-    earlier = np.flatnonzero(does_not_advance)
-    if (positions[earlier + 1] < positions[earlier]).any():
-        return None
-    is_beside = np.zeros(len(variants), bool)
-    is_beside[earlier] = True
-    is_beside[earlier + 1] = True
-    return np.flatnonzero(is_beside)
-
-
-def _copies_among(rows: Ints, keys: Ints, sumstats: Sumstats) -> Ints:
-    """Those of these rows, each with its key, that have every cell of an earlier one."""
-    # Only rows with the same key and p can be copies, so no others are read again.
-    keys_and_p = pl.DataFrame({"key": keys, "p": sumstats.values.p[rows]})
-    suspects = rows[keys_and_p.is_duplicated().to_numpy()]
-    if not len(suspects):
-        return suspects
-    hashes = sumstats.table.whole_rows(suspects).hash_rows()
-    return suspects[~hashes.is_first_distinct().to_numpy()]
 
 
 def check_chromosomes(
