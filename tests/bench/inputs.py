@@ -43,6 +43,17 @@ class Inputs:
         self._made("downloads", lambda _: _run_script("make_catalog_study.py", genome, "--wide"))
         return genome
 
+    def biobank(self):
+        """40 traits of 1.1 million variants each."""
+        options = ["mixed", "--traits", "40", "--segments", "54"]
+        return self._made("biobank", lambda path: _run_script("make_phenome.py", path, *options))
+
+    def cis_study(self, genes):
+        def make(path):
+            _run_script("make_qtl_study.py", path, "--genes", str(genes))
+
+        return self._made(f"cis-{genes}", make)
+
     def gzipped(self):
         def make(path):
             source = self.genome() / "polygenic.tsv"

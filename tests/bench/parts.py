@@ -1,6 +1,7 @@
 """The rows of the benchmark, in parts that can be run alone."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from depgraph_fdr import analyze
@@ -219,6 +220,22 @@ class Parts:
         for name, graph in graphs.items():
             command = self._run(self.inputs.crowded(), *graph)
             yield Row(f"a {name} with 50,000 rejections", command, rounds=1)
+
+    def traits(self):
+        biobank = self.inputs.biobank()
+        tables = sorted((biobank / "traits").iterdir())
+        yield self._many_traits("40 traits of 1.1 million variants", biobank, tables, most_ratio=6)
+        for genes, rounds in ((5000, None), (20_000, 1)):
+            folder = self.inputs.cis_study(genes)
+            name = f"a cis study of {genes:,} genes"
+            row = self._many_traits(name, folder, [folder / "pairs.parquet"], most_ratio=20)
+            yield replace(row, command=[*row.command, "--trait-col", "TRAIT"], rounds=rounds)
+
+    def _many_traits(self, name, folder, tables, most_ratio):
+        command = [*COMMAND, "traits", *tables, "--bfile", folder / "panel", "--quiet"]
+        command += ["-o", self.table, "--summary", self.summary]
+        floor = [sys.executable, HERE / "traits_floor.py", folder / "panel.bim", *tables]
+        return Row(name, command, Baseline("reading floor", floor), most_ratio, most_gigabytes=1.5)
 
     def _run(self, *arguments, compare="bh,indbh1,indbh2"):
         """With `compare` None, the run compares what it does by default."""

@@ -45,7 +45,7 @@ def measure_row(row, rounds, table_path, summary_path):
     ours = timings[-1]
 
     summary = json.loads(summary_path.read_text())
-    rejections = summary["rejections"]
+    rejections = summary.get("rejections", {})
     counts = tuple(rejections.get(method) for method in METHODS)
     if row.counts and counts != tuple(row.counts):
         raise SystemExit(f"{row.name}: wrong answer {counts}, expected {row.counts}")
@@ -57,14 +57,19 @@ def measure_row(row, rounds, table_path, summary_path):
         against = [f"{row.baseline.name}, {timings[0].median:.1f} s", f"{ratio:.2f}x"]
     cells = [
         row.name,
-        f"{rejections['bh']:,}",
-        f"{rejections[summary['method']]:,}",
+        *_count_cells(summary),
         f"{ours.median:.1f} s",
         f"{ours.megabytes:,.0f} MB",
         *against,
         _verdicts(row, ours, ratio),
     ]
     return Measured(table_line(cells), summary["seconds"] if row.shows_stages else {})
+
+
+def _count_cells(summary):
+    if "rejections" not in summary:  # a study of many traits
+        return ["", f"{summary['signals']['count']:,} signals"]
+    return [f"{summary['rejections'][method]:,}" for method in ("bh", summary["method"])]
 
 
 def _verdicts(row, timing, ratio):

@@ -9,7 +9,7 @@ import depgraph_fdr
 from parts import Parts
 from rows import HEADER, measure_row, stage_table
 
-USUAL_PARTS = ("paper", "genome", "downloads", "ld", "mhc", "cliffs", "options")
+USUAL_PARTS = ("paper", "genome", "downloads", "ld", "mhc", "cliffs", "options", "traits")
 
 
 def main():

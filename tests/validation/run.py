@@ -12,7 +12,7 @@ import jinja2
 import polars as pl
 
 from helpers import ROOT, cli
-from validation import extensions, loci, markdown, real_ld, signals
+from validation import extensions, loci, many_traits, markdown, real_ld, signals
 
 HERE = Path(__file__).parent
 DOCS = ROOT / "docs"
@@ -47,6 +47,7 @@ def all_estimates(folder):
     panel = real_ld.simulate_panel(folder / "panel")
     experiments = {
         "signal_counts": signals.signal_estimates,
+        "studies": many_traits.study_estimates,
         "nulls": null_estimates,
         "power": power_estimates,
         "cut_offs": lambda: cut_off_estimates(panel),
@@ -69,7 +70,9 @@ def render(tables):
     for name in FILTERS:
         environment.filters[name] = getattr(markdown, name)
     template = environment.from_string((HERE / "page.md.jinja").read_text())
-    return template.render(**tables, signals=signals, loci=loci, extensions=extensions)
+    return template.render(
+        **tables, signals=signals, many_traits=many_traits, loci=loci, extensions=extensions
+    )
 
 
 def main():
