@@ -3,7 +3,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 SCRIPT := PYTHONPATH=tests "$(BIN)/python"
 
-.PHONY: demo test test-slow test-all lint bench validate pictures testdata slurm-check install-check
+.PHONY: demo test test-slow test-all lint bench validate manual pictures testdata slurm-check install-check
 
 demo: $(VENV)/.package
 	"$(BIN)/depgraph-fdr" run testdata/demo/gwas/height.tsv.gz --bfile testdata/demo/panel \
@@ -30,6 +30,10 @@ bench: $(VENV)/.bench
 
 validate: $(VENV)/.bench
 	$(SCRIPT) -m validation.run
+
+# Rewrites the output that the README and the tutorial show.
+manual: $(VENV)/.test
+	$(SCRIPT) tests/docs/shown_output.py
 
 pictures: $(VENV)/.test
 	$(SCRIPT) tests/manual/draw_pictures.py

@@ -2,21 +2,19 @@
 
 import ast
 import re
-import subprocess
 
 import pytest
+from docs.shown_output import PAGES_WITH_OUTPUT, with_real_output
 
-from depgraph_fdr import __version__
+from depgraph_fdr import __version__, analyze
 from depgraph_fdr.cli.main import cli as commands
 from depgraph_fdr.fdr.methods import FAMILIES
 
-from helpers import DATA, ENVIRONMENT, ROOT
+from helpers import DATA, ROOT
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
-BLOCK = re.compile(r"```(sh|python|text)\n(.*?)```", re.DOTALL)
-INTERPRETERS = {"sh": ["bash", "-euc"], "python": ["python", "-c"]}
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
 
 
@@ -25,25 +23,19 @@ def flags_of(command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", PAGES_WITH_OUTPUT, ids=lambda page: page.name)
 def test_each_command_runs_and_prints_what_is_shown(page, tmp_path):
-    (tmp_path / "testdata").symlink_to(DATA)
-    blocks = BLOCK.findall((ROOT / page).read_text())
-    assert any(language == "text" for language, _ in blocks)
-
-    printed = ""
-    for language, content in blocks:
-        if language == "text":
-            assert content in printed
-        elif not content.startswith("make "):  # CI runs those
-            printed = output_of(INTERPRETERS[language], content, tmp_path)
+    shown = page.read_text()
+    assert "```text" in shown
+    assert shown == with_real_output(page, tmp_path), "`make manual` rewrites the output shown"
 
 
-def output_of(interpreter, code, folder):
-    command = [*interpreter, code]
-    done = subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
+def test_the_demo_has_nothing_to_warn_of():
+    demo = DATA / "demo"
+    for sumstats in [*(demo / "gwas").iterdir(), demo / "second_study.tsv.gz"]:
+        summary = analyze(sumstats, bfile=demo / "panel", genes=demo / "genes.bed").summary
+        assert summary["warnings"] == summary["notes"] == []
+        assert summary["inflation"]["lambda_gc"] == pytest.approx(1, abs=0.05)
 
 
 def test_ci_runs_the_make_commands_of_the_readme():

@@ -62,7 +62,7 @@ def draw_certificate():
 
 
 def draw_region():
-    """The signal of the test data that has the most leads."""
+    """The region of the test data where one signal has the most leads."""
     with tempfile.TemporaryDirectory() as folder:
         outputs = {name: Path(folder) / f"{name}.tsv" for name in ("signals", "leads")}
         result = analyze(GWAS, bfile=PANEL, **outputs)
@@ -79,11 +79,9 @@ def draw_region():
     def scatter(kept, label, **style):
         axes.scatter(kept["POS"] / 1e6, -kept["P"].log10(), label=label, **style)
 
-    variants, leads = rows.filter("rejected"), rows.filter("fdr_lead")
-    signals = rows.filter("fdr_signal")
+    variants, signals = rows.filter("rejected"), rows.filter("fdr_signal")
     scatter(rows.filter(~pl.col("rejected")), "not significant", s=10, color=PALE)
     scatter(variants, f"significant variants: {len(variants)}", s=14, color=BLUE)
-    scatter(leads, f"leads: {len(leads)}", s=90, facecolor="none", edgecolor="black")
     scatter(signals, f"signals: {len(signals)}", s=60, marker="D", color=ORANGE)
     axes.set(xlabel=f"Chromosome {signal['chr']}, Mb", ylabel="−log10 p")
     axes.spines[["top", "right"]].set_visible(False)
@@ -92,11 +90,12 @@ def draw_region():
 
 
 def photograph_report():
-    """The top of the README's report, in Chromium."""
+    """The top of the demo's report, in Chromium."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(ROOT):
         page = Path(folder) / "report.html"
-        inputs = {"bfile": "testdata/panel", "genes": "testdata/genes.bed"}
-        analyze("testdata/gwas.tsv.gz", **inputs, name="Simulated trait", report=page)
+        demo = Path("testdata/demo")
+        inputs = {"bfile": demo / "panel", "genes": demo / "genes.bed", "known": demo / "known.txt"}
+        analyze(demo / "gwas" / "height.tsv.gz", **inputs, name="Simulated height", report=page)
         browser = ["chromium", "--headless", "--no-sandbox", "--disable-background-networking"]
         picture = [
             "--hide-scrollbars",
