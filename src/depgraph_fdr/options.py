@@ -29,6 +29,7 @@ DEFAULT_SIGNAL_P = 1e-4
 SIGNAL_DISTANCE_KB = 500.0  # with no panel, distance alone must keep signals apart
 DEFAULT_REGION_KB = 500.0  # to each side of a signal, as is the custom
 DEFAULT_KNOWN_KB = 500.0
+DEFAULT_PROXY_R2 = 0.8
 DEFAULT_TIME_LIMIT = 3600.0
 
 _MOST_AUTOSOMES = 95  # as in PLINK
@@ -362,6 +363,25 @@ class StudyOptions:
     def gathers(self) -> bool:
         """Whether the study-wide signals are wanted, and not just a part."""
         return self.part is None or sum(path is not None for path in self.paths) > 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplicationOptions:
+    """Where the traits of a second study are, how signals are tested in it, and the outputs."""
+
+    trait_col: str | None = None
+    sheet: str | None = None
+    alpha: float = 0.05
+    proxy_r2: float = DEFAULT_PROXY_R2
+    same_strand: bool = False
+    output: str | None = None
+    summary: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.trait_col is not None and self.sheet is not None:
+            raise UsageError("give --trait-col or --sheet, not both.")
+        check_alpha(self.alpha)
+        require(0 < self.proxy_r2 <= 1, "proxy_r2", self.proxy_r2, "above 0 and at most 1")
 
 
 @dataclass(frozen=True, kw_only=True)

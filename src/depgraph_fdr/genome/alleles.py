@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from depgraph_fdr.arrays import Bools, Floats, Ints, flags
+from depgraph_fdr.files.dialect import is_missing
 from depgraph_fdr.files.tables import Chunk, Table
 
 _BASES = "ACGT"
@@ -74,6 +75,19 @@ def coded(first: pl.Series, second: pl.Series) -> CodedAlleles:
     irregular_rows = np.flatnonzero(is_irregular)
     codes[irregular_rows] = _FIRST_IRREGULAR + np.arange(len(irregular_rows))
     return CodedAlleles(codes, text[irregular_rows])
+
+
+def spelt_alleles(first: pl.Series, second: pl.Series) -> pl.DataFrame:
+    """Two columns of text as a1 and a2: in upper case, and null where a cell is missing.
+
+    Beside a known allele, a dash is the deleted one of an indel.
+    """
+
+    def allele(own: pl.Series, other: pl.Series) -> pl.Series:
+        is_deletion = (own == "-").fill_null(False) & ~is_missing(other)
+        return own.set(is_missing(own) & ~is_deletion, None)
+
+    return coded(allele(first, second), allele(second, first)).normalised().text()
 
 
 def _base_numbers(alleles: pl.Series) -> Ints:
@@ -169,13 +183,18 @@ def alleles_may_agree(ours: CodedAlleles, theirs: CodedAlleles) -> Bools:
     return on_other_strand | both_are_indels
 
 
-def orientation(ours: pl.DataFrame, theirs: pl.DataFrame) -> Floats:
-    """1 where our first allele is their second, -1 where it is their first, and NaN if in doubt."""
+def orientation(ours: pl.DataFrame, theirs: pl.DataFrame, *, same_strand: bool = False) -> Floats:
+    """1 where our first allele is their second, -1 where it is their first, and NaN if in doubt.
+
+    With `same_strand`, the alleles are taken as they are written, even A/T and C/G.
+    """
     signs = np.full(len(ours), np.nan)
     # Our own spelling comes last, so that it overrules the other strand.
-    for spelling in (_other_strand(ours), ours):
+    for spelling in [ours] if same_strand else [_other_strand(ours), ours]:
         signs[_is_spelt(spelling, theirs["a2"], theirs["a1"])] = 1
         signs[_is_spelt(spelling, theirs["a1"], theirs["a2"])] = -1
+    if same_strand:
+        return signs
 
     # A/T and C/G read the same on both strands, with their alleles swapped.
     is_palindrome = _other_strand(theirs)["a1"] == theirs["a2"]

@@ -8,9 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from depgraph_fdr.arrays import Ints, distinct, first_of_each, prefix_sums
+from depgraph_fdr.arrays import Ints, distinct, first_of_each, flags, join, prefix_sums
 from depgraph_fdr.errors import DataError, counted
-from depgraph_fdr.genome.chromosomes import UNPLACED, Genome, SpeciesEvidence, codes_in, name_of
+from depgraph_fdr.genome.chromosomes import (
+    UNPLACED,
+    Genome,
+    SpeciesEvidence,
+    codes_in,
+    name_of,
+    window,
+)
 from depgraph_fdr.genome.matching import SHARE_OF_READING_LISTS
 from depgraph_fdr.genome.variants import Variants, concatenated
 from depgraph_fdr.graph.graph import Graph
@@ -41,7 +48,13 @@ from depgraph_fdr.panel.plink import PlinkFileset
 from depgraph_fdr.panel.prefilter import Prefilter
 from depgraph_fdr.panel.r2 import correlated, near_copies
 from depgraph_fdr.panel.samples import SampleChoice, Samples, sample_choice
-from depgraph_fdr.panel.sweep import PanelCorrelations, allele_graph, join_groups, sweep
+from depgraph_fdr.panel.sweep import (
+    PanelCorrelations,
+    allele_graph,
+    join_groups,
+    sweep,
+    sweep_around,
+)
 from depgraph_fdr.panel.vcf import VcfFileset
 from depgraph_fdr.runtime import Run
 
@@ -183,6 +196,26 @@ class Panel(Reference):
         compare = partial(near_copies, threshold=threshold)
         for found in sweep(genotypes, alleles, stops, compare, run, tiles_at_once=_NEAR_COPY_TILES):
             yield found.pairs.renamed(alleles.owners)
+
+    def signed_pairs_around(self, centres: Ints, threshold: float, run: Run) -> Pairs:
+        """Each index into `centres` with the variants in its window whose r² reaches `threshold`.
+
+        The r² has the sign of r between the two second alleles. A pair for which that is not
+        defined, as with a multiallelic variant, is left out.
+        """
+        sites = self.variants.own_sites()
+        centre_sites = np.sort(sites[centres])
+        first, last = window(centre_sites, sites, self.window_kb)
+        genotypes = self._genotypes(run)
+        alleles = genotypes.counted_alleles(np.flatnonzero(first < last))
+        central = np.flatnonzero(flags(len(sites), centres)[alleles.variants])
+        pairs = sweep_around(genotypes, alleles, central, threshold, self.window_kb, run)
+
+        signs = genotypes.signs(alleles)
+        signed = replace(pairs, r2=pairs.values * signs[pairs.first] * signs[pairs.second])
+        signed = signed.where(~np.isnan(signed.values)).renamed(alleles.variants)
+        indices, numbers = join(centres, signed.first)
+        return Pairs(indices, signed.second[numbers], signed.values[numbers])
 
     def allele_tally(self, variants: Ints, samples: Ints | None, run: Run) -> AlleleTally:
         """Count the alleles of some variants.

@@ -81,6 +81,35 @@ def sweep(
         yield from run.map(findings_of, spans, len(spans))
 
 
+def sweep_around(
+    calls: Calls,
+    alleles: CountedAlleles,
+    centres: Ints,
+    threshold: float,
+    window_kb: float,
+    run: Run,
+) -> Pairs:
+    """Each of a few sorted `centres` with the alleles in its window whose r² passes, signed.
+
+    All are indices into the `alleles`. A centre is paired with itself too.
+    """
+    starts, stops = window(alleles.sites, alleles.sites[centres], window_kb)
+
+    def pairs_in(span: slice) -> Pairs:
+        near = slice(stops.searchsorted(span.start, "right"), starts.searchsorted(span.stop))
+        left = calls.tile(alleles.take(centres[near]))
+        right = calls.tile(alleles.take(span))
+        band = Band(
+            np.maximum(starts[near] - span.start, 0),
+            np.minimum(stops[near] - span.start, len(right)),
+        )
+        pairs = correlated(left, right, band, threshold)
+        return Pairs(centres[near][pairs.first], pairs.second + span.start, pairs.r2)
+
+    with threadpool_limits(1, "blas"):
+        return Pairs.concatenate(run.map(pairs_in, alleles.spans(calls.tile_size)))
+
+
 # The graph
 
 

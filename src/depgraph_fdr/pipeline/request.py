@@ -17,6 +17,7 @@ from depgraph_fdr.options import (
     LocusOptions,
     OutputOptions,
     ReferenceOptions,
+    ReplicationOptions,
     StudyOptions,
     group_of,
 )
@@ -62,6 +63,7 @@ class Request:
     returns_findings: bool = False  # to a caller in Python, whether or not they are written
     is_one_of_many: bool = False  # the trait's signals will be gathered with those of others
     is_pooled: bool = False  # the rows are those of many small traits, which are tested apart
+    is_second_study: bool = False  # signals are looked up in it, with their effects
 
     @property
     def has_graph(self) -> bool:
@@ -124,6 +126,16 @@ def resolve_study(keywords: Mapping[str, Any]) -> tuple[Request, StudyOptions]:
     return replace(request, procedures=procedures, is_one_of_many=True), options
 
 
+def resolve_replication(keywords: Mapping[str, Any]) -> tuple[Request, ReplicationOptions]:
+    """The keywords of `replicate`, as the request that reads the second study, and the others."""
+    own = [field.name for field in fields(ReplicationOptions)]
+    of_study = {name: value for name, value in keywords.items() if name not in own}
+    request = resolve({**of_study, "method": "bh", "compare": "none"})  # it needs no graph
+    options = group_of(ReplicationOptions, keywords)
+    check_endings(options.output, None)
+    return replace(request, is_second_study=True), options
+
+
 def start_run(
     limits: LimitOptions,
     progress: ProgressCallback | None = None,
@@ -182,6 +194,7 @@ def note_idle_options(request: Request, columns: Columns, run: Run) -> None:
 def _idle_column_options(request: Request, columns: Columns) -> Iterator[_IdleOption]:
     options = request.columns
     uses_effects = request.hypotheses.direction is not None or request.shows_findings
+    uses_effects |= request.is_second_study
     if options.effect_allele_col and not uses_effects:
         yield "--effect-allele-col", "--direction or --findings"
     if options.beta_col and not uses_effects and columns.scale != RATIO:

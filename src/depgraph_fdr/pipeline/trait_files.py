@@ -44,6 +44,14 @@ def traits_in_paths(given: Sequence[str], run: Run) -> list[TraitFiles]:
     return list(traits.values())
 
 
+def names_its_traits(given: Sequence[str], known: Sequence[str], run: Run) -> bool:
+    """Whether the paths are those of traits: by {trait}, or since a file has a `known` name."""
+    if any(_TRAIT in pattern for pattern in given):
+        return True
+    names = [name for pattern in given for name, _ in _names_and_patterns(pattern, run)]
+    return len(set(names)) > 1 and not set(known).isdisjoint(names)
+
+
 def traits_in_sheet(path: str, run: Run) -> list[TraitFiles]:
     """Read a sheet, which has a row for each file. A trait may have several."""
     sheet = read_list(path, run, _SHEET_COLUMNS)

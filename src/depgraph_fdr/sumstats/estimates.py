@@ -7,9 +7,9 @@ import polars as pl
 
 from depgraph_fdr.arrays import Floats, Ints
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files.dialect import is_missing, simplified
+from depgraph_fdr.files.dialect import simplified
 from depgraph_fdr.files.tables import Chunk
-from depgraph_fdr.genome.alleles import coded
+from depgraph_fdr.genome.alleles import spelt_alleles
 from depgraph_fdr.options import ColumnOptions
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.sumstats.columns import Columns, allele_pair
@@ -109,7 +109,7 @@ def check_named_columns(columns: Columns, options: ColumnOptions) -> None:
 
 
 def _cells_of(sumstats: Sumstats, rows: Ints, indices: list[int | None]) -> dict[int, pl.Series]:
-    """By column, as text, and null where a cell is missing."""
+    """By column, as text."""
     present = sorted({index for index in indices if index is not None})
     if not present or not len(rows):
         return dict.fromkeys(present, pl.Series(dtype=pl.String))
@@ -119,7 +119,7 @@ def _cells_of(sumstats: Sumstats, rows: Ints, indices: list[int | None]) -> dict
         return pl.DataFrame(dict(zip(map(str, present), cells, strict=True))).cast(pl.String)
 
     frame = sumstats.table.gather(rows, read)
-    return {int(cells.name): cells.set(is_missing(cells), None) for cells in frame}
+    return {int(cells.name): cells for cells in frame}
 
 
 def _alleles(chosen: _EstimateColumns, cells: dict[int, pl.Series], size: int) -> pl.DataFrame:
@@ -130,7 +130,7 @@ def _alleles(chosen: _EstimateColumns, cells: dict[int, pl.Series], size: int) -
     if chosen.pair is not None:
         first, second = (cells[index].str.to_uppercase() for index in chosen.pair)
         other = second.zip_with((first == own).fill_null(False), first)
-    return coded(own, other).normalised().text()
+    return spelt_alleles(own, other)
 
 
 def _choose(columns: Columns, options: ColumnOptions, run: Run) -> _EstimateColumns:
@@ -166,7 +166,7 @@ def _effect(columns: Columns, options: ColumnOptions, run: Run) -> Effect | None
     except DataError as doubt:
         if is_from_z and not is_given:
             return Effect(columns.p)
-        run.note(f"The findings have no effects. {doubt}")
+        run.note(f"No effects were read. {doubt}")
         return None
 
 
@@ -194,7 +194,7 @@ def _effect_allele(
         return allele_of_group(columns, group, options)
     except DataError as doubt:
         if effect is not None:
-            run.note(f"The findings have no alleles. {doubt}")
+            run.note(f"No effect alleles were read. {doubt}")
         return None
 
 

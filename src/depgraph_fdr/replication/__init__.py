@@ -1,0 +1,1 @@
+"""Replication: look the signals up in a second study, and test them there."""
