@@ -1,4 +1,4 @@
-"""The matcher's slow twin: every row is compared with every variant of the whole panel."""
+"""The matcher's oracle: every row is compared with every variant of the whole panel."""
 
 import re
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Line(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    twins: list  # for each row a line of the panel, or -1
+    variant_of: list  # for each row a line of the panel, or -1
     candidates: list  # for each row the sorted lines that it may be
     doubtful: list
     other_alleles: list
@@ -36,10 +36,10 @@ def slow_match(rows, tested, panel, mode):
     numbers = range(len(rows))
 
     by_id = [named_variants(row, panel) if mode != "position" else [] for row in rows]
-    twins = [twin_by_id(number, rows, panel, by_id[number]) for number in numbers]
+    variant_of = [first_by_id(number, rows, panel, by_id[number]) for number in numbers]
     named = [number for number in numbers if tested[number] and by_id[number]]
-    compared = [number for number in named if can_compare(rows[number], panel[twins[number]])]
-    moved = [number for number in compared if really_differ(rows[number], panel[twins[number]])]
+    compared = [number for number in named if can_compare(rows[number], panel[variant_of[number]])]
+    moved = [number for number in compared if really_differ(rows[number], panel[variant_of[number]])]
     most_have_moved = 2 * len(moved) > len(compared)
 
     by_site = [[] for _ in rows]
@@ -50,8 +50,8 @@ def slow_match(rows, tested, panel, mode):
         is_settled = by_id[number] and number not in moved and len(at_site) < 2
         if mode == "id" or not tested[number] or not at_site or is_settled:
             continue
-        if by_id[number] and number not in moved and twins[number] not in at_site:
-            continue  # its twin has no position, and so contradicts nothing
+        if by_id[number] and number not in moved and variant_of[number] not in at_site:
+            continue  # its variant has no position, and so contradicts nothing
         by_site[number] = [line for line in at_site if agree(alleles(row), alleles(panel[line]))]
         if not by_site[number]:
             by_site[number] = [line for line in at_site if may_agree(row, panel[line])]
@@ -61,7 +61,7 @@ def slow_match(rows, tested, panel, mode):
 
     lacking = [number for number in moved if not by_site[number]]
     if most_have_moved and (mode == "id" or 2 * len(lacking) > len(moved)):
-        return Outcome(twins, by_id, [], other_alleles, loose_count, 0, "builds differ")
+        return Outcome(variant_of, by_id, [], other_alleles, loose_count, 0, "builds differ")
     verdict = None
     if most_have_moved and 10 * len(lacking) <= len(moved):
         verdict = "IDs at fault"
@@ -69,7 +69,7 @@ def slow_match(rows, tested, panel, mode):
         for number in numbers:
             if number in moved or by_site[number]:
                 by_id[number] = []
-                twins[number] = -1
+                variant_of[number] = -1
 
     candidates = []
     conflict_count = 0
@@ -81,11 +81,11 @@ def slow_match(rows, tested, panel, mode):
         if by_id[number] and by_site[number]:
             conflict_count += 1
         elif by_site[number]:
-            twins[number] = by_site[number][-1]
-    doubtful = [number for number in lacking if is_far(rows[number], panel[twins[number]])]
+            variant_of[number] = by_site[number][-1]
+    doubtful = [number for number in lacking if is_far(rows[number], panel[variant_of[number]])]
     if mode == "id":
         doubtful = []
-    return Outcome(twins, candidates, doubtful, other_alleles, loose_count, conflict_count, verdict)
+    return Outcome(variant_of, candidates, doubtful, other_alleles, loose_count, conflict_count, verdict)
 
 
 # IDs
@@ -96,7 +96,7 @@ def named_variants(row, panel):
     return [line for line, variant in enumerate(panel) if variant.id in names]
 
 
-def twin_by_id(number, rows, panel, named):
+def first_by_id(number, rows, panel, named):
     """On the row's own line if the lists are equally long; else at its site; else the first."""
     row = rows[number]
     spelt_alike = [line for line in named if panel[line].id == row.id]

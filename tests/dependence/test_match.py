@@ -1,4 +1,4 @@
-"""A panel that is prefiltered while it is read gives the answers of the whole panel."""
+"""The matcher equals its oracle, and a panel that is filtered as it is read equals the whole."""
 
 import random
 import re
@@ -53,13 +53,13 @@ def fast_match(folder, rows, tested, panel, mode, *, prefilters):
     assert len(kept.variants) + sum(kept.variants.left_out.values()) == len(panel)
 
     variants = study.with_genome(Genome()).with_sites_from_ids()
-    catalog = kept.variants.with_genome(Genome()).with_sites_from_ids()
-    match = match_variants(variants, np.array(tested), VariantIndex(catalog), mode, run)
+    listed = kept.variants.with_genome(Genome()).with_sites_from_ids()
+    match = match_variants(variants, np.array(tested), VariantIndex(listed), mode, run)
     indices, found = match.candidates(np.arange(len(rows)))
     said = " ".join(run.warnings + run.notes)
     verdicts = {"build mismatch": "builds differ", "IDs are at fault": "IDs at fault"}
     return Outcome(
-        twins=np.where(match.found, kept.numbers_of(match.variant_of), -1).tolist(),
+        variant_of=np.where(match.found, kept.numbers_of(match.variant_of), -1).tolist(),
         candidates=[kept.numbers_of(found[indices == row]).tolist() for row in range(len(rows))],
         doubtful=match.doubtful.tolist(),
         other_alleles=match.other_alleles.tolist(),
@@ -86,7 +86,7 @@ def small_steps(monkeypatch):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seeds", [range(5), slow(range(5, 100))], ids=["few", "many"])
 @pytest.mark.usefixtures("small_steps")
-def test_the_matcher_agrees_with_its_slow_twin(kind, seeds, tmp_path):
+def test_the_matcher_agrees_with_its_oracle(kind, seeds, tmp_path):
     for seed in seeds:
         rng = random.Random(f"{kind} {seed}")
         panel = random_panel(rng, 90)
@@ -125,9 +125,9 @@ def test_a_match_shows_its_progress(tmp_path):
     shares.clear()
 
     files = ReferenceFiles(ReferenceOptions(bfile=(str(tmp_path / "chr{chr}"),)))
-    catalog = files.open(run, study).with_genome(Genome(), run).variants
+    listed = files.open(run, study).with_genome(Genome(), run).variants
     variants = study.with_genome(Genome())
-    match_variants(variants, variants.has_position, VariantIndex(catalog), "auto", run)
+    match_variants(variants, variants.has_position, VariantIndex(listed), "auto", run)
     assert len(set(shares)) > 3
     assert np.diff(shares).min() > -1e-9
     assert shares[-1] > 0.85
