@@ -7,7 +7,7 @@ SCRIPT := PYTHONPATH=tests "$(BIN)/python"
 
 demo: $(VENV)/.package
 	"$(BIN)/depgraph-fdr" run testdata/demo/gwas/height.tsv.gz --bfile testdata/demo/panel \
-		--genes testdata/demo/genes.bed -o results.tsv --findings findings.tsv --report report.html
+		--genes testdata/demo/genes.bed -o results.tsv --findings findings.tsv --report report.html --plots figures
 
 # The quick suite, for every change.
 test: $(VENV)/.test

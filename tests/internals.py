@@ -6,7 +6,7 @@ from depgraph_fdr.dependence.inputs import ReferenceFiles
 from depgraph_fdr.ld.reference import Query
 from depgraph_fdr.options import LimitOptions, ReferenceOptions, group_of
 from depgraph_fdr.pipeline.graphs import store_graph
-from depgraph_fdr.pipeline.load import load_study, read_alone
+from depgraph_fdr.pipeline.load import load_study, reading_alone
 from depgraph_fdr.pipeline.problem import choose_lead_candidates
 from depgraph_fdr.pipeline.request import resolve, start_run
 from depgraph_fdr.runtime import Run
@@ -33,8 +33,8 @@ def study_of(sumstats, **options):
     """The study as a run loads it. With `lead_tag_r2`, only the tags are tested."""
     request = resolve(options)
     run = start_run(request.limits)
-    sumstats, shared = read_alone(sumstats, request, run)
-    study, dependence = load_study(sumstats, shared, request, run)
+    with reading_alone(sumstats, request, run) as (sumstats, shared):
+        study, dependence = load_study(sumstats, shared, request, run)
     return choose_lead_candidates(study, dependence, request, run)
 
 

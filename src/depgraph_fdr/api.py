@@ -111,6 +111,7 @@ def analyze(
     beta_col: str | None = None,
     se_col: str | None = None,
     freq_col: str | None = None,
+    n_col: str | None = None,
     effect_allele_col: str | None = None,
     start_col: str | None = None,
     end_col: str | None = None,
@@ -121,11 +122,13 @@ def analyze(
     exclude: Paths = (),
     exclude_region: Paths = (),
     min_maf: float | None = None,
+    min_mac: float | None = None,
     filter: str | Iterable[str] = (),
     inflation: float | PathLike | None = None,
     weights: PathLike | None = None,
     weight_col: str | None = None,
     direction: str | None = None,
+    trust_choice: bool = False,
     # The procedures
     alpha: float = 0.05,
     method: str = "indbh3",
@@ -155,6 +158,8 @@ def analyze(
     loci: PathLike | None = None,
     summary: PathLike | None = None,
     report: PathLike | None = None,
+    plots: PathLike | None = None,
+    plot_format: Literal["pdf", "svg", "png"] | None = None,
     graph_out: PathLike | None = None,
     multiqc: PathLike | None = None,
     name: str | None = None,
@@ -172,20 +177,20 @@ def analyze(
         progress: Called with a stage's name and the share of it that is done, or None.
 
         bfile, pfile, vcf: A panel of genotypes: a PLINK 1 or PLINK 2 prefix, or a VCF or BCF.
-            With no graph source at all, whole chromosomes are the blocks.
+            With no LD, blocks or bands, whole chromosomes are the blocks.
         keep, keep_if: The panel's samples: a file of them, or a condition such as "SuperPop==EUR".
         chr_set: The number of autosomes, for a species that is not human.
         ld, ld_variants: PLINK's LD files, and the variants that they were computed for.
-        r2: Join variants whose r² is at least this (default 0.2).
+        r2: Variants are in LD if their r² is at least this (default 0.2).
         ld_window_kb: In a panel, compare variants this near (default 1000).
         trust_ld: Warn, and don't refuse, where LD only seems incomplete.
         graph, edges: Graphs stored by `depgraph-fdr graph`; tables of two ID columns.
-        blocks, block_size, block_column: Join the rows in one interval of a BED-like file, in one
-            run of so many rows, or with one label in that column.
-        band, band_kb: Join rows at most so many rows, or kb, apart.
-        clique_region: Also join all rows in "CHR:START-END".
+        blocks, block_size, block_column: Rows are dependent within an interval of a BED-like file,
+            a run of so many rows, or a label of that column.
+        band, band_kb: Rows are dependent if at most so many rows, or kb, apart.
+        clique_region: All rows in "CHR:START-END" or "mhc" are dependent, and one signal at most.
         match: How rows find their LD.
-        unmatched: For a row that the source lacks: leave it out, join it to its window, or stop.
+        unmatched: For a row of unknown LD: leave it out, take its window to be in LD, or stop.
 
         id_col, chr_col, pos_col, p_col: The names of those columns, where detection won't do.
         p_scale: What the p column holds.
@@ -193,16 +198,20 @@ def analyze(
         columns: Names for a file with no header; "." skips one.
         beta_col, se_col: The effect and its standard error. With `se_col`, p comes from them.
         freq_col, effect_allele_col: The allele frequency, and the allele that the effect is of.
+        n_col: The sample size of each row.
         start_col, end_col, flank_kb: For rows that are genes or regions: their ends, and by how
             much each is widened.
 
         n_tests: The number of all tests, if the file has only top hits.
         extract, exclude: Test only, or don't test, the rows that these files list.
-        exclude_region: Don't test the rows in "CHR:START-END", or in a BED-like file's regions.
+        exclude_region: Don't test the rows in "CHR:START-END", "mhc" or a BED-like file's regions.
         min_maf, filter: Test only the rows with this frequency, or that pass, as in "INFO>0.6".
+        min_mac: Test only the rows with this minor allele count.
         inflation: Divide each chi-square by a number, by "gc", or by an LDSC log's intercept.
         weights, weight_col: Prior weights, from a file of IDs and weights or from a column.
         direction: For one-sided tests: "+", "-", or a column of directions from other data.
+        trust_choice: Warn, and don't refuse, where a filter, weight or direction only seems to
+            follow the results.
 
         alpha: The false discovery rate.
         method: The procedure that decides `rejected`, such as "indbh3", "su", "signals" or "by".
@@ -213,8 +222,8 @@ def analyze(
         upper_bound: Report the most that any graph-adapted procedure could reject.
         seed: For a random method.
 
-        signal_kb, signal_p: With a panel, how far a stronger variant shadows (default 3000), and
-            the p-value that what it leaves unexplained must reach (default 1e-4).
+        signal_kb, signal_p: With a panel, how far a stronger variant explains others (default
+            3000), and the p-value that what it leaves unexplained must reach (default 1e-4).
         lead_kb: Leads and signals are more than this apart (default 0; 500 for signals where there
             is no panel).
         lead_tag_r2: Choose leads among tags, thinned at this r².
@@ -227,6 +236,7 @@ def analyze(
         findings, regions: The table of signals for a paper, and its loci as BED.
         signals, leads, loci: Tables of the signals, the leads, and clumps that have no guarantee.
         summary, report, multiqc: The summary as JSON, an HTML page, and a row for MultiQC.
+        plots, plot_format: A folder for the figures, and their format (default "pdf").
         part: What `depgraph-fdr gather` needs of this trait.
         graph_out: The graph among BH's rejections, as GraphML.
         name: The trait's name in the findings, in the report and in MultiQC.

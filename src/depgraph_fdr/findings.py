@@ -10,8 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.arrays import Floats, Ints, distinct, expand_ranges, first_of_each, indices_in
+from depgraph_fdr.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    distinct,
+    expand_ranges,
+    first_of_each,
+    indices_in,
+)
 from depgraph_fdr.dependence.dependence import Dependence
+from depgraph_fdr.fdr.signals import Correlations
 from depgraph_fdr.files.dialect import MAX_POSITION
 from depgraph_fdr.genome.chromosomes import (
     NO_SITE,
@@ -72,6 +81,7 @@ FINDINGS_COLUMNS = (
 )
 # fmt: on
 _R2_ROUNDING = 1e-6  # a panel's r has single precision
+_SIGNALS_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -138,53 +148,60 @@ def describe_surroundings(signals: Signals, min_r2: float) -> pl.DataFrame:
 
 
 def _ld_spans(signals: Signals, dependence: Dependence, min_r2: float) -> pl.DataFrame:
-    """The range of each signal and of BH's rejections that are its neighbours by LD."""
+    """The range of each signal and of BH's rejections that are its neighbours by LD.
+
+    They are among its neighbours in the graph, which also has the edges of bands, blocks and
+    cliques, and of variants whose LD is unknown.
+    """
     variants = signals.study.variants
-    owners, neighbours = _ld_neighbours(signals, dependence, min_r2)
-    own_chromosomes = chromosomes_of(variants.sites(signals.rows))
-    in_span = np.isin(neighbours, signals.by_bh)
-    in_span &= chromosomes_of(variants.sites(neighbours)) == own_chromosomes[owners]
+    shadowing = signals.shadowing
+    vertices = indices_in(shadowing.rows, signals.rows)
+    owners, neighbours = shadowing.candidates.graph.neighbourhoods(vertices)
+    rows = shadowing.rows[neighbours]
+    panel = shadowing.shadow_rule.panel
+    if panel is None and len(rows):
+        owners, rows = _listed_neighbours(signals.rows, dependence, distinct(rows))
+
+    sites, own_sites = variants.sites(rows), variants.sites(signals.rows)[owners]
+    in_span = np.isin(rows, signals.by_bh) & (chromosomes_of(sites) == chromosomes_of(own_sites))
+    if panel is not None:
+        in_span &= np.abs(sites - own_sites) <= base_pairs(dependence.window_kb)
+        first, second = vertices[owners[in_span]], neighbours[in_span]
+        in_span[in_span] = _bounds_in_ld(panel.correlations, first, second, sites[in_span], min_r2)
 
     starts = variants.positions[signals.rows]
     ends = starts.copy()
-    np.minimum.at(starts, owners[in_span], variants.positions[neighbours[in_span]])
-    np.maximum.at(ends, owners[in_span], variants.positions[neighbours[in_span]])
+    np.minimum.at(starts, owners[in_span], variants.positions[rows[in_span]])
+    np.maximum.at(ends, owners[in_span], variants.positions[rows[in_span]])
     is_known = dependence.matched[signals.rows] & variants.take(signals.rows).has_position
     spans = pl.DataFrame({"ld_start": starts, "ld_end": ends})
     return pl.DataFrame([column.set(pl.Series(~is_known), None) for column in spans])
 
 
-def _ld_neighbours(signals: Signals, dependence: Dependence, min_r2: float) -> tuple[Ints, Ints]:
-    """Every pair of a signal's index and a row that is known to be in LD with it.
+def _bounds_in_ld(
+    correlations: Correlations, signals: Ints, neighbours: Ints, sites: Ints, min_r2: float
+) -> Bools:
+    """Mark pairs of candidates that are in LD, each signal's outermost ones among them.
 
-    They are among its neighbours in the graph, which also has the edges of bands, blocks and
-    cliques, and of variants whose LD is unknown.
+    Mostly its outermost neighbours are in LD with it, and then those between need no r.
     """
-    shadowing = signals.shadowing
-    vertices = indices_in(shadowing.rows, signals.rows)
-    owners, neighbours = shadowing.candidates.graph.neighbourhoods(vertices)
-    rows = shadowing.rows[neighbours]
-    if not len(rows):
-        return owners, rows
-    panel = shadowing.shadow_rule.panel
-    if panel is None:
-        return _listed_neighbours(signals.rows, dependence, distinct(rows))
+    site = pl.col("site")
+    is_outermost = ((site == site.min()) | (site == site.max())).over("signal")
+    pairs = pl.DataFrame({"signal": signals, "site": sites})
+    outermost = np.flatnonzero(pairs.select(is_outermost).to_series())
 
-    sites = signals.study.variants.sites
-    distances = np.abs(sites(rows) - sites(signals.rows)[owners])
-    in_window = distances <= base_pairs(dependence.window_kb)
-    owners, neighbours = owners[in_window], neighbours[in_window]
-    bounds = owners.searchsorted(np.arange(1, len(vertices)))
-    r = [
-        panel.correlations.between(np.array([vertex]), own)[0]
-        for vertex, own in zip(vertices, np.split(neighbours, bounds), strict=True)
-    ]
-    in_ld = np.concatenate(r) ** 2 >= min_r2 - _R2_ROUNDING
-    return owners[in_ld], shadowing.rows[neighbours[in_ld]]
+    in_ld = np.zeros(len(signals), bool)
+    least_r2 = min_r2 - _R2_ROUNDING
+    r2 = _r2_in_panel(correlations, signals[outermost], neighbours[outermost])
+    in_ld[outermost] = r2 >= least_r2
+    in_doubt = np.isin(signals, signals[outermost][r2 < least_r2])
+    r2 = _r2_in_panel(correlations, signals[in_doubt], neighbours[in_doubt])
+    in_ld[in_doubt] = r2 >= least_r2
+    return in_ld
 
 
 def _listed_neighbours(signal_rows: Ints, dependence: Dependence, rows: Ints) -> tuple[Ints, Ints]:
-    """`_ld_neighbours` among these rows, from LD files or a stored graph."""
+    """Each signal's index, paired with those rows that LD files or a stored graph list for it."""
     pairs = dependence.r2(rows)
     assert pairs is not None, "the source is one of LD"
     pairs = pairs.where(~np.isnan(pairs.values))
@@ -231,9 +248,20 @@ def _r2_of_pairs(signals: Signals, first: Ints, second: Ints) -> Floats:
         return r2
     vertices = indices_in(signals.shadowing.rows, signals.rows)
     in_panel = dependence.matched[signals.rows]
-    for pair in np.flatnonzero(in_panel[first] & in_panel[second]):
-        r = panel.correlations.between(vertices[[first[pair]]], vertices[[second[pair]]])
-        r2[pair] = r[0, 0] ** 2
+    pairs = np.flatnonzero(in_panel[first] & in_panel[second])
+    r2[pairs] = _r2_in_panel(panel.correlations, vertices[first[pairs]], vertices[second[pairs]])
+    return r2
+
+
+def _r2_in_panel(correlations: Correlations, first: Ints, second: Ints) -> Floats:
+    """For pairs of candidates. One matrix for several signals costs less than a row for each."""
+    r2 = np.zeros(len(first))
+    batches = np.unique(first, return_inverse=True)[1] // _SIGNALS_AT_ONCE
+    for batch in distinct(batches):
+        pairs = np.flatnonzero(batches == batch)
+        rows, row_places = np.unique(first[pairs], return_inverse=True)
+        columns, column_places = np.unique(second[pairs], return_inverse=True)
+        r2[pairs] = correlations.between(rows, columns)[row_places, column_places] ** 2
     return r2
 
 

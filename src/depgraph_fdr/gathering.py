@@ -72,6 +72,21 @@ class StudyResults:
         """How many of the study-wide signals have p < 5e-8 / T."""
         return int((self.findings.table["p"] < self.customary_threshold).sum())
 
+    @property
+    def lost_count(self) -> int:
+        """How many of the traits' own signals have p < 5e-8 / T, but are no study-wide signals."""
+        passing = int((self.whole.signals["p"] < self.customary_threshold).sum())
+        return passing - self.customary_count
+
+    @property
+    def has_top_hits(self) -> bool:
+        return any(trait.is_top_hits for trait in self.whole.traits)
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether some trait was corrected for an inflation that it gave itself."""
+        return any(trait.inflation_origin in ("gc", "ldsc") for trait in self.whole.traits)
+
     def by_trait(self) -> pl.DataFrame:
         """What --by-trait writes."""
         own_counts = dict(self.whole.signals["trait"].value_counts().iter_rows())

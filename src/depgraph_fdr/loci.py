@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -44,6 +44,7 @@ class Loci(ABC):
         m: The number of tests that they were chosen among.
     """
 
+    noun: ClassVar[str]
     study: Study
     rows: Ints
     m: int
@@ -97,6 +98,7 @@ class Leads(Loci):
         is_by_bh: For each vertex of the clumping, whether BH on all tests or on tags rejects it.
     """
 
+    noun = "lead"
     alpha: float
     spacing_kb: float
     tag_r2: float | None

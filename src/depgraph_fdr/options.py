@@ -18,9 +18,13 @@ from depgraph_fdr.errors import KeywordError, UsageError, quoted
 SCALES = ("p", "neglog10", "log10", "ln", "z", "chisq")
 MATCHES = ("auto", "id", "position")
 UNMATCHED = ("drop", "connect", "error")
+PLOT_FORMATS = ("pdf", "svg", "png")
 PANELS = ("bfile", "pfile", "vcf")
 REFERENCES = ("ld", *PANELS, "graph", "edges")  # sources in which rows are looked up
 POSITIONAL = ("blocks", "block_size", "block_column", "band", "band_kb")
+# The options that name an output file. `run` also has three that are stricter about their names.
+RUN_FILES = ("output", "summary", "report", "loci", "leads", "signals", "graph_out", "multiqc")
+STUDY_FILES = ("output", "by_trait", "regions", "summary", "report", "part")
 
 DEFAULT_R2 = 0.2
 DEFAULT_WINDOW_KB = 1000.0
@@ -31,6 +35,8 @@ DEFAULT_REGION_KB = 500.0  # to each side of a signal, as is the custom
 DEFAULT_KNOWN_KB = 500.0
 DEFAULT_PROXY_R2 = 0.8
 DEFAULT_TIME_LIMIT = 3600.0
+REGIONAL_PLOTS = 20  # of the strongest loci
+PLOT_NAMES = ("manhattan", "qq", *(f"locus_{rank + 1}" for rank in range(REGIONAL_PLOTS)))
 
 _MOST_AUTOSOMES = 95  # as in PLINK
 _MOST_TESTS = 1e15  # up to here, a float counts exactly
@@ -65,6 +71,7 @@ class ColumnOptions:
     beta_col: str | None = None
     se_col: str | None = None
     freq_col: str | None = None
+    n_col: str | None = None
     effect_allele_col: str | None = None
     start_col: str | None = None
     end_col: str | None = None
@@ -96,11 +103,14 @@ class FilterOptions:
     exclude: tuple[str, ...] = ()
     exclude_region: tuple[str, ...] = ()
     min_maf: float | None = None
+    min_mac: float | None = None
     filter: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.min_maf is not None:
             require(0 <= self.min_maf <= 0.5, "min_maf", self.min_maf, "from 0 to 0.5")
+        if self.min_mac is not None:
+            require(0 <= self.min_mac < math.inf, "min_mac", self.min_mac, "a number, 0 or more")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +122,7 @@ class HypothesisOptions:
     weight_col: str | None = None
     direction: str | None = None
     inflation: str | None = None
+    trust_choice: bool = False
 
     def __post_init__(self) -> None:
         if self.n_tests is not None:
@@ -151,7 +162,7 @@ class ReferenceOptions:
         given = [flag(name) for name in REFERENCES if getattr(self, name)]
         if len(given) > 1:
             raise UsageError(
-                f"give one graph source of LD or edges, not {' and '.join(given)}. "
+                f"give one source of LD or edges, not {' and '.join(given)}. "
                 "Blocks and bands may be added."
             )
         for name in ("keep", "keep_if"):
@@ -220,10 +231,6 @@ class GraphOptions:
     unmatched: str = "drop"
 
     def __post_init__(self) -> None:
-        if self.clique_region and not self.sources:
-            raise UsageError(
-                "--clique-region adds to a graph source. Give one too; --band 0 has no other edges."
-            )
         if self.block_size is not None:
             require(self.block_size >= 1, "block_size", self.block_size, "1 or more")
         if self.band is not None:
@@ -296,13 +303,39 @@ class LocusOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class OutputOptions:
+class FigureOptions:
+    """The outputs that are drawn: a page, and a folder of figures."""
+
+    report: str | None = None
+    plots: str | None = None
+    plot_format: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.plot_format is not None:
+            require_choice("plot_format", self.plot_format, PLOT_FORMATS)
+        if self.plots is not None:
+            names_a_figure = self.plots.lower().endswith(tuple(f".{end}" for end in PLOT_FORMATS))
+            is_folder = self.plots not in ("", "-") and not names_a_figure
+            require(is_folder, "plots", self.plots, "a folder")
+
+    @property
+    def draws(self) -> bool:
+        return bool(self.report or self.plots)
+
+    def plot_path(self, name: str) -> str | None:
+        """Where --plots puts the figure of this name."""
+        if self.plots is None:
+            return None
+        return os.path.join(self.plots, f"{name}.{self.plot_format or PLOT_FORMATS[0]}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions(FigureOptions):
     """Only the outputs that have a path are written."""
 
     output: str | None = None
     only_rejected: bool = False
     summary: str | None = None
-    report: str | None = None
     loci: str | None = None
     leads: str | None = None
     signals: str | None = None
@@ -315,23 +348,16 @@ class OutputOptions:
 
     @property
     def paths(self) -> list[str | None]:
-        return [
-            self.output,
-            self.summary,
-            self.report,
-            self.loci,
-            self.leads,
-            self.signals,
-            self.graph_out,
-            self.multiqc,
-            self.findings,
-            self.regions,
-            self.part,
-        ]
+        files = by_flag(self, *RUN_FILES, "findings", "regions", "part")
+        return [*files.values(), *map(self.plot_path, PLOT_NAMES)]
+
+    @property
+    def shows_findings(self) -> bool:
+        return bool(self.findings or self.regions or self.report)
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyOptions:
+class StudyOptions(FigureOptions):
     """Where the traits of a study are, and what is written of them all."""
 
     trait_col: str | None = None
@@ -345,6 +371,7 @@ class StudyOptions:
     part: str | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.trait_col is not None and self.sheet is not None:
             raise UsageError("give --trait-col or --sheet, not both.")
         if self.n_traits is not None:
@@ -357,7 +384,7 @@ class StudyOptions:
 
     @property
     def paths(self) -> list[str | None]:
-        return [self.output, self.by_trait, self.regions, self.summary, self.part]
+        return [*by_flag(self, *STUDY_FILES).values(), self.plot_path("signals")]
 
     @property
     def gathers(self) -> bool:
@@ -400,6 +427,11 @@ class LimitOptions:
 def flag(option: str) -> str:
     """The flag of an option: "--band-kb" for "band_kb"."""
     return "--" + option.replace("_", "-")
+
+
+def by_flag(group: object, *options: str) -> dict[str, Any]:
+    """The values that a group has for these options."""
+    return {flag(option): getattr(group, option) for option in options}
 
 
 def require(holds: bool, option: str, value: object, rule: str) -> None:

@@ -18,12 +18,12 @@ from depgraph_fdr.graph.graph import Graph, LabelledGraph
 from depgraph_fdr.ld.reference import Pairs
 from depgraph_fdr.levels import harmonic
 from depgraph_fdr.loci import Leads, Loci
+from depgraph_fdr.options import REGIONAL_PLOTS
 from depgraph_fdr.signals import GENOME_WIDE, Signals
 from depgraph_fdr.study.study import Status, Study
 
 Answers = dict[str, Answer]  # by the method's name, the chosen one first
 WHOLE_CHROMOSOMES = "chromosomes"  # the graph's source in a run that names none
-REGIONAL_PLOTS = 20  # of the strongest loci
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Groups:
     Attributes:
         why_no_signals: Completes "there are no signals, since ...", if there can be none.
         shown: The loci that the report plots: the signals, or else the leads.
-        regions: The r² around the strongest of those, if there is a report.
+        regions: The r² around the strongest of those, if they are drawn.
         shows_leads, shows_clumps: Whether people are told of these: only if they asked, or if
             there are no signals to be had.
     """

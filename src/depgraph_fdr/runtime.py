@@ -29,6 +29,7 @@ Outcome = TypeVar("Outcome")
 # It is called with a stage's name, and the share of that stage that is done if that is known.
 ProgressCallback = Callable[[str, float | None], None]
 
+MOST_THREADS = 64  # or one for each CPU, if that is more; each costs memory, and time to start
 PATIENCE = 30.0  # seconds before the first word of a hard region
 _WAIT_FACTOR = 3  # each later word comes after this many times as long, so that a log stays short
 _LONG_SECONDS = 0.1  # a shorter stage has not freed enough to be worth releasing
@@ -70,7 +71,7 @@ class Run:
         progress: Progress | None = None,
         unfinished: UnfinishedFiles | None = None,
     ) -> None:
-        self.threads = threads or granted_cpus()
+        self.threads = thread_count(threads)
         self.deadline = deadline or Deadline()
         self.progress = progress or Progress()
         self.unfinished = unfinished or UnfinishedFiles()
@@ -103,8 +104,8 @@ class Run:
         A stage may be entered more than once, and its times add up.
         """
 
-        def name_the_stage(whereabouts: Whereabouts) -> None:
-            whereabouts.stage = name
+        def name_the_stage(activity: Activity) -> None:
+            activity.stage = name
 
         start = time.monotonic()
         self.progress.begin(name)
@@ -213,7 +214,7 @@ class UnfinishedFiles:
 
 
 @dataclass
-class Whereabouts:
+class Activity:
     """What is being worked on when time runs short. Each layer adds what it knows."""
 
     stage: str | None = None
@@ -240,7 +241,7 @@ class Whereabouts:
         return f"{text}. {self.advice}"
 
 
-Note = Callable[[Whereabouts], None]  # adds what one layer knows
+Note = Callable[[Activity], None]  # adds what one layer knows
 
 
 class OutOfTime(LimitError):
@@ -284,17 +285,17 @@ class Deadline:
         now = time.monotonic()
         if now < self._next_look:
             return
-        whereabouts = self._whereabouts()
+        activity = self._activity()
         if now >= self._end:
-            raise OutOfTime(f"the time limit of {self.seconds:g} s was reached{whereabouts}")
+            raise OutOfTime(f"the time limit of {self.seconds:g} s was reached{activity}")
         elapsed = now - self._hard_work_began
         self._next_look = min(self._hard_work_began + _WAIT_FACTOR * elapsed, self._end)
         logger = logging.getLogger("depgraph_fdr")
-        logger.warning(f"After {elapsed:.0f} s the run is still{whereabouts}")
+        logger.warning(f"After {elapsed:.0f} s the run is still{activity}")
 
     @contextmanager
     def noting(self, note: Note) -> Iterator[None]:
-        """Within this, `note` adds to the whereabouts. Inner notes are taken first."""
+        """Within this, `note` adds what it knows of the activity. Inner notes come first."""
         self._notes.append(note)
         try:
             yield
@@ -303,7 +304,7 @@ class Deadline:
 
     @contextmanager
     def logging_delays(self) -> Iterator[None]:
-        """Within this, work that outlasts PATIENCE is logged with its whereabouts."""
+        """Within this, work that outlasts PATIENCE is logged with what it is."""
         self._hard_work_began = time.monotonic()
         self._next_look = min(self._hard_work_began + PATIENCE, self._end)
         try:
@@ -321,20 +322,27 @@ class Deadline:
         finally:
             self.work_left = outer_budget
 
-    def _whereabouts(self) -> Whereabouts:
-        whereabouts = Whereabouts()
+    def _activity(self) -> Activity:
+        activity = Activity()
         for note in reversed(self._notes):
-            note(whereabouts)
-        return whereabouts
+            note(activity)
+        return activity
 
 
 def blame(vertices: Ints) -> Note:
     """A note that names these vertices as the part of the graph at fault."""
 
-    def note(whereabouts: Whereabouts) -> None:
-        whereabouts.vertices = vertices
+    def note(activity: Activity) -> None:
+        activity.vertices = vertices
 
     return note
+
+
+def thread_count(asked: int | None) -> int:
+    """The threads that were asked for, within reason, or else the CPUs granted."""
+    if not asked:
+        return granted_cpus()
+    return min(asked, max(MOST_THREADS, _cpus_by_affinity()))
 
 
 def granted_cpus() -> int:

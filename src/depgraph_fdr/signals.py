@@ -101,6 +101,7 @@ class Signals(Loci):
         known: The list of --known.
     """
 
+    noun = "signal"
     shadowing: Shadowing
     by_bh: Ints
     q_values: QValues | None
@@ -148,6 +149,14 @@ class Signals(Loci):
         present, places = np.unique(blocks, return_inverse=True)
         levels = [_threshold_level(self.peaks, peak_blocks, block) for block in present]
         return self.peaks.alpha * np.array(levels, float)[places] / self.m
+
+    @property
+    def of_unknown_ld(self) -> Ints:
+        """The signals that the source of LD lacks, and that --unmatched connect let in."""
+        dependence = self.shadowing.dependence
+        if dependence is None or dependence.reference is None:
+            return self.rows[:0]
+        return self.rows[~dependence.matched[self.rows]]
 
     @property
     def is_genome_wide(self) -> Bools:
@@ -210,7 +219,7 @@ def why_no_signals(study: Study, dependence: Dependence | None) -> str | None:
     if len(study.variants) and not study.variants.has_position.any():
         return "no row has a chromosome and a position (see --chr-col and --pos-col)"
     if dependence is not None and dependence.joins_chromosomes():
-        return "their guarantee needs independent chromosomes, and the graph source joins two"
+        return "their guarantee needs independent chromosomes, and the given dependence spans two"
     return None
 
 
@@ -253,7 +262,15 @@ def find_shadowing(
         least_z = -NormalDist().inv_cdf(max(rule.p / 2, math.ulp(0)))
         panel_rule = PanelRule(correlations, base_pairs(rule.kb), least_z)
         z = _finite_z(study, rows, run)
-    shadow_rule = ShadowRule(base_pairs(rule.lead_kb), rule.name != "distance", panel_rule)
+    graph = by_bh.graph
+    if rule.name == "distance":
+        # Blocks and bands are no LD. Only a --clique-region says that its variants are one signal.
+        graph = Graph.edgeless(len(rows))
+        if dependence is not None:
+            graph = dependence.with_clique_regions(rows, graph)
+    has_regions = dependence is not None and bool(dependence.clique_regions)
+    neighbours_shadow = rule.name != "distance" or has_regions
+    shadow_rule = ShadowRule(base_pairs(rule.lead_kb), neighbours_shadow, panel_rule)
 
     variants = study.variants.take(rows)
     sites = variants.own_sites()
@@ -263,7 +280,7 @@ def find_shadowing(
     if dependence is not None:
         # Where a row's ID and its site name two chromosomes, it may depend on either.
         blocks = np.where(dependence.may_lie_elsewhere(rows), ANY_CHROMOSOME, blocks)
-    candidates = Candidates(by_bh.graph, strength_ranks, z, sites, blocks)
+    candidates = Candidates(graph, strength_ranks, z, sites, blocks)
     peaks = find_peaks(candidates, shadow_rule, run.deadline, run.map)
     _note_limits(rule, study, dependence, options, run)
     return Shadowing(rows, rule, candidates, shadow_rule, peaks, dependence, options, run)
@@ -361,8 +378,9 @@ def _finite_z(study: Study, rows: Ints, run: Run) -> Floats:
         example = study.variants.describe(rows[is_zero][0])
         run.warn(
             f"The p-value is 0 in {counted(int(is_zero.sum()), 'row')}, such as {example}, and the "
-            "file has nothing else that gives their strength. It was taken to be 5e-324, so echoes "
-            "of these variants may pass for signals. Give a column of -log10 p, z, or beta and SE."
+            "file has nothing else that gives their strength. It was taken to be 5e-324, so the "
+            "variants that these explain may pass for signals. Give a column of -log10 p, z, or "
+            "beta and SE."
         )
         neglog10_p[is_zero] = _NEGLOG10_OF_SMALLEST_FLOAT
     return z_of_neglog10_p(neglog10_p)
@@ -388,6 +406,6 @@ def _note_limits(
         distance_kb = rule.lead_kb
     if may_run_further and is_default and distance_kb in (DEFAULT_SIGNAL_KB, SIGNAL_DISTANCE_KB):
         run.note(
-            f"A stronger variant shadows others up to {distance_kb:g} kb away, which suits humans. "
+            f"A variant may explain others up to {distance_kb:g} kb away, which suits humans. "
             f"Where LD runs further, signals may repeat each other: raise {option}."
         )

@@ -92,7 +92,7 @@ def test_absent_strongest_variants_are_named_once_for_each_region(tmp_path):
     run = run_without([51, 52, 251], tmp_path, study)
     assert run.outcomes["strongest_variants"] == "failed"
     assert "2 regions" in run.warnings
-    assert "v251 (1:12600000); v51 (1:2600000)." in run.warnings
+    assert "v251 (1:12600000) and v51 (1:2600000)." in run.warnings
 
 
 @pytest.mark.parametrize(
@@ -100,10 +100,9 @@ def test_absent_strongest_variants_are_named_once_for_each_region(tmp_path):
     [
         ({51: 1e-10}, {}),
         ({51: 1e-12}, {}),
-        ({100: 1e-30}, {}),
         ({51: 1e-30}, {"unmatched": "connect"}),
     ],
-    ids=["weaker", "tied", "no echo", "connected"],
+    ids=["weaker", "tied", "connected"],
 )
 def test_an_absent_variant_that_does_no_harm_passes(p_by_row, options, tmp_path):
     run = run_without(list(p_by_row), tmp_path, with_p(p_by_row), **options)

@@ -94,7 +94,8 @@ def test_no_rejections_no_edges_and_no_rows_are_results(tmp_path):
         ).stdout.count("\n")
         == 1
     )
-    assert "0 edges" in cli("run", GWAS, "--band", 0).stderr
+    done = cli("run", GWAS, "--band", 0, "-o", os.devnull, "--summary", "-")
+    assert json.loads(done.stdout)["graph"]["edges"] == 0
     for source in (["--bfile", PANEL], ["--ld", LD], ["--band", 1]):
         assert (
             cli(
@@ -110,7 +111,7 @@ def test_no_rejections_no_edges_and_no_rows_are_results(tmp_path):
         (["run", "absent.tsv", "--band", 1], 1, "cannot read absent.tsv"),
         (["run", GWAS, "--bfile", "absent"], 1, "absent.bed"),
         (["run", GWAS, "--ld", "absent{chr}.ld"], 1, "no file matches"),
-        ([*RUN, "--ld", LD], 2, "one graph source"),
+        ([*RUN, "--ld", LD], 2, "one source of LD"),
         ([*RUN, "--alpha", 5], 2, "--alpha"),
         ([*RUN, "--r2", "nan"], 2, "--r2"),
         ([*RUN, "--compare", "holm"], 2, "unknown method"),
@@ -285,5 +286,5 @@ def test_threads_default_to_what_the_scheduler_granted(monkeypatch, tmp_path):
 def test_the_short_help_fits_one_screen_and_the_long_one_has_every_option():
     short, whole = cli("run", "-h").stdout, cli("run", "--help").stdout
     assert len(short.splitlines()) <= 24
-    assert "--signals" in short
+    assert "--findings" in short
     assert all(flag in whole for option in run.params[1:] for flag in option.opts)

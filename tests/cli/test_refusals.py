@@ -28,7 +28,7 @@ BAD_USAGE = {
     "run GWAS -o out.xlsx": "format that is not written",
     "run GWAS --keep-if SuperPop==EUR": "chooses the samples of a panel",
     "run GWAS --bfile PANEL --ld-variants ids.tsv": "Give --ld too",
-    "run GWAS --clique-region 1:1-9": "adds to a graph source",
+    "run GWAS --min-mac -1": "0 or more",
     "run GWAS --se-col BETA --p-col P": "Leave out either",
     "run GWAS --weights weights.tsv --weight-col BETA": "not both",
     "run GWAS --q-values --max-undecided 0.1": "needs the exact rejections",

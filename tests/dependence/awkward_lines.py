@@ -55,6 +55,7 @@ def _disturbed(rng, row, panel):
         {"id": "."},
         {"id": other.id},
         {"id": f"{row.id},{other.id}"},
+        {"id": row.id.rpartition(";")[2]},
         {"id": "unheard_of", "position": row.position + 1},
         {"position": row.position + rng.choice([1, 10, 5_000_000])},
         {"chromosome": OTHER_SPELLING.get(row.chromosome, "3")},

@@ -39,7 +39,9 @@ def slow_match(rows, tested, panel, mode):
     variant_of = [first_by_id(number, rows, panel, by_id[number]) for number in numbers]
     named = [number for number in numbers if tested[number] and by_id[number]]
     compared = [number for number in named if can_compare(rows[number], panel[variant_of[number]])]
-    moved = [number for number in compared if really_differ(rows[number], panel[variant_of[number]])]
+    moved = [
+        number for number in compared if really_differ(rows[number], panel[variant_of[number]])
+    ]
     most_have_moved = 2 * len(moved) > len(compared)
 
     by_site = [[] for _ in rows]
@@ -85,15 +87,20 @@ def slow_match(rows, tested, panel, mode):
     doubtful = [number for number in lacking if is_far(rows[number], panel[variant_of[number]])]
     if mode == "id":
         doubtful = []
-    return Outcome(variant_of, candidates, doubtful, other_alleles, loose_count, conflict_count, verdict)
+    return Outcome(
+        variant_of, candidates, doubtful, other_alleles, loose_count, conflict_count, verdict
+    )
 
 
 # IDs
 
 
 def named_variants(row, panel):
-    names = {row.id, *re.split("[,;]", row.id)} - {"."}
-    return [line for line, variant in enumerate(panel) if variant.id in names]
+    return [line for line, variant in enumerate(panel) if spellings(variant) & spellings(row)]
+
+
+def spellings(line):
+    return {line.id, *re.split("[,;]", line.id)} - {"."}
 
 
 def first_by_id(number, rows, panel, named):

@@ -1,6 +1,7 @@
 """Rows that are genes or regions."""
 
 import itertools
+import re
 
 import numpy as np
 import polars as pl
@@ -84,7 +85,7 @@ def test_genes_with_a_position_of_their_own_are_points_and_are_warned_of(genes):
 def test_genes_are_called_genes(genes, tmp_path):
     path = write_table(tmp_path / "in.tsv", genes[2:4])
     assert "m = 2 genes" in cli("run", path, "--band-kb", 9, "--report", tmp_path / "r.html").stderr
-    assert "<h2>Genes</h2>" in (tmp_path / "r.html").read_text()
+    assert re.search(r"significant\s+genes?\b", (tmp_path / "r.html").read_text())
     assert cli("explain", path, "--band-kb", 9, "--variant", "G3").stdout.startswith("Gene ")
     regions = genes.select("CHR", "P", a="START", b="STOP")
     assert analyze(regions, band_kb=9, start_col="a", end_col="b").summary["unit"] == "region"

@@ -47,7 +47,9 @@ def test_ci_runs_the_make_commands_of_the_readme():
 
 def test_the_reference_has_exactly_the_options_of_run():
     reference = (DOCS / "reference.md").read_text()
-    options = reference[reference.index("## Graph sources") : reference.index("## The table")]
+    options = reference[
+        reference.index("## LD and other dependence") : reference.index("## The table")
+    ]
     assert set(FLAG.findall(options)) == flags_of(commands.commands["run"])
 
 
@@ -56,8 +58,9 @@ def test_the_reference_has_the_defaults_of_run():
     for option in commands.commands["run"].params:
         default = option.default
         if isinstance(default, str | float | int) and default not in (False, "-"):
+            flag = next(each for each in option.opts if each.startswith("--"))
             written = f"{default:g}" if isinstance(default, float) else default
-            assert re.search(rf"\| `{option.opts[-1]}\b[^|]*\| `?{written}`? \|", reference)
+            assert re.search(rf"\| `{flag}\b[^|]*\| `?{written}`? \|", reference)
 
 
 def test_the_manual_names_every_option_and_every_method():
@@ -98,6 +101,15 @@ def test_links_lead_somewhere(page):
 def anchors_of(page):
     headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("name", ["code.md", "contributing.md"])
+def test_the_paths_that_a_contributor_is_sent_to_exist(name):
+    files = [
+        str(path) for folder in ("src", "tests", "docs") for path in (ROOT / folder).rglob("*")
+    ]
+    named = re.findall(r"[\w/]+\.py\b", (DOCS / name).read_text())
+    assert [each for each in named if not any(file.endswith(f"/{each}") for file in files)] == []
 
 
 def test_the_citation_has_the_version():

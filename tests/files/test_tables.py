@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files import streams, tables
+from depgraph_fdr.files import streams
 from depgraph_fdr.files.tables import Concatenation, open_table
 from depgraph_fdr.runtime import Run
 
@@ -100,7 +100,7 @@ def test_columns_of_several_files_go_by_name(tmp_path):
 
 
 def test_a_closed_file_that_is_changed_or_removed_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "_MOST_FILES_HELD_OPEN", 1)
+    monkeypatch.setattr(streams, "may_keep_file_open", iter([True, False, False]).__next__)
     paths = [save(tmp_path, f"ID\tP\n{name}\t0.5\n", name) for name in "abc"]
     table = files_as_table(paths)
     assert sum(table.scan(lambda chunk: chunk.height, keep=True)) == 3

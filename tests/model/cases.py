@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 CHROMOSOMES = ("1", "2", "X")  # in genome order
+SAMPLE_SIZE = 1000  # of every row
 
 DEFAULTS = {
     "alpha": 0.05,

@@ -4,7 +4,7 @@ import itertools
 from fractions import Fraction
 
 import numpy as np
-from model.cases import Refused, Region, Unspecified
+from model.cases import SAMPLE_SIZE, Refused, Region, Unspecified
 from model.genotypes import all_signed_r2, has_sign, largest_r2, listed_pairs
 from model.matching import known_variants, matches, other_strand
 
@@ -38,8 +38,9 @@ def _passes_filters(case, index):
         return False
     if "filter" in options and (row.info is None or row.info <= 0.6):
         return False
-    least = exact(options.get("min_maf", 0))
-    return least <= exact(row.frequency) <= 1 - least
+    minor = min(exact(row.frequency), 1 - exact(row.frequency))
+    has_carriers = 2 * SAMPLE_SIZE * minor >= options.get("min_mac", 0)
+    return has_carriers and minor >= exact(options.get("min_maf", 0))
 
 
 class Edges:

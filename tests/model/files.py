@@ -3,7 +3,7 @@
 import json
 
 import numpy as np
-from model.cases import Region
+from model.cases import SAMPLE_SIZE, Region
 from model.genotypes import listed_pairs
 
 from helpers import cli, write_bed, write_vcf
@@ -78,6 +78,7 @@ def _record(case, row):
         "P": row.p,
         "INFO": row.info,
         "EAF": row.frequency,
+        "N": SAMPLE_SIZE,
         "PRIOR": row.weight,
         "EXPECTED": row.direction,
         "GROUP": row.label,

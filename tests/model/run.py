@@ -45,7 +45,8 @@ class Run:
     @property
     def has_graph(self):
         """With no source, a method that needs a graph takes whole chromosomes."""
-        return self.case.has_source or not set(self.case.methods) <= set(procedures.CLASSICAL)
+        is_given = self.case.has_source or "clique_region" in self.case.options
+        return is_given or not set(self.case.methods) <= set(procedures.CLASSICAL)
 
     def rejected(self, method):
         p, m = self.hypotheses.p, self.hypotheses.m

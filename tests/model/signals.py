@@ -62,9 +62,14 @@ class Signals(Shadows):
         return min(1, self.hypotheses.weights[row] * weighted)
 
     def lost(self, alpha):
-        peaks = [row for row in self.ranked if self.owner(row) == row]
-        passing = [row for row in peaks if self.hypotheses.own_p[row] < GENOME_WIDE]
-        return [row for row in passing if row not in self.rejected(alpha)]
+        """They are sought among BH's rejections at the run's widest alpha, and all that pass."""
+        widest = max([alpha, *map(exact, self.case.option("alpha_grid"))])
+        by_bh = procedures.by_definition("bh", self.hypotheses.p, self.hypotheses.m, widest)
+        passing = [row for row in self.ranked if self.hypotheses.own_p[row] < GENOME_WIDE]
+        ranked = [row for row in self.ranked if row in by_bh or row in passing]
+        among = Signals(self.case, self.edges, self.hypotheses, ranked)
+        peaks = [row for row in passing if among.owner(row) == row]
+        return [row for row in peaks if row not in self.rejected(alpha)]
 
     def known_distances(self):
         """For each row within --known-kb of an entry, the distance to the nearest."""
@@ -103,7 +108,10 @@ class Signals(Shadows):
         return self.case.rows[i].chromosome == self.case.rows[j].chromosome
 
     def are_neighbours(self, i, j):
-        return self.rule != "distance" and self.edges.joins(j, i)
+        if self.rule != "distance":
+            return self.edges.joins(j, i)
+        spans = (self.case.span(i), self.case.span(j))
+        return any(all(map(region.touches, spans)) for region in self.case.option("clique_region"))
 
     def distance(self, i, j):
         return self.case.span(i).gap_to(self.case.span(j))

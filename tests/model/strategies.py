@@ -313,9 +313,7 @@ def _positional_options(draw, case):
         block_column=st.just("GROUP"),
     )
     options = draw(sources)
-    if options or case.reference:
-        options |= draw(_some(5, clique_region=st.lists(_regions(case), min_size=1, max_size=2)))
-    return options
+    return options | draw(_some(5, clique_region=st.lists(_regions(case), min_size=1, max_size=2)))
 
 
 @st.composite
@@ -323,6 +321,7 @@ def _row_options(draw, case):
     ids = sorted({row.id for row in case.rows if row.id})
     some_id = one_of(*ids)
     options = draw(_some(5, filter=st.just("INFO>0.6"), min_maf=st.just(0.05)))
+    options |= draw(_some(8, min_mac=st.just(100)))
     lists = _some(
         10,
         exclude=st.tuples(some_id),

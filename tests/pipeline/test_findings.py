@@ -1,5 +1,6 @@
 """The findings table: its effects, intervals, thresholds and loci, and programs that read it."""
 
+import itertools
 import subprocess
 
 import numpy as np
@@ -253,14 +254,27 @@ def test_the_ld_span_is_that_of_plink_s_pairs():
     by_bh = read_table(GWAS).filter(analyze(GWAS, bfile=PANEL, method="bh").rejected)
     positions = dict(by_bh.select("SNP", pl.col("POS").cast(int)).rows())
     pairs = listed_edges(LD, 0.2)
-    for source in ({"bfile": PANEL}, {"bfile": PANEL, "band_kb": 2000}):
-        findings = analyze(GWAS, **source).findings
+    by_plink = {"ld": LD, "ld_variants": f"{PANEL}.bim"}
+    for source, band_kb in itertools.product([{"bfile": PANEL}, by_plink], [None, 2000]):
+        findings = analyze(GWAS, **source, band_kb=band_kb).findings
         assert (findings["ld_start"] < findings["ld_end"]).any()
         for signal, start, end in findings.select("variant", "ld_start", "ld_end").rows():
             in_ld = [at for name, at in positions.items() if {name, signal} in pairs]
             in_ld.append(positions[signal])
             assert (start, end) == (min(in_ld), max(in_ld))
     assert analyze(GWAS).findings["ld_start"].is_null().all()
+
+
+def test_a_signal_names_its_nearest_stronger_one_with_their_r2(tmp_path):
+    calls = np.random.default_rng(0).integers(0, 3, (4, 200))
+    positions = [1_000_000, 1_500_000, 3_500_000, 9_000_000]
+    panel = write_bed(tmp_path / "panel", calls, 1, positions, VARIANTS["SNP"])
+    study = {"SNP": VARIANTS["SNP"], "CHR": [1] * 4, "BP": positions}
+    findings = findings_of(study | {"P": [1e-15, 1e-14, 1e-13, 1e-12]}, bfile=panel)
+    r2 = np.corrcoef(calls) ** 2
+    assert findings["stronger_variant"].to_list() == [None, "rs1", "rs2", None]
+    assert findings["stronger_kb"].to_list() == [None, 500, 2000, None]
+    assert findings["stronger_r2"][1:3].to_list() == pytest.approx([r2[0, 1], r2[1, 2]], abs=1e-6)
 
 
 @needs_shared

@@ -13,7 +13,7 @@ from depgraph_fdr.errors import LimitError
 from depgraph_fdr.fdr.methods import ProcedureOptions
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.pipeline.problem import advising
-from depgraph_fdr.runtime import Whereabouts
+from depgraph_fdr.runtime import Activity
 
 from helpers import GWAS, RUN, cli, cli_process, read_table, write_table
 from internals import study_of
@@ -104,7 +104,7 @@ def test_a_compared_method_never_fails_a_run(hard, tmp_path):
 
 def test_a_compared_method_may_run_out_of_time(hard, stalled_solver):
     assert (
-        "not settled within the limits"
+        "not finished within the limits"
         in cli(*hard[:-1], "by", "--compare", "indbh1,su", "--time-limit", 3).stderr
     )
 
@@ -161,7 +161,7 @@ def test_a_time_out_at_another_level_says_so(hard, stalled_solver):
 @pytest.mark.parametrize(("possible", "offered"), [(1010, True), (1011, False)])
 def test_max_undecided_is_offered_first_where_it_would_do(possible, offered):
     advising(study_of(GWAS, band=1), ProcedureOptions())(
-        where := Whereabouts(method="indbh3", bounds=(1000, possible))
+        where := Activity(method="indbh3", bounds=(1000, possible))
     )
     assert ("ways out: give --max-undecided 0.01" in where.advice) == offered
 
@@ -170,6 +170,6 @@ def test_a_region_that_is_joined_already_is_not_offered_for_joining():
     block = Graph.from_spans(np.array([0, 0, 0, 3]), np.array([3, 3, 3, 4]))
     assert block.is_clique(np.array([2, 0, 1])) and not block.is_clique(np.array([2, 3]))
     advising(study_of(GWAS, band=5), ProcedureOptions())(
-        where := Whereabouts(method="su", vertices=np.arange(3), is_clique=True),
+        where := Activity(method="su", vertices=np.arange(3), is_clique=True),
     )
     assert "has 3 variants" in where.advice and "--clique-region" not in where.advice

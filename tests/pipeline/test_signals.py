@@ -93,7 +93,7 @@ def test_a_stored_graph_gives_those_of_ld_files_and_says_that_the_panel_is_bette
         ({"CHR": [1, 2], "BP": 5, "A1": "A", "BETA": [1, -1]}, {"direction": "+"}, "two-sided"),
         ({"CHR": [1, 2], "START": 5, "END": 9000}, {"band_kb": 1}, "defined for variants"),
         ({"SNP": ["a", "b"]}, {"band": 1}, "position"),
-        ({"CHR": [1, 2], "BP": 5, "B": "x"}, {"block_column": "B"}, "joins two"),
+        ({"CHR": [1, 2], "BP": 5, "B": "x"}, {"block_column": "B"}, "spans two"),
     ],
 )
 def test_where_there_are_none_they_are_refused_by_name(rows, options, reason, tmp_path):

@@ -1,6 +1,7 @@
 """What `run` says on the terminal, and to MultiQC."""
 
 import json
+import math
 import re
 
 import polars as pl
@@ -47,11 +48,11 @@ def test_the_headline_counts_what_the_table_holds(source, run, tmp_path):
     gained = signals - passing_signals
     assert gained > 0 and passing_signals > 0
 
-    assert list(shown)[:4] == ["Variants", "Signals", "p < 5e-8", "Guarantee"]
+    assert list(shown)[:4] == ["Signals", "p < 5e-8", "Variants", "Guarantee"]
     assert shown["Variants"].startswith(f"{len(tested.filter(rejected='1'))} of {len(tested):,} ")
-    assert shown["Signals"].startswith(f"{signals} associations")
+    assert shown["Signals"].startswith(f"{signals} at a false discovery rate")
     numbers = [int(number) for number in re.findall(r"\d+", shown["p < 5e-8"])]
-    assert numbers == [len(passing), passing_signals, gained]
+    assert numbers == [passing_signals, gained, 0, math.ceil(0.05 * signals)]
     assert summary["genome_wide"] == len(passing)
 
     row, _ = multiqc(tmp_path)
@@ -75,6 +76,58 @@ def test_leads_and_clumps_appear_if_asked_for_or_if_there_are_no_signals(argumen
     shown, summary = run(*ON_PANEL, *arguments)
     assert shown.keys() & {"Leads", "Clumps"} == expected
     assert summary["leads"] is not None
+
+
+def test_a_plain_run_fits_half_a_screen_in_the_fields_words():
+    text = cli("run", GWAS, *ON_PANEL).stderr.partition("\nNote")[0]
+    assert len(text.splitlines()) <= 15
+    assert not re.search(r"(?i)shadow|echo|join|graph|settled|edge|\bbh\b|lead|clump|peak", text)
+
+
+def test_other_methods_are_counted_if_asked_for(run):
+    shown, summary = run("--compare", "bh,by")
+    for name, count in summary["rejections"].items():
+        assert re.search(rf"\b{name} +{count}\b", shown["Methods"])
+
+
+@pytest.mark.parametrize("count", [1, 12])
+def test_lost_signals_are_named(count, run, tmp_path):
+    names = [f"rs{number}" for number in range(count)]
+    study = write_table(
+        tmp_path / "hits.tsv", {"SNP": names, "CHR": range(1, count + 1), "POS": 1, "P": 4e-8}
+    )
+    shown, summary = run("--n-tests", 10**8, sumstats=study)
+    assert summary["signals"]["lost"] == names
+    assert shown["p < 5e-8"].startswith(f"0 of them pass, 0 are gained, and {count} ")
+    assert re.findall(r"rs\d+", shown["Lost"]) == names[:10]
+    assert ("2 more" in shown["Lost"]) == (count == 12)
+    assert multiqc(tmp_path)[0]["signals_lost"] == count
+
+
+def test_new_signals_and_loci(run, tmp_path):
+    run("--findings", "f.tsv")
+    (tmp_path / "known.txt").write_text("\n".join(read_table(tmp_path / "f.tsv")["variant"][:5]))
+    shown, summary = run("--findings", "f.tsv", "--known", "known.txt")
+    findings = read_table(tmp_path / "f.tsv")
+    new = (findings["new"] == "1").sum()
+    assert 0 < new < len(findings) and shown["New"].startswith(f"{new} of the signals")
+    assert shown["Loci"].startswith(f"{findings['locus'].n_unique()}, ")
+    assert f"5 earlier findings (known.txt), which gave {new} " in summary["methods"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said", "unsaid"),
+    [
+        ([], "independent chromosomes", "For variants"),
+        (ON_PANEL, "For variants it is approximate", "proved"),
+        (["--band", 5], "no dependence but that given", "approximate"),
+        ([*ON_PANEL, "--method", "by"], "independent chromosomes", "approximate"),
+        ([*ON_PANEL, "--method", "leads"], "For leads it is approximate", "variants"),
+    ],
+)
+def test_the_guarantee_says_what_it_assumes(arguments, said, unsaid, run):
+    guarantee = run(*arguments)[0]["Guarantee"]
+    assert said in guarantee and unsaid not in guarantee
 
 
 def test_a_count_of_signals_is_not_called_variants(run):
@@ -106,7 +159,7 @@ def test_a_correction_from_the_study_is_called_approximate(
     row, _ = multiqc(tmp_path)
     assert f"divided by {row['inflation_applied']:.4g}" in shown["Inflation"]
     assert summary["inflation"]["approximate"] == is_approximate
-    assert ("approximate" in shown["Inflation"]) == is_approximate
+    assert ("approximate" in shown["Guarantee"]) == is_approximate
     assert ("about 0.05" in shown["Variants"]) == is_approximate
     assert (row["guarantee"] == "approximate") == is_approximate
 
@@ -115,7 +168,7 @@ def test_a_correction_from_the_study_is_called_approximate(
 def test_a_thinned_graph_needs_gaussian_statistics(source, is_thinned, run, tmp_path):
     shown, summary = run(*source, "--direction", "+")
     row, headers = multiqc(tmp_path)
-    texts = [shown["Variants"], summary["conditions"]["indbh3"], headers["indbh3"]["description"]]
+    texts = [shown["Guarantee"], summary["conditions"]["indbh3"], headers["indbh3"]["description"]]
     assert ["Gaussian" in text for text in [*texts, row["guarantee"]]] == [is_thinned] * 4
     assert "Gaussian" not in summary["conditions"]["by"]
     assert "one-sided" in shown["No signals"] and "p < 5e-8" not in shown

@@ -118,6 +118,16 @@ def test_a_filter_on_results_under_another_name(column, make, condition, z):
     assert_refused(table_of(z).with_columns(**{column: make(z)}), filter=column + condition)
 
 
+def test_trust_choice_warns_in_place_of_a_guess_and_is_recorded(z):
+    rows = table_of(z).with_columns(score=z**2)
+    with pytest.raises(UsageError, match="--trust-choice"):
+        analyze(rows, weight_col="score")
+    summary = analyze(rows, weight_col="score", trust_choice=True).summary
+    assert "The run goes on, by --trust-choice" in " ".join(summary["warnings"])
+    assert summary["trust_choice"] and "overrode" in summary["methods"]
+    assert_refused(rows, filter="P<0.01", trust_choice=True)  # that is no guess
+
+
 def test_the_order_of_the_file_hides_nothing(z):
     rows = table_of(z).with_columns(score=z).sort("P")
     assert_refused(rows, filter="score>2")

@@ -32,7 +32,7 @@ from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
 # The customary limit. If all of it is confounding, it already doubles the FDR.
 _MOST_LAMBDA = 1.05
 # The standard error of λ is 2.3 / √tests, so that with fewer it says nothing.
-_FEWEST_TESTS = 100
+FEWEST_TESTS_FOR_LAMBDA = 100
 _ADVICE_FOR_A_GENOME = (
     "To correct for confounding alone, the usual thing to pass to --inflation is the intercept "
     "of LD score regression (LDSC)."
@@ -89,7 +89,7 @@ class Assumptions:
 
 @dataclass(frozen=True)
 class Question:
-    """What a check asks. `text` is worded so that a sound analysis answers yes.
+    """What a check asks. `text` is worded so that a valid analysis answers yes.
 
     Each answer has a `finding`, in whole sentences. A message adds the `advice` to that.
     """
@@ -172,8 +172,8 @@ def _why_lambda_is_uninformative(study: Study) -> str | None:
         return reason
     if study.lacks_rows:
         return "the file holds only some of the tests"
-    if study.tested_count < _FEWEST_TESTS:
-        return f"there are fewer than {_FEWEST_TESTS} tests"
+    if study.tested_count < FEWEST_TESTS_FOR_LAMBDA:
+        return f"there are fewer than {FEWEST_TESTS_FOR_LAMBDA} tests"
     if study.inflation.lambda_gc is None:
         return "the p-values have no median that it could be taken from"
     return None
@@ -197,35 +197,41 @@ def excess_of_false_positives(threshold: float, inflation: float, sides: int) ->
 # The strongest variants.
 
 
-def check_strongest_variants(study: Study, alpha: float, by_bh: Ints, run: Run) -> Check:
-    """Look for a row that the panel lacks, and that outdoes every tested row around it.
-
-    It counts only if it would pass Bonferroni's threshold, and if one of BH's rejections `by_bh`
-    lies near enough to be its echo.
-    """
+def check_strongest_variants(study: Study, alpha: float, run: Run) -> Check:
+    """Look for a hit that the panel lacks."""
     variants = study.variants
-    strong = np.flatnonzero(study.own_values.p <= alpha / max(study.m, 1))
-    absent = strong[study.status[strong] == Status.NOT_IN_LD]
-    has_position = variants.take(absent).has_position
-    lost = _strongest_of_their_regions(study, absent[has_position], strong[study.tested[strong]])
-    starts, stops = window(np.sort(variants.sites(by_bh)), variants.sites(lost), _REGION_KB)
-    lost = lost[stops > starts]
-
+    lost = untested_hits(study, alpha, Status.NOT_IN_LD)
     if len(lost):
-        names = _first_few([variants.describe(row) for row in lost[:_MOST_NAMED]], len(lost))
+        names = first_few([variants.describe(row) for row in lost[:_MOST_NAMED]], len(lost))
         return STRONGEST_VARIANTS.failed(
             f"The strongest variant of {counted(len(lost), 'region')} is not in the panel, and so "
             f"was not tested: {names}.",
-            "Its echoes, the weaker variants in LD with it, may pass for findings of their own. "
-            "Use a panel that has it, or --unmatched connect.",
+            "Such a hit is lost, and weaker variants in LD with it may pass for signals of their "
+            "own. Use a panel that has it, or --unmatched connect.",
             run,
         )
-    if not has_position.all():
-        how_many = counted(int(np.count_nonzero(~has_position)), "strong variant")
+    absent = _strong_rows(study, alpha, Status.NOT_IN_LD)
+    unplaced_count = int(np.count_nonzero(~variants.take(absent).has_position))
+    if unplaced_count:
         return STRONGEST_VARIANTS.not_run(
-            f"The panel lacks {how_many}, and the study gives no position to tell the region by."
+            f"The panel lacks {counted(unplaced_count, 'strong variant')}, and the study gives no "
+            "position to tell the region by."
         )
     return STRONGEST_VARIANTS.passed("None was left untested for want of LD.")
+
+
+def untested_hits(study: Study, alpha: float, status: Status) -> Ints:
+    """The rows of this status that pass Bonferroni's threshold and outdo all tested ones nearby."""
+    untested = _strong_rows(study, alpha, status)
+    untested = untested[study.variants.take(untested).has_position]
+    if not len(untested):
+        return untested
+    return _strongest_of_their_regions(study, untested, _strong_rows(study, alpha, Status.TESTED))
+
+
+def _strong_rows(study: Study, alpha: float, status: Status) -> Ints:
+    strong = np.flatnonzero(study.own_values.p <= alpha / max(study.m, 1))
+    return strong[study.status[strong] == status]
 
 
 def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Ints:
@@ -233,8 +239,6 @@ def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Int
 
     A tie goes to a tested row, which then stands for the region as well as the absent one would.
     """
-    if not len(absent):
-        return absent
     rows = np.concatenate([tested, absent])
     neglog10_p = study.own_values.neglog10_p(rows)
     is_absent = np.arange(len(rows)) >= len(tested)
@@ -252,11 +256,12 @@ def _strongest_of_their_regions(study: Study, absent: Ints, tested: Ints) -> Int
     return rows[absent_ranks[absent_ranks == best_ranks]]
 
 
-def _first_few(names: list[str], total: int) -> str:
-    listed = "; ".join(names)
+def first_few(names: list[str], total: int) -> str:
+    """As in "a, b and 3 more", for the first `names` of a `total`."""
     if total > len(names):
-        return f"{listed}; and {total - len(names):,} more"
-    return listed
+        names = [*names, f"{total - len(names):,} more"]
+    *earlier, last = names
+    return f"{', '.join(earlier)} and {last}" if earlier else last
 
 
 # Stretches that the panel lacks.
@@ -345,7 +350,7 @@ def _describe_stretches(stretches: list[_Stretch], variants: Variants) -> str:
             place += f" from {stretch.first_position:,} to {stretch.last_position:,}"
         places.append(f"{place} ({stretch.row_count:,} rows)")
     how_many = counted(len(stretches), "long stretch", "long stretches")
-    return f"No row matches the panel in {how_many}: {_first_few(places, len(stretches))}."
+    return f"No row matches the panel in {how_many}: {first_few(places, len(stretches))}."
 
 
 # Chromosomes that the study lacks.

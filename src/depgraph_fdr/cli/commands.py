@@ -15,15 +15,19 @@ from depgraph_fdr.cli.flags import (
     CONDUCT,
     GRAPH_SOURCES,
     LD_SOURCES,
-    LOCI,
+    LEAD_OUTPUTS,
+    LEAD_TAGS,
     METHODS,
+    OUTPUT_FLAGS,
     PANELS,
     PATH,
     RUN_OUTPUTS,
     SEED,
+    SIGNAL_RULE,
     TESTED_ROWS,
     WHOLE_RUN,
     SectionedCommand,
+    draws,
     number,
     number_list,
     output,
@@ -38,12 +42,12 @@ from depgraph_fdr.simulate.design import PRESETS, SIGNALS, design_of
 
 # In click's help, \b keeps the lines of the paragraph that follows as they are.
 _FIRST_EXAMPLES = """\b
-depgraph-fdr run gwas.tsv.gz -o results.tsv --signals signals.tsv
+depgraph-fdr run gwas.tsv.gz -o results.tsv --findings findings.tsv
 depgraph-fdr run gwas.tsv.gz --bfile panel -o results.tsv --report gwas.html
 """
 _RUN_EXAMPLES = """\b
 Examples:
-  depgraph-fdr run gwas.tsv.gz -o results.tsv --signals signals.tsv
+  depgraph-fdr run gwas.tsv.gz -o results.tsv --findings findings.tsv
   depgraph-fdr run gwas.tsv.gz --bfile panel -o results.tsv --report gwas.html
   depgraph-fdr run gwas.regenie --ld 'chr{chr}.ld.gz' --ld-variants panel.bim -o results.tsv.gz
   zcat gwas.gz | depgraph-fdr run - --band-kb 500 --only-rejected | head
@@ -60,12 +64,12 @@ _FIRST_FLAGS = (
     "--pfile",
     "--keep-if",
     "--output",
-    "--signals",
+    "--findings",
     "--report",
-    "--genes",
+    "--plots",
+    "--known",
     "--alpha",
     "--p-col",
-    "--min-maf",
     "--n-tests",
     "--inflation",
 )
@@ -81,13 +85,14 @@ _VARIANT = click.Option(
 @click.command(
     cls=SectionedCommand,
     sections={
+        "Outputs": RUN_OUTPUTS,
         "Columns": COLUMNS,
         "Tested rows": TESTED_ROWS,
-        "Graph": GRAPH_SOURCES,
+        "LD and other dependence": GRAPH_SOURCES,
         "Procedure": (*METHODS, *WHOLE_RUN),
-        "Signals and leads": LOCI,
-        "Outputs": RUN_OUTPUTS,
-        "Conduct": (*CONDUCT, time_limit("finding the rejections")),
+        "Signals": SIGNAL_RULE,
+        "Leads, clumps and the graph": (*LEAD_TAGS, *LEAD_OUTPUTS),
+        "Conduct": (*CONDUCT, time_limit("the analysis")),
     },
     first_flags=_FIRST_FLAGS,
     first_examples=_FIRST_EXAMPLES,
@@ -96,12 +101,12 @@ _VARIANT = click.Option(
 @click.argument("sumstats", type=PATH, nargs=-1, required=True)
 @click.pass_obj
 def run(process: Process, /, sumstats: tuple[str, ...], quiet: bool, **options: Any) -> None:
-    """Test summary statistics and write the annotated table.
+    """Find the signals and the significant variants of one GWAS.
 
-    SUMSTATS is a path, or - for stdin. It repeats, and takes {chr} or a quoted glob, as do the
-    files of the graph. With no graph source, whole chromosomes are the blocks.
+    SUMSTATS is a path, or - for stdin. It repeats, and takes {chr} or a quoted glob, as do a
+    reference panel's files. With no LD given, any variants on one chromosome may be dependent.
     """
-    options["threads"] = process.prepare(options["threads"], draws=bool(options["report"]))
+    options["threads"] = process.prepare(options["threads"], draws=draws(options))
     from depgraph_fdr.pipeline.request import resolve, start_run
     from depgraph_fdr.pipeline.run import run_one
     from depgraph_fdr.report.terminal import run_text
@@ -121,9 +126,9 @@ def run(process: Process, /, sumstats: tuple[str, ...], quiet: bool, **options: 
         "Question": (_VARIANT, AS_JSON),
         "Columns": COLUMNS,
         "Tested rows": TESTED_ROWS,
-        "Graph": GRAPH_SOURCES,
+        "LD and other dependence": GRAPH_SOURCES,
         "Procedure": METHODS,
-        "Signals and leads": LOCI,
+        "Signals and leads": (*SIGNAL_RULE, *LEAD_TAGS),
         "Conduct": (*CONDUCT, time_limit("finding the answer")),
     },
     epilog=_EXPLAIN_EXAMPLES,
@@ -174,7 +179,7 @@ _CHROMOSOMES = click.Option(
     ["--chr", "chromosomes"], multiple=True, metavar="NAME", help="Only this chromosome. Repeats."
 )
 _GRAPH_OUTPUT = click.Option(
-    ["-o", "--output"],
+    OUTPUT_FLAGS,
     type=PATH,
     required=True,
     metavar="FILE",

@@ -17,8 +17,8 @@ from depgraph_fdr.runtime import (
     Run,
     UnfinishedFiles,
     bound_thread_pools,
-    granted_cpus,
     reuse_freed_memory,
+    thread_count,
 )
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -48,7 +48,7 @@ class Process:
 
     def prepare(self, threads: int | None, *, draws: bool = False) -> int:
         """Call before anything heavy is imported. Returns the number of threads."""
-        threads = threads or granted_cpus()
+        threads = thread_count(threads)
         if not self.is_ours:
             return threads
         bound_thread_pools(threads)

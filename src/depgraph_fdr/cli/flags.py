@@ -1,6 +1,7 @@
 """The command line's options, each declared once. Each is also a keyword of `analyze`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from depgraph_fdr.options import (
     DEFAULT_TIME_LIMIT,
     DEFAULT_WINDOW_KB,
     MATCHES,
+    PLOT_FORMATS,
     SCALES,
     SIGNAL_DISTANCE_KB,
     UNMATCHED,
@@ -22,6 +24,8 @@ from depgraph_fdr.options import (
 
 # For shell completion only. We word the errors about files ourselves.
 PATH = click.Path(allow_dash=True, readable=False)
+OUTPUT_FLAGS = ("-o", "--output", "--out")
+_OTHER_NAMES = {"--min-maf": ("--maf",), "--alpha": ("--fdr",)}  # as other tools have them
 
 
 def path(flag: str, help: str, metavar: str = "FILE") -> click.Option:
@@ -35,7 +39,7 @@ def paths(flag: str, help: str, metavar: str = "FILE") -> click.Option:
 
 def output(help: str) -> click.Option:
     help = f"{help}  [default: stdout]"
-    return click.Option(["-o", "--output"], type=PATH, default="-", metavar="FILE", help=help)
+    return click.Option(OUTPUT_FLAGS, type=PATH, default="-", metavar="FILE", help=help)
 
 
 def text(flag: str, metavar: str, help: str) -> click.Option:
@@ -52,14 +56,27 @@ def column(flag: str, help: str) -> click.Option:
 
 
 def number(flag: str, metavar: str, help: str, default: float | None = None) -> click.Option:
+    flags = [flag, *_OTHER_NAMES.get(flag, ())]
     return click.Option(
-        [flag], type=float, default=default, show_default=True, metavar=metavar, help=help
+        flags, type=float, default=default, show_default=True, metavar=metavar, help=help
     )
 
 
+class _WholeNumber(click.IntRange):
+    """It may be written as 4.5e9 too."""
+
+    def convert(self, value: Any, option: click.Parameter | None, context: Any) -> Any:
+        if isinstance(value, str) and "e" in value.lower():
+            with suppress(ValueError):
+                value = int(float(value)) if float(value).is_integer() else value
+        return super().convert(value, option, context)
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None else super()._describe_range()
+
+
 def whole_number(flag: str, metavar: str, help: str, least: int | None = None) -> click.Option:
-    kind = click.INT if least is None else click.IntRange(least)
-    return click.Option([flag], type=kind, metavar=metavar, help=help)
+    return click.Option([flag], type=_WholeNumber(least), metavar=metavar, help=help)
 
 
 def choice(
@@ -96,6 +113,11 @@ def among(options: Sequence[click.Option], *flags: str) -> list[click.Option]:
     return [option for option in options if set(option.opts) & set(flags)]
 
 
+def draws(options: Mapping[str, Any]) -> bool:
+    """Whether a command that was given these options needs matplotlib."""
+    return bool(options["report"] or options["plots"])
+
+
 def time_limit(of_what: str) -> click.Option:
     help = f"Stop with exit code 3 if {of_what} takes longer."
     return number("--time-limit", "SECONDS", help, default=DEFAULT_TIME_LIMIT)
@@ -108,9 +130,10 @@ COLUMNS = (
     column("--p-col", "The p-value column; in a GWAS-VCF, the trait."),
     choice("--p-scale", SCALES, "What that column holds."),
     column("--freq-col", "The allele frequency, for --min-maf and the panel's fit."),
-    column("--beta-col", "The effect, for --direction or --se-col."),
+    column("--n-col", "The sample size, for --min-mac and the checks of signals."),
+    column("--beta-col", "The effect, for the findings, --direction or --se-col."),
     column("--se-col", "Its standard error: derive p from beta / se."),
-    column("--effect-allele-col", "The allele that the effect is of, for --direction."),
+    column("--effect-allele-col", "The allele that the effect is of."),
     column("--start-col", "Rows are genes or regions, which start here."),
     column("--end-col", "They end here, both ends included."),
     number("--flank-kb", "KB", "Widen genes or regions by this on each side."),
@@ -122,13 +145,15 @@ TESTED_ROWS = (
     whole_number("--n-tests", "M", "The number of all tests, for a file of top hits."),
     texts("--filter", "'INFO>0.6'", "Test only the rows that pass. Repeats."),
     number("--min-maf", "F", "Test only the rows with at least this frequency."),
+    number("--min-mac", "N", "Test only the rows with at least this minor allele count."),
     paths("--extract", "Test only the variants in this list, .bim or .pvar."),
     paths("--exclude", "Don't test the variants in this list, .bim or .pvar."),
     paths(
         "--exclude-region",
-        "Don't test the rows here, or in a BED-like file's regions.",
+        "Don't test the rows here, in mhc, or in a BED-like file's regions.",
         metavar="CHR:START-END",
     ),
+    switch("--trust-choice", "Warn, and don't refuse, where a choice only seems to follow p."),
 )
 
 PANELS = (
@@ -150,7 +175,7 @@ LD_SOURCES = (
     *PANELS,
     paths("--ld", "PLINK's .ld or .vcor: a list of pairs, or a matrix."),
     paths("--ld-variants", "The .bim, .pvar or list of IDs that --ld was computed for."),
-    number("--r2", "R2", f"Join variants whose r² is at least this.  [default: {DEFAULT_R2}]"),
+    number("--r2", "R2", f"Variants are in LD from this r² up.  [default: {DEFAULT_R2}]"),
     switch("--trust-ld", "Warn, and don't refuse, where LD only seems incomplete."),
 )
 
@@ -158,17 +183,21 @@ GRAPH_SOURCES = (
     *LD_SOURCES,
     paths("--graph", "A graph stored by `depgraph-fdr graph`."),
     paths("--edges", "A table of two ID columns, with a header."),
-    paths("--blocks", "A BED-like file: join the variants within each interval."),
-    whole_number("--block-size", "N", "Join each run of N rows."),
-    column("--block-column", "Join the rows with the same label in this column."),
-    whole_number("--band", "N", "Join variants at most N rows apart."),
-    number("--band-kb", "KB", "Join variants at most KB apart."),
-    texts("--clique-region", "CHR:START-END", "Also join all variants here. Repeats."),
+    paths("--blocks", "A BED-like file: the variants within an interval are dependent."),
+    whole_number("--block-size", "N", "Each run of N rows is dependent."),
+    column("--block-column", "Rows with the same label in this column are dependent."),
+    whole_number("--band", "N", "Variants at most N rows apart are dependent."),
+    number("--band-kb", "KB", "Variants at most KB apart are dependent."),
+    texts(
+        "--clique-region",
+        "CHR:START-END",
+        "All variants here, or in mhc, are dependent, and one signal at most. Repeats.",
+    ),
     choice("--match", MATCHES, "How rows find their LD.", default="auto"),
     choice(
         "--unmatched",
         UNMATCHED,
-        "For a row that the source lacks: leave it out, join it to its window, or stop.",
+        "For a row of unknown LD: leave it out, take its whole window to be in LD, or stop.",
         default="drop",
     ),
 )
@@ -219,11 +248,11 @@ WHOLE_RUN = (
     switch("--upper-bound", "Report the most that any graph-adapted procedure could reject."),
 )
 
-LOCI = (
+SIGNAL_RULE = (
     number(
         "--signal-kb",
         "KB",
-        f"With a panel: how far a stronger variant shadows.  [default: {DEFAULT_SIGNAL_KB:g}]",
+        f"With a panel: how far a variant may explain others.  [default: {DEFAULT_SIGNAL_KB:g}]",
     ),
     number(
         "--signal-p",
@@ -233,12 +262,21 @@ LOCI = (
     number(
         "--lead-kb",
         "KB",
-        "Leads and signals are also more than KB apart.  "
+        "Signals, and leads, are also more than KB apart.  "
         f"[default: 0; {SIGNAL_DISTANCE_KB:g} for signals with no panel]",
     ),
-    number("--lead-tag-r2", "R2", "Choose leads among tags, thinned at this r²."),
 )
 
+LEAD_TAGS = (number("--lead-tag-r2", "R2", "Choose leads among tags, thinned at this r²."),)
+
+LEAD_OUTPUTS = (
+    path("--leads", "The strongest variant of each LD neighbourhood: a row for each."),
+    path("--loci", "Clumps of the significant variants, which have no guarantee."),
+    path("--graph-out", "The graph among BH's rejections, as GraphML."),
+)
+
+_REPORT = path("--report", "A self-contained page with plots.", metavar="FILE.html")
+_PLOT_FORMAT = choice("--plot-format", PLOT_FORMATS, f"[default: {PLOT_FORMATS[0]}]")
 _REGIONS = path("--regions", "The loci around the signals.", metavar="FILE.bed")
 _REGION_KB = number(
     "--region-kb",
@@ -251,9 +289,9 @@ RUN_OUTPUTS = (
     path("--findings", "The table for a paper: each signal's alleles, effect and interval."),
     _REGIONS,
     _REGION_KB,
-    path("--part", "What `gather` needs of this trait, to join it with others."),
-    path("--signals", "The distinct signals: a row for each."),
-    path("--report", "A self-contained page with plots.", metavar="FILE.html"),
+    _REPORT,
+    path("--plots", "Figures for a paper: Manhattan, QQ and the strongest loci.", metavar="DIR"),
+    _PLOT_FORMAT,
     path("--summary", "Counts, inputs and warnings.", metavar="FILE.json"),
     path("--genes", "Name genes, from a BED, GTF, GFF3 or gene table."),
     path("--known", "Find the new signals, given earlier ones: IDs, sites, BED or GWAS Catalog."),
@@ -262,12 +300,11 @@ RUN_OUTPUTS = (
         "KB",
         f"A signal is known if a listed one is this near.  [default: {DEFAULT_KNOWN_KB:g}]",
     ),
-    switch("--only-rejected", "Write only the rejected rows, which are the discoveries."),
-    path("--leads", "The strongest variant of each LD neighbourhood: a row for each."),
-    path("--loci", "Clumps of the rejected variants, which have no guarantee."),
-    path("--graph-out", "The graph among BH's rejections, as GraphML."),
+    switch("--only-rejected", "Write only the significant rows."),
+    path("--signals", "A row for each signal, with your table's own columns."),
+    path("--part", "What `gather` needs of this trait, for a study of many."),
     path("--multiqc", "A row for MultiQC.", metavar="FILE_mqc.json"),
-    text("--name", "TEXT", "The trait's name, for the report and MultiQC."),
+    text("--name", "TEXT", "The trait's name, for the findings, the report and MultiQC."),
 )
 
 N_TRAITS = whole_number("--n-traits", "T", "The number of all traits.", least=1)
@@ -280,7 +317,7 @@ TRAITS = (
 
 STUDY_OUTPUTS = (
     click.Option(
-        ["-o", "--output"],
+        OUTPUT_FLAGS,
         type=PATH,
         metavar="FILE",
         help="The findings table of the study-wide signals.  [default: stdout]",
@@ -288,6 +325,9 @@ STUDY_OUTPUTS = (
     path("--by-trait", "A row for each trait, with its counts and whether it is an eGene."),
     _REGIONS,
     _REGION_KB,
+    _REPORT,
+    path("--plots", "A figure for a paper: the signals by trait and position.", metavar="DIR"),
+    _PLOT_FORMAT,
     path("--summary", "Counts and warnings.", metavar="FILE.json"),
 )
 
@@ -340,7 +380,7 @@ class SectionedCommand(click.Command):
     def _show_short_help(self, context: click.Context, _option: object, asked: bool) -> None:
         if not asked or context.resilient_parsing:  # the latter is shell completion
             return
-        by_flag = {option.opts[-1]: option for option in self.params}
+        by_flag = {flag: option for option in self.params for flag in option.opts}
         first_options = [by_flag[flag] for flag in self._first_flags]
 
         formatter = context.make_formatter()

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import os
 import signal
 import sys
@@ -14,6 +15,7 @@ import click
 
 from depgraph_fdr.cli.commands import bounds, explain, graph, info, run, simulate
 from depgraph_fdr.cli.console import Process, error
+from depgraph_fdr.cli.replicate import replicate
 from depgraph_fdr.cli.traits import gather, traits
 from depgraph_fdr.errors import DepgraphError, LimitError
 from depgraph_fdr.runtime import UnfinishedFiles
@@ -21,16 +23,22 @@ from depgraph_fdr.version import __version__
 
 _EXAMPLES = """\b
 Examples:
-  depgraph-fdr run gwas.tsv.gz -o results.tsv --signals signals.tsv
+  depgraph-fdr run gwas.tsv.gz -o results.tsv --findings findings.tsv
   depgraph-fdr run gwas.tsv.gz --bfile panel -o results.tsv --report gwas.html
+  depgraph-fdr traits 'gwas/{trait}.tsv.gz' --bfile panel -o findings.tsv
+  depgraph-fdr replicate findings.tsv second.tsv.gz -o replication.tsv
   depgraph-fdr explain gwas.tsv.gz --bfile panel --variant rs123
-  depgraph-fdr graph --bfile panel -o 'chr{chr}.graph'
 
 \b
 Shell completion (for zsh, put zsh_source):
   eval "$(_DEPGRAPH_FDR_COMPLETE=bash_source depgraph-fdr)"
 """
+_STDERR = 2
 _INTERRUPTED = 128 + signal.SIGINT
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM)
+# These end a process too, unless it was started to ignore them, as by nohup. Schedulers send all
+# but the first shortly before a limit.
+_IGNORABLE_SIGNALS = (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU, signal.SIGALRM)
 _SECONDS_TO_UNWIND = 1.0
 # Imports and the solver make many objects and hardly any cycles, so collect rarely.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -58,6 +66,7 @@ class _Commands(click.Group):
         run,
         traits,
         gather,
+        replicate,
         explain,
         graph,
         info,
@@ -73,6 +82,7 @@ def cli() -> None:
 
 
 def main() -> NoReturn:
+    _secure_standard_streams()
     process = Process(is_ours=True)
     _stop_on_signals(process.unfinished)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -112,17 +122,44 @@ def _fail(message: str, code: int) -> int:
     return code
 
 
+def _secure_standard_streams() -> None:
+    """Let a run begin with any of them closed, and outlive a stderr that can't be written.
+
+    The next file to be opened would take a closed stream's number, and so its data. The null device
+    takes it first. It is opened the wrong way round, so that using the stream still fails.
+    """
+    if sys.stdin is None:
+        sys.stdin = os.fdopen(os.open(os.devnull, os.O_WRONLY))
+    if sys.stdout is None:
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if sys.stderr is None:
+        os.open(os.devnull, os.O_RDONLY)
+    messages = _MessageFile(_STDERR, "w", closefd=False)
+    encoding = sys.stderr.encoding if sys.stderr else "utf-8"
+    sys.stderr = io.TextIOWrapper(
+        io.BufferedWriter(messages), encoding, "backslashreplace", line_buffering=True
+    )
+
+
+class _MessageFile(io.FileIO):
+    """Drops what can't be written. The outputs are still wanted if the messages are lost."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError:
+            return len(data)
+
+
 class _Signalled(BaseException):
     """Unwinds the stack. Its argument is the exit code."""
 
 
 def _stop_on_signals(unfinished: UnfinishedFiles) -> None:
-    """Stop promptly, and leave no unfinished file, on Ctrl-C or a scheduler's SIGTERM."""
-    signal.signal(signal.SIGINT, _unwind)
-    signal.signal(signal.SIGTERM, _unwind)
-    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-    if not is_under_nohup:
-        signal.signal(signal.SIGHUP, _unwind)
+    """Stop promptly, and leave no unfinished file, on Ctrl-C or a scheduler's signal."""
+    heeded = [each for each in _IGNORABLE_SIGNALS if signal.getsignal(each) != signal.SIG_IGN]
+    for number in (*_STOP_SIGNALS, *heeded):
+        signal.signal(number, _unwind)
 
     # Python writes each signal's number to this pipe at once, even when it can't run a handler.
     read_end, write_end = os.pipe()
@@ -133,7 +170,8 @@ def _stop_on_signals(unfinished: UnfinishedFiles) -> None:
 
 
 def _unwind(number: int, _: FrameType | None) -> NoReturn:
-    signal.signal(number, signal.SIG_IGN)  # a second one must not interrupt the cleaning up
+    for each in (*_STOP_SIGNALS, *_IGNORABLE_SIGNALS):
+        signal.signal(each, signal.SIG_IGN)  # a second one must not interrupt the cleaning up
     raise _Signalled(128 + number)
 
 

@@ -9,16 +9,17 @@ from depgraph_fdr.cli.flags import (
     COLUMNS,
     CONDUCT,
     GRAPH_SOURCES,
-    LOCI,
     METHODS,
     N_TRAITS,
     PATH,
     RUN_OUTPUTS,
+    SIGNAL_RULE,
     STUDY_OUTPUTS,
     TESTED_ROWS,
     TRAITS,
     SectionedCommand,
     among,
+    draws,
     path,
     time_limit,
 )
@@ -46,8 +47,8 @@ _PART = path("--part", "What `gather` needs of these traits, in place of the fin
         "Procedure": among(METHODS, "--alpha", "--inflation", "--weights", "--weight-col"),
         "Columns": COLUMNS,
         "Tested rows": TESTED_ROWS,
-        "Graph": GRAPH_SOURCES,
-        "Signals": among(LOCI, "--signal-kb", "--signal-p", "--lead-kb"),
+        "LD and other dependence": GRAPH_SOURCES,
+        "Signals": SIGNAL_RULE,
         "Conduct": (*CONDUCT, time_limit("one trait")),
     },
     epilog=_TRAITS_EXAMPLES,
@@ -60,7 +61,7 @@ def traits(process: Process, /, sumstats: tuple[str, ...], quiet: bool, **option
     Each path of SUMSTATS is a trait, named by its file. In a pattern, {trait} names the trait,
     and may stand beside {chr}. With --trait-col the files are long tables, as of a QTL study.
     """
-    options["threads"] = process.prepare(options["threads"])
+    options["threads"] = process.prepare(options["threads"], draws=draws(options))
     from depgraph_fdr.gathering import messages_of
     from depgraph_fdr.pipeline.request import resolve_study, start_run
     from depgraph_fdr.pipeline.traits import run_traits
@@ -93,7 +94,7 @@ def gather(process: Process, /, parts: tuple[str, ...], quiet: bool, **options: 
 
     PARTS are the files of `run --part` or `traits --part`, or a quoted glob.
     """
-    options["threads"] = process.prepare(options["threads"])
+    options["threads"] = process.prepare(options["threads"], draws=draws(options))
     from depgraph_fdr.pipeline.request import resolve_study, start_run
     from depgraph_fdr.pipeline.traits import run_gather
     from depgraph_fdr.report.study import study_text

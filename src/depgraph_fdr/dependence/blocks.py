@@ -206,7 +206,7 @@ def _note_lost_power(blocks: Ints, run: Run) -> None:
         return
     text = (
         f"Unplaced scaffolds and unknown chromosomes hold {counted(on_scaffolds, 'test')}. "
-        "Each may lie on any chromosome, so it was joined to all, and must pass Bonferroni's rule."
+        "Each may lie on any chromosome, so it may depend on all, and must pass Bonferroni's rule."
     )
     if 2 * on_scaffolds > len(blocks):
         text += (

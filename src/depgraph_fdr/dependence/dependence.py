@@ -81,7 +81,7 @@ class Dependence:
 
     @property
     def description(self) -> str:
-        """Completes "the graph joins ..."."""
+        """The pairs that are dependent, in words."""
         text = ", and ".join(source.description for source in self.sources)
         if self.clique_regions:
             text += ", and all within " + ", ".join(region.text for region in self.clique_regions)
@@ -162,6 +162,12 @@ class Dependence:
             elsewhere[is_found] = source.may_lie_elsewhere(rows[is_found])
         return elsewhere
 
+    def with_clique_regions(self, rows: Ints, graph: Graph) -> Graph:
+        """This graph among these rows, with an edge between any two in one --clique-region."""
+        for region in self.clique_regions:
+            graph = graph.with_clique(self.within(region, rows))
+        return graph
+
     def within(self, region: Region, rows: Ints) -> Ints:
         """The indices of those of these rows that touch a region."""
         spans = self.variants.take(rows).spans(self.flank_kb)
@@ -189,9 +195,7 @@ class Dependence:
         for source in self.sources[1:]:
             own_rows = source.order(rows[source.found[rows]])
             graph = graph.union(source.graph(own_rows), indices_in(rows, own_rows))
-        for region in self.clique_regions:
-            graph = graph.with_clique(self.within(region, rows))
-        return graph
+        return self.with_clique_regions(rows, graph)
 
 
 def match_rows(
@@ -286,7 +290,7 @@ def _rows_to_connect(
     `policy` is that of --unmatched, and `source` is the one that lacks the most of them.
     """
     total = int(testable.sum())
-    lacking = f"{len(unmatched):,} of {total:,} rows with a p-value are not in the graph source"
+    lacking = f"{len(unmatched):,} of {total:,} rows with a p-value are not in {source.name}"
     if 2 * len(unmatched) > total:
         raise DataError(
             f"fewer than half of the rows matched: {lacking}. {source.mismatch(unmatched)}"
@@ -305,7 +309,7 @@ def _rows_to_connect(
 
     connected = unmatched[variants.has_position[unmatched]]
     unplaced_count = len(unmatched) - len(connected)
-    text = f"{lacking}. Of those, {len(connected):,} were joined to all variants"
+    text = f"{lacking}. Of those, {len(connected):,} were taken to be in LD with all variants"
     text += f" within {window_kb:g} kb"
     if unplaced_count:
         text += f", and {unplaced_count:,} that have no position are marked not_in_ld"
@@ -340,6 +344,7 @@ def _check_clique_regions(dependence: Dependence, run: Run) -> None:
         )
     tested_rows = np.flatnonzero(dependence.tested)
     for region in dependence.clique_regions:
+        region.check_suits(dependence.variants.genome, "--clique-region")
         if not len(dependence.within(region, tested_rows)):
             run.warn(
                 f"--clique-region {region.text} holds no tested variant. Check its coordinates."

@@ -32,7 +32,14 @@ from depgraph_fdr.genome.matching import (
     batches_of,
     match_by_site,
 )
-from depgraph_fdr.genome.variants import Variants, id_hashes, is_list, sort_apart, spelled_ids
+from depgraph_fdr.genome.variants import (
+    Variants,
+    id_hashes,
+    is_list,
+    share_a_spelling,
+    sort_apart,
+    spelled_ids,
+)
 from depgraph_fdr.ld.reference import SharedResult
 from depgraph_fdr.runtime import Run, release_freed_memory
 
@@ -247,10 +254,8 @@ def _without_faulty_ids(by_id: "IdMatch", by_site: Hits, run: Run) -> "IdMatch":
 
 def _contradicting_ids(by_id: "IdMatch", hits: Hits, run: Run) -> Hits:
     """The hits by site of those rows whose ID names none of their hits, with a warning."""
-    spelled = spelled_ids(by_id.variants.ids.gather(hits.rows))
-    hit_numbers = spelled["index"].to_numpy()
-    is_same = spelled["id"] == by_id.listed.ids.gather(hits.variants[hit_numbers])
-    confirmed_rows = hits.rows[hit_numbers[is_same.fill_null(False).to_numpy()]]
+    own_ids = by_id.variants.ids.gather(hits.rows)
+    confirmed_rows = hits.rows[share_a_spelling(own_ids, by_id.listed.ids.gather(hits.variants))]
     conflicts = hits.where(~flags(len(by_id.variants), confirmed_rows)[hits.rows])
     if len(conflicts.rows):
         run.warn(
@@ -272,7 +277,7 @@ def _far_from_their_ids(by_id: "IdMatch", rows: Ints, run: Run) -> Ints:
     if len(far):
         run.warn(
             f"For {counted(len(far), 'row')}, the ID is far from the row's own site, which the LD "
-            f"lacks ({by_id.describe(far[0])}). Each was also joined to its whole window. "
+            f"lacks ({by_id.describe(far[0])}). Its whole window was also taken to be in LD. "
             "Check the IDs."
         )
     return far
@@ -440,7 +445,7 @@ class IdIndex:
 
     def __init__(self, ids: pl.Series) -> None:
         self._ids = ids
-        self._keys = keys = _sorted_keys(ids)
+        self._keys = keys = _sorted_keys(ids, with_members=True)
         hashes = np.empty(len(keys), np.int32)
         np.right_shift(keys, _LOW_BITS, out=hashes, casting="unsafe")  # with no copy in 64 bits
         earlier = np.flatnonzero(hashes[1:] == hashes[:-1])
@@ -449,15 +454,15 @@ class IdIndex:
     def hits(self, ids: pl.Series) -> Hits:
         """Every pair of an index into `ids` and a variant that it names, sorted by both.
 
-        An ID such as "rs1,rs2" also names the variants of its members.
+        On either side, an ID such as "rs1,rs2" also stands for each of its members.
         """
         spelled = spelled_ids(ids)
         if not len(spelled) or not len(self._keys):
             return Hits.concatenate([])
         spellings, variants = self._with_equal_hashes(spelled["id"])
-        is_same = spelled["id"].gather(spellings) == self._ids.gather(variants)
+        is_same = share_a_spelling(spelled["id"].gather(spellings), self._ids.gather(variants))
         pairs = _packed(spelled["index"].gather(spellings).to_numpy(), variants)
-        return Hits(*_unpacked(distinct(pairs[is_same.to_numpy()])))
+        return Hits(*_unpacked(distinct(pairs[is_same])))
 
     def _with_equal_hashes(self, ids: pl.Series) -> tuple[Ints, Ints]:
         """Every pair of an index into `ids` and a variant whose ID may be that one."""
@@ -471,14 +476,25 @@ class IdIndex:
         return keys[owners] & _LOW_MASK, self._keys[places] & _LOW_MASK
 
 
-def _sorted_keys(ids: pl.Series) -> Ints:
-    """For each ID that is not null, half of its hash packed with its index."""
+def _sorted_keys(ids: pl.Series, *, with_members: bool = False) -> Ints:
+    """For each ID that is not null, half of its hash packed with its index.
+
+    `with_members`, each member of a list has a key too.
+    """
     keys = np.empty(len(ids), np.int64)
+    of_members = []
     for span in split_span(slice(0, len(ids)), _IDS_AT_ONCE):
         hashes = id_hashes(ids[span])
         keys[span] = (hashes & ~_LOW_MASK) | np.arange(span.start, span.stop)
+        if with_members and is_list(ids[span]).any():
+            lists = span.start + np.flatnonzero(is_list(ids[span]))
+            members = spelled_ids(ids.gather(lists))[len(lists) :]
+            owners = lists[members["index"].to_numpy()]
+            of_members.append((id_hashes(members["id"]) & ~_LOW_MASK) | owners)
     if ids.has_nulls():
         keys = keys[ids.is_not_null().to_numpy()]
+    if of_members:
+        keys = np.concatenate([keys, *of_members])
     keys.sort()
     return keys
 

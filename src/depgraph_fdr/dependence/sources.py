@@ -70,11 +70,14 @@ class Source(ABC):
 
     Attributes:
         variants: The rows, with any positions that the source could add.
-        description: Completes "the graph joins ...".
+        name: Completes "these rows are not in ...".
+        description: The pairs that are dependent, in words.
         found: The rows whose edges it knows. By default, all.
         splits_by_chromosome: No edge joins rows whose chromosome codes differ, so that the whole
             graph can be built a chromosome at a time. A wrong True loses edges; False is safe.
     """
+
+    name = "any block or band"
 
     def __init__(
         self,
@@ -165,6 +168,7 @@ class VariantSource(Source):
         super().__init__(
             variants, reference.description, found, splits_by_chromosome=reference.is_ld
         )
+        self.name = reference.name
 
     def load(self, rows: Ints) -> None:
         reference = self._reference
@@ -485,6 +489,7 @@ class IntervalSource(Source):
         self._tested_rows = np.flatnonzero(testable & found)
         description = f"intervals that hold {reference.description}"
         super().__init__(variants, description, found, splits_by_chromosome=False)
+        self.name = reference.name
 
     def load(self, rows: Ints) -> None:
         if not self._reference.complete:

@@ -12,6 +12,7 @@ from depgraph_fdr.dependence.match import Match, VariantIndex, match_by_id
 from depgraph_fdr.errors import DepgraphError, counted
 from depgraph_fdr.files.paths import expand
 from depgraph_fdr.genome.chromosomes import UNPLACED, codes_in
+from depgraph_fdr.genome.variants import CHROMOSOME_ACCESSION, Variants
 from depgraph_fdr.ld.reference import VARIANTS_SHOWN, Reference, refuse_unless_trusted
 from depgraph_fdr.options import ReferenceOptions
 from depgraph_fdr.runtime import Run
@@ -35,10 +36,19 @@ def diagnosis(match: Match, rows: Ints, run: Run) -> str:
         mismatch = by_id.build_mismatch()
     if mismatch is not None:
         return f"{text} {mismatch} Lift one side over, or use --match id."
+    if _has_accessions(listed) != _has_accessions(variants):
+        return (
+            f"{text} One side names its chromosomes by accessions, as RefSeq does, and the other "
+            "does not. Name them alike, as with bcftools annotate --rename-chrs."
+        )
     return (
         f"{text} Check that both sides have the same chromosomes, IDs and genome build, "
         "and see --id-col, --chr-col, --pos-col and --match."
     )
+
+
+def _has_accessions(variants: Variants) -> bool:
+    return any(CHROMOSOME_ACCESSION.fullmatch(name.lower()) for name in variants.contigs.values())
 
 
 def allele_note(match: Match, rows: Ints) -> str:
@@ -120,7 +130,7 @@ def check_overlap(
         run.warn(
             f"{counted(absent_count, 'tested variant')} with no row in {reference.name} were taken "
             "to have no partners: a pair list can't tell an isolated variant from an absent one. "
-            "Give the panel's .bim or .pvar with --ld-variants to settle it."
+            "Give the panel's .bim or .pvar with --ld-variants to tell."
         )
     elif not reference.is_ld and unused_count:
         run.warn(

@@ -21,7 +21,7 @@ from depgraph_fdr.indbh.floors import STEP_DOWN_LIMIT, STEP_UP_LIMIT, Bounds
 from depgraph_fdr.indbh.solver import calibrated, su_pruned
 from depgraph_fdr.levels import harmonic
 from depgraph_fdr.options import NameList, check_alpha, require
-from depgraph_fdr.runtime import OutOfWork, Whereabouts
+from depgraph_fdr.runtime import Activity, OutOfWork
 
 # For what nobody asked to wait for, in the units of Deadline.check: a few seconds.
 MODEST_WORK = 6.0
@@ -33,6 +33,7 @@ _UPPER_BOUND_ITERATE = 4  # later iterates cost much more, and seldom lower the 
 _HALVINGS = 24  # about seven digits of a threshold
 _NUMBERED_NAME = re.compile(r"(?P<family>[a-z-]+)(?P<k>[1-9][0-9]{0,8})")
 _COMPARED_BY_DEFAULT = ("bh", "by")
+_MOST_LEVELS = 500  # of --alpha-grid
 _COMPARED_ON_A_GRAPH = ("bh", "by", "indbh1")
 
 _Rule = Callable[[Problem, int], Ints]
@@ -134,6 +135,11 @@ class Method:
         return self.family.guarantee
 
     @property
+    def counts_rows(self) -> bool:
+        """Whether it rejects variants or genes, and not loci."""
+        return self.family.counts is Counts.ROWS
+
+    @property
     def is_adapted(self) -> bool:
         return self.family.is_adapted
 
@@ -190,6 +196,11 @@ class ProcedureOptions:
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
+        if len(self.alpha_grid) > _MOST_LEVELS:
+            raise UsageError(
+                f"--alpha-grid takes at most {_MOST_LEVELS} levels, not {len(self.alpha_grid):,}, "
+                "since each adds a run and a column. For every level at once, give --q-values."
+            )
         for alpha in self.alpha_grid:
             check_alpha(alpha, "each level of --alpha-grid")
         require(self.seed >= 0, "seed", self.seed, "0 or more")
@@ -323,15 +334,15 @@ def _known(problem: Problem, method: Method) -> Bounds:
 def _named_if_slow(problem: Problem, method: Method) -> Iterator[None]:
     """Within this, word of a delay or of the time limit names the method and its progress."""
 
-    def note(whereabouts: Whereabouts) -> None:
+    def note(activity: Activity) -> None:
         bounds = _known(problem, method)
-        whereabouts.method = method.name
-        whereabouts.bounds = (int(bounds.proven.sum()), int(bounds.possible.sum()))
+        activity.method = method.name
+        activity.bounds = (int(bounds.proven.sum()), int(bounds.possible.sum()))
         if problem.main_alpha not in (None, problem.alpha):
-            whereabouts.extra_alpha = problem.alpha
-        if whereabouts.vertices is not None:
-            whereabouts.is_clique = problem.graph.is_clique(whereabouts.vertices)
-            whereabouts.vertices = problem.vertices[whereabouts.vertices]  # from here on, rows
+            activity.extra_alpha = problem.alpha
+        if activity.vertices is not None:
+            activity.is_clique = problem.graph.is_clique(activity.vertices)
+            activity.vertices = problem.vertices[activity.vertices]  # from here on, rows
 
     with problem.deadline.noting(note), problem.deadline.logging_delays():
         yield

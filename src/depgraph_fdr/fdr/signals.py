@@ -107,7 +107,7 @@ class Correlations(Protocol):
     def between(self, first: Ints, second: Ints) -> Floats:
         """|r| with shape (len(first), len(second)), and 0 where it is undefined or unknown.
 
-        All these vertices have positions on one chromosome. They come in no particular order, and
+        It is 0 between chromosomes too. The vertices come in no particular order, and
         one may be in both arrays. A pair's r must be the same to its last digit in every call, or a
         vertex could be shadowed and yet have no owner. Several threads may call this at once.
         """

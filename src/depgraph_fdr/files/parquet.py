@@ -70,10 +70,10 @@ _TICKS_PER_DAY = {"ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10*
 def parquet_table(stream: Stream, run: Run) -> Table:
     """The parquet file that `stream` has opened but not yet read."""
     with reading_parquet(stream.name):
-        file = _open_parquet(_SeekableFile(stream))
+        file = _open_parquet(stream)
         batches = partial(file.iter_batches, BATCH_ROWS, use_threads=False)
         height = file.metadata.num_rows
-        return _ArrowTable(stream.name, file.schema_arrow, height, batches, run, stream)
+        return _ArrowTable(stream.name, file.schema_arrow, height, batches, run)
 
 
 def parquet_folder_table(folder: str, run: Run) -> Table:
@@ -112,9 +112,9 @@ def reading_parquet(name: str, remedy: str = "Download or write it again.") -> I
         raise DataError(f"{name} is truncated or damaged ({reason!a}). {remedy}") from None
 
 
-def _open_parquet(source: "str | _SeekableFile") -> Any:
+def _open_parquet(stream: Stream) -> Any:
     """Open a file so that it is read piece by piece. Otherwise Arrow buffers all of it ahead."""
-    return pq.ParquetFile(source, pre_buffer=False, buffer_size=_BYTES_PER_READ)
+    return pq.ParquetFile(_SeekableFile(stream), pre_buffer=False, buffer_size=_BYTES_PER_READ)
 
 
 class _SeekableFile(io.RawIOBase):
@@ -158,10 +158,7 @@ def _frame_as_arrow(frame: Any) -> Any:
 
 
 class _ArrowTable(Table):
-    """The `height` rows that each call of `batches` gives, as record batches with this schema.
-
-    `stream` is the file that they come from, if it is held open.
-    """
+    """The `height` rows that each call of `batches` gives, as record batches with this schema."""
 
     def __init__(
         self,
@@ -170,14 +167,12 @@ class _ArrowTable(Table):
         height: int,
         batches: Callable[[], Iterable[Any]],
         run: Run,
-        stream: Stream | None = None,
     ) -> None:
         types = frozenset(zip(schema.names, map(str, schema.types), strict=True))
         super().__init__(name, schema.names, run, types=types)
         self._schema = schema
         self._height = height
         self._batches = batches
-        self._stream = stream
 
     @property
     def height(self) -> int:
@@ -196,10 +191,6 @@ class _ArrowTable(Table):
             if start == 0:
                 no_cells = [pa.nulls(0, arrow_type) for arrow_type in self._schema.types]
                 yield 0, partial(self._chunk, no_cells, 0, 0)
-
-    def release(self) -> None:
-        if self._stream is not None:
-            self._stream.release()
 
     def _chunk(self, arrays: list[Any], start: int, stop: int) -> Chunk:
         return _ArrowChunk(self.name, arrays, np.arange(start, stop), range(len(arrays)))
@@ -227,8 +218,9 @@ class _ArrowChunk(Chunk):
         is_for_text = empty is not None
         if is_for_text:
             columns = [_with_far_dates_as_text(column) for column in columns]
-        frame = pl.DataFrame(columns)
-        return frame.cast(pl.String) if self.as_text else frame
+        if self.as_text:
+            columns = [as_text(column) for column in columns]
+        return pl.DataFrame(columns)
 
     def where(self, row: int) -> str:
         return f"{self.name}, row {self.rows[row] + 1}"
@@ -273,6 +265,7 @@ def _take(array: Any, rows: Ints) -> Any:
 @dataclass(frozen=True)
 class _Part:
     path: str
+    stream: Stream
     partition: dict[str, str | None]  # the columns that only its folders' names hold
     schema: Any  # with those columns, as text, last
     height: int
@@ -317,12 +310,13 @@ def _is_bookkeeping(name: str) -> bool:
 
 
 def _open_part(folder: str, path: str) -> _Part:
-    if not os.path.isfile(path) or not Stream(path).is_parquet:
+    stream = Stream(path) if os.path.isfile(path) else None
+    if stream is None or not (stream.is_parquet and stream.rereadable):
         raise DataError(
             f"{folder} is a folder, but {path} is no parquet file. Name the files that you mean, "
             "or give a pattern for them with {chr} or *."
         )
-    with reading_parquet(path), _open_parquet(path) as file:
+    with reading_parquet(path), _open_parquet(stream) as file:
         schema = file.schema_arrow
         height = file.metadata.num_rows
 
@@ -331,7 +325,7 @@ def _open_part(folder: str, path: str) -> _Part:
         if name not in schema.names:  # some programs write it into the files too
             partition[name] = value
             schema = schema.append(pa.field(name, pa.string()))
-    return _Part(path, partition, schema, height)
+    return _Part(path, stream, partition, schema, height)
 
 
 def _partition_values(relative_path: str) -> Iterator[tuple[str, str | None]]:
@@ -362,7 +356,7 @@ def _common_schema(parts: list[_Part]) -> Any:
 
 def _batches(parts: list[_Part], schema: Any) -> Iterator[Any]:
     for part in parts:
-        with reading_parquet(part.path), _open_parquet(part.path) as file:
+        with reading_parquet(part.path), _open_parquet(part.stream) as file:
             for batch in file.iter_batches(BATCH_ROWS, use_threads=False):
                 columns = [_column(part, batch, field) for field in schema]
                 yield pa.RecordBatch.from_arrays(columns, names=schema.names)
@@ -391,7 +385,7 @@ def _series_of(array: Any) -> pl.Series:
     array.validate(full=True)
     array = _unwrapped(array)
     if not _polars_has(array.type):
-        array = _as_text(array)
+        array = _arrow_text(array)
     return pl.Series(array)
 
 
@@ -431,7 +425,7 @@ def _polars_knows_time_zone(timestamp_type: Any) -> bool:
     return True
 
 
-def _as_text(array: Any) -> Any:
+def _arrow_text(array: Any) -> Any:
     if pa.types.is_timestamp(array.type):
         array = array.cast(pa.timestamp(array.type.unit, "UTC"))  # the same moments
     try:
@@ -441,10 +435,20 @@ def _as_text(array: Any) -> Any:
         return pa.array(texts, pa.large_string())
 
 
+def as_text(column: pl.Series) -> pl.Series:
+    """A column of any type as text. Python spells what polars can't, such as a list."""
+    if column.dtype.is_temporal() or column.dtype.is_nested():
+        column = _with_far_times_as_text(column)
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
+        texts = [None if cell is None else str(cell) for cell in column.to_list()]
+        return pl.Series(column.name, texts, pl.String)
+    return column.cast(pl.String)
+
+
 # Dates and durations that Python can't hold, such as SQL's infinity
 
 
-def with_far_times_as_text(column: pl.Series) -> pl.Series:
+def _with_far_times_as_text(column: pl.Series) -> pl.Series:
     """The column, with Arrow's text for all its times if any of them could not be written."""
     if column.dtype in (pl.Date, pl.Datetime):
         return _with_far_dates_as_text(column)  # polars spells these itself, and reaches further
@@ -462,7 +466,7 @@ def _with_far_dates_as_text(column: pl.Series) -> pl.Series:
     near_dates = (days.abs() <= _FARTHEST_DAY).sum()
     if near_dates == column.count():
         return column
-    return pl.Series(column.name, _as_text(column.to_arrow()))
+    return pl.Series(column.name, _arrow_text(column.to_arrow()))
 
 
 def _leaves(column: pl.Series) -> Iterator[pl.Series]:

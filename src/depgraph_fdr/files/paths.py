@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from depgraph_fdr.errors import DataError, UsageError, counted
 from depgraph_fdr.files.dialect import likeliest_separator, split
-from depgraph_fdr.files.streams import FileIdentity, Stream, file_identity
+from depgraph_fdr.files.streams import FileIdentity, FileVersion, Stream, file_identity, has_changed
 from depgraph_fdr.runtime import Run, UnfinishedFiles
 
 COMPRESSIONS = {".gz": "gz", ".bgz": "gz", ".zst": "zst", ".bz2": "bz2", ".xz": "xz"}
@@ -205,17 +205,57 @@ def _some_of(paths: list[str]) -> str:
     return f"{shown} and {counted(more, 'more file')}" if more > 0 else shown
 
 
+class WatchedInputs:
+    """The input files as they are now. Any may be read again later, so none may change.
+
+    Leaving `with` checks them. A change also explains any error that a reader has met by then.
+    """
+
+    def __init__(self, paths: Iterable[str | None]) -> None:
+        files = [file for path in paths if path for file in _files_at(path)]
+        self._versions = {file: _version_of(file) for file in files}
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is None or issubclass(error_type, Exception):
+            self.check()
+
+    def check(self) -> None:
+        """A file that is gone is left to its reader, who may have it open still."""
+        for path, version in self._versions.items():
+            if _version_of(path) not in (version, None):
+                raise has_changed(path)
+
+
+def _files_at(path: str) -> list[str]:
+    """A plain file, or those below a folder. A pipe has none."""
+    if os.path.isfile(path):
+        return [path]
+    return [os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names]
+
+
+def _version_of(path: str) -> FileVersion | None:
+    try:
+        return FileVersion.of(os.stat(path))
+    except OSError:
+        return None
+
+
 # Outputs
 
 
 class Outputs:
     """Checks every path at once, writes under temporary names, and renames them all at the end.
 
-    Files are opened within `with`, and renamed if that is left without an error.
+    Files are opened within `with`, and renamed if that is left without an error. A reader
+    that leaves a pipe early, as `head` does, stops only its own output: the BrokenPipeError is
+    raised once the other files are in place.
 
     Args:
         paths: The outputs, with None for one that was not asked for.
-        inputs: The files that must not be overwritten.
+        inputs: The files that must not be overwritten, by us or by others until the end.
         folder: A folder for some of the outputs. If it is absent, it is made along with them.
     """
 
@@ -229,6 +269,9 @@ class Outputs:
         self._new_folders = [] if folder is None else _absent_folders(folder)
         self._unfinished = unfinished or UnfinishedFiles()
         self._temporary_by_name: dict[str, str] = {}
+        self._closed_pipe: BrokenPipeError | None = None
+        inputs = list(inputs)
+        self.inputs = WatchedInputs(inputs)
         names = [path for path in paths if path is not None]
         _check_distinct(names)
         input_identities = {file_identity(path) for path in inputs if path} - {None}
@@ -248,6 +291,7 @@ class Outputs:
                 _check_writable(name)
 
     def __enter__(self) -> "Outputs":
+        self.inputs.check()  # what goes to a pipe can't be taken back
         return self
 
     def __exit__(
@@ -258,15 +302,16 @@ class Outputs:
     ) -> None:
         try:
             if error_type is None:
-                for name, temporary in self._temporary_by_name.items():
-                    with _writing(name):
-                        os.replace(temporary, os.path.realpath(name))
+                self.inputs.check()
+                self._rename_all()
         finally:
             self._unfinished.remove_all()
             if error_type is not None:
                 for folder in self._new_folders:
                     with contextlib.suppress(OSError):
                         os.rmdir(folder)
+        if error_type is None and self._closed_pipe is not None:
+            raise self._closed_pipe
 
     @contextlib.contextmanager
     def open(self, name: str, *, compress: bool = True) -> Iterator[BinaryIO]:
@@ -274,7 +319,7 @@ class Outputs:
 
         Stdout ("-"), devices and pipes are written directly.
         """
-        with _writing(name), contextlib.ExitStack() as stack:
+        with self._outliving_reader(), _writing(name), contextlib.ExitStack() as stack:
             if name == _STDOUT:
                 file = stack.enter_context(_buffered_stdout())
             elif _is_stream(name):
@@ -295,6 +340,23 @@ class Outputs:
 
     def _is_in_new_folder(self, name: str) -> bool:
         return os.path.dirname(os.path.realpath(name)) in self._new_folders
+
+    @contextlib.contextmanager
+    def _outliving_reader(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError as error:
+            self._closed_pipe = error
+
+    def _rename_all(self) -> None:
+        """Rename none unless all can be. A folder may have been removed or locked meanwhile."""
+        for name, temporary in self._temporary_by_name.items():
+            _check_writable(name)
+            with _writing(name):
+                os.stat(temporary)
+        for name, temporary in self._temporary_by_name.items():
+            with _writing(name):
+                os.replace(temporary, os.path.realpath(name))
 
     def _create_temporary(self, name: str) -> BinaryIO:
         if self._is_in_new_folder(name):

@@ -354,5 +354,5 @@ def _wrong_width(place: str, cell_count: int, layout: Layout) -> DataError:
     model = "the header" if layout.has_header else "the first row"
     return DataError(
         f"{place}: {counted(cell_count, 'cell')}, but {model} has {layout.width}. "
-        "Mend the line, or write the file again if it is truncated."
+        "Fix the line, or write the file again if it is truncated."
     )

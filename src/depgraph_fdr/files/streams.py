@@ -7,12 +7,14 @@ UTF-8 with plain newlines, however they were saved. A `Spool` keeps what can't b
 import codecs
 import io
 import os
+import resource
 import stat
 import sys
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -65,20 +67,15 @@ class Stream:
 
     def __init__(self, path: str) -> None:
         self.name = "standard input" if path == "-" else path
-        self._lock = threading.Lock()
         try:
-            self._path = None if path == "-" else os.path.abspath(path)
-            self._file = io.FileIO(os.dup(sys.stdin.fileno()) if path == "-" else path)
-            weakref.finalize(self, self._file.close)
-            self._status = os.fstat(self._file.fileno())
-            is_whole_file = stat.S_ISREG(self._status.st_mode) and self._file.tell() == 0
+            self._file = _File(path, self.name)
             self._raw = _WatchedFile(self._file)
         except OSError as error:
             raise cannot_read(self.name, error) from None
-        self.size = self._status.st_size if is_whole_file else None
+        self.size = self._file.size
         self._compression = _compression_of(self._raw.head)
         self._reader = _decompressing_reader(self._raw, self._compression)
-        self.rereadable = is_whole_file and self._compression is None
+        self.rereadable = self.size is not None and self._compression is None
         self.head = self._read(_HEAD_BYTES)
         self._unread = self.head
 
@@ -101,45 +98,26 @@ class Stream:
     def reread(self, offset: int, length: int) -> bytes:
         """Some bytes of a `rereadable` file, fewer at its end. Threads may call this at once."""
         try:
-            with self._open_again() as file:
-                data = os.pread(file.fileno(), length, offset)
-                now = os.fstat(file.fileno())
+            return self._file.read_at(offset, length)
         except OSError as error:
             raise cannot_read(self.name, error) from None
-        if now.st_size != self._status.st_size or now.st_mtime_ns != self._status.st_mtime_ns:
-            raise DataError(
-                f"{self.name} changed while it was being read. Run again once it is complete."
-            )
-        return data
-
-    def release(self) -> None:
-        """Close a file that has been read. From now on, each `reread` opens it by its path."""
-        if self._path is None:
-            return
-        self._reader = io.BytesIO()  # a decompressor may hold megabytes
-        with self._lock:
-            self._file.close()
-
-    def _open_again(self) -> io.FileIO:
-        """The file, for one thread's own use, so that `release` can't close it meanwhile."""
-        with self._lock:
-            if self._path is not None and self._file.closed:
-                return io.FileIO(self._path)
-            return io.FileIO(os.dup(self._file.fileno()))
 
     def _read(self, size: int) -> bytes:
         try:
             data: bytes = self._reader.read(size)
-        except MemoryError:
+        except (MemoryError, DataError):
             raise
         except Exception as error:  # each decompressor has exceptions of its own
             if isinstance(error, OSError) and self._compression is None:
                 raise cannot_read(self.name, error) from None
             raise self._damaged(str(error)) from None
+        if data:
+            return data
 
+        self._reader = io.BytesIO()  # a decompressor may hold megabytes
         # A bgzip file that is cut between two blocks is still valid gzip.
         is_bgzip = self._compression == "gz" and self._raw.head[12:14] == _BGZIP_FIELD
-        if not data and is_bgzip and self._raw.tail != _BGZIP_END:
+        if is_bgzip and self._raw.tail != _BGZIP_END:
             raise self._damaged("bgzip's end-of-file marker is missing")
         return data
 
@@ -170,12 +148,77 @@ def cannot_read(path: str, error: OSError) -> DataError:
     return DataError(f"cannot read {path}: {reason}. Check the path and its permissions.")
 
 
+class FileVersion(NamedTuple):
+    """What differs once a file has been written to."""
+
+    size: int
+    modified_ns: int
+
+    @staticmethod
+    def of(status: os.stat_result) -> "FileVersion":
+        return FileVersion(status.st_size, status.st_mtime_ns)
+
+
+def has_changed(name: str) -> DataError:
+    return DataError(f"{name} changed while it was being read. Run again once it is complete.")
+
+
+def may_keep_file_open() -> bool:
+    """Whether the process has used less than half of the open files that it may have.
+
+    That is 1,024 on Linux as a rule, and 256 on macOS. A run may have more inputs.
+    """
+    most_open, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    lowest_free = os.open(os.devnull, os.O_RDONLY)
+    os.close(lowest_free)
+    return lowest_free < most_open // 2
+
+
+class _File:
+    """A file, a pipe or stdin. Reading a file that has changed since it was opened is an error.
+
+    It stays open, and so can be read even after it has been moved or deleted. But where the
+    process has many files open already, it is opened anew for each read.
+    """
+
+    def __init__(self, path: str, name: str) -> None:
+        self._name = name
+        self._file = io.FileIO(os.dup(sys.stdin.fileno()) if path == "-" else path)
+        weakref.finalize(self, self._file.close)
+        status = os.fstat(self._file.fileno())
+        is_whole_file = stat.S_ISREG(status.st_mode) and self._file.tell() == 0
+        self.size = status.st_size if is_whole_file else None
+        self._version = FileVersion.of(status)
+        if is_whole_file and path != "-" and not may_keep_file_open():
+            self._path = os.path.abspath(path)
+            self._file.close()
+
+    def read_into(self, buffer: Any, position: int) -> int:
+        """The next bytes, after the `position` bytes that were read so far. Returns their count."""
+        with self._opened() as file:
+            if file is not self._file:
+                file.seek(position)
+            return file.readinto(buffer)
+
+    def read_at(self, offset: int, length: int) -> bytes:
+        with self._opened() as file:
+            return os.pread(file.fileno(), length, offset)
+
+    @contextmanager
+    def _opened(self) -> Iterator[io.FileIO]:
+        with io.FileIO(self._path) if self._file.closed else nullcontext(self._file) as file:
+            yield file
+            is_pipe = self.size is None
+            if not is_pipe and FileVersion.of(os.fstat(file.fileno())) != self._version:
+                raise has_changed(self._name)
+
+
 class _WatchedFile(io.RawIOBase):
     """Shows a file's first bytes before they are read, and its last ones after, also of a pipe."""
 
-    def __init__(self, file: io.FileIO) -> None:
+    def __init__(self, file: _File) -> None:
         self._file = file
-        self.head = _read_fully(file, _RAW_HEAD_BYTES)
+        self.head = _first_bytes(file, _RAW_HEAD_BYTES)
         self.tail = b""
         self.position = 0
 
@@ -188,7 +231,7 @@ class _WatchedFile(io.RawIOBase):
             count = len(from_head)
             buffer[:count] = from_head
         else:
-            count = self._file.readinto(buffer)
+            count = self._file.read_into(buffer, self.position)
         self.position += count
 
         tail_length = len(_BGZIP_END)
@@ -197,14 +240,15 @@ class _WatchedFile(io.RawIOBase):
         return count
 
 
-def _read_fully(file: io.FileIO, size: int) -> bytes:
+def _first_bytes(file: _File, size: int) -> bytes:
     """Fewer than `size` bytes only at the end. A pipe may give them a few at a time."""
     data = b""
     while len(data) < size:
-        more = file.read(size - len(data))
-        if not more:
+        buffer = bytearray(size - len(data))
+        count = file.read_into(buffer, len(data))
+        if not count:
             break
-        data += more
+        data += buffer[:count]
     return data
 
 

@@ -37,9 +37,6 @@ Load = Callable[[], "Chunk"]  # makes a chunk, in whichever thread will work on 
 _SHORT_BLOCK_BYTES = 1 << 16  # a first block below this size may end above the header
 _TAIL_BYTES = 4096  # of the first block: if metadata go on there, the header is further down
 _NAMES_SHOWN = 5
-# An open file can be read again even if it has been moved or deleted. But a process may have few:
-# as a rule 1,024 on Linux, and 256 on macOS.
-_MOST_FILES_HELD_OPEN = 100
 
 
 def open_table(
@@ -184,10 +181,6 @@ class Table(ABC):
     @abstractmethod
     def later_pass(self) -> Iterator[tuple[int, Load]]:
         """The same chunks again, each with its height."""
-
-    @abstractmethod
-    def release(self) -> None:
-        """Close the file after the first pass. Later passes open it by its path."""
 
     def peek(self, *, keep: bool = True) -> Chunk:
         """The first chunk that has rows, or else an empty one. Call it once, before `scan`.
@@ -394,9 +387,6 @@ class TextTable(Table):
         for index, load in sorted(self._later_loads.items()):
             yield self._heights[index], load
 
-    def release(self) -> None:
-        self._stream.release()
-
     def _load(self, index: int, block: Block, spool: Spool | None) -> Chunk:
         chunk = self.chunk(block)
         self._heights[index] = chunk.height
@@ -499,8 +489,6 @@ class Concatenation(Table):
             order = self._order_of_columns(part)
             for load in part.first_pass(spool):
                 yield partial(_load_aligned, load, order, as_text=False)
-            if len(self.parts) > _MOST_FILES_HELD_OPEN:
-                part.release()
 
     def later_pass(self) -> Iterator[tuple[int, Load]]:
         # Frames can be stacked only if their columns have the same types.
@@ -509,10 +497,6 @@ class Concatenation(Table):
             order = self._order_of_columns(part)
             for height, load in part.later_pass():
                 yield height, partial(_load_aligned, load, order, as_text=types_differ)
-
-    def release(self) -> None:
-        for part in self.parts:
-            part.release()
 
     def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
         yield from super().scan(work, keep=keep)

@@ -32,6 +32,8 @@ from depgraph_fdr.genome.variants import Spans
 from depgraph_fdr.runtime import Run
 
 _SHAPE = "Each row needs a chromosome, a start and a larger stop."
+MHC = "mhc"  # a word for the next, which covers the human MHC on both GRCh37 and GRCh38
+_MHC_REGION = "6:25000000-35000000"
 _REGION = re.compile(r"(?P<chr>.+):(?P<start>[0-9]{1,12})-(?P<end>[0-9]{1,12})")
 
 # Patterns for simplified names, the likeliest first.
@@ -82,17 +84,28 @@ class Region:
     chromosome: int
     start: int
     end: int
+    is_human_mhc: bool = False
 
     @staticmethod
     def parse(text: str, flag: str) -> "Region":
+        if text.lower() == MHC:
+            return replace(Region.parse(_MHC_REGION, flag), is_human_mhc=True)
         parts = _REGION.fullmatch(text.replace(",", "").strip())
         if not parts or int(parts["start"]) > int(parts["end"]) or not code_of(parts["chr"]):
             raise UsageError(
-                f"{flag} must be CHR:START-END, such as 6:25000000-34000000, not {quoted(text)}."
+                f"{flag} must be CHR:START-END, such as {_MHC_REGION}, or the word {MHC}, "
+                f"not {quoted(text)}."
             )
         start = min(int(parts["start"]), MAX_POSITION)
         end = min(int(parts["end"]), MAX_POSITION)
         return Region(text, code_of(parts["chr"]), start, end)
+
+    def check_suits(self, genome: Genome, flag: str) -> None:
+        if self.is_human_mhc and not genome.is_human:
+            raise UsageError(
+                f"{flag} {MHC} is the human MHC, {self.text}, but these chromosomes are not a "
+                "human's. Give the region as CHR:START-END."
+            )
 
     @property
     def intervals(self) -> Intervals:

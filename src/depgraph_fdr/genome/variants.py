@@ -72,7 +72,7 @@ _CHROMOSOME = re.compile(
     """,
     re.VERBOSE,
 )
-_CHROMOSOME_ACCESSION = re.compile(r"(nc_|cm)\d{6}(\.\d+)?")
+CHROMOSOME_ACCESSION = re.compile(r"(nc_|cm)\d{6}(\.\d+)?")
 _SCAFFOLD = re.compile(
     r"""
     \d{3}                               # a serial number or another accession, as in GL000192.1
@@ -268,7 +268,7 @@ class Variants:
         if strict and len(too_large):
             raise DataError(
                 f"the position in the ID {self.describe(too_large[0])} is past the limit of "
-                f"{MAX_POSITION:,}. Split that chromosome where there is no LD, or join variants "
+                f"{MAX_POSITION:,}. Split that chromosome where there is no LD, or give the LD "
                 "with --edges or --block-column."
             )
         chromosomes = np.where(contradicts, UNPLACED, chromosomes)
@@ -419,6 +419,30 @@ def spelled_ids(ids: pl.Series) -> pl.DataFrame:
     return pl.concat([whole, members.drop_nulls()])
 
 
+def share_a_spelling(first: pl.Series, second: pl.Series) -> Bools:
+    """For pairs of IDs, whether they are the same, or one is a list that has the other's."""
+    is_same = (first == second).fill_null(False).to_numpy(writable=True)
+    others = np.flatnonzero(~is_same)
+    if len(others):
+        shared = spelled_ids(first.gather(others)).join(
+            spelled_ids(second.gather(others)), on=["index", "id"]
+        )
+        is_same[others[shared["index"].to_numpy()]] = True
+    return is_same
+
+
+def may_be_named(ids: pl.Series, has_hash: Callable[[Ints], Bools]) -> Bools:
+    """Which IDs have a hash that passes this test, as a whole or in a member of their list."""
+    passes = has_hash(id_hashes(ids))
+    if ids.has_nulls():  # they all have one hash, which may pass
+        passes &= ids.is_not_null().to_numpy()
+    lists = is_list(ids).arg_true().to_numpy()
+    if len(lists):
+        members = spelled_ids(ids.gather(lists))
+        passes[lists[members["index"].to_numpy()[has_hash(id_hashes(members["id"]))]]] = True
+    return passes
+
+
 def id_hashes(ids: pl.Series) -> Ints:
     """Equal for equal IDs within one run, and by rare chance for others."""
     return ids.hash().to_numpy().view(np.int64)
@@ -437,7 +461,7 @@ def sort_apart(ids: pl.Series, others: pl.Series) -> bool:
         theirs = others.head(size).drop_nulls()
         if len(ours) and len(theirs) and _ranges_overlap(ours, theirs):
             return False
-    return not is_list(ids).any()  # a list's members may sort anywhere
+    return not (is_list(ids).any() or is_list(others).any())  # a list's members may sort anywhere
 
 
 def _ranges_overlap(first: pl.Series, second: pl.Series) -> bool:
@@ -500,7 +524,7 @@ def _block_of(code: int, variants: Variants) -> int:
     arm = _ARM.fullmatch(name)
     if arm:
         return int(arm["number"])
-    if _CHROMOSOME_ACCESSION.fullmatch(name):
+    if CHROMOSOME_ACCESSION.fullmatch(name):
         return code
     if _SCAFFOLD.search(name):
         return ANY_CHROMOSOME

@@ -6,9 +6,11 @@ consecutive vertices, so a block, band or region costs one run per vertex howeve
 
 import itertools
 import math
+import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
@@ -42,6 +44,7 @@ _EDGES_AT_ONCE = 1 << 18
 _VERTICES_PER_SEARCH = 8
 
 _MOST_EDGES = 100_000_000  # that are exported; igraph needs about 60 bytes for each
+_END_OF_GRAPHML = b"</graphml>\n"
 _NOT_IN_XML = r"[\x00-\x1f\u{fffe}\u{ffff}]"
 _REPLACEMENT_CHARACTER = "\ufffd"
 
@@ -488,10 +491,18 @@ class LabelledGraph:
         return igraph.Graph(self.graph.size, self.graph.edges(), vertex_attrs=attributes)
 
     def write_graphml(self, file: BinaryIO) -> None:
+        import igraph
+
         writable = LabelledGraph(self.graph, _fit_for_graphml(self.attributes))
         # igraph writes only to a plain file, and `file` may compress.
         with tempfile.TemporaryFile() as plain:
-            writable.as_igraph().write_graphml(plain)
+            # igraph does not notice if its last write fails, so the file's end must tell.
+            with suppress(igraph.InternalError):
+                writable.as_igraph().write_graphml(plain)
+            size = plain.seek(0, os.SEEK_END)
+            plain.seek(max(size - len(_END_OF_GRAPHML), 0))
+            if plain.read() != _END_OF_GRAPHML:
+                raise OSError(f"its draft in TMPDIR ({tempfile.gettempdir()}) was cut short")
             plain.seek(0)
             shutil.copyfileobj(plain, file)
 

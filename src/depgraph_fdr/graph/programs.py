@@ -106,7 +106,7 @@ class Program:
             raise OutOfWork
         raise LimitError(
             f"the integer program for {size:,} variants gave no exact answer ({result.message}). "
-            "Join that region with --clique-region."
+            "Give that region to --clique-region."
         )
 
     def _clique_matrix(self) -> Any:

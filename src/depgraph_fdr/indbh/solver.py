@@ -44,7 +44,7 @@ from depgraph_fdr.indbh.small import (
     SmallUpperIterates,
 )
 from depgraph_fdr.levels import TOLERANCE, step_up_count
-from depgraph_fdr.runtime import OutOfWork, Whereabouts
+from depgraph_fdr.runtime import Activity, OutOfWork
 
 # How much work the floors get on a small problem, in the units of Deadline.check.
 _TRIAL_WORK = 0.4
@@ -173,12 +173,12 @@ class Solver:
     def _blaming_an_open_vertex(self, k: int) -> AbstractContextManager[None]:
         """If time runs out, name the largest neighbourhood of a vertex that is still open."""
 
-        def note(where: Whereabouts) -> None:
+        def note(activity: Activity) -> None:
             proven, possible = self.known(k)
             is_open = possible & ~proven
-            if where.vertices is None and is_open.any():
+            if activity.vertices is None and is_open.any():
                 busiest = int(np.argmax(self.graph.degrees * is_open))
-                where.vertices = self.graph.neighbourhood(busiest)
+                activity.vertices = self.graph.neighbourhood(busiest)
 
         return self.deadline.noting(note)
 

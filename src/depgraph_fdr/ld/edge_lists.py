@@ -21,6 +21,7 @@ from depgraph_fdr.genome.variants import (
     Variants,
     chromosome_blocks,
     id_hashes,
+    may_be_named,
     site_finder,
     spelled_ids,
     variant_table,
@@ -89,7 +90,7 @@ class PairKeys:
         wanted_sites = distinct(wanted.sites()[wanted.has_position])
 
         def may_be_wanted(variants: Variants) -> Bools:
-            has_wanted_id = is_among(id_hashes(variants.ids), wanted_ids)
+            has_wanted_id = may_be_named(variants.ids, lambda hashes: is_among(hashes, wanted_ids))
             return has_wanted_id | is_among(variants.sites(), wanted_sites)
 
         return may_be_wanted
@@ -244,7 +245,7 @@ def _edges_in(columns: list[int], chunk: Chunk) -> Batch:
     if len(faulty_rows):
         raise DataError(
             f"{chunk.where(faulty_rows[0])}: an edge lacks one of its two IDs. "
-            "Mend or remove the line."
+            "Fix or remove the line."
         )
     return _batch(first, second)
 

@@ -329,8 +329,8 @@ def _edges_of(file: MatrixFile, threshold: float, run: Run) -> Pairs:
     if undefined_count:
         run.warn(
             f"r² is undefined for {undefined_count:,} variants of {file.path}. Each was "
-            "joined to all on its chromosome, which costs power. Leave variants that don't vary "
-            "out of the matrix."
+            "taken to be in LD with its whole chromosome, which costs power. Leave variants that "
+            "don't vary out of the matrix."
         )
     holds_r = has_negative_value or _is_said_to_hold_r(file)
     if holds_r is None:

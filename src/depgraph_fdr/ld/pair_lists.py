@@ -210,7 +210,7 @@ class PairFile:
 
     def _blocks_of_first_piece(self, run: Run) -> Iterator[Block]:
         """A plain file is opened anew, so that its warnings reach this run. A pipe serves once."""
-        if self.paths[0] != "-" and file_identity(self.paths[0]) is not None:
+        if _is_plain_file(self.paths[0]):
             return _open_piece(self.paths[0], self.table.layout, run).blocks
         first_block = next(self.table.blocks, None)  # a table that is unread has at least one
         if first_block is None:
@@ -235,6 +235,8 @@ def open_pair_file(
     columns = _pair_columns(table.header)
     if columns is None:
         return None
+    if _is_plain_file(paths[0]):
+        table.blocks = iter(())  # it is opened anew, and its first block takes megabytes
     # Pieces written with one --out share a log, which names the last of them.
     return PairFile(paths, table, columns, first_log_beside(paths))
 
@@ -270,6 +272,10 @@ def _first_column(names: list[str], *wanted: str) -> int | None:
         if name in names:
             return names.index(name)
     return None
+
+
+def _is_plain_file(path: str) -> bool:
+    return path != "-" and file_identity(path) is not None
 
 
 def _open_piece(path: str, layout: Layout, run: Run) -> TextTable:
@@ -475,8 +481,8 @@ def multiallelic_pairs(variants: Variants, name: str, options: ReferenceOptions,
         return no_pairs
     run.warn(
         f"{name} has the LD of only one allele of {counted(len(multiallelic), 'variant')} with "
-        f"several, such as {variants.describe(multiallelic[0])}. Each was joined to its whole "
-        "window, which costs power. --pfile would tell."
+        f"several, such as {variants.describe(multiallelic[0])}. Each was taken to be in LD "
+        "with its whole window, which costs power. --pfile would tell."
     )
     return window_pairs(variants.spans(), multiallelic, options.window_kb)
 

@@ -296,8 +296,8 @@ class Validator:
             return
         text = (
             f"{self.name} may hold variants with several alleles, of which PLINK 2 correlates "
-            "only one. Give the panel's .pvar with --ld-variants, so that each is joined to its "
-            "window, or the panel with --pfile."
+            "only one. Give the panel's .pvar with --ld-variants, so that each is taken to be in "
+            "LD with its window, or the panel with --pfile."
         )
         log_shows_several = log is not None and "allow-ambiguous-allele" in log.flags[log.statistic]
         if columns_show_several or log_shows_several:

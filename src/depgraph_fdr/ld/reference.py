@@ -252,7 +252,7 @@ class Reference(ABC):
     """
 
     name: str
-    description: str  # completes "the graph joins ..."
+    description: str  # the pairs that it lists, in words
     variants: Variants
     threshold: float  # on r²
     complete = True  # it lists all variants, also those that have no partners

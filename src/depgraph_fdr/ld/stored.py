@@ -110,11 +110,12 @@ class GraphFile:
     def __init__(self, path: str) -> None:
         self.path = path
         _check_is_parquet(path)
-        with reading_parquet(path, _REBUILD):
-            self._file = pq.ParquetFile(path, page_checksum_verification=True)
-            self.metadata = _parse_metadata(self._file.metadata.metadata or {}, path)
-            has_our_columns = self._file.schema_arrow.equals(_SCHEMA)
-        self._variant_group_count = self._file.num_row_groups - len(self.metadata["edge_groups"])
+        # The file does not stay open, since there may be one for each of thousands of contigs.
+        with reading_parquet(path, _REBUILD), pq.ParquetFile(path) as file:
+            self._footer = file.metadata
+            self.metadata = _parse_metadata(self._footer.metadata or {}, path)
+            has_our_columns = file.schema_arrow.equals(_SCHEMA)
+        self._variant_group_count = self._footer.num_row_groups - len(self.metadata["edge_groups"])
         if self._variant_group_count < 0 or not has_our_columns:
             raise _damaged_metadata(path)
 
@@ -165,8 +166,13 @@ class GraphFile:
         return self._read(groups, columns, self.metadata["variants"])
 
     def _read(self, groups: list[int], columns: list[str], expected_rows: int) -> pl.DataFrame:
-        with reading_parquet(self.path, _REBUILD):
-            table = self._file.read_row_groups(groups, columns, use_threads=False)
+        with (
+            reading_parquet(self.path, _REBUILD),
+            pq.ParquetFile(
+                self.path, metadata=self._footer, page_checksum_verification=True
+            ) as file,
+        ):
+            table = file.read_row_groups(groups, columns, use_threads=False)
             table.validate(full=True)
             frame = pl.DataFrame(table)
         has_nulls = any(column.has_nulls() for column in frame if column.name not in _MAY_BE_NULL)
@@ -359,9 +365,9 @@ class _StoredLd(LoadedLd):
             self._run.warn(
                 f"r² is undefined for {counted(undefined_count, 'pair')} in "
                 f"{self._reference.name}, as a variant does not vary in the panel or has several "
-                "alleles. They were joined, which costs power, and can widen the start, end and "
-                "n_variants of signals and leads. Use a panel in which such variants vary, or "
-                "list them in a file for --exclude."
+                "alleles. They were taken to be in LD, which costs power, and can widen the start, "
+                "end and n_variants of signals and leads. Use a panel in which such variants vary, "
+                "or list them in a file for --exclude."
             )
 
     def check_window(self, members: Ints, joined: Joined) -> None:

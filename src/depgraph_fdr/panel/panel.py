@@ -459,7 +459,7 @@ class _PanelLd(LoadedLd):
             self._run.warn(
                 f"r² is undefined for {counted(len(variants), 'variant')} with no variation in "
                 f"{self._panel.name}, such as {self.variants.describe(variants[0])}. Each was "
-                "joined to its whole window. That costs power, and can widen the start, end and "
-                "n_variants of signals and leads. Use a panel in which such variants vary, or "
-                "list them in a file for --exclude."
+                "taken to be in LD with its whole window. That costs power, and can widen the "
+                "start, end and n_variants of signals and leads. Use a panel in which such "
+                "variants vary, or list them in a file for --exclude."
             )

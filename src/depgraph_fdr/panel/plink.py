@@ -11,7 +11,7 @@ import numpy as np
 
 from depgraph_fdr.arrays import Ints, prefix_sums
 from depgraph_fdr.errors import DataError
-from depgraph_fdr.files.streams import cannot_read
+from depgraph_fdr.files.streams import cannot_read, may_keep_file_open
 from depgraph_fdr.genome.chromosomes import Genome, X, Y, codes_in
 from depgraph_fdr.genome.variant_files import stated_species
 from depgraph_fdr.panel.genotypes import (
@@ -147,7 +147,7 @@ class PlinkFileset(Fileset):
 
         uses_all = self.founder_count == self._sample_count
         try:
-            self._local.reader = pgenlib.PgenReader(
+            reader = pgenlib.PgenReader(
                 os.fsencode(self.path),
                 raw_sample_ct=self._sample_count,
                 variant_ct=self._lines.line_count,
@@ -156,7 +156,9 @@ class PlinkFileset(Fileset):
             )
         except RuntimeError as error:
             raise self._damaged(error) from None
-        return self._local.reader
+        if may_keep_file_open():
+            self._local.reader = reader
+        return reader
 
     def _check_bed(self) -> None:
         try:

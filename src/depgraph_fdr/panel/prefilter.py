@@ -27,6 +27,7 @@ from depgraph_fdr.genome.variants import (
     Variants,
     concatenated,
     id_hashes,
+    may_be_named,
     spelled_ids,
     variant_table,
 )
@@ -75,10 +76,7 @@ class Prefilter:
 
     def passes(self, variants: Variants) -> Bools:
         by_site = self._sites.may_hold(self._site_keys(variants))
-        by_id = self._ids.may_hold(id_hashes(variants.ids))
-        if variants.ids.has_nulls():  # they all have one hash, which may pass
-            by_id &= variants.ids.is_not_null().to_numpy()
-        return by_site | by_id
+        return by_site | may_be_named(variants.ids, self._ids.may_hold)
 
     def may_be_no_autosome(self, codes: Ints) -> Bools:
         """Where a chromosome is X, Y, XY or MT, or has a number that may stand for one."""

@@ -135,7 +135,7 @@ class VcfFileset(Fileset):
             raise RecordError(
                 row,
                 f"the genotype of {quoted(self._reader.header.samples[sample])} has allele "
-                f"{highest[row]}, which ALT does not list. Mend it, or leave the record out.",
+                f"{highest[row]}, which ALT does not list. Fix it, or leave the record out.",
             )
         if highest.max() > _LAST_ALLELE:
             raise RecordError(
@@ -210,7 +210,7 @@ def _as_frame(parts: list[Sites], where: str) -> pl.DataFrame:
 
     none = np.empty(0, np.int64)
     numbers = np.concatenate([none, *(sites.numbers for sites in parts)])
-    remedy = "Mend it, or split a chromosome that is too long."
+    remedy = "Fix it, or split a chromosome that is too long."
     return cells.with_columns(
         position=positions(cells["position"], lambda row: f"{where} {numbers[row]}", remedy),
         start=np.concatenate([none, *(sites.starts for sites in parts)]),

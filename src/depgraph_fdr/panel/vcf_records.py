@@ -341,7 +341,7 @@ def _any_call(call: bytes, row: int, sample: str) -> tuple[int, int]:
         raise RecordError(
             row,
             f"the genotype of {quoted(sample)} is {quoted(call.decode(errors='replace'))}, but "
-            "must be a call such as 0/1, 1|1 or ./. for none. Mend it, or leave the record out.",
+            "must be a call such as 0/1, 1|1 or ./. for none. Fix it, or leave the record out.",
         )
     alleles = [NOT_CALLED if text == b"." else int(text) for text in _ALLELE.findall(call)]
     if len(alleles) > 2:

@@ -25,7 +25,7 @@ from depgraph_fdr.fdr.signals import shadow_of
 from depgraph_fdr.genome.variants import Variants, spelled_ids, variant_table
 from depgraph_fdr.loci import Leads, Loci, find_leads
 from depgraph_fdr.panel.panel import Panel
-from depgraph_fdr.pipeline.load import load_genes, load_study, read_alone
+from depgraph_fdr.pipeline.load import Shared, load_genes, load_study, reading_alone
 from depgraph_fdr.pipeline.problem import add_peaks, advising, build_problem, choose_lead_candidates
 from depgraph_fdr.pipeline.request import Request
 from depgraph_fdr.report.explanation import (
@@ -42,7 +42,7 @@ from depgraph_fdr.report.summary import SCHEMA_VERSION
 from depgraph_fdr.runtime import OutOfWork, Run
 from depgraph_fdr.signals import Shadowing, Signals, find_signals, why_no_signals
 from depgraph_fdr.study.study import Status, Study
-from depgraph_fdr.sumstats.read import Given
+from depgraph_fdr.sumstats.read import Given, Sumstats
 
 _MOST_STEPS_SHOWN = 20  # of IndBH(1), IndBH(2) and so on, up to the chosen K
 _EXAMPLES_SHOWN = 3
@@ -52,8 +52,14 @@ def explain_variants(
     given: Given, names: Sequence[str], request: Request, run: Run
 ) -> list[Explanation]:
     """For each of the `names` in turn, explain the rows with that ID or CHR:POS."""
+    with reading_alone(given, request, run) as (sumstats, shared):
+        return _explain(sumstats, shared, names, request, run)
+
+
+def _explain(
+    sumstats: Sumstats, shared: Shared, names: Sequence[str], request: Request, run: Run
+) -> list[Explanation]:
     options = request.procedures
-    sumstats, shared = read_alone(given, request, run)
     study, dependence = load_study(sumstats, shared, request, run)
     genes = load_genes(study, dependence, shared, run)
     lead_candidates = choose_lead_candidates(study, dependence, request, run)

@@ -10,18 +10,22 @@ from depgraph_fdr.arrays import Ints
 from depgraph_fdr.dependence.dependence import Dependence, RowsToMatch, match_rows
 from depgraph_fdr.dependence.inputs import GraphFiles, ReferenceFiles
 from depgraph_fdr.errors import DataError, UsageError
-from depgraph_fdr.files.paths import Outputs
+from depgraph_fdr.fdr.classical import GraphShape
+from depgraph_fdr.files.paths import Outputs, WatchedInputs
 from depgraph_fdr.genome.chromosomes import UNPLACED, code_of, codes_in, settle_genome, stated
 from depgraph_fdr.genome.variants import Variants, variant_table
 from depgraph_fdr.ld.reference import Query, Reference
 from depgraph_fdr.ld.stored import GraphFile, GraphMetadata, write_graph
 from depgraph_fdr.levels import TOLERANCE, harmonic
 from depgraph_fdr.options import ReferenceOptions
-from depgraph_fdr.pipeline.load import load_study, read_alone
+from depgraph_fdr.pipeline.load import Shared, load_study, reading_alone
 from depgraph_fdr.pipeline.problem import shape_of
 from depgraph_fdr.pipeline.request import Request
 from depgraph_fdr.report.summary import SCHEMA_VERSION
 from depgraph_fdr.runtime import Run
+from depgraph_fdr.sumstats.read import Sumstats
+
+_MOST_MADE_UP_TESTS = 100_000_000  # with no rows of their own; each takes about 90 bytes
 
 
 def store_graph(
@@ -33,9 +37,9 @@ def store_graph(
     """
     files = ReferenceFiles(options, run)
     # A folder that can't be written should fail now, and not after an hour.
-    Outputs([output.replace("{chr}", "chr")], files.paths)
+    inputs = Outputs([output.replace("{chr}", "chr")], files.paths).inputs
 
-    with run.stage("read"):
+    with inputs, run.stage("read"):
         reference = files.open_alone(run)
         ld = reference.load_ld(_query(reference, chromosomes), run)
     members = _on_chromosomes(ld.variants, chromosomes, reference.name)
@@ -80,12 +84,14 @@ def bound_bh(sumstats: Sequence[str], request: Request, run: Run) -> dict[str, A
     if not request.graph.sources:
         raise UsageError("bounds needs a graph. Give one source, such as --bfile or --block-size.")
     if sumstats:
-        dependence = _dependence_of_study(sumstats, request, run)
+        with reading_alone(sumstats, request, run) as (table, shared):
+            dependence = _dependence_of_study(table, shared, request, run)
+            shape = _shape(dependence, run)
     else:
-        dependence = _dependence_of_source(request, run)
-    with run.stage("graph"):
-        dependence.load(np.flatnonzero(dependence.tested))
-        shape = shape_of(dependence, run.deadline)
+        files = GraphFiles(request.graph, run)
+        with WatchedInputs(files.paths):
+            dependence = _dependence_of_source(files, request, run)
+            shape = _shape(dependence, run)
     if not shape.m:
         raise DataError(
             "the graph has no vertices, so there is nothing to bound. Check the inputs."
@@ -148,8 +154,15 @@ def _split_by_path(variants: Variants, members: Ints, output: str, name: str) ->
     return members_by_path
 
 
-def _dependence_of_study(given: Sequence[str], request: Request, run: Run) -> Dependence:
-    sumstats, shared = read_alone(given, request, run)
+def _shape(dependence: Dependence, run: Run) -> GraphShape:
+    with run.stage("graph"):
+        dependence.load(np.flatnonzero(dependence.tested))
+        return shape_of(dependence, run.deadline)
+
+
+def _dependence_of_study(
+    sumstats: Sumstats, shared: Shared, request: Request, run: Run
+) -> Dependence:
     study, dependence = load_study(sumstats, shared, request, run)
     if study.lacks_rows:
         raise DataError(
@@ -160,11 +173,16 @@ def _dependence_of_study(given: Sequence[str], request: Request, run: Run) -> De
     return dependence
 
 
-def _dependence_of_source(request: Request, run: Run) -> Dependence:
+def _dependence_of_source(files: GraphFiles, request: Request, run: Run) -> Dependence:
     options = request.graph
     n_tests = request.hypotheses.n_tests
+    if n_tests is not None and n_tests > _MOST_MADE_UP_TESTS:
+        raise UsageError(
+            f"bounds builds the whole graph, so --n-tests may be at most {_MOST_MADE_UP_TESTS:,}, "
+            f"not {n_tests:,}."
+        )
     with run.stage("read"):
-        contents = GraphFiles(options, run).read(run)
+        contents = files.read(run)
         chr_set = stated(options.reference.chr_set, "--chr-set")
         genome = settle_genome([chr_set, *contents.species_evidence()])
         reference = contents.reference_for(genome, run)

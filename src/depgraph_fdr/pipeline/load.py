@@ -3,6 +3,8 @@
 These are the first steps of every command that takes summary statistics.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +17,7 @@ from depgraph_fdr.dependence.dependence import (
 )
 from depgraph_fdr.dependence.inputs import GraphContents, GraphFiles
 from depgraph_fdr.errors import DataError, UsageError, counted
+from depgraph_fdr.files.paths import WatchedInputs
 from depgraph_fdr.genome.chromosomes import Genome, settle_genome, stated
 from depgraph_fdr.genome.gene_files import read_genes
 from depgraph_fdr.genome.genes import GeneList, Genes
@@ -121,12 +124,14 @@ def read_trait(tables: SumstatsInput, files: InputFiles, request: Request, run: 
     return sumstats
 
 
-def read_alone(given: Given, request: Request, run: Run) -> tuple[Sumstats, Shared]:
-    """Read a command's only trait, and open the other files for it."""
+@contextmanager
+def reading_alone(given: Given, request: Request, run: Run) -> Iterator[tuple[Sumstats, Shared]]:
+    """Read a command's only trait, and open the other files for it. None may change meanwhile."""
     tables = SumstatsInput(given, run)
     files = find_input_files(request, run)
-    sumstats = read_trait(tables, files, request, run)
-    return sumstats, open_shared(files, request, run, only_for=sumstats)
+    with WatchedInputs([*tables.paths, *files.paths]):
+        sumstats = read_trait(tables, files, request, run)
+        yield sumstats, open_shared(files, request, run, only_for=sumstats)
 
 
 def load_study(
@@ -138,7 +143,7 @@ def load_study(
         reference = shared.graph.reference_for(genome, run)
 
         variants = sumstats.variants_under(genome)
-        study = unfiltered_study(sumstats, variants, request.hypotheses.n_tests)
+        study = unfiltered_study(sumstats, variants, request.hypotheses)
         study = apply_filters(study, shared.filters, request.columns, run)
         _check_study_is_whole(study, reference, request, run)
 
@@ -319,7 +324,7 @@ def _match(
         study.variants,
         testable=study.tested,
         counted=~sumstats.other_test,
-        labels=block_labels(study, request.graph.block_column, request.columns),
+        labels=block_labels(study, request.graph.block_column, request.columns, run),
         flank_kb=request.columns.flank_kb or 0,
     )
     dependence = match_rows(rows, sources, reference, run)

@@ -3,6 +3,7 @@
 No other row can be rejected, so other edges are built only to name the lost peaks.
 """
 
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.graph.graph import Graph
 from depgraph_fdr.loci import clumping_of
 from depgraph_fdr.pipeline.request import Request
-from depgraph_fdr.runtime import Deadline, Note, Run, Whereabouts
+from depgraph_fdr.runtime import Activity, Deadline, Note, Run
 from depgraph_fdr.signals import (
     Shadowing,
     find_shadowing,
@@ -172,51 +173,51 @@ def _note_bonferroni(study: Study, alpha: float, run: Run) -> None:
 def advising(study: Study, options: ProcedureOptions) -> Note:
     """Give the deadline its advice for a hard region: where it lies, and the ways out."""
 
-    def note(whereabouts: Whereabouts) -> None:
-        whereabouts.advice = _advice(study, options, whereabouts)
+    def note(activity: Activity) -> None:
+        activity.advice = _advice(study, options, activity)
 
     return note
 
 
-def _advice(study: Study, options: ProcedureOptions, whereabouts: Whereabouts) -> str:
+def _advice(study: Study, options: ProcedureOptions, activity: Activity) -> str:
     ways = []
-    if whereabouts.extra_alpha:
-        is_of_grid = whereabouts.extra_alpha in options.alpha_grid
+    if activity.extra_alpha:
+        is_of_grid = activity.extra_alpha in options.alpha_grid
         ways.append("leave out --alpha-grid" if is_of_grid else "leave out --q-values")
-    elif _would_settle_for_a_share(options, whereabouts):
+    elif _would_settle_for_a_share(options, activity):
         ways.append(
             f"give --max-undecided {_OFFERED_SHARE:g}, which rejects the proven ones at an FDR of "
             f"{options.alpha * (1 + _OFFERED_SHARE):g}"
         )
 
     region = ""
-    rows = whereabouts.vertices
+    rows = activity.vertices
     if rows is not None and len(rows):
         place, joining_flag = _describe_region(study.variants, rows)
         region = f"The region at fault has {len(rows):,} {study.unit}s {place}. "
-        if not whereabouts.is_clique:
+        if not activity.is_clique:
             ways.append(
-                "join the region, which keeps the guarantee and costs some power, "
-                f"with {joining_flag}"
+                "take the whole region to be in LD, which keeps the guarantee and costs some "
+                f"power, with {joining_flag}"
             )
 
     # Each step of IndBH(K) costs more. But the first has no earlier one to bound it, and bounds
     # often settle a later step without it.
-    if whereabouts.method == INDBH.name:
-        ways.append("choose a larger K, which is often settled sooner")
+    if activity.method == INDBH.name:
+        ways.append("choose a larger K, which is often decided sooner")
     else:
         ways.append("choose a smaller K in --method indbhK")
     return f"{region}The ways out: {'; '.join(ways)}; or allow more time with --time-limit."
 
 
-def _would_settle_for_a_share(options: ProcedureOptions, whereabouts: Whereabouts) -> bool:
+def _would_settle_for_a_share(options: ProcedureOptions, activity: Activity) -> bool:
     """Whether --max-undecided would end this run now."""
-    if whereabouts.bounds is None or whereabouts.method != options.chosen.name:
+    if activity.bounds is None or activity.method != options.chosen.name:
         return False
     may_stop_early = options.chosen.is_adapted and not options.q_values  # which must be exact
     if not may_stop_early:
         return False
-    proven, possible = whereabouts.bounds
+    proven, possible = activity.bounds
     return possible - proven <= _OFFERED_SHARE * proven
 
 
@@ -229,4 +230,4 @@ def _describe_region(variants: Variants, rows: Ints) -> tuple[str, str]:
     chromosome = part.chromosomes[0]
     positions = part.positions[part.chromosomes == chromosome]
     region = f"{part.chromosome_name(chromosome)}:{positions.min()}-{positions.max()}"
-    return f"in {region}", f"--clique-region {region}"
+    return f"in {region}", f"--clique-region {shlex.quote(region)}"

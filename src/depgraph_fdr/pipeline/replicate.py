@@ -86,7 +86,8 @@ def run_replicate(
     outputs = Outputs([options.output, options.summary], inputs, run.unfinished)
 
     search = _Search(signals, files, request, options, run)
-    found = pl.concat([FOUND_COLUMNS.to_frame(), *map(search.find_in, to_read)])
+    with outputs.inputs:
+        found = pl.concat([FOUND_COLUMNS.to_frame(), *map(search.find_in, to_read)])
     search.tell_of_absent(found)
     with run.stage("procedures"):
         replication = decide(signals, found, options, run)
@@ -226,16 +227,19 @@ class _Search:
         with run.stage("match"):
             found = look_up(wanted, second, same_strand=self._options.same_strand, run=run)
             absent = wanted.take(np.setdiff1d(np.arange(len(wanted.facts)), found["index"]))
-            # Where the second study has no chromosomes, the findings may have.
-            own_blocks = pl.Series(chromosome_blocks(wanted.variants)).gather(found["index"])
-            block = pl.when(pl.col("block") == ANY_CHROMOSOME).then(own_blocks).otherwise("block")
-            found = found.with_columns(block=block, proxy=None, proxy_r2=None)
+            found = found.with_columns(proxy=None, proxy_r2=None)
             parts = [found.select(FOUND_COLUMNS.names())]
 
             absent = self._of_whole_traits(absent, piece, second.study)
             if len(absent.facts) and self._request.graph.reference.is_panel:
                 parts.append(self._proxies(absent, second, evidence))
         found = pl.concat(part.cast(FOUND_COLUMNS) for part in parts)
+
+        # Where the second study has no chromosomes, the findings may have.
+        indices = wanted.facts["signal"].search_sorted(found["signal"])
+        own_blocks = pl.Series(chromosome_blocks(wanted.variants), dtype=pl.Int64).gather(indices)
+        block = pl.when(pl.col("block") == ANY_CHROMOSOME).then(own_blocks).otherwise("block")
+        found = found.with_columns(block=block)
 
         reason = why_not_one_degree_of_freedom(second.study.sumstats)
         if reason is None:
@@ -282,7 +286,7 @@ class _Search:
         if len(variants):
             self._example = variants.describe(0)
 
-        study = unfiltered_study(sumstats, variants, None)
+        study = unfiltered_study(sumstats, variants, request.hypotheses)
         if piece.inflation is not None:
             is_short = study.tested_count < _ROWS_PER_SIGNAL_FOR_GC * len(wanted.facts)
             if _is_gc(piece.inflation) and (is_short or piece.lacks_rows):

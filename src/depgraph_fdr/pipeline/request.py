@@ -7,8 +7,10 @@ from typing import Any
 
 from depgraph_fdr.errors import KeywordError, UsageError, quoted
 from depgraph_fdr.fdr.methods import SIGNALS, ProcedureOptions
+from depgraph_fdr.files.endings import refuse_other_formats
 from depgraph_fdr.options import (
     PANELS,
+    STUDY_FILES,
     ColumnOptions,
     FilterOptions,
     GraphOptions,
@@ -19,9 +21,9 @@ from depgraph_fdr.options import (
     ReferenceOptions,
     ReplicationOptions,
     StudyOptions,
+    by_flag,
     group_of,
 )
-from depgraph_fdr.report.findings import check_endings
 from depgraph_fdr.runtime import Deadline, Progress, ProgressCallback, Run, UnfinishedFiles
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.pvalues import RATIO
@@ -100,14 +102,14 @@ def resolve(keywords: Mapping[str, Any]) -> Request:
         outputs=group_of(OutputOptions, keywords),
         limits=group_of(LimitOptions, keywords),
     )
-    has_graph = bool(request.graph.sources) or _needs_graph(request)
+    has_graph = bool(request.graph.sources or request.graph.clique_region) or _needs_graph(request)
     request = replace(request, procedures=replace(request.procedures, has_graph=has_graph))
     if request.hypotheses.weighted:
         for method in request.procedures.methods:
             method.check_takes_weights()
     if request.loci.lead_tag_r2 is not None:
         _check_tags(request)
-    check_endings(request.outputs.findings, request.outputs.regions)
+    refuse_other_formats(by_flag(request.outputs, "findings", "regions", "part"))
     return request
 
 
@@ -122,7 +124,7 @@ def resolve_study(keywords: Mapping[str, Any]) -> tuple[Request, StudyOptions]:
     # As in a plain run, whole chromosomes are the graph if no source is named.
     procedures = replace(request.procedures, has_graph=True)
     options = group_of(StudyOptions, keywords)
-    check_endings(options.output, options.regions)
+    refuse_other_formats(by_flag(options, *STUDY_FILES))
     return replace(request, procedures=procedures, is_one_of_many=True), options
 
 
@@ -132,7 +134,7 @@ def resolve_replication(keywords: Mapping[str, Any]) -> tuple[Request, Replicati
     of_study = {name: value for name, value in keywords.items() if name not in own}
     request = resolve({**of_study, "method": "bh", "compare": "none"})  # it needs no graph
     options = group_of(ReplicationOptions, keywords)
-    check_endings(options.output, None)
+    refuse_other_formats(by_flag(options, "output", "summary"))
     return replace(request, is_second_study=True), options
 
 
@@ -199,9 +201,10 @@ def _idle_column_options(request: Request, columns: Columns) -> Iterator[_IdleOp
         yield "--effect-allele-col", "--direction or --findings"
     if options.beta_col and not uses_effects and columns.scale != RATIO:
         yield "--beta-col", "--direction or --se-col, or --findings"
-    uses_frequency = request.filters.min_maf is not None or request.graph.reference.is_panel
+    filters_by_frequency = (request.filters.min_maf, request.filters.min_mac) != (None, None)
+    uses_frequency = filters_by_frequency or request.graph.reference.is_panel
     if options.freq_col and not (uses_frequency or request.shows_findings):
-        yield "--freq-col", "--min-maf or a panel, or --findings"
+        yield "--freq-col", "--min-maf or a panel, or --min-mac or --findings"
 
 
 def _idle_graph_options(request: Request) -> Iterator[_IdleOption]:
@@ -217,7 +220,7 @@ def _idle_graph_options(request: Request) -> Iterator[_IdleOption]:
     if options.match != "auto" and not has_ld:
         yield "--match", "a panel, --ld or --graph"
     if options.unmatched != "drop" and not options.sources:
-        yield "--unmatched", "a graph source"
+        yield "--unmatched", "a panel, or other LD or blocks"
     if request.loci.signal_kb is not None and not (reference.is_panel or request.outputs.findings):
         yield "--signal-kb", "a panel; without one, see --lead-kb"
     if request.loci.signal_p is not None and not reference.is_panel:
@@ -242,11 +245,10 @@ def _idle_output_options(request: Request) -> Iterator[_IdleOption]:
         yield "--region-kb", "--findings, --regions or --report"
     if request.loci.known_kb is not None and request.loci.known is None:
         yield "--known-kb", "--known"
+    if options.plot_format is not None and options.plots is None:
+        yield "--plot-format", "--plots"
     # A caller in Python who writes no table finds the genes in the result's own frames.
-    writes_table = options.output is not None
-    if (
-        request.loci.genes
-        and writes_table
-        and not (options.leads or options.signals or options.findings or options.report)
-    ):
-        yield "--genes", "--findings, --signals, --leads or --report"
+    tables = (options.leads, options.signals, options.loci, options.findings, options.part)
+    names_genes = any(tables) or options.draws
+    if request.loci.genes and options.output is not None and not names_genes:
+        yield "--genes", "--findings, --signals, --leads, --loci, --plots or --report"

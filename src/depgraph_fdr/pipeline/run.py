@@ -45,11 +45,12 @@ from depgraph_fdr.fdr.methods import (
     upper_bound,
 )
 from depgraph_fdr.fdr.problem import Answer, Problem
+from depgraph_fdr.files.endings import warn_of_other_formats
 from depgraph_fdr.files.paths import Outputs
 from depgraph_fdr.findings import Findings, describe_signals, gather_findings
 from depgraph_fdr.ld.reference import Reference
 from depgraph_fdr.loci import Leads, Loci, clumps_of, find_leads
-from depgraph_fdr.options import ColumnOptions
+from depgraph_fdr.options import RUN_FILES, ColumnOptions, by_flag
 from depgraph_fdr.panel.panel import Panel
 from depgraph_fdr.parts import part_of
 from depgraph_fdr.pipeline.load import (
@@ -76,6 +77,7 @@ from depgraph_fdr.results import (
     regional_ld,
 )
 from depgraph_fdr.runtime import Run
+from depgraph_fdr.signal_notes import note_doubts
 from depgraph_fdr.signals import Signals, find_signals, why_no_signals
 from depgraph_fdr.study.study import Study
 from depgraph_fdr.sumstats.effects import sampled_frequencies
@@ -90,11 +92,14 @@ def run_one(given: Given, request: Request, run: Run) -> tuple[Results, Written]
     tables = SumstatsInput(given, run)
     files = find_input_files(request, run)
     part_name = _name_in_part(tables, request)
-    outputs = Outputs(request.outputs.paths, [*tables.paths, *files.paths], run.unfinished)
+    inputs = [*tables.paths, *files.paths]
+    outputs = Outputs(request.outputs.paths, inputs, run.unfinished, request.outputs.plots)
+    warn_of_other_formats(by_flag(request.outputs, *RUN_FILES), run)
 
-    sumstats = read_trait(tables, files, request, run)
-    shared = open_shared(files, request, run, only_for=sumstats)
-    results = analyse(sumstats, shared, request, run)
+    with outputs.inputs:
+        sumstats = read_trait(tables, files, request, run)
+        shared = open_shared(files, request, run, only_for=sumstats)
+        results = analyse(sumstats, shared, request, run)
 
     run.deadline.lift()  # the answer is known, and must not be thrown away for want of time
     part = None
@@ -131,6 +136,9 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
         findings = _findings(signals, request, run)
         groups = _group(study, dependence, leads, signals, rejections.rejected, request, run)
         rejections = _with_compared_methods(rejections, problems, run)
+    if signals is not None:
+        with run.stage("checks"):
+            note_doubts(signals, request.columns, request.graph.reference.min_r2, run)
     _warn_of_limits(study, widest, options, run)
     graph_source = _graph_source(dependence, shared.files, request)
     return Results(study, graph_source, rejections, groups, assumptions, findings)
@@ -160,7 +168,7 @@ def _findings(signals: Signals | None, request: Request, run: Run) -> Findings |
 def check_assumptions(
     study: Study, dependence: Dependence | None, by_bh: Ints, request: Request, run: Run
 ) -> Assumptions:
-    """Run the checks that bear on this run's graph source. `by_bh` are BH's rejections."""
+    """Run the checks that bear on this run's source of LD. `by_bh` are BH's rejections."""
     inflation = check_inflation(study, request.procedures.alpha, len(by_bh), run)
 
     if dependence is None or dependence.reference is None or not dependence.reference.is_ld:
@@ -178,7 +186,7 @@ def check_assumptions(
     else:
         no_genotypes = fit_not_checked(f"there are no genotypes in {reference.name}", run)
         genotypes = Assumptions(None, [no_genotypes])
-    coverage = _check_coverage(study, reference, dependence.matched, by_bh, request, run)
+    coverage = _check_coverage(study, reference, dependence.matched, request, run)
     return Assumptions(genotypes.panel_fit, [inflation, *genotypes.checks, *coverage])
 
 
@@ -222,13 +230,13 @@ def _comparable_frequencies(
 
 
 def _check_coverage(
-    study: Study, reference: Reference, matched: Bools, by_bh: Ints, request: Request, run: Run
+    study: Study, reference: Reference, matched: Bools, request: Request, run: Run
 ) -> list[Check]:
     if not reference.complete:
         reason = "A list of pairs can't tell an absent variant from one with no partners."
         return [STRONGEST_VARIANTS.not_run(reason), UNMATCHED_STRETCHES.not_run(reason)]
     checks = [
-        check_strongest_variants(study, request.procedures.alpha, by_bh, run),
+        check_strongest_variants(study, request.procedures.alpha, run),
         check_unmatched_stretches(study, matched, run),
     ]
     if not request.is_pooled:  # a batch of genes lies on few chromosomes
@@ -276,7 +284,7 @@ def _group(
     shown: Loci | None = signals
     if signals is None or request.procedures.chosen == LEADS:
         shown = leads
-    regions = regional_ld(shown, dependence) if outputs.report and shown is not None else []
+    regions = regional_ld(shown, dependence) if outputs.draws and shown is not None else []
 
     clumps = None
     if leads is not None and (outputs.loci or outputs.report):
@@ -346,12 +354,12 @@ def _compared_answer(problem: Problem, method: Method, was_named: bool, run: Run
         return answer
     if was_named:
         run.warn(
-            f"{method.name} was not settled within the limits, so it has no guarantee. "
+            f"{method.name} was not finished within the limits, so it has no guarantee. "
             "See --time-limit."
         )
     else:
         run.note(
-            f"{method.name} was not settled with modest work. "
+            f"{method.name} was not finished with modest work. "
             "Name it in --compare to let it take longer."
         )
     return answer

@@ -35,15 +35,16 @@ def run_traits(
     if options.trait_col is None:
         traits = _find_traits(given, options, run)
         paths = [path for trait in traits for path in _check_trait(trait, files, request, run)]
-        outputs = Outputs(options.paths, [*paths, options.sheet, *files.paths], run.unfinished)
+        outputs = _outputs(options, [*paths, options.sheet, *files.paths], run)
         _check_trait_count(len(traits), options, any(trait.n_tests for trait in traits), request)
         parts = _parts_of_files(traits, open_shared(files, request, run), request, run)
     else:
         tables = SumstatsInput(given, run)
-        outputs = Outputs(options.paths, [*tables.paths, *files.paths], run.unfinished)
+        outputs = _outputs(options, [*tables.paths, *files.paths], run)
         parts = _parts_of_long_table(tables, options, files, request, run)
 
-    whole = join_parts(parts)
+    with outputs.inputs:
+        whole = join_parts(parts)
     whole = replace(whole, warnings=run.warnings + whole.warnings, notes=run.notes + whole.notes)
     results = gather(whole, options.n_traits, options.locus_window_kb) if options.gathers else None
     with outputs:
@@ -57,12 +58,16 @@ def run_traits(
 def run_gather(patterns: Sequence[str], options: StudyOptions, run: Run) -> StudyResults:
     """Do what `depgraph-fdr gather` does."""
     paths = [path for pattern in patterns for path in expand_each_once([pattern], run=run)]
-    outputs = Outputs(options.paths, paths, run.unfinished)
+    outputs = _outputs(options, paths, run)
     whole = join_parts(map(read_part, _with_progress(paths, run)))
     results = gather(whole, options.n_traits, options.locus_window_kb)
     with outputs:
         write_study(results, options, outputs)
     return results
+
+
+def _outputs(options: StudyOptions, inputs: Sequence[str | None], run: Run) -> Outputs:
+    return Outputs(options.paths, inputs, run.unfinished, options.plots)
 
 
 def _check_trait_count(

@@ -1,7 +1,7 @@
 """Pair variants with those of another list, and align their alleles."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from depgraph_fdr.dependence.match import VariantIndex, match_variants
 from depgraph_fdr.genome.alleles import alleles_agree, coded, orientation
 from depgraph_fdr.genome.chromosomes import NO_SITE
 from depgraph_fdr.genome.matching import ROWS_AT_ONCE
-from depgraph_fdr.genome.variants import Variants, is_list, spelled_ids
+from depgraph_fdr.genome.variants import Variants, share_a_spelling
 from depgraph_fdr.panel.prefilter import Prefilter
 from depgraph_fdr.runtime import Run
 
@@ -49,8 +49,7 @@ def possible_rows(wanted: Variants, listed: Variants, run: Run) -> Ints:
     prefilter = Prefilter(wanted, wanted.genome.autosomes, run)
 
     def possible_in(span: slice) -> Ints:
-        part = listed.part(span)
-        return span.start + np.flatnonzero(prefilter.passes(part) | is_list(part.ids).to_numpy())
+        return span.start + np.flatnonzero(prefilter.passes(listed.part(span)))
 
     spans = split_span(slice(0, len(listed)), ROWS_AT_ONCE)
     return np.concatenate([np.empty(0, np.int64), *run.map(possible_in, spans)])
@@ -66,24 +65,18 @@ def pair_up(
     run: Run,
 ) -> Pairing:
     """Match as `run` does. Both frames of alleles have a1 and a2, in the order to be aligned."""
-    # A row whose ID is a list, such as "rs1,rs2", goes by each of its members too.
-    spellings = spelled_ids(listed.ids.fill_null(""))
-    owners = spellings["index"].to_numpy().astype(np.int64)
-    spelt = replace(listed.take(owners), ids=spellings["id"].replace("", None))
-
     unheard = run.for_trait()  # its messages are about LD and edges
     every = np.ones(len(wanted), bool)
-    match = match_variants(wanted, every, VariantIndex(spelt), "auto", unheard)
-    indices, places = match.candidates(np.arange(len(wanted)))
+    match = match_variants(wanted, every, VariantIndex(listed), "auto", unheard)
+    indices, rows = match.candidates(np.arange(len(wanted)))
     # An ID on another chromosome is a mere name, as snp1 is, and no other build explains it.
-    elsewhere = wanted.genome.differ(wanted.chromosomes[indices], spelt.chromosomes[places])
-    indices, places = indices[~elsewhere], places[~elsewhere]
-    rows = owners[places]
+    elsewhere = wanted.genome.differ(wanted.chromosomes[indices], listed.chromosomes[rows])
+    indices, rows = indices[~elsewhere], rows[~elsewhere]
 
     alignment = align(wanted_alleles[indices], listed_alleles[rows], same_strand=same_strand)
-    has_id = (wanted.ids.gather(indices) == spelt.ids.gather(places)).fill_null(False).to_numpy()
+    has_id = share_a_spelling(wanted.ids.gather(indices), listed.ids.gather(rows))
     sites = wanted.sites(indices)
-    has_site = (sites == spelt.sites(places)) & (sites != NO_SITE)
+    has_site = (sites == listed.sites(rows)) & (sites != NO_SITE)
     pairs = pl.DataFrame(
         {
             "index": indices,

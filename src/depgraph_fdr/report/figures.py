@@ -16,9 +16,13 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from depgraph_fdr.arrays import Floats
 from depgraph_fdr.files.paths import Outputs, extension
+from depgraph_fdr.options import FigureOptions
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 ORANGE = "#E69F00"
@@ -56,9 +60,9 @@ class Picture(NamedTuple):
     figure: Figure
     alt: str
 
-    def as_uri(self) -> str:
+    def as_uri(self, dpi: int = _SCREEN_DPI) -> str:
         """A PNG that a page can hold in itself."""
-        png = image_bytes(self.figure, "png", _SCREEN_DPI)
+        png = image_bytes(self.figure, "png", dpi)
         return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
@@ -74,6 +78,30 @@ def journal_style() -> Iterator[None]:
 
 def new_figure(height_mm: float) -> Figure:
     return Figure((WIDTH_MM / _MM_PER_INCH, height_mm / _MM_PER_INCH), layout="constrained")
+
+
+def draw_threshold(
+    axes: Axes,
+    heights: Floats | float,
+    label: str,
+    is_own: bool,
+    extents: tuple[Floats, Floats] | None = None,
+) -> None:
+    """The run's own is solid, and 5e-8 is dashed. With `extents`, each height spans one of them."""
+    starts, ends = extents or axes.get_xlim()
+    gaps = np.full(np.size(heights), np.nan)
+    x = np.column_stack([starts, ends, gaps]).ravel()
+    y = np.column_stack([heights, heights, gaps]).ravel()
+    dashes, colour = ("-", "black") if is_own else ("--", VERMILION)
+    axes.plot(x, y, dashes, color=colour, linewidth=0.7, zorder=3, label=label)
+
+
+def write_figures(pictures: dict[str, Picture], options: FigureOptions, outputs: Outputs) -> None:
+    """Write these, by their names, into the folder of --plots if there is one."""
+    for name, picture in pictures.items():
+        path = options.plot_path(name)
+        if path is not None:
+            write_figure(picture.figure, path, outputs)
 
 
 def write_figure(figure: Figure, path: str, outputs: Outputs) -> None:

@@ -2,32 +2,11 @@
 
 import polars as pl
 
-from depgraph_fdr.errors import UsageError
-from depgraph_fdr.files.paths import Outputs, extension
+from depgraph_fdr.files.paths import Outputs
 from depgraph_fdr.findings import Findings
 from depgraph_fdr.report.tables import is_parquet, with_p_as_text, write_frame
 
 _SIGNIFICANT_DIGITS = 6
-# fmt: off
-_OTHER_FORMATS = (
-    ".json", ".html", ".htm", ".xml", ".graphml", ".yaml", ".yml", ".md", ".docx", ".ods", ".pdf",
-    ".png", ".svg", ".jpg", ".jpeg", ".vcf", ".bcf", ".gff", ".gff3", ".gtf", ".bb", ".bigbed",
-    ".rds", ".rdata", ".feather", ".arrow", ".h5", ".pkl", ".db", ".sqlite", ".tar", ".part",
-)
-# fmt: on
-
-
-def check_endings(findings_path: str | None, regions_path: str | None) -> None:
-    """Refuse a name that promises another format than the file would have."""
-    if findings_path and extension(findings_path) in (*_OTHER_FORMATS, ".bed"):
-        raise UsageError(
-            f"the findings are a table, but {findings_path} names another format. "
-            "Use .tsv, .csv or .parquet."
-        )
-    if regions_path and extension(regions_path) in (*_OTHER_FORMATS, ".csv", ".parquet", ".pq"):
-        raise UsageError(
-            f"--regions writes BED, but {regions_path} names another format. Use .bed."
-        )
 
 
 def write_findings(

@@ -10,12 +10,21 @@ import numpy as np
 
 from depgraph_fdr.fdr.methods import SIGNALS, Method
 from depgraph_fdr.report.summary import Summary
-from depgraph_fdr.report.wording import SIGNAL_GUARANTEE
 from depgraph_fdr.study.study import Study
 
 _COUNT = "{:,.0f}"
 _NUMBER = "{:g}"
 _FACTOR = "{:.3f}"
+# MultiQC takes a name for a file's, and drops what tools add to those. Two traits would then merge.
+_TAKEN_FOR_A_SUFFIX = re.compile(
+    r"""
+    \. (?=[A-Za-z])                                   # it cuts at ".fa" in "body.fat"
+    | _ (?= counts | qual | vep | trimmer | fastqc )  # and at "_qual" in "sleep_quality"
+    | _ (?= (?: val | summary | trimmed | matrix | mqc ) [.:_-]* $ )  # it trims these from the end
+    | (?<=^runs) _ | (?<=^short) _ (?=summary_)       # and these from the start
+    """,
+    re.VERBOSE,
+)
 
 
 class _Column(NamedTuple):
@@ -33,8 +42,7 @@ def trait_name(study: Study, given: str | None, path: str) -> str:
         fingerprint = zlib.crc32(np.ascontiguousarray(study.p).data)
         stem = re.sub(r"(_mqc)?\.json$", "", os.path.basename(path))
         name = f"{stem} {fingerprint:08x}"
-    # MultiQC cuts a name off at what looks like a file's extension, such as ".fa" in "body.fat".
-    return re.sub(r"\.(?=[A-Za-z])|_(?=counts)", "-", name)
+    return _TAKEN_FOR_A_SUFFIX.sub("-", name).replace("ccs", "CCS")  # it cuts at "ccs" anywhere
 
 
 def multiqc_content(summary: Summary, trait: str) -> dict[str, Any]:
@@ -49,7 +57,7 @@ def multiqc_content(summary: Summary, trait: str) -> dict[str, Any]:
         "id": "depgraph_fdr",
         "section_name": "depgraph-fdr",
         "description": (
-            "The variants that each FDR procedure finds significant, and the distinct signals. "
+            "The signals, and the variants that each FDR procedure finds significant. "
             "BH has no guarantee under LD."
         ),
         "plot_type": "table",
@@ -68,9 +76,7 @@ def _columns(summary: Summary) -> dict[str, _Column]:
     columns = {
         "alpha": _Column("Alpha", summary.alpha, "The FDR that was asked for.", _NUMBER),
         "m": _Column("Tests", summary.m, "The number of tests."),
-        "not_in_ld": _Column(
-            "Not in LD", summary.rows.not_in_ld, "Rows that the graph's source lacks."
-        ),
+        "not_in_ld": _Column("Not in LD", summary.rows.not_in_ld, "Rows whose LD is not known."),
     }
     for name, count in summary.rejections.items():
         level = "the FDR level" if name == summary.method else "alpha"
@@ -78,7 +84,7 @@ def _columns(summary: Summary) -> dict[str, _Column]:
         columns[name] = _Column(Method.parse(name).label, count, description)
     columns["warnings"] = _Column("Warnings", len(summary.warnings), "The summary has their text.")
     if summary.leads is not None:
-        description = "Significant leads. Several may echo one effect."
+        description = "Significant leads. Several may share a cause."
         columns["leads"] = _Column("Leads", summary.leads.count, description)
     for name, count in summary.undecided.items():
         if count:
@@ -93,7 +99,7 @@ def _signal_columns(summary: Summary) -> dict[str, _Column]:
     signals = summary.signals
     if signals is None:
         return {}
-    description = f"Their FDR is at most alpha {SIGNALS.guarantee.value}. {SIGNAL_GUARANTEE}"
+    description = f"Their FDR is at most alpha {SIGNALS.guarantee.value}. Two may share a cause."
     return {
         "signals": _Column("Signals", signals.count, description),
         "signals_genome_wide": _Column(
@@ -101,6 +107,9 @@ def _signal_columns(summary: Summary) -> dict[str, _Column]:
         ),
         "signals_gained": _Column(
             "Signals gained", signals.gained, "The signals that the threshold 5e-8 would miss."
+        ),
+        "signals_lost": _Column(
+            "Signals lost", len(signals.lost), "Those that 5e-8 would give, but the FDR does not."
         ),
     }
 

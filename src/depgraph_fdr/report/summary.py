@@ -9,10 +9,10 @@ import sys
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from depgraph_fdr.checks.assumptions import Check, PanelFit
+from depgraph_fdr.checks.assumptions import FEWEST_TESTS_FOR_LAMBDA, Check, PanelFit
 from depgraph_fdr.fdr.methods import GRID_DESCRIPTION, Method, QValues
 from depgraph_fdr.loci import Leads
-from depgraph_fdr.options import HypothesisOptions
+from depgraph_fdr.options import HypothesisOptions, OutputOptions
 from depgraph_fdr.results import Answers, ChromosomeRows, GraphSource, Results, RowCounts
 from depgraph_fdr.runtime import Run
 from depgraph_fdr.signals import Signals
@@ -45,7 +45,7 @@ class SumstatsInput(InputFile):
 
 @dataclass(frozen=True)
 class GraphInput:
-    """`source` is the first of `sources`. `description` completes "the graph joins ..."."""
+    """`source` is the first of `sources`. `description` names the pairs that are dependent."""
 
     source: str
     description: str
@@ -126,10 +126,20 @@ class InflationSummary:
 
 @dataclass(frozen=True)
 class Display:
-    """What people are shown besides variants and signals. It is no part of the JSON."""
+    """What people are shown besides variants and signals. It is no part of the JSON.
+
+    Attributes:
+        unknown_ld: How many signals the source of LD lacks.
+        compared: Whether other methods were asked for by name.
+        loci, intervals: If the findings are shown: their number of loci, and whether any has one.
+    """
 
     leads: bool
     clumps: bool
+    unknown_ld: int
+    compared: bool
+    loci: int | None
+    intervals: bool
 
 
 @dataclass(frozen=True)
@@ -147,6 +157,7 @@ class Summary:
         genome_wide: The tested variants with p < 5e-8. None for genes and one-sided tests.
         conditions: For each method, what completes "its FDR is at most alpha ...".
         assumes_gaussian: Whether the chosen method's condition includes Gaussian statistics.
+        methods: A paragraph for a paper. It is worded from the rest, and so is filled in last.
     """
 
     schema_version: int
@@ -188,11 +199,23 @@ class Summary:
     assumes_gaussian: bool
     seconds: dict[str, float]
     peak_memory_mb: float
+    trust_choice: bool
     display: Display
+    methods: str = ""
 
     @property
     def chosen(self) -> Method:
         return Method.parse(self.method)
+
+    @property
+    def shown_lambda(self) -> float | None:
+        """λ, if there are enough tests for it to say anything."""
+        return self.inflation.lambda_gc if self.rows.tested >= FEWEST_TESTS_FOR_LAMBDA else None
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether the chosen method rejects variants or genes, and not loci."""
+        return self.chosen.counts_rows
 
     def as_dict(self) -> dict[str, Any]:
         """What --summary writes."""
@@ -222,7 +245,7 @@ def alpha_text(alpha: float) -> str:
 def summarise(
     results: Results,
     hypothesis_options: HypothesisOptions,
-    threads: int,
+    output_options: OutputOptions,
     run: Run,
 ) -> Summary:
     """With the messages, the time and the memory so far."""
@@ -252,7 +275,7 @@ def summarise(
         seed=options.seed if options.is_random else None,
         warnings=list(run.warnings),
         notes=list(run.notes),
-        threads=threads,
+        threads=run.threads,
         undecided=_undecided(rejections.answers),
         alpha_grid_undecided={alpha: _undecided(answers) for alpha, answers in grid.items()},
         max_undecided=options.max_undecided,
@@ -271,13 +294,28 @@ def summarise(
         assumes_gaussian=rejections.assumes_gaussian(options.chosen),
         seconds=_seconds(run),
         peak_memory_mb=_peak_memory_mb(),
-        display=Display(leads=groups.shows_leads, clumps=groups.shows_clumps),
+        trust_choice=hypothesis_options.trust_choice,
+        display=_display(results, output_options),
     )
 
 
 def with_latest_costs(summary: Summary, run: Run) -> Summary:
     """The same summary, with the time and the memory that have been used by now."""
     return replace(summary, seconds=_seconds(run), peak_memory_mb=_peak_memory_mb())
+
+
+def _display(results: Results, options: OutputOptions) -> Display:
+    findings = results.findings if options.shows_findings else None
+    procedures = results.rejections.options
+    signals = results.groups.signals
+    return Display(
+        leads=results.groups.shows_leads,
+        clumps=results.groups.shows_clumps,
+        unknown_ld=0 if signals is None else len(signals.of_unknown_ld),
+        compared=procedures.compare is not None and len(procedures.methods) > 1,
+        loci=None if findings is None else len(findings.regions),
+        intervals=findings is not None and findings.table["beta_low"].count() > 0,
+    )
 
 
 def _command_line() -> str:

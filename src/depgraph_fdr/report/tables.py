@@ -4,6 +4,7 @@ Each is written as TSV, CSV or parquet, as the file's name says.
 """
 
 import io
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,8 +33,10 @@ _MOST_RENAMED_SHOWN = 12
 _NEEDS_QUOTES = {",": r'[,"\r\n]', "\t": r'[\t\r\n]|^"'}  # by the separator
 _FORMULA_START = r"^[=+\-@\t\r]"
 _FORMULA_IN_CSV = (b",=", b"\n=", b',"=', b'\n"=', b",@", b"\n@")
-# A signed number is no formula, and nor is a bare sign, as an allele or a strand is.
-_SIGNED_NUMBER = r"^[+-]((\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?)?$"
+# A signed number is no formula.
+_SIGNED_NUMBER = r"^[+-](\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?$"
+# Nor are signs: an allele's, a strand's, or METAL's direction of effect in each study.
+_SIGNS = r"^[-+?0]+$"
 
 # Below this, splicing saves less than the import of pyarrow costs.
 _LEAST_ROWS_SPLICED = 500_000
@@ -89,8 +92,8 @@ class Tables:
             return
 
         separator = _separator_of(path)
-        file.write(_header_line(input_names + ours, separator))
-        for text in self._texts(separator):
+        header = _header_line(input_names + ours, separator)
+        for text in itertools.chain([header], self._texts(separator)):
             for piece in split_span(slice(0, len(text)), _BYTES_PER_WRITE):
                 file.write(memoryview(text)[piece])
             if separator == "," and _has_formula(text):
@@ -407,9 +410,11 @@ def write_frame(file: BinaryIO, frame: pl.DataFrame, path: str) -> None:
         _write_parquet(file, [frame], frame.columns)
         return
     separator = _separator_of(path)
-    cells = _quoted_cells(_without_formulas(frame), separator)
-    file.write(_header_line(frame.columns, separator))
-    file.write(_as_text(cells, separator))
+    header = pl.DataFrame([frame.columns], orient="row")
+    for rows in (header, frame):
+        plain = rows.with_columns(_as_number_or_text(column) for column in rows)
+        cells = _quoted_cells(_without_formulas(plain), separator)
+        file.write(_as_text(cells, separator))
 
 
 def with_p_as_text(table: pl.DataFrame) -> pl.DataFrame:
@@ -462,20 +467,17 @@ def _quoted_cells(frame: pl.DataFrame, separator: str) -> pl.DataFrame:
 def _without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
     """Text that a spreadsheet would run as a formula gets an apostrophe."""
     cell = pl.col(pl.String)
-    is_number = cell.str.contains(_SIGNED_NUMBER)
+    is_harmless = cell.str.contains(_SIGNED_NUMBER) | cell.str.contains(_SIGNS)
     guarded = cell.str.replace(_FORMULA_START, "'$0")
-    return frame.with_columns(pl.when(is_number).then(cell).otherwise(guarded).name.keep())
+    return frame.with_columns(pl.when(is_harmless).then(cell).otherwise(guarded).name.keep())
 
 
 def _as_number_or_text(column: pl.Series) -> pl.Series:
     """The column, with the types that only parquet has spelt as text."""
     if column.dtype.is_numeric() or column.dtype == pl.String:
         return column
-    if column.dtype.is_temporal() or column.dtype.is_nested():
-        from depgraph_fdr.files.parquet import with_far_times_as_text  # it imports pyarrow
+    if column.dtype in (pl.Boolean, pl.Enum, pl.Null):
+        return column.cast(pl.String)
+    from depgraph_fdr.files.parquet import as_text  # it imports pyarrow
 
-        column = with_far_times_as_text(column)
-    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
-        texts = [None if cell is None else str(cell) for cell in column.to_list()]
-        return pl.Series(column.name, texts, pl.String)
-    return column.cast(pl.String)
+    return as_text(column)

@@ -5,19 +5,23 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from depgraph_fdr.errors import counted
-from depgraph_fdr.fdr.methods import Counts, Method
-from depgraph_fdr.report.summary import LeadSummary, Summary
+from depgraph_fdr.fdr.methods import Method
+from depgraph_fdr.report.summary import LeadSummary, SignalSummary, Summary
 from depgraph_fdr.report.wording import (
-    REASONS,
-    SIGNAL_GUARANTEE,
-    fdr_bound,
+    false_among_gained,
+    guarantee_text,
     inflation_text,
-    signal_rule_text,
+    is_by_chromosomes,
+    is_by_ld,
+    left_out,
+    listed,
+    run_fdr_bound,
+    told_apart_by,
     verb,
 )
-from depgraph_fdr.results import WHOLE_CHROMOSOMES
 
 _PROSE_WIDTH = 86  # with the labels, a line is then at most 100 characters
+_MOST_LOST_NAMED = 10
 
 
 class Entry(NamedTuple):
@@ -29,53 +33,77 @@ class Entry(NamedTuple):
 
 def aligned(*blocks: Sequence[Entry]) -> str:
     """The blocks, with a blank line between two, and all their texts starting in one column."""
-    label_width = max(len(entry.label) for block in blocks for entry in block)
+    width = max(len(entry.label) for block in blocks for entry in block)
+    new_line = "\n" + " " * (width + 2)
     paragraphs = []
-    for block in blocks:
-        lines = [line for entry in block for line in _lines_of(entry, label_width)]
-        if lines:
-            paragraphs.append("\n".join(lines))
+    for block in filter(None, blocks):
+        lines = [f"{label:<{width}}  " + text.replace("\n", new_line) for label, text in block]
+        paragraphs.append("\n".join(lines))
     return "\n\n".join(paragraphs)
 
 
-def prose(label: str, text: str) -> Entry:
-    """An entry whose sentences are wrapped. Flags and paths stay whole."""
-    lines = textwrap.wrap(text, _PROSE_WIDTH, break_long_words=False, break_on_hyphens=False)
-    return Entry(label, "\n".join(lines))
+def prose(label: str, *sentences: str) -> Entry:
+    """An entry whose `sentences` each begin a line, and are wrapped. Flags and paths stay whole."""
+    wrapper = textwrap.TextWrapper(_PROSE_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return Entry(label, "\n".join(map(wrapper.fill, sentences)))
 
 
-def _lines_of(entry: Entry, label_width: int) -> list[str]:
-    first, *later = entry.text.split("\n")
-    lines = [f"{entry.label:<{label_width}}  {first}"]
-    lines += [f"{'':<{label_width}}  {text}" for text in later]
-    return lines
+# A run
 
 
 def run_text(summary: Summary) -> str:
+    """What was found, then what was read. The rest is in the summary and the report."""
     notes = [prose("Note", note) for note in summary.notes]
-    return aligned(_headline(summary), _study(summary) + _methods(summary), notes)
+    return aligned(_headline(summary), _study(summary) + _other_answers(summary), notes)
 
 
 def _headline(summary: Summary) -> list[Entry]:
     entries = []
-    if summary.chosen.family.counts is Counts.ROWS:
-        entries.append(Entry(f"{summary.unit.capitalize()}s", _significant_rows(summary)))
     if summary.signals is not None:
-        bound = fdr_bound(summary, summary.alpha)
-        count = counted(summary.signals.count, "association")
-        rule = signal_rule_text(summary.signals)
-        entries.append(prose("Signals", f"{count}, told apart by {rule}, at an FDR of {bound}"))
+        entries += _signals(summary, summary.signals)
+    if summary.counts_rows:
+        entries.append(prose(f"{summary.unit.capitalize()}s", _significant_rows(summary)))
     if summary.leads is not None and summary.display.leads:
-        entries.append(Entry("Leads", _leads(summary, summary.leads)))
+        entries.append(prose("Leads", _leads(summary, summary.leads)))
     if summary.display.clumps:
         text = f"{summary.loci:,} among the significant {summary.unit}s, with no guarantee"
         entries.append(Entry("Clumps", text))
-    if summary.genome_wide is not None:
-        entries.append(Entry("p < 5e-8", _genome_wide(summary, summary.genome_wide)))
-    if summary.signals is not None and summary.signals.count:
-        entries.append(Entry("Guarantee", SIGNAL_GUARANTEE))
+    if summary.signals is None and summary.genome_wide is not None:
+        entries.append(Entry("p < 5e-8", f"would give {counted(summary.genome_wide, 'variant')}"))
     if summary.why_no_signals is not None and summary.unit == "variant":
         entries.append(prose("No signals", f"since {summary.why_no_signals}"))
+    guarantee = guarantee_text(summary)
+    if guarantee is not None:
+        entries.append(prose("Guarantee", guarantee))
+    return entries
+
+
+def _signals(summary: Summary, signals: SignalSummary) -> list[Entry]:
+    bound = run_fdr_bound(summary, summary.alpha)
+    found = f"{signals.count:,} at a false discovery rate (FDR) of {bound}"
+    entries = [prose("Signals", f"{found}, told apart by {told_apart_by(summary, signals)}")]
+
+    lost = len(signals.lost)
+    lines = [
+        f"{signals.genome_wide:,} of them {verb(signals.genome_wide, 'passes', 'pass')}, "
+        f"{signals.gained:,} {verb(signals.gained, 'is', 'are')} gained, "
+        f"and {lost:,} {verb(lost, 'is', 'are')} lost"
+    ]
+    if signals.gained:
+        lines.append(false_among_gained(summary, signals))
+    entries.append(prose("p < 5e-8", *lines))
+    if lost:
+        names = signals.lost[:_MOST_LOST_NAMED]
+        if lost > len(names):
+            names.append(f"{lost - len(names):,} more (see --summary)")
+        text = f"{listed(names)} {verb(lost, 'passes', 'pass')} 5e-8, but not the FDR's threshold"
+        entries.append(prose("Lost", text))
+
+    if signals.new is not None:
+        text = f"{signals.new:,} of the signals, with an FDR of their own of {bound}"
+        entries.append(Entry("New", text))
+    if summary.display.loci:
+        entries.append(Entry("Loci", f"{summary.display.loci:,}, a count with no guarantee"))
     return entries
 
 
@@ -85,10 +113,8 @@ def _significant_rows(summary: Summary) -> str:
     text = f"{count:,} of {summary.m:,} {verb(count, 'is', 'are')} significant"
     if not method.guarantee.holds_under_ld:
         return f"{text} by {method.label}, which has no guarantee under LD"
-    text += f", at a false discovery rate (FDR) of {fdr_bound(summary, summary.fdr_level)}"
-    if summary.assumes_gaussian:
-        text += ",\nif the one-sided statistics are jointly Gaussian"
-    return text
+    rate = "a false discovery rate (FDR)" if summary.signals is None else "an FDR"
+    return f"{text}, at {rate} of {run_fdr_bound(summary, summary.fdr_level)}"
 
 
 def _leads(summary: Summary, leads: LeadSummary) -> str:
@@ -97,69 +123,52 @@ def _leads(summary: Summary, leads: LeadSummary) -> str:
         text += f" among {leads.m:,} tags"
     if leads.kb:
         text += f", more than {leads.kb:g} kb apart"
-    text += f", at an FDR of {fdr_bound(summary, summary.alpha)}"
+    text += f", at an FDR of {run_fdr_bound(summary, summary.alpha)}"
     if leads.count:
         tested_value = "p/w" if summary.weights else "p"
-        text += f" ({tested_value} <= {leads.threshold:.3g}); several may echo one effect"
+        text += f" ({tested_value} <= {leads.threshold:.3g}); several may share a cause"
     return text
-
-
-def _genome_wide(summary: Summary, variant_count: int) -> str:
-    text = f"would give {counted(variant_count, 'variant')}"
-    signals = summary.signals
-    if signals is None or not signals.count:
-        return text
-    gained = f"{counted(signals.gained, 'signal')} {verb(signals.gained, 'is', 'are')} gained"
-    return f"{text} and {signals.genome_wide:,} of these signals, so {gained}"
 
 
 def _study(summary: Summary) -> list[Entry]:
     sumstats = summary.inputs.sumstats
     columns = [f"{role} = {name}" for role, name in sumstats.columns.items() if name]
+    tests = f"m = {counted(summary.m, summary.unit)}"
+    if summary.direction is not None:
+        tests += f", one-sided (direction: {summary.direction})"
+    if summary.weights is not None:
+        tests += f", weighted by {summary.weights}"
+    if reasons := left_out(summary):
+        tests += f", leaving out {listed(reasons)}"
     entries = [
         Entry("Input", f"{sumstats.path} ({sumstats.format})"),
         Entry("Columns", f"{', '.join(columns)} (scale: {sumstats.p_scale})"),
-        Entry("Tests", _tests(summary)),
+        prose("Tests", tests),
+        prose("Inflation", inflation_text(summary)),
     ]
-    set_aside = [
-        f"{summary.rows.of(status):,} {status.label} ({reason})"
-        for status, reason in REASONS.items()
-        if summary.rows.of(status)
-    ]
-    if set_aside:
-        entries.append(Entry("Set aside", ", ".join(set_aside)))
-    if summary.filtered:
-        filters = [f"{count:,} by {name}" for name, count in summary.filtered.items()]
-        entries.append(Entry("Filtered", ", ".join(filters)))
-    entries.append(prose("Inflation", inflation_text(summary.inflation)))
-    return entries + _graph(summary)
+    graph = summary.inputs.graph
+    if graph is not None and not is_by_chromosomes(summary):
+        entries.append(prose("In LD" if is_by_ld(summary) else "Dependent", graph.description))
+    return entries
 
 
-def _tests(summary: Summary) -> str:
-    text = f"m = {counted(summary.m, summary.unit)}"
-    if summary.direction is not None:
-        text += f", one-sided (direction: {summary.direction})"
-    if summary.weights is not None:
-        text += f", weighted by {summary.weights}"
-    return text
+def _other_answers(summary: Summary) -> list[Entry]:
+    """Those that were asked for. The methods are also listed if a count is left open."""
+    entries = []
+    is_level_raised = summary.fdr_level != summary.alpha
+    if summary.display.compared or is_level_raised or any(summary.undecided.values()):
+        entries.append(Entry("Methods", _methods(summary)))
+    entries += [prose(f"At {alpha}", _counts_at(summary, alpha)) for alpha in summary.alpha_grid]
+    if summary.upper_bound is not None:
+        text = f"no graph-adapted procedure finds more than {summary.upper_bound:,}"
+        entries.append(Entry("Ceiling", text))
+    if summary.q_values is not None:
+        entries.append(Entry("q-values", summary.q_values))
+    return entries
 
 
-def _graph(summary: Summary) -> list[Entry]:
-    source = summary.inputs.graph
-    size = summary.graph
-    if source is None or size is None:
-        return []
-    text = f"joins {source.description}"
-    if source.source != WHOLE_CHROMOSOMES and size.vertices:
-        candidates = counted(size.vertices, summary.unit)
-        text += f"\n{counted(size.edges, 'edge')} among the {candidates} that BH finds"
-        if size.thinned_edges is not None:
-            text += f"; one-sided tests need {size.thinned_edges:,}"
-    return [Entry("Graph", text)]
-
-
-def _methods(summary: Summary) -> list[Entry]:
-    lines = [f"means significant: the null hypothesis is rejected, at alpha = {summary.alpha:g}"]
+def _methods(summary: Summary) -> str:
+    lines = [f"significant at alpha = {summary.alpha:g}:"]
     name_width = max(map(len, summary.rejections))
     count_width = len(f"{max(summary.rejections.values()):,}")
     for name, count in summary.rejections.items():
@@ -167,18 +176,8 @@ def _methods(summary: Summary) -> list[Entry]:
         if name == summary.method:
             line += '  <- the column "rejected"'
         caveat = _caveat(summary, name, count, summary.undecided[name], summary.alpha)
-        if caveat:
-            line += f"  ({caveat})"
-        lines.append(line)
-
-    entries = [Entry("Rejected", "\n".join(lines))]
-    entries += [Entry(f"At {alpha}", _counts_at(summary, alpha)) for alpha in summary.alpha_grid]
-    if summary.upper_bound is not None:
-        text = f"no graph-adapted procedure rejects more than {summary.upper_bound:,}"
-        entries.append(Entry("Ceiling", text))
-    if summary.q_values is not None:
-        entries.append(Entry("q-values", summary.q_values))
-    return entries
+        lines.append(f"{line}  ({caveat})" if caveat else line)
+    return "\n".join(lines)
 
 
 def _counts_at(summary: Summary, alpha: str) -> str:
@@ -198,7 +197,7 @@ def _caveat(summary: Summary, name: str, count: int, undecided: int, alpha: floa
     """Whatever keeps `alpha` from covering this count of the method `name`."""
     exact_count = f"the exact count is {count:,} to {count + undecided:,}"
     if name == summary.method and summary.fdr_level != summary.alpha:
-        bound = fdr_bound(summary, alpha * (1 + summary.max_undecided))
+        bound = run_fdr_bound(summary, alpha * (1 + summary.max_undecided))
         caveat = f"FDR {bound}, by --max-undecided"
         return f"{caveat}; {exact_count}" if undecided else caveat
     if undecided:
@@ -206,6 +205,9 @@ def _caveat(summary: Summary, name: str, count: int, undecided: int, alpha: floa
     if not Method.parse(name).guarantee.holds_under_ld:
         return "no guarantee under LD"
     return None
+
+
+# The commands bounds and info
 
 
 def bounds_text(bounds: dict[str, Any]) -> str:

@@ -47,7 +47,6 @@ _SIGNAL_TITLES = {
     "random": "Random signals",
     "causal": "Causal variants",
 }
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # same input, same bytes
 _MARKERS = "osD^vPX*"
 _STANDARD_ERRORS_PER_BAR = 2
 
@@ -285,17 +284,16 @@ def _receive(pipe: Connection) -> Any:
 
 def _draw_estimates(table: pl.DataFrame, file: BinaryIO, kind: str) -> None:
     """Write a row of plots for each kind of signal. `kind` is png, pdf or svg."""
-    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    from depgraph_fdr.report.plots import PALETTE, STYLE
+    from depgraph_fdr.report.figures import PALETTE, image_bytes, journal_style
 
     x_column = "m" if table["r2"].has_nulls() else "r2"
     measures = [measure for measure in _MEASURE_LABELS if _has_values(table[measure])]
     by_signal = table.partition_by("signal", maintain_order=True)
     width = _PLOT_WIDTH * len(measures)
     height = _TITLE_AND_LEGEND_HEIGHT + _PLOT_HEIGHT * len(by_signal)
-    with rc_context(STYLE):
+    with journal_style():
         figure = Figure((width, height), layout="constrained")
         grid = figure.subplots(len(by_signal), len(measures), squeeze=False)
         for estimates, plots in zip(by_signal, grid, strict=True):
@@ -310,7 +308,7 @@ def _draw_estimates(table: pl.DataFrame, file: BinaryIO, kind: str) -> None:
         )
         handles, labels = grid[0, 0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=7)
-        figure.savefig(file, format=kind, dpi=130, metadata=_UNDATED.get(kind))
+    file.write(image_bytes(figure, kind, dpi=130))
 
 
 def _has_values(column: pl.Series) -> bool:

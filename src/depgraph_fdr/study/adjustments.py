@@ -21,13 +21,13 @@ from depgraph_fdr.study.circularity import (
     CircularityCheck,
     Use,
     choosing_column,
-    refusal,
 )
 from depgraph_fdr.study.filters import ID_NAMES
 from depgraph_fdr.study.genomic_control import genomic_control
 from depgraph_fdr.study.study import Directions, Inflation, Origin, Status, Study
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.effects import choose_effect, effect_allele_column, effect_alleles
+from depgraph_fdr.sumstats.intervals import VARIANT
 from depgraph_fdr.sumstats.pvalues import p_values_of_z
 from depgraph_fdr.sumstats.read import Cells, ExtraColumn
 from depgraph_fdr.sumstats.statistics import why_not_one_degree_of_freedom
@@ -106,7 +106,7 @@ def adjust(
     run: Run,
 ) -> Study:
     """Correct the p-values, take sides, then weigh them, as far as each was asked for."""
-    check = CircularityCheck.of(study)
+    check = CircularityCheck.of(study, run)
     study = replace(study, inflation=_measure_inflation(study, inflation, run))
     if study.inflation.applied != 1:
         z = study.own_values.z(np.arange(len(study.status)))
@@ -203,6 +203,8 @@ def _one_sided(study: Study, given: str, options: ColumnOptions, run: Run) -> St
         expected = np.full(len(effect), _SIGNS[given])
     else:
         expected = sumstats.extra_columns[_EXPECTED].to_numpy()
+        if study.unit == VARIANT:
+            _note_alignment(given, sumstats.columns, options, run)
     fetch_alleles = effect_alleles(sumstats.table, sumstats.columns, options)
     directions = Directions(given, expected, effect, fetch_alleles)
 
@@ -229,6 +231,17 @@ def _one_sided(study: Study, given: str, options: ColumnOptions, run: Run) -> St
     return replace(study, own_values=values, directions=directions)
 
 
+def _note_alignment(given: str, columns: Columns, options: ColumnOptions, run: Run) -> None:
+    """A column of signs does not say whose they are, so this can't be checked."""
+    index = effect_allele_column(columns, options)
+    allele = "" if index is None else f" ({columns.header.quote(index)})"
+    run.note(
+        f"Each sign of --direction {given} is taken to be that of this study's effect allele"
+        f"{allele}. Signs from another study must first be aligned to that allele and its strand, "
+        "which for A/T and C/G variants may be ambiguous. `depgraph-fdr replicate` aligns them."
+    )
+
+
 def _check_signs(study: Study, directions: Directions, check: CircularityCheck, run: Run) -> None:
     """Refuse the study's own signs in directions, filters or weights: they double the FDR."""
     agreement = directions.agreement
@@ -236,14 +249,15 @@ def _check_signs(study: Study, directions: Directions, check: CircularityCheck, 
         was_filtered = (study.status == Status.FILTERED) & ~np.isnan(check.p)
         before_filters = replace(check, among=check.among | was_filtered)
         if not before_filters.agree_too_well(agreement):
-            raise refusal(f"the filters follow {_OWN_SIGNS}", Use.FILTER)
-        if directions.given not in _SIGNS:
-            raise refusal(f"--direction {directions.given} follows {_OWN_SIGNS}", Use.DIRECTION)
-        run.warn(
-            "Even where p is large, the effects mostly have the sign of --direction "
-            f"{directions.given}. If each effect allele was chosen to make its effect so, that "
-            "voids the guarantee. Give the effects of alleles that were chosen beforehand."
-        )
+            check.object_to(f"the filters follow {_OWN_SIGNS}", Use.FILTER)
+        elif directions.given not in _SIGNS:
+            check.object_to(f"--direction {directions.given} follows {_OWN_SIGNS}", Use.DIRECTION)
+        else:
+            run.warn(
+                "Even where p is large, the effects mostly have the sign of --direction "
+                f"{directions.given}. If each effect allele was chosen to make its effect so, that "
+                "voids the guarantee. Give the effects of alleles that were chosen beforehand."
+            )
     elif check.all_agree_suspiciously(agreement):
         run.warn(
             f"100% of the effects agree in sign with --direction {directions.given}, even where p "
@@ -257,7 +271,7 @@ def _check_signs(study: Study, directions: Directions, check: CircularityCheck, 
     elif study.scaled_weights is not None:
         among_favoured = check.among_only(study.scaled_weights > 1)
         if among_favoured.agree_too_well(agreement):
-            raise refusal(f"the weights follow {_OWN_SIGNS}", Use.WEIGHTS)
+            check.object_to(f"the weights follow {_OWN_SIGNS}", Use.WEIGHTS)
 
 
 # Prior weights.

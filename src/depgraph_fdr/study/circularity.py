@@ -14,7 +14,8 @@ could explain what is seen.
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from statistics import NormalDist
@@ -27,6 +28,7 @@ from depgraph_fdr.errors import UsageError
 from depgraph_fdr.files.dialect import is_missing
 from depgraph_fdr.genome.variants import Variants
 from depgraph_fdr.options import ColumnOptions
+from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.study import Study
 from depgraph_fdr.sumstats.columns import Columns
 from depgraph_fdr.sumstats.formats import (
@@ -144,14 +146,6 @@ class Use(Enum):
         return self.value
 
 
-def refusal(finding: str, use: Use) -> UsageError:
-    """The error for a circular choice. `finding` says what follows which of the results."""
-    return UsageError(
-        f"{finding}, far more closely than LD or true signal could explain. "
-        f"That would void the guarantee. {use.remedy}"
-    )
-
-
 # Checks by a column's name and role.
 
 
@@ -261,13 +255,15 @@ def columns_for_block_labels(
     return {_BLOCK_COLUMN: ExtraColumn((index,), labels)}
 
 
-def block_labels(study: Study, name: str | None, options: ColumnOptions) -> pl.Series | None:
+def block_labels(
+    study: Study, name: str | None, options: ColumnOptions, run: Run
+) -> pl.Series | None:
     """Return each row's label in the column `name`. Refuse labels that follow from the results."""
     if name is None:
         return None
     labels = study.sumstats.extra_columns[_BLOCK_COLUMN]
     column = choosing_column(study.sumstats.columns, options, name, _BLOCK_COLUMN, Use.BLOCKS)
-    check = CircularityCheck.of(study)
+    check = CircularityCheck.of(study, run)
     if column.must_be_runs:
         check.check_runs(f"{_BLOCK_COLUMN} {name}", labels)
     if not column.is_safe:
@@ -289,30 +285,47 @@ class CircularityCheck:
         among: The rows that the choice is made among. They all have a p-value.
         p: The two-sided p-values, as the file has them.
         variants: They tell which rows are neighbours.
+        warn: Under --trust-choice, it is told what would else be refused.
     """
 
     among: Bools
     p: Floats
     variants: Variants
+    warn: Callable[[str], None] | None = None
 
     @staticmethod
-    def of(study: Study) -> "CircularityCheck":
+    def of(study: Study, run: Run) -> "CircularityCheck":
         """The check for a choice among the study's tested rows."""
-        return CircularityCheck(study.tested, study.sumstats.values.p, study.variants)
+        warn = run.warn if study.trusts_choice else None
+        return CircularityCheck(study.tested, study.sumstats.values.p, study.variants, warn)
+
+    def object_to(self, finding: str, use: Use) -> None:
+        """Refuse a choice that seems circular. `finding` says what follows which of the results."""
+        finding += ", far more closely than LD or true signal could explain."
+        if self.warn is None:
+            raise UsageError(
+                f"{finding} That would void the guarantee. {use.remedy} If you know that the "
+                "choice was made without these results, give --trust-choice."
+            )
+        self.warn(
+            f"It seems that {finding} The run goes on, by --trust-choice. The guarantee holds only "
+            "if the choice was made without these results."
+        )
 
     def check_filter(self, name: str, passes: Bools, values: Floats | None = None) -> None:
         """Refuse a circular filter. `values` are the numbers that it compared, if any."""
         if passes[self.among].all() or not passes[self.among].any():
             return
         if self._selection_score(passes) >= _OVERWHELMING:
-            raise refusal(f"{name} chooses rows by the study's own p-values", Use.FILTER)
+            self.object_to(f"{name} chooses rows by the study's own p-values", Use.FILTER)
+            return
         if values is None:
             return
         # A filter that passes a few rows says little by itself. Its column says more.
         if _correlation_score(values, self._sample) < _OVERWHELMING:
             return
         if self._differ_from_the_others(passes):
-            raise refusal(f"the column of {name} follows the study's own p-values", Use.FILTER)
+            self.object_to(f"the column of {name} follows the study's own p-values", Use.FILTER)
 
     def check_weights(self, name: str, weights: Floats) -> None:
         """Refuse weights that rise or fall with p, or that favour the rows below a threshold."""
@@ -325,13 +338,13 @@ class CircularityCheck:
             self._threshold_score(weights == own_weights.max()),
         )
         if score >= _OVERWHELMING:
-            raise refusal(f"the weights of {name} follow the study's own p-values", Use.WEIGHTS)
+            self.object_to(f"the weights of {name} follow the study's own p-values", Use.WEIGHTS)
 
     def check_labels(self, name: str, labels: pl.Series) -> None:
         """Refuse circular block labels. A row without one is not tested, which is a filter too."""
         has_label = ~is_missing(labels).to_numpy()
         if self._selection_score(has_label) >= _OVERWHELMING:
-            raise refusal(f"{name} labels rows by the study's own p-values", Use.BLOCKS)
+            self.object_to(f"{name} labels rows by the study's own p-values", Use.BLOCKS)
 
         sample = self._sample.where(has_label[self._sample.rows])
         sampled_labels = labels.gather(sample.rows)
@@ -342,7 +355,7 @@ class CircularityCheck:
         is_set_apart = has_label & labels.ne_missing(commonest).to_numpy()
         score = max(_binning_score(numbers, sample.p), self._threshold_score(is_set_apart))
         if score >= _OVERWHELMING:
-            raise refusal(f"the labels of {name} follow the study's own p-values", Use.BLOCKS)
+            self.object_to(f"the labels of {name} follow the study's own p-values", Use.BLOCKS)
 
     def check_runs(self, name: str, labels: pl.Series) -> None:
         """Refuse block labels that are no runs along the genome. Runs may be short: no sample."""
@@ -378,7 +391,7 @@ class CircularityCheck:
         return self._threshold_score(chosen) >= _SUSPICIOUS
 
     def among_only(self, rows: Bools) -> "CircularityCheck":
-        return CircularityCheck(self.among & rows, self.p, self.variants)
+        return replace(self, among=self.among & rows)
 
     @cached_property
     def _sample(self) -> "RowSample":

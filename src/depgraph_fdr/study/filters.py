@@ -21,7 +21,7 @@ from depgraph_fdr.files.lists import ListFile, read_list
 from depgraph_fdr.files.paths import expand, extension
 from depgraph_fdr.genome.chromosomes import MT, PAR, UNPLACED, Genome, SpeciesEvidence, X, code_of
 from depgraph_fdr.genome.matching import listed_by_site
-from depgraph_fdr.genome.regions import Intervals, Region, Regions, read_regions
+from depgraph_fdr.genome.regions import MHC, Intervals, Region, Regions, read_regions
 from depgraph_fdr.genome.variant_files import read_variant_list, stated_species
 from depgraph_fdr.genome.variants import Variants, concatenated, spelled_ids
 from depgraph_fdr.options import ColumnOptions, FilterOptions
@@ -30,6 +30,7 @@ from depgraph_fdr.study.circularity import ChoosingColumn, CircularityCheck, Use
 from depgraph_fdr.study.study import Status, Study
 from depgraph_fdr.sumstats.checks import check_count, seems_top_hits
 from depgraph_fdr.sumstats.columns import Columns
+from depgraph_fdr.sumstats.counts import require_counts
 from depgraph_fdr.sumstats.effects import require_frequency
 from depgraph_fdr.sumstats.formats import GENE_IDS, IDS
 from depgraph_fdr.sumstats.read import Cells, ExtraColumn, Sumstats
@@ -52,7 +53,9 @@ _BLANKS_AND_QUOTES = " '\""
 _PATH = re.compile(r"[^:]*[./][^:]*")  # a region has a colon
 _PANEL_EXTENSIONS = (".bim", ".pvar")
 _ROWS_TO_COMPARE_BUILDS = 1000
+_MOST_MISSED_NAMED = 5
 _MIN_MAF = "--min-maf"
+_MIN_MAC = "--min-mac"
 _ROUNDING = 1e-12  # 1 - 0.9 is a hair below 0.1
 
 
@@ -61,6 +64,7 @@ class FilterFiles:
 
     def __init__(self, options: FilterOptions, run: Run) -> None:
         self.min_maf = options.min_maf
+        self.min_mac = options.min_mac
         self.conditions = [Condition.parse(text) for text in options.filter]
         self._region_paths = [text for text in options.exclude_region if _is_path(text)]
         self._typed_regions = [
@@ -83,16 +87,20 @@ class FilterFiles:
         parts = [region.intervals for region in self._typed_regions]
         parts += [_read_region_file(path, run) for path in self._region_paths]
         regions = Intervals.concatenate(parts) if parts else None
-        return Filters(lists, regions, self.min_maf, self.conditions)
+        return Filters(
+            lists, regions, self._typed_regions, self.min_maf, self.min_mac, self.conditions
+        )
 
 
 @dataclass(frozen=True)
 class Filters:
-    """The filters, with what their files hold."""
+    """The filters, with what their files hold. The `regions` include the `typed_regions`."""
 
     lists: list["_VariantList"]
     regions: Intervals | None
+    typed_regions: list[Region]
     min_maf: float | None
+    min_mac: float | None
     conditions: list["Condition"]
 
     def species_evidence(self) -> list[SpeciesEvidence]:
@@ -109,12 +117,14 @@ class _Mask(NamedTuple):
         name: Its flag, and for --filter its expression.
         is_safe: Whether it is known not to follow from the results.
         values: The numbers that it compared, if it compared any.
+        lacking_count: How many rows failed it for want of a value.
     """
 
     name: str
     passes: Bools
     is_safe: bool
     values: Floats | None = None
+    lacking_count: int = 0
 
 
 def columns_for_filters(
@@ -125,6 +135,9 @@ def columns_for_filters(
     if files.min_maf is not None:
         _is_frequency_safe(columns, options)  # refuses a known result before the file is read
         extra_columns[_MIN_MAF] = require_frequency(columns, options, _MIN_MAF).values
+    if files.min_mac is not None:
+        _are_counts_safe(columns, options)
+        extra_columns[_MIN_MAC] = require_counts(columns, options, _MIN_MAC).minor_counts
     for condition in files.conditions:
         column = _column_of(condition, columns, options)
         if column.index != columns.chromosome:
@@ -135,10 +148,14 @@ def columns_for_filters(
 def apply_filters(study: Study, filters: Filters, options: ColumnOptions, run: Run) -> Study:
     """Set aside the rows that fail a filter. Those that are left must look like a whole study."""
     masks = _list_masks(filters.lists, study.variants, run)
+    for region in filters.typed_regions:
+        region.check_suits(study.variants.genome, "--exclude-region")
     if filters.regions is not None:
         masks.append(_region_mask(filters.regions, study.variants, run))
     if filters.min_maf is not None:
         masks.append(_frequency_mask(filters.min_maf, study.sumstats, options, run))
+    if filters.min_mac is not None:
+        masks.append(_count_mask(filters.min_mac, study.sumstats, options, run))
     masks += [_condition_mask(each, study, options, run) for each in filters.conditions]
     filtered = _apply_masks(study, masks, run) if masks else study
     _check_not_top_hits(filtered, study, run)
@@ -147,7 +164,7 @@ def apply_filters(study: Study, filters: Filters, options: ColumnOptions, run: R
 
 def _apply_masks(study: Study, masks: list[_Mask], run: Run) -> Study:
     """Refuse a circular filter, and count each row under the first filter that it fails."""
-    check = CircularityCheck.of(study)
+    check = CircularityCheck.of(study, run)
     of_chosen_test = ~study.sumstats.other_test
     remains = of_chosen_test
     counts = {}
@@ -161,11 +178,7 @@ def _apply_masks(study: Study, masks: list[_Mask], run: Run) -> Study:
     fails = of_chosen_test & ~remains
 
     if fails.any() and not (remains & study.tested).any():
-        reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
-        raise DataError(
-            f"the filters leave no row of {study.sumstats.table.name} to test: {reasons}. "
-            "Loosen them."
-        )
+        raise _nothing_left(study, masks, counts)
     if study.n_tests:
         run.note(
             "m is --n-tests, unchanged by the filters. It must count every test that would pass "
@@ -175,16 +188,30 @@ def _apply_masks(study: Study, masks: list[_Mask], run: Run) -> Study:
     return replace(study, status=status, filter_counts=counts)
 
 
+def _nothing_left(study: Study, masks: list[_Mask], counts: dict[str, int]) -> DataError:
+    reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
+    text = f"the filters leave no row of {study.sumstats.table.name} to test: {reasons}."
+    emptiest = max(masks, key=lambda mask: mask.lacking_count)
+    if not emptiest.lacking_count:
+        return DataError(f"{text} Loosen them.")
+    return DataError(
+        f"{text} {counted(emptiest.lacking_count, 'row')} with no value, such as NA, failed "
+        f"{emptiest.name}: a missing value fails any comparison, even !=. To test just the rows "
+        "that hold NA, give --filter COLUMN==NA."
+    )
+
+
 def _check_not_top_hits(study: Study, unfiltered: Study, run: Run) -> None:
-    """What a sound filter leaves may look like top hits: an earlier study's may all replicate."""
+    """What a valid filter leaves may look like top hits: an earlier study's may all replicate."""
     name = study.sumstats.table.name
     if any(study.filter_counts.values()):
         name = f"what the filters leave of {name}"
         filters_leave_hits = seems_top_hits(study.p) and not seems_top_hits(unfiltered.p)
-        check = CircularityCheck.of(unfiltered)
-        if filters_leave_hits and not study.n_tests and not check.may_be_cut(study.tested):
+        check = CircularityCheck.of(unfiltered, run)
+        is_in_doubt = filters_leave_hits and not study.n_tests
+        if is_in_doubt and (study.trusts_choice or not check.may_be_cut(study.tested)):
             run.note(
-                "Hardly any row that passes the filters has a p-value above 0.5. That is sound if "
+                "Hardly any row that passes the filters has a p-value above 0.5. That is valid if "
                 "they were chosen from other data. If they are this study's own hits, it voids the "
                 "guarantee: give the number of all tests with --n-tests."
             )
@@ -253,12 +280,12 @@ def _listed_rows(listed: _VariantList, variants: Variants, run: Run) -> Bools:
     """Find the rows that the list names. A list that names none is an error."""
     flag, given = listed.flag, listed.given
     readings = [each.cells_for(variants.ids) for each in listed.ids]
-    ids = pl.concat([column for cells in readings for column in cells]).drop_nulls()
-    found = spelled_ids(variants.ids).filter(pl.col("id").is_in(ids.implode()))
+    columns = [column for cells in readings for column in cells]
+    ids = pl.concat(columns).drop_nulls()
+    spellings = spelled_ids(ids)["id"]
+    found = spelled_ids(variants.ids).filter(pl.col("id").is_in(spellings.implode()))
     is_listed = flags(len(variants), found["index"].to_numpy())
-    run.note(
-        f"{flag}: {found['id'].n_unique():,} of the {ids.n_unique():,} IDs in {given} match a row."
-    )
+    _note_matches(listed, columns, found["id"], run)
     if listed.panel is not None:
         panel = listed.panel.with_genome(variants.genome)
         by_site = _listed_by_site_alone(variants, is_listed, panel, run)
@@ -269,6 +296,24 @@ def _listed_rows(listed: _VariantList, variants: Variants, run: Run) -> Bools:
     if len(variants) and not is_listed.any():
         raise _no_match(listed, ids, variants)
     return is_listed
+
+
+def _note_matches(
+    listed: _VariantList, columns: list[pl.Series], found: pl.Series, run: Run
+) -> None:
+    """Count the IDs that were `found`. A column with none, such as one of genes, holds no IDs."""
+    matching = [column for column in columns if column.is_in(found.implode()).any()]
+    ids = pl.concat(matching or columns).drop_nulls().unique(maintain_order=True)
+    spelled = spelled_ids(ids)
+    found_spellings = spelled.filter(pl.col("id").is_in(found.implode()))
+    is_found = flags(len(ids), found_spellings["index"].to_numpy())
+    share = f"{is_found.sum():,} of the {len(ids):,}"
+    text = f"{listed.flag}: {share} IDs in {listed.given} match a row."
+    missed = ids.filter(~is_found)
+    if len(missed):
+        names = ", ".join(map(quoted, missed.head(_MOST_MISSED_NAMED)))
+        text += f" Not found: {names}{', ...' if len(missed) > _MOST_MISSED_NAMED else '.'}"
+    run.note(text)
 
 
 def _listed_by_site_alone(
@@ -307,6 +352,8 @@ def _no_match(listed: _VariantList, ids: pl.Series, variants: Variants) -> DataE
 
 
 def _is_path(text: str) -> bool:
+    if text.lower() == MHC:
+        return os.path.isfile(text)  # a folder of results may well have that name
     return os.path.exists(text) or bool(_PATH.fullmatch(text))
 
 
@@ -326,7 +373,7 @@ def _region_mask(regions: Intervals, variants: Variants, run: Run) -> _Mask:
     return _Mask(flag, variants.has_position & ~is_inside, is_safe=True)
 
 
-# --min-maf and --filter.
+# --min-maf, --min-mac and --filter.
 
 
 @dataclass(frozen=True)
@@ -431,6 +478,14 @@ def _is_frequency_safe(columns: Columns, options: ColumnOptions) -> bool:
     return choosing_column(columns, options, options.freq_col, "--freq-col", Use.FILTER).is_safe
 
 
+def _are_counts_safe(columns: Columns, options: ColumnOptions) -> bool:
+    is_frequency_safe = _is_frequency_safe(columns, options)
+    if options.n_col is None:
+        return is_frequency_safe
+    sizes = choosing_column(columns, options, options.n_col, "--n-col", Use.FILTER)
+    return is_frequency_safe and sizes.is_safe
+
+
 def _condition_column(condition: Condition, index: int) -> ExtraColumn:
     """Read the column's numbers. Text would take much memory, so it is compared at once."""
 
@@ -448,8 +503,13 @@ def _frequency_mask(least: float, sumstats: Sumstats, options: ColumnOptions, ru
     frequencies = sumstats.extra_columns[_MIN_MAF].to_numpy()
     minor = np.minimum(frequencies, 1 - frequencies)
     holds = pl.Series(minor, nan_to_null=True) >= least - _ROUNDING
-    passes = _failing_without_value(holds, _MIN_MAF, run)
-    return _Mask(_MIN_MAF, passes, _is_frequency_safe(sumstats.columns, options), minor)
+    return _mask_of(holds, _MIN_MAF, _is_frequency_safe(sumstats.columns, options), minor, run)
+
+
+def _count_mask(least: float, sumstats: Sumstats, options: ColumnOptions, run: Run) -> _Mask:
+    counts = sumstats.extra_columns[_MIN_MAC].to_numpy()
+    holds = pl.Series(counts, nan_to_null=True) >= least
+    return _mask_of(holds, _MIN_MAC, _are_counts_safe(sumstats.columns, options), counts, run)
 
 
 def _condition_mask(condition: Condition, study: Study, options: ColumnOptions, run: Run) -> _Mask:
@@ -463,12 +523,12 @@ def _condition_mask(condition: Condition, study: Study, options: ColumnOptions, 
     else:
         values = sumstats.extra_columns[condition.name].to_numpy()
         holds = condition.holds_for_numbers(values)
-    passes = _failing_without_value(holds, condition.name, run)
-    return _Mask(condition.name, passes, column.is_safe, values)
+    return _mask_of(holds, condition.name, column.is_safe, values, run)
 
 
-def _failing_without_value(holds: pl.Series, name: str, run: Run) -> Bools:
+def _mask_of(holds: pl.Series, name: str, is_safe: bool, values: Floats | None, run: Run) -> _Mask:
+    """A row for which `holds` is null has no value, and fails."""
     if holds.null_count():
         count = counted(holds.null_count(), "row")
         run.note(f"{count} had no value for {name}, and so failed it.")
-    return holds.fill_null(False).to_numpy()
+    return _Mask(name, holds.fill_null(False).to_numpy(), is_safe, values, holds.null_count())

@@ -15,6 +15,7 @@ from depgraph_fdr.arrays import Bools, Floats, Ints, first_of_each
 from depgraph_fdr.genome.alleles import AlleleFetcher, fetched
 from depgraph_fdr.genome.chromosomes import codes_in
 from depgraph_fdr.genome.variants import ANY_CHROMOSOME, Variants, chromosome_blocks
+from depgraph_fdr.options import HypothesisOptions
 from depgraph_fdr.sumstats.checks import seems_top_hits
 from depgraph_fdr.sumstats.pvalues import TINY, PValues
 from depgraph_fdr.sumstats.read import Sumstats
@@ -92,6 +93,7 @@ class Study:
         weights: Prior weights on any scale, if there are any.
         filter_counts: How many rows each filter was the first to leave out.
         directions: The signs of --direction, if the tests are one-sided.
+        trusts_choice: The user vouches that no filter, weight or direction follows the results.
     """
 
     sumstats: Sumstats
@@ -103,6 +105,7 @@ class Study:
     filter_counts: dict[str, int] = field(default_factory=dict)
     inflation: Inflation = field(default_factory=Inflation)
     directions: Directions | None = None
+    trusts_choice: bool = False
 
     @cached_property
     def tested(self) -> Bools:
@@ -223,12 +226,13 @@ class Study:
         return keys.select(pl.arg_sort_by(keys.columns, nulls_last=True)).to_series().to_numpy()
 
 
-def unfiltered_study(sumstats: Sumstats, variants: Variants, n_tests: int | None) -> Study:
+def unfiltered_study(sumstats: Sumstats, variants: Variants, options: HypothesisOptions) -> Study:
     """Test every row of the chosen test that has a p-value."""
     status = np.full(len(sumstats.values.p), Status.TESTED, np.int8)
     status[np.isnan(sumstats.values.p)] = Status.MISSING_P
     status[sumstats.other_test] = Status.OTHER_TEST
-    return Study(sumstats, variants, status, sumstats.values, n_tests)
+    study = Study(sumstats, variants, status, sumstats.values, options.n_tests)
+    return replace(study, trusts_choice=options.trust_choice)
 
 
 def scaled_to_mean_one(weights: Floats) -> Floats:

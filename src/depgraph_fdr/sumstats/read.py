@@ -388,7 +388,7 @@ class Cells:
     def _positions(self, cells: pl.Series, need_sites: bool) -> Ints:
         flags = "--pos-col" if self._columns.bounds is None else "--start-col and --end-col"
         try:
-            return positions(cells, self.chunk.where, f"Mend it, or choose another with {flags}.")
+            return positions(cells, self.chunk.where, f"Fix it, or choose another with {flags}.")
         except DataError:
             if need_sites:
                 raise

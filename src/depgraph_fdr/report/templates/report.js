@@ -1,6 +1,4 @@
 const collator = new Intl.Collator("en", { numeric: true });
-const CHROMOSOME_COLUMN = 2;
-const POSITION_COLUMN = 3;
 
 function isNumeric(cell) {
   return cell.classList.contains("n");
@@ -42,25 +40,25 @@ function searchText(text) {
 }
 
 // By part of a name, by the start of chr:position, or by a whole position.
-function matches(row, wanted) {
+function matches(row, titles, wanted) {
+  const cellOf = (title) => searchText(row.cells[titles.indexOf(title)]?.textContent ?? "");
   const names = [...row.cells].filter((cell) => !isNumeric(cell));
-  const chromosome = searchText(row.cells[CHROMOSOME_COLUMN].textContent);
-  const position = searchText(row.cells[POSITION_COLUMN].textContent);
   return (
     names.some((cell) => searchText(cell.textContent).includes(wanted)) ||
-    `${chromosome}:${position}`.startsWith(wanted) ||
-    position === wanted
+    `${cellOf("Chr")}:${cellOf("Position")}`.startsWith(wanted) ||
+    cellOf("Position") === wanted
   );
 }
 
-function search(typed) {
+function search(section, typed) {
   const wanted = searchText(typed).replace(/^chr(?=\w+:)/, "");
-  const rows = [...document.querySelectorAll("#loci tbody tr")];
+  const titles = [...section.querySelectorAll("th")].map((heading) => heading.textContent.trim());
+  const rows = [...section.querySelectorAll("tbody tr")];
   for (const row of rows) {
-    row.hidden = !matches(row, wanted);
+    row.hidden = !matches(row, titles, wanted);
   }
   const shown = rows.filter((row) => !row.hidden);
-  document.getElementById("found").textContent = `${shown.length} of ${rows.length} shown.`;
+  section.querySelector(".found").textContent = `${shown.length} of ${rows.length} shown.`;
 }
 
 for (const table of document.querySelectorAll("table.sortable")) {
@@ -68,4 +66,12 @@ for (const table of document.querySelectorAll("table.sortable")) {
     heading.addEventListener("click", () => sortBy(table, heading));
   }
 }
-document.getElementById("search")?.addEventListener("input", (event) => search(event.target.value));
+for (const box of document.querySelectorAll("[type=search]")) {
+  box.addEventListener("input", () => search(box.closest("section"), box.value));
+}
+// What is folded away would not be printed.
+window.addEventListener("beforeprint", () => {
+  for (const section of document.querySelectorAll("details")) {
+    section.open = true;
+  }
+});
