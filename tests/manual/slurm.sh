@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Start a one-node Slurm on loopback, run the sbatch example and the Snakemake profile on it, and compare
-# both with a direct run. Needs root, and Debian's slurm-wlm and munge.
+# both with direct runs of `run` and `traits`. Needs root, and Debian's slurm-wlm and munge.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 work=$(mktemp -d)
@@ -56,22 +56,45 @@ done
 [ "$(sinfo -h -o %t)" = idle ] || { tail ./*.log; exit 1; }
 
 ln -s "$root/testdata" testdata
+examples=$root/docs/workflows
+
+# The folder $1 must hold a report, and the tables that `traits` writes with the other arguments.
+compare_with_traits() {
+  depgraph-fdr traits "${@:2}" --quiet -o findings.tsv --regions regions.bed --by-trait by_trait.tsv
+  for table in findings.tsv regions.bed by_trait.tsv; do
+    cmp "$1/$table" "$table"
+  done
+  test -s "$1/report.html"
+}
+
+# Run the array on the panel or the graphs in $1, and gather it, into the folder $2.
+scatter_and_gather() {
+  traits=$(sbatch --parsable --array=1-2 "${@:3}" "$examples/slurm/traits.sbatch" list "$1" "$2")
+  timeout 600 sbatch --wait --dependency="afterok:$traits" "$examples/slurm/gather.sbatch" list "$2" ||
+    { tail slurm-*.out; exit 1; }
+}
+
 depgraph-fdr run testdata/gwas.tsv.gz --bfile testdata/panel --quiet -o direct.tsv \
   --leads direct.leads.tsv --signals direct.signals.tsv
 depgraph-fdr graph --bfile testdata/panel -o whole.graph
 depgraph-fdr run testdata/gwas.tsv.gz --graph whole.graph --quiet -o stored.tsv \
   --leads stored.leads.tsv --signals stored.signals.tsv
 
-examples=$root/docs/workflows
 ls testdata/gwas.tsv.gz testdata/gwas2.tsv.gz >list
+scatter_and_gather testdata/panel on_panel
+zcat on_panel/*.gwas.tsv.gz.fdr.tsv.gz | cmp - direct.tsv
+compare_with_traits on_panel/study 'testdata/gwas*.tsv.gz' --bfile testdata/panel
+
 graphs=$(sbatch --parsable --array=1-3 "$examples/slurm/graphs.sbatch" testdata/panel "the graphs")
-timeout 600 sbatch --wait --array=1-2 --dependency="afterok:$graphs" "$examples/slurm/traits.sbatch" list "the graphs" arrays
-zcat arrays/*.gwas.tsv.gz.fdr.tsv.gz | cmp - stored.tsv
-echo "The sbatch arrays gave the table of a direct run."
+scatter_and_gather "the graphs" on_graphs --dependency="afterok:$graphs"
+zcat on_graphs/*.gwas.tsv.gz.fdr.tsv.gz | cmp - stored.tsv
+compare_with_traits on_graphs/study 'testdata/gwas*.tsv.gz' --graph whole.graph
+echo "The sbatch scripts gave the tables of direct runs."
 
 # This Slurm has no accounting database, so jobs are followed with squeue.
 timeout 900 snakemake -s "$examples/snakemake/Snakefile" --configfile "$examples/snakemake/config.yaml" \
   --profile "$examples/snakemake/slurm" --slurm-status-command squeue --slurm-no-account \
   --slurm-init-seconds-before-status-checks 5 || { find .snakemake/slurm_logs results/logs -type f -exec tail -n 60 {} +; exit 1; }
 zcat results/traits/first.fdr.tsv.gz | cmp - direct.tsv
-echo "The Snakemake profile gave the table of a direct run."
+compare_with_traits results/study --sheet "$examples/nextflow/samplesheet.csv" --bfile testdata/panel
+echo "The Snakemake profile gave the tables of direct runs."

@@ -1,9 +1,10 @@
 // nextflow run docs/workflows/nextflow --panel testdata/panel --chromosomes 1,2,3 --input docs/workflows/nextflow/samplesheet.csv
 
-include { DEPGRAPHFDR_GRAPH } from './modules/depgraphfdr/graph/main'
-include { DEPGRAPHFDR_RUN   } from './modules/depgraphfdr/run/main'
-include { traitsByFileName  } from './traits'
-include { traitsInSheet     } from './traits'
+include { DEPGRAPHFDR_GATHER } from './modules/depgraphfdr/gather/main'
+include { DEPGRAPHFDR_GRAPH  } from './modules/depgraphfdr/graph/main'
+include { DEPGRAPHFDR_RUN    } from './modules/depgraphfdr/run/main'
+include { traitsByFileName   } from './traits'
+include { traitsInSheet      } from './traits'
 
 workflow {
     if ((params.input && params.sumstats) || (!params.input && !params.sumstats)) {
@@ -33,4 +34,8 @@ workflow {
     else {
         DEPGRAPHFDR_RUN(traits, [], panel)
     }
+
+    // The traits are counted as they were given, so that a task that was lost stops the study.
+    def parts = DEPGRAPHFDR_RUN.out.part.map { _meta, part -> part }.collect()
+    DEPGRAPHFDR_GATHER(parts, filesByTrait.size())
 }

@@ -20,6 +20,7 @@ process DEPGRAPHFDR_RUN {
     tuple val(meta), path("*.html"), emit: report
     tuple val(meta), path("*_mqc.json"), emit: multiqc
     tuple val(meta), path("*.signals.tsv"), emit: signals
+    tuple val(meta), path("*.part"), emit: part
     tuple val("${task.process}"), val('depgraph-fdr'), eval("depgraph-fdr --version | cut -d ' ' -f 2"), topic: versions, emit: versions_depgraphfdr
 
     when:
@@ -38,6 +39,7 @@ process DEPGRAPHFDR_RUN {
         -o ${prefix}.fdr.tsv.gz \\
         --summary ${prefix}.summary.json \\
         --signals ${prefix}.signals.tsv \\
+        --part ${prefix}.part \\
         --leads ${prefix}.leads.tsv \\
         --loci ${prefix}.loci.tsv \\
         --report ${prefix}.html \\
@@ -49,6 +51,6 @@ process DEPGRAPHFDR_RUN {
     def prefix = "'" + (task.ext.prefix ?: meta.id).toString().replace("'", "'\\''") + "'"
     """
     echo | gzip > ./${prefix}.fdr.tsv.gz
-    touch ./${prefix}.summary.json ./${prefix}.signals.tsv ./${prefix}.leads.tsv ./${prefix}.loci.tsv ./${prefix}.html ./${prefix}_mqc.json
+    touch ./${prefix}.part ./${prefix}.summary.json ./${prefix}.signals.tsv ./${prefix}.leads.tsv ./${prefix}.loci.tsv ./${prefix}.html ./${prefix}_mqc.json
     """
 }

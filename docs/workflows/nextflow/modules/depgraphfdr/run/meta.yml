@@ -35,6 +35,9 @@ output:
   signals:
     - - meta: { type: map, description: The input's meta map }
       - "*.signals.tsv": { type: file, description: "The distinct signals, strongest first" }
+  part:
+    - - meta: { type: map, description: The input's meta map }
+      - "*.part": { type: file, description: What gather needs of this trait }
 topics:
   versions:
     - - process: { type: string, description: The process }
