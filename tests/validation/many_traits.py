@@ -68,16 +68,17 @@ def simulate_rows(chromosomes, rates, is_cis, rng):
             causal = rng.choice(len(genotypes), rng.poisson(rate), replace=False)
             effects = rng.laplace(0, _EFFECT_SPREAD / 2**0.5, len(causal))
             expected = genotypes @ genotypes[causal].T @ effects
-            p = 2 * ndtr(-abs(expected + noise[:, trait]))
+            z = (expected + noise[:, trait]).astype(float)
             name = f"g{number}.{trait}" if is_cis else f"t{trait}"
             is_null = abs(expected) < LEAST_TRUE_Z
-            tables.append(variants.with_columns(P=p, trait=pl.lit(name), is_null=is_null))
+            rows = variants.with_columns(P=2 * ndtr(-abs(z)), trait=pl.lit(name))
+            tables.append(rows.with_columns(z=z, expected=expected, is_null=is_null))
     return pl.concat(tables)
 
 
 def null_shares(rows, panel, is_cis):
     """Of the study's signals, of each trait's on average, and of the eGenes."""
-    tested = rows.drop("is_null")
+    tested = rows.drop("z", "expected", "is_null")
     options = {}
     if not is_cis:
         tested = tested.filter(pl.col("P") < _WRITTEN_P)
@@ -111,6 +112,11 @@ def study_estimates():
                 rows = simulate_rows(chromosomes, rates, is_cis, rng)
                 shares = null_shares(rows, panel, is_cis)
                 samples += [(setting, method, share) for method, share in shares.items()]
+    return means_and_errors(samples)
+
+
+def means_and_errors(samples):
+    """Each sample has a table's row, its column, and a share."""
     frame = pl.DataFrame(samples, schema=["setting", "method", "null"], orient="row")
     groups = frame.group_by("setting", "method", maintain_order=True)
     return groups.agg(pl.col("null").mean(), null_se=pl.col("null").std() / pl.len().sqrt())

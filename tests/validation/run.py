@@ -12,7 +12,16 @@ import jinja2
 import polars as pl
 
 from helpers import ROOT, cli
-from validation import extensions, loci, many_traits, markdown, real_ld, signals
+from validation import (
+    extensions,
+    findings,
+    loci,
+    many_traits,
+    markdown,
+    real_ld,
+    replication,
+    signals,
+)
 
 HERE = Path(__file__).parent
 DOCS = ROOT / "docs"
@@ -48,6 +57,9 @@ def all_estimates(folder):
     experiments = {
         "signal_counts": signals.signal_estimates,
         "studies": many_traits.study_estimates,
+        "findings_shares": findings.findings_estimates,
+        "replicated": replication.replication_estimates,
+        "real_studies": replication.real_counts,
         "nulls": null_estimates,
         "power": power_estimates,
         "cut_offs": lambda: cut_off_estimates(panel),
@@ -70,9 +82,9 @@ def render(tables):
     for name in FILTERS:
         environment.filters[name] = getattr(markdown, name)
     template = environment.from_string((HERE / "page.md.jinja").read_text())
-    return template.render(
-        **tables, signals=signals, many_traits=many_traits, loci=loci, extensions=extensions
-    )
+    experiments = (signals, findings, many_traits, replication, loci, extensions)
+    modules = {module.__name__.rpartition(".")[2]: module for module in experiments}
+    return template.render(**tables, **modules)
 
 
 def main():
