@@ -131,7 +131,7 @@ def describe_rows(study: Study, rows: Ints, columns: ColumnOptions, run: Run) ->
 
 def describe_surroundings(signals: Signals, min_r2: float) -> pl.DataFrame:
     """SURROUNDING_COLUMNS for each signal. It does not read the study's table."""
-    parts = [_stronger_signals(signals)]
+    parts = [_stronger_signals(signals)] if len(signals.rows) > 1 else []
     dependence = signals.shadowing.dependence
     reference = None if dependence is None else dependence.reference
     if dependence is not None and reference is not None and reference.is_ld:
@@ -142,9 +142,13 @@ def describe_surroundings(signals: Signals, min_r2: float) -> pl.DataFrame:
     if signals.known is not None:
         nearest = signals.known.nearest(signals.study.variants, signals.rows)
         parts.append(nearest.with_columns(new=signals.is_new))
-    unknown = pl.DataFrame(schema=SURROUNDING_COLUMNS).clear(len(signals.rows))
-    described = unknown.with_columns(column for part in parts for column in part)
-    return described.cast(SURROUNDING_COLUMNS)
+
+    known = {column.name: column for part in parts for column in part}
+    unknown = pl.Series([None] * len(signals.rows))
+    columns = {
+        name: known.get(name, unknown).cast(kind) for name, kind in SURROUNDING_COLUMNS.items()
+    }
+    return pl.DataFrame(columns)
 
 
 def _ld_spans(signals: Signals, dependence: Dependence, min_r2: float) -> pl.DataFrame:
@@ -173,9 +177,12 @@ def _ld_spans(signals: Signals, dependence: Dependence, min_r2: float) -> pl.Dat
     ends = starts.copy()
     np.minimum.at(starts, owners[in_span], variants.positions[rows[in_span]])
     np.maximum.at(ends, owners[in_span], variants.positions[rows[in_span]])
-    is_known = dependence.matched[signals.rows] & variants.take(signals.rows).has_position
-    spans = pl.DataFrame({"ld_start": starts, "ld_end": ends})
-    return pl.DataFrame([column.set(pl.Series(~is_known), None) for column in spans])
+    is_known = dependence.matched[signals.rows] & (variants.sites(signals.rows) != NO_SITE)
+    spans = {
+        "ld_start": np.where(is_known, starts, np.nan),
+        "ld_end": np.where(is_known, ends, np.nan),
+    }
+    return pl.DataFrame(spans, nan_to_null=True)
 
 
 def _bounds_in_ld(
@@ -185,10 +192,9 @@ def _bounds_in_ld(
 
     Mostly its outermost neighbours are in LD with it, and then those between need no r.
     """
-    site = pl.col("site")
-    is_outermost = ((site == site.min()) | (site == site.max())).over("signal")
-    pairs = pl.DataFrame({"signal": signals, "site": sites})
-    outermost = np.flatnonzero(pairs.select(is_outermost).to_series())
+    order = np.lexsort((sites, signals))
+    is_first = first_of_each(signals[order])
+    outermost = order[is_first | np.roll(is_first, -1)]
 
     in_ld = np.zeros(len(signals), bool)
     least_r2 = min_r2 - _R2_ROUNDING

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -144,6 +145,13 @@ class Run:
         future = pool.submit(work)
         pool.shutdown(wait=False)
         return future.result
+
+    def ahead(self, items: Iterator[Item]) -> Iterator[Item]:
+        """The same items, each made while the caller works on the one before."""
+        upcoming = self.start(lambda: list(islice(items, 1)))
+        while made := upcoming():
+            upcoming = self.start(lambda: list(islice(items, 1)))
+            yield made.pop()
 
     def _outcomes(
         self, work: Callable[[Item], Outcome], items: Iterable[Item]

@@ -17,7 +17,7 @@ import polars as pl
 from depgraph_fdr.arrays import Ints
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.streams import Spool
-from depgraph_fdr.files.tables import Chunk, Load, Table
+from depgraph_fdr.files.tables import Chunk, Load, Table, stripped
 from depgraph_fdr.runtime import Run
 
 BATCH_ROWS = 1_000_000  # about; a group with a quarter of these is a batch of its own
@@ -41,7 +41,7 @@ def count_groups(table: Table, column: int) -> dict[str, int]:
         return dict(zip(names.unique(maintain_order=True), names.unique_counts(), strict=True))
 
     counts: Counter[str] = Counter()
-    for of_chunk in table.scan(count_in, keep=True):
+    for of_chunk in table.scan(count_in, keep=True, only=column):
         counts.update(of_chunk)
     return dict(counts)
 
@@ -176,7 +176,7 @@ def _numbers_or_text(column: pl.Series) -> pl.Series:
         return column
     if column.dtype.is_nested():
         raise DataError("a chosen column holds lists or records. Choose a plain column.")
-    return column.cast(pl.String).str.strip_chars().replace("", None)
+    return stripped(column.cast(pl.String))
 
 
 class _FrameTable(Table):
@@ -188,13 +188,10 @@ class _FrameTable(Table):
     def height(self) -> int:
         return self._whole.height
 
-    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
+    def first_pass(self, spool: Spool | None, only: int | None = None) -> Iterator[Load]:
         return (load for _, load in self.later_pass())
 
     def later_pass(self) -> Iterator[tuple[int, Load]]:
         for start in range(0, self.height, _CHUNK_ROWS):
             stop = min(start + _CHUNK_ROWS, self.height)
             yield stop - start, partial(self._whole.subset, slice(start, stop))
-
-    def release(self) -> None:
-        """There is no file to close."""

@@ -22,7 +22,7 @@ from depgraph_fdr.arrays import Ints
 from depgraph_fdr.errors import DataError, quoted
 from depgraph_fdr.files.paths import natural_order
 from depgraph_fdr.files.streams import Spool, Stream, cannot_read
-from depgraph_fdr.files.tables import Chunk, Load, Table
+from depgraph_fdr.files.tables import Chunk, Load, Table, stripped
 from depgraph_fdr.runtime import Run
 
 BATCH_ROWS = 1 << 17
@@ -73,7 +73,7 @@ def parquet_table(stream: Stream, run: Run) -> Table:
         file = _open_parquet(stream)
         batches = partial(file.iter_batches, BATCH_ROWS, use_threads=False)
         height = file.metadata.num_rows
-        return _ArrowTable(stream.name, file.schema_arrow, height, batches, run)
+        return _ParquetFile(stream.name, file.schema_arrow, height, batches, run)
 
 
 def parquet_folder_table(folder: str, run: Run) -> Table:
@@ -165,7 +165,7 @@ class _ArrowTable(Table):
         name: str,
         schema: Any,
         height: int,
-        batches: Callable[[], Iterable[Any]],
+        batches: Callable[..., Iterable[Any]],
         run: Run,
     ) -> None:
         types = frozenset(zip(schema.names, map(str, schema.types), strict=True))
@@ -178,7 +178,7 @@ class _ArrowTable(Table):
     def height(self) -> int:
         return self._height
 
-    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
+    def first_pass(self, spool: Spool | None, only: int | None = None) -> Iterator[Load]:
         return (load for _, load in self.later_pass())
 
     def later_pass(self) -> Iterator[tuple[int, Load]]:
@@ -194,6 +194,22 @@ class _ArrowTable(Table):
 
     def _chunk(self, arrays: list[Any], start: int, stop: int) -> Chunk:
         return _ArrowChunk(self.name, arrays, np.arange(start, stop), range(len(arrays)))
+
+
+class _ParquetFile(_ArrowTable):
+    """Its `batches` can be asked for some `columns`, and then decode no others."""
+
+    def first_pass(self, spool: Spool | None, only: int | None = None) -> Iterator[Load]:
+        if only is None or self.header.count(self.header[only]) > 1 or not self.height:
+            yield from super().first_pass(spool)
+            return
+        name = self.header[only]
+        start = 0
+        with reading_parquet(self.name):
+            for batch in self._batches(columns=[name]):
+                stop = start + batch.num_rows
+                yield partial(self._chunk, [batch[name]] * len(self.header), start, stop)
+                start = stop
 
 
 @dataclass(frozen=True)
@@ -249,7 +265,7 @@ class _ArrowChunk(Chunk):
         # Through text, a 32-bit 0.05 stays 0.05.
         with reading_parquet(self.name):
             text = _with_far_dates_as_text(column).cast(pl.String)
-        return text.str.strip_chars().replace("", None)
+        return stripped(text)
 
 
 def _take(array: Any, rows: Ints) -> Any:

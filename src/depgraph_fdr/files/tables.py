@@ -39,6 +39,13 @@ _TAIL_BYTES = 4096  # of the first block: if metadata go on there, the header is
 _NAMES_SHOWN = 5
 
 
+def stripped(cells: pl.Series) -> pl.Series:
+    """Text without blanks around it, and null where nothing is left."""
+    cells = cells.str.strip_chars()
+    is_empty = cells == ""
+    return cells.set(is_empty.fill_null(False), None) if is_empty.any() else cells
+
+
 def open_table(
     path: str,
     run: Run,
@@ -175,7 +182,7 @@ class Table(ABC):
         """The number of rows. A text table knows only of those that have been scanned."""
 
     @abstractmethod
-    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
+    def first_pass(self, spool: Spool | None, only: int | None = None) -> Iterator[Load]:
         """A load for each chunk, and at least one. A later pass needs a `spool` for its copies."""
 
     @abstractmethod
@@ -197,9 +204,18 @@ class Table(ABC):
         self._peeked_pass = itertools.chain(_loads_of(chunks), loads)
         return chunks[-1]
 
-    def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
-        """The outcome of `work` for each chunk, in order. It runs in the run's threads."""
-        loads = self._peeked_pass or self._begin(keep)
+    def abandon(self) -> None:
+        """Free what `peek` has read, if no scan follows. Else it waits for the collector."""
+        self._peeked_pass = None
+
+    def scan(
+        self, work: Callable[[Chunk], Outcome], *, keep: bool = False, only: int | None = None
+    ) -> Iterator[Outcome]:
+        """The outcome of `work` for each chunk, in order. It runs in the run's threads.
+
+        If `work` looks at `only` one column, the chunks may lack the others.
+        """
+        loads = self._peeked_pass or self._begin(keep, only)
         yield from self.run.map(lambda load: work(load()), loads)
 
     def rescan(
@@ -246,8 +262,8 @@ class Table(ABC):
             start += height
         raise IndexError(f"{self.name} has no row {row}")
 
-    def _begin(self, keep: bool) -> Iterator[Load]:
-        return self.first_pass(Spool(f"a copy of {self.name}") if keep else None)
+    def _begin(self, keep: bool, only: int | None = None) -> Iterator[Load]:
+        return self.first_pass(Spool(f"a copy of {self.name}") if keep else None, only)
 
     def _loads_holding(self, rows: Ints | None) -> Iterator[tuple[Load, slice]]:
         total = max(self.height, 1)
@@ -379,7 +395,7 @@ class TextTable(Table):
         rows = plain_rows(block.data, self.layout, where)
         return _TextChunk(rows, range(self.layout.width), self.name, block.first_line)
 
-    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
+    def first_pass(self, spool: Spool | None, only: int | None = None) -> Iterator[Load]:
         for index, block in enumerate(self.blocks):
             yield partial(self._load, index, block, spool)
 
@@ -484,10 +500,10 @@ class Concatenation(Table):
     def height(self) -> int:
         return sum(part.height for part in self.parts)
 
-    def first_pass(self, spool: Spool | None) -> Iterator[Load]:
+    def first_pass(self, spool: Spool | None, only: int | None = None) -> Iterator[Load]:
         for part in self._all_parts():
             order = self._order_of_columns(part)
-            for load in part.first_pass(spool):
+            for load in part.first_pass(spool, None if only is None else order[only]):
                 yield partial(_load_aligned, load, order, as_text=False)
 
     def later_pass(self) -> Iterator[tuple[int, Load]]:
@@ -498,8 +514,10 @@ class Concatenation(Table):
             for height, load in part.later_pass():
                 yield height, partial(_load_aligned, load, order, as_text=types_differ)
 
-    def scan(self, work: Callable[[Chunk], Outcome], *, keep: bool = False) -> Iterator[Outcome]:
-        yield from super().scan(work, keep=keep)
+    def scan(
+        self, work: Callable[[Chunk], Outcome], *, keep: bool = False, only: int | None = None
+    ) -> Iterator[Outcome]:
+        yield from super().scan(work, keep=keep, only=only)
         for part in self.parts:
             if not part.height:
                 _warn_of_empty_file(part.name, self.run)

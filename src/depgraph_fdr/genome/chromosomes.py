@@ -79,10 +79,10 @@ def codes_of(cells: pl.Series) -> Ints:
 def codes_and_contigs(cells: pl.Series) -> tuple[Ints, ContigNames]:
     """The code of each cell, and the names of the contigs among them."""
     # Chromosomes come in long runs, so there are few names to look at.
-    runs = cells.cast(pl.String).rle().struct.unnest()
+    runs = (cells if cells.dtype.is_integer() else cells.cast(pl.String)).rle().struct.unnest()
     if not len(runs):
         return np.empty(0, np.int32), {}
-    run_names = runs["value"].fill_null("")
+    run_names = runs["value"].cast(pl.String).fill_null("")
     names = run_names.unique(maintain_order=True)
     name_codes = pl.Series([code_of(name) for name in names], dtype=pl.Int32)
     run_codes = run_names.replace_strict(names, name_codes, return_dtype=pl.Int32)

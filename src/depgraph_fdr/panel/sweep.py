@@ -6,11 +6,12 @@ for. Alleles that share a genotype vector are correlated only once where that sa
 
 import itertools
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from contextlib import AbstractContextManager
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from depgraph_fdr.arrays import (
     Floats,
@@ -76,8 +77,7 @@ def sweep(
         return Findings(Pairs.concatenate(found), constant)
 
     spans = alleles.spans(tile_size)
-    # Our own threads already keep every core busy.
-    with threadpool_limits(1, "blas"):
+    with _one_blas_thread():
         yield from run.map(findings_of, spans, len(spans))
 
 
@@ -106,8 +106,20 @@ def sweep_around(
         pairs = correlated(left, right, band, threshold)
         return Pairs(centres[near][pairs.first], pairs.second + span.start, pairs.r2)
 
-    with threadpool_limits(1, "blas"):
+    with _one_blas_thread():
         return Pairs.concatenate(run.map(pairs_in, alleles.spans(calls.tile_size)))
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Our own threads already keep every core busy."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the loaded libraries takes longer than a gene's whole graph."""
+    return ThreadpoolController()
 
 
 # The graph
@@ -293,7 +305,7 @@ def join_groups(
         pairs = Pairs(np.full(len(partners), group), np.array(partners, np.int64))
         return Findings(pairs, np.concatenate(constant))
 
-    with threadpool_limits(1, "blas"):
+    with _one_blas_thread():
         found = list(run.map(later_partners, range(len(starts)), len(starts)))
     constant = np.concatenate([np.empty(0, np.int64), *(each.constant for each in found)])
     return Findings(Pairs.concatenate(each.pairs for each in found), distinct(constant))

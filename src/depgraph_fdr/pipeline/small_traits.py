@@ -155,11 +155,11 @@ def _described(by_trait: dict[str, Signals], request: Request, run: Run) -> pl.D
     study = next(iter(by_trait.values())).study
     rows = np.concatenate([signals.rows for signals in by_trait.values()])
     min_r2 = request.graph.reference.min_r2
-    surroundings = pl.concat(
-        describe_surroundings(signals, min_r2).with_columns(
-            trait=pl.lit(name), block=block_names(signals), threshold=signals.thresholds
-        )
-        for name, signals in by_trait.items()
-    )
+    surroundings = pl.concat(describe_surroundings(each, min_r2) for each in by_trait.values())
     described = describe_rows(study, rows, request.columns, run).hstack(surroundings.rechunk())
+    described = described.with_columns(
+        trait=pl.Series([name for name, signals in by_trait.items() for _ in signals.rows]),
+        block=pl.concat(map(block_names, by_trait.values())),
+        threshold=np.concatenate([signals.thresholds for signals in by_trait.values()]),
+    )
     return described.select(PART_COLUMNS.names())

@@ -22,7 +22,7 @@ from depgraph_fdr.runtime import Run
 from depgraph_fdr.study.adjustments import inflation_request
 from depgraph_fdr.sumstats.columns import choose_columns
 from depgraph_fdr.sumstats.formats import Header
-from depgraph_fdr.sumstats.read import Given, SumstatsInput
+from depgraph_fdr.sumstats.read import Given, Sumstats, SumstatsInput
 
 Item = TypeVar("Item")
 
@@ -31,10 +31,12 @@ def run_traits(
     given: Given, request: Request, options: StudyOptions, run: Run
 ) -> tuple[Part, StudyResults | None]:
     """Do what `depgraph-fdr traits` does. It gathers unless a part is all that is wanted."""
+    run.deadline.lift()  # the time limit is for each trait
     files = find_input_files(request, run)
     if options.trait_col is None:
         traits = _find_traits(given, options, run)
-        paths = [path for trait in traits for path in _check_trait(trait, files, request, run)]
+        checked = run.map(lambda trait: _check_trait(trait, files, request, run), traits)
+        paths = [path for own_paths in checked for path in own_paths]
         outputs = _outputs(options, [*paths, options.sheet, *files.paths], run)
         _check_trait_count(len(traits), options, any(trait.n_tests for trait in traits), request)
         parts = _parts_of_files(traits, open_shared(files, request, run), request, run)
@@ -86,10 +88,9 @@ def _with_progress(items: Sequence[Item], run: Run) -> Iterator[Item]:
 
 
 def _analyse_alone(
-    name: str, tables: SumstatsInput, shared: Shared, request: Request, run: Run
+    name: str, sumstats: Sumstats, shared: Shared, request: Request, run: Run
 ) -> Part:
     """`run` is the trait's own."""
-    sumstats = read_trait(tables, shared.files, request, run)
     results = analyse(sumstats, shared, request, run)
     return part_of(name, results, request.procedures.alpha, request.graph, run)
 
@@ -129,20 +130,27 @@ def _check_trait(trait: TraitFiles, files: InputFiles, request: Request, run: Ru
             if path != "-" and not os.path.exists(path):
                 raise DataError(f"cannot read {path}: No such file or directory. Check the path.")
         if all(map(os.path.isfile, paths)):  # a pipe can be read only once
-            choose_columns(tables.open(request.columns, scratch), request.columns)
+            table = tables.open(request.columns, scratch)
+            choose_columns(table, request.columns)
+            table.abandon()
     return paths
 
 
 def _parts_of_files(
     traits: list[TraitFiles], shared: Shared, request: Request, run: Run
 ) -> Iterator[Part]:
-    for trait in _with_progress(traits, run):
+    def read(trait: TraitFiles) -> tuple[Sumstats, Shared, Request, Run]:
         own = run.for_trait()
         with _naming_trait(trait.name, trait.patterns[0]):
             own_files, own_request = _with_own_options(trait, shared.files, request)
-            tables = SumstatsInput(trait.patterns, own)
-            own_shared = replace(shared, files=own_files)
-            yield _analyse_alone(trait.name, tables, own_shared, own_request, own)
+            sumstats = read_trait(SumstatsInput(trait.patterns, own), own_files, own_request, own)
+        return sumstats, replace(shared, files=own_files), own_request, own
+
+    tables = run.ahead(map(read, traits))
+    for trait in _with_progress(traits, run):
+        loaded = next(tables)
+        with _naming_trait(trait.name, trait.patterns[0]):
+            yield _analyse_alone(trait.name, *loaded)
 
 
 def _with_own_options(
@@ -165,7 +173,6 @@ def _parts_of_long_table(
     tables: SumstatsInput, options: StudyOptions, files: InputFiles, request: Request, run: Run
 ) -> Iterator[Part]:
     assert options.trait_col is not None
-    run.deadline.lift()  # the time limit is for each trait
     with run.stage("read"):
         table = tables.open(request.columns, run)
         column = Header(table.name, table.header).find(options.trait_col, "--trait-col")
@@ -178,7 +185,7 @@ def _parts_of_long_table(
     table.run = Run(run.threads)  # so that the bar counts traits, and not rows
     run.progress.begin("traits")
     done = 0
-    for batch in batches_of_groups(table, column, counts):
+    for batch in run.ahead(batches_of_groups(table, column, counts)):
         for part in _parts_of_batch(batch, table.name, shared, request, run):
             done += len(part.traits)
             run.progress.advance(done / len(counts))
@@ -200,4 +207,5 @@ def _parts_of_batch(
         own = run.for_trait()
         with _naming_trait(name, file):
             tables = SumstatsInput(batch.only(rows).as_table(own), own)
-            yield _analyse_alone(name, tables, shared, request, own)
+            sumstats = read_trait(tables, shared.files, request, own)
+            yield _analyse_alone(name, sumstats, shared, request, own)
