@@ -30,6 +30,7 @@ _FEW_CARRIERS = 20  # copies of the minor allele; below this, few tests keep the
 _FAR_FEWER_SAMPLES = 0.5  # as a share of the signals' own
 _Z_BY_CHANCE = 3  # so much of a small sample's z is discounted before it is scaled up
 _SHORTEST_RUN = 3
+_CLOSE_KB = 2000
 _FEWEST_NUMBERS_OF_A_COPY = 4  # with fewer, rounded rows are alike by chance
 _MOST_COMPARED = 2000  # signals of one chromosome, from the strongest
 _MOST_NAMED = 3
@@ -266,18 +267,18 @@ def _near_both_of_a_pair(signals: Signals) -> tuple[Ints, Ints, Ints]:
 
 
 def _close_runs(signals: Signals) -> Iterator[_Group]:
-    """With no panel: signals that follow each other within the reach of a large effect."""
+    """With no panel: several signals in a row that lie close together, as at a centromere."""
     if signals.shadowing.rule.name == "panel":
         return
     positions = signals.study.variants.positions
     for of_chromosome in _by_chromosome(signals):
         rows = of_chromosome[np.argsort(positions[of_chromosome])]
-        is_far = np.diff(positions[rows]) > base_pairs(DEFAULT_SIGNAL_KB)
+        is_far = np.diff(positions[rows]) > base_pairs(_CLOSE_KB)
         bounds = [0, *(np.flatnonzero(is_far) + 1), len(rows)]
         for start, stop in itertools.pairwise(bounds):
             if stop - start >= _SHORTEST_RUN:
                 reason = (
-                    f"follow each other within {DEFAULT_SIGNAL_KB:g} kb, and only a reference "
-                    "panel can tell whether long-range LD links them"
+                    f"follow each other within {_CLOSE_KB} kb, and only a reference panel "
+                    "can tell whether long-range LD links them"
                 )
                 yield _Group(rows[start:stop], reason)

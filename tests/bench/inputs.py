@@ -54,6 +54,15 @@ class Inputs:
 
         return self._made(f"cis-{genes}", make)
 
+    def second_study(self):
+        """The moderate trait without every fifth variant, so that some signals need proxies."""
+
+        def make(path):
+            rows = self._scan("moderate").filter(pl.int_range(pl.len()) % 5 > 0)
+            rows.sink_csv(path, separator="\t")
+
+        return self._made("second.tsv", make)
+
     def gzipped(self):
         def make(path):
             source = self.genome() / "polygenic.tsv"

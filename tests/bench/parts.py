@@ -161,6 +161,7 @@ class Parts:
         su = self._run(*polygenic, "--method", "su")
 
         yield Row("polygenic, `--q-values`", self._run(*polygenic, "--q-values"), plain, 2)
+        yield from self._for_a_paper(polygenic, plain)
         yield Row("polygenic, `su`", su, plain, most_ratio=2)
         yield Row(
             "polygenic, `su`, with no panel",
@@ -195,6 +196,20 @@ class Parts:
             Baseline("`bcftools view -H`", ["bcftools", "view", "-H", vcf]),
             most_ratio=1.5,
         )
+
+    def _for_a_paper(self, polygenic, plain):
+        """The findings of one run are the next one's known list, and are then looked up."""
+        findings = self.table.with_name("findings.tsv")
+        analyze(polygenic[0], bfile=polygenic[2], findings=findings)
+        outputs = ["--findings", self.table.with_name("new.tsv"), "--known", findings]
+        outputs += ["--regions", self.table.with_name("loci.bed")]
+        name = "polygenic, `--findings`, `--regions` and `--known`"
+        yield Row(name, self._run(*polygenic, *outputs), plain, most_ratio=1.1, rounds=5)
+
+        second = [self.inputs.second_study(), *polygenic[1:]]
+        command = [*COMMAND, "replicate", findings, *second, "--quiet"]
+        command += ["-o", self.table, "--summary", self.summary]
+        yield Row("its signals, replicated", command, Baseline("`run`", self._run(*second)), 1)
 
     def growth(self):
         small = self.inputs.copies(6_000_000)

@@ -67,7 +67,7 @@ def measure_row(row, rounds, table_path, summary_path):
 
 
 def _count_cells(summary):
-    if "rejections" not in summary:  # a study of many traits
+    if "rejections" not in summary:  # a study of many traits, or a replication
         return ["", f"{summary['signals']['count']:,} signals"]
     return [f"{summary['rejections'][method]:,}" for method in ("bh", summary["method"])]
 

@@ -141,7 +141,7 @@ def _p_values(summary: Summary) -> list[str]:
 
 def _signals(summary: Summary, signals: SignalSummary, rule: SignalRule) -> list[str]:
     sentences = [
-        _candidates(rule, "was in LD with it, so defined" if is_by_ld(summary) else _PAIRED),
+        _candidates(rule, "was in such LD with it" if is_by_ld(summary) else _PAIRED),
         f"We selected signals among the candidates at an FDR of {summary.alpha:g}, correcting for "
         f"all {signals.m:,} tests, by depgraph-fdr's adaptation of IndBH({SIGNALS.k}) ({_NGUYEN}), "
         "which allows any dependence within a chromosome.",
