@@ -129,7 +129,7 @@ def export_vcf(out, chromosome):
 
 
 def read_table(path):
-    return pl.read_csv(path, separator="\t", infer_schema=False, quote_char=None)
+    return pl.read_csv(path, separator="\t", infer_schema=False, quote_char=None, glob=False)
 
 
 def write_table(path, table):

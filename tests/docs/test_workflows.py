@@ -125,7 +125,8 @@ def test_snakemake_then_multiqc(folder, stored, source, direct, clean, gwas):
     across = dict(read_table(results / "traits.tsv").select("trait", "rejected").rows())
     assert across["first"] == str(clean.rejected.sum()) and list(across) == ["first", "50"]
 
-    rows = [results / "traits" / f"{trait}_mqc.json" for trait in traits]
+    # MultiQC would take the brackets in the folder's name for a pattern.
+    rows = [shutil.copy(results / "traits" / f"{trait}_mqc.json", folder) for trait in traits]
     run(["multiqc", "--no-version-check", "--no-ai", *rows], folder)
     table = read_table(next((folder / "multiqc_data").glob("multiqc_depgraph_fdr*.txt")))
     assert dict(zip(table[:, 0], table["indbh3"], strict=True)) == across

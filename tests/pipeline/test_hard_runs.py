@@ -127,7 +127,7 @@ def test_max_undecided_states_the_level_that_was_asked_for(hard, tmp_path):
     assert (
         "FDR at most 0.06" in done.stderr
         and "rate is at most 0.06" in page
-        and "(FDR) of 0.06" in page
+        and "an FDR of 0.06" in page
     )
     assert (
         "FDR at most 0.0505" in cli(*RUN, "--max-undecided", 0.01).stderr

@@ -12,7 +12,7 @@ from selenium.webdriver.common.by import By
 
 from depgraph_fdr import analyze, analyze_traits
 
-from helpers import DATA, GENES, GWAS, PANEL, cli, needs, read_table, write_table
+from helpers import DATA, GENES, GWAS, PANEL, cli, needs, write_table
 
 pytestmark = [pytest.mark.slow, needs("chromium", "chromedriver")]
 DEMO = DATA / "demo"
@@ -228,7 +228,8 @@ def test_a_biobanks_page_has_its_counts_lambdas_and_searches(browser, tmp_path):
 
 
 def test_a_cis_studys_page_keeps_its_genes_names_as_text(browser, tmp_path):
-    pairs = read_table(DEMO / "cis.tsv.gz").with_columns(pl.col("GENE") + HOSTILE.replace('"', ""))
+    pairs = pl.read_csv(DEMO / "cis.tsv.gz", separator="\t", comment_prefix="##")
+    pairs = pairs.with_columns(pl.col("GENE") + HOSTILE)
     result = analyze_traits(pairs, trait_col="GENE", report=tmp_path / "r.html")
     visit(browser, tmp_path / "r.html", 1)
     assert numbers(browser, "#egenes") == [result.summary["egenes"]]

@@ -168,7 +168,7 @@ class VariantSource(Source):
         super().__init__(
             variants, reference.description, found, splits_by_chromosome=reference.is_ld
         )
-        self.name = reference.name
+        self.name = _kind_of(reference)
 
     def load(self, rows: Ints) -> None:
         reference = self._reference
@@ -344,6 +344,11 @@ class VariantSource(Source):
         return graph
 
 
+def _kind_of(reference: Reference) -> str:
+    """Not its path, so that a trait's warning is the same from any job."""
+    return "the reference panel" if reference.from_genotypes else "the given LD"
+
+
 def _check_matchable(variants: Variants, mode: str) -> None:
     if not len(variants) or variants.has_ids:
         return
@@ -489,7 +494,7 @@ class IntervalSource(Source):
         self._tested_rows = np.flatnonzero(testable & found)
         description = f"intervals that hold {reference.description}"
         super().__init__(variants, description, found, splits_by_chromosome=False)
-        self.name = reference.name
+        self.name = _kind_of(reference)
 
     def load(self, rows: Ints) -> None:
         if not self._reference.complete:
