@@ -159,8 +159,8 @@ def _count_traits(whole: Part, n_traits: int | None) -> int:
     found = len(whole.traits)
     if n_traits is None and whole.may_lack_traits:
         raise UsageError(
-            f"a long table of top hits lacks the traits that have none, and {whole.source} has "
-            f"{found:,}. Give the number of all that were tested with --n-traits."
+            f"{whole.source} has top hits of {counted(found, 'trait')}, but a trait with no hit "
+            "would be missing from it. Give the number of all tested traits with --n-traits."
         )
     if n_traits is None:
         return found

@@ -97,6 +97,8 @@ def _cells_of(listed: ListFile, path: str) -> pl.DataFrame:
     """The columns id, chr, start and end, as text. Those that the list lacks are null."""
     cells = listed.cells
     if listed.header is not None and len(listed.header) > 1:
+        if {"fdrstatus", "rejected"} <= set(listed.header):  # our own table lists every test
+            cells = cells.filter(cells[:, listed.header.index("rejected")].is_in(["1", "true"]))
         columns = _columns_by_name(listed.header)
         if not columns:
             raise DataError(

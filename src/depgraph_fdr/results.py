@@ -43,14 +43,14 @@ class Rejections:
     thinned_graph: Graph | None
     answers: Answers
     grid: dict[float, Answers]
-    adjust: Callable[[], AdjustedBH]
+    q_bh: Callable[[], AdjustedBH]
     q_values: QValues | None
     upper_bound: int | None
 
     @cached_property
     def adjusted(self) -> AdjustedBH:
         """BH's adjusted p-values. They cost a sort, so they are found on first use."""
-        return self.adjust()
+        return self.q_bh()
 
     @property
     def rejected(self) -> Ints:

@@ -130,6 +130,14 @@ class Signals(Loci):
     def new_count(self) -> int | None:
         return None if self.is_new is None else int(np.count_nonzero(self.is_new))
 
+    @property
+    def weak_unlisted_count(self) -> int:
+        """How many signals are not known, and yet not new."""
+        if self.known is None or self.is_new is None:
+            return 0
+        is_known = self.known.reaches(self.study.variants, self.rows)
+        return int(np.count_nonzero(~is_known & ~self.is_new))
+
     @cached_property
     def thresholds(self) -> Floats:
         """For each signal, the largest p, or with weights p / w, at which it would be one."""

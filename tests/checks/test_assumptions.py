@@ -175,3 +175,9 @@ def test_on_one_chromosome_the_signals_have_the_threshold_that_is_noted(tmp_path
     assert "Bonferroni's: a signal needs p <= 0.05 / 600 = 8.33e-05" in said(result, "notes")
     assert "v100" in result.signals["lead"] and "v300" not in result.signals["lead"]
     assert said(analyze(study), "notes").count("Bonferroni") == 1
+
+
+def test_a_short_list_with_a_huge_lambda_may_be_a_selection():
+    p = np.append(np.linspace(1e-9, 1e-3, 900), np.linspace(0.01, 1, 100))
+    rows = pl.DataFrame({"CHR": np.arange(1000) % 10 + 1, "BP": np.arange(1, 1001), "P": p})
+    assert "--n-tests" in said(analyze(rows), "notes")

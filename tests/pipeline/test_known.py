@@ -203,3 +203,20 @@ def test_the_command_writes_the_columns_and_spares_the_list(tmp_path):
 
     assert cli(*command, known, code=None).returncode != 0
     assert known.read_text() == "rs11\n"
+
+
+@pytest.mark.parametrize("name", ["results.tsv", "results.parquet"])
+def test_of_our_own_table_only_the_significant_rows_are_known(name, tmp_path):
+    earlier = analyze(GWAS, alpha=1e-6, output=tmp_path / name)
+    count = earlier.rejected.sum()
+    assert f"{count} of the {count} entries" in said(analyze(GWAS, known=tmp_path / name), "notes")
+
+
+def test_the_terminal_counts_the_signals_that_are_neither_known_nor_new(tmp_path):
+    p = [1e-20, 1e-20, 1e-20, 3e-7]
+    hits = write_table(
+        tmp_path / "in.tsv", {"SNP": list("abcd"), "CHR": [1, 2, 3, 4], "BP": 9, "P": p}
+    )
+    done = cli("run", hits, "--n-tests", 500_000, "--known", save(tmp_path, "a\nb\n"))
+    text = " ".join(done.stderr.split())
+    assert "New 1 of the signals" in text and "1 more not known, but too weak" in text

@@ -117,3 +117,9 @@ def test_in_a_long_table_only_a_trait_can_repeat_its_own_test():
     assert not said(analyze_traits(pl.concat([first, second]), trait_col="unit"))
     repeated = analyze_traits(pl.concat([first, second, second[:4]]), trait_col="unit")
     assert "4 rows of" in said(repeated) and HIDDEN not in said(repeated)
+
+
+def test_a_long_table_that_is_given_to_traits_as_one_trait(tmp_path):
+    rows = {"GENE": list("aaabbb"), "CHR": 1, "BP": [1, 2, 3] * 2, "P": np.linspace(0.1, 0.9, 6)}
+    notes = analyze_traits(write_table(tmp_path / "long.tsv", rows)).summary["notes"]
+    assert any("'GENE' names the traits, give it to --trait-col" in note for note in notes)

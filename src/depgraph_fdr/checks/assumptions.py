@@ -41,6 +41,17 @@ _ADVICE_FOR_A_REGION = (
     "But the λ of a region or of one chromosome says little. To correct for confounding, pass "
     "to --inflation the LDSC intercept of the genome-wide study."
 )
+_ADVICE_FOR_CIS = (
+    "In cis windows they are common. To correct for confounding, pass to --inflation the λ of "
+    "genome-wide tests."
+)
+# A clumped or thresholded list may keep some large p-values, and so not look like top hits.
+_LAMBDA_OF_A_SELECTION = 2
+_FEWEST_TESTS_OF_A_GWAS = 100_000
+_ADVICE_FOR_A_SELECTION = (
+    "With so few tests, the file may hold only selected variants. If this study's results chose "
+    "them, m is too small and no count here is valid: give the number of all tests with --n-tests."
+)
 
 # On each side of a variant: the usual width of a locus.
 _REGION_KB = 500
@@ -129,7 +140,7 @@ _CHROMOSOMES = Question("chromosomes", "Does the study span the genome, if the p
 # Inflation. Genomic control's λ can't tell whether null p-values are valid, but it bounds the harm.
 
 
-def check_inflation(study: Study, alpha: float, bh_count: int, run: Run) -> Check:
+def check_inflation(study: Study, alpha: float, bh_count: int, run: Run, *, is_cis: bool) -> Check:
     """Note a high λ. That is no warning, since a polygenic trait raises it with no fault.
 
     `bh_count` is the number of BH's rejections at `alpha`, which sets the run's threshold.
@@ -151,11 +162,21 @@ def check_inflation(study: Study, alpha: float, bh_count: int, run: Run) -> Chec
     sides = 2 if study.directions is None else 1
     bound = min(alpha * excess_of_false_positives(threshold, lambda_gc, sides), 1)
     return _INFLATION.noted(
-        f"{finding} A polygenic trait raises λ by itself, but if all of it were confounding, the "
-        f"FDR bound would be about {bound:.2g} instead of {alpha:g}.",
-        _ADVICE_FOR_A_REGION if study.is_on_one_chromosome() else _ADVICE_FOR_A_GENOME,
+        f"{finding} True effects raise λ too, but if all of it were confounding, the FDR bound "
+        f"would be about {bound:.2g} instead of {alpha:g}.",
+        _advice_on_inflation(study, lambda_gc, is_cis),
         run,
     )
+
+
+def _advice_on_inflation(study: Study, lambda_gc: float, is_cis: bool) -> str:
+    if is_cis:
+        return _ADVICE_FOR_CIS
+    if study.is_on_one_chromosome():
+        return _ADVICE_FOR_A_REGION
+    if lambda_gc > _LAMBDA_OF_A_SELECTION and study.m < _FEWEST_TESTS_OF_A_GWAS:
+        return _ADVICE_FOR_A_SELECTION
+    return _ADVICE_FOR_A_GENOME
 
 
 def _describe_correction(study: Study) -> str:

@@ -65,6 +65,8 @@ def number(flag: str, metavar: str, help: str, default: float | None = None) -> 
 class _WholeNumber(click.IntRange):
     """It may be written as 4.5e9 too."""
 
+    name = "integer"
+
     def convert(self, value: Any, option: click.Parameter | None, context: Any) -> Any:
         if isinstance(value, str) and "e" in value.lower():
             with suppress(ValueError):
@@ -142,7 +144,7 @@ COLUMNS = (
 
 TESTED_ROWS = (
     text("--test", "NAME", "The rows of a TEST column to use.  [default: ADD]"),
-    whole_number("--n-tests", "M", "The number of all tests, for a file of top hits."),
+    whole_number("--n-tests", "M", "A trait's number of all tests, for top hits."),
     texts("--filter", "'INFO>0.6'", "Test only the rows that pass. Repeats."),
     number("--min-maf", "F", "Test only the rows with at least this frequency."),
     number("--min-mac", "N", "Test only the rows with at least this minor allele count."),
@@ -294,7 +296,7 @@ RUN_OUTPUTS = (
     _PLOT_FORMAT,
     path("--summary", "Counts, inputs and warnings.", metavar="FILE.json"),
     path("--genes", "Name genes, from a BED, GTF, GFF3 or gene table."),
-    path("--known", "Find the new signals, given earlier ones: IDs, sites, BED or GWAS Catalog."),
+    path("--known", "Find the new signals, given earlier findings, IDs, BED or GWAS Catalog."),
     number(
         "--known-kb",
         "KB",

@@ -193,13 +193,14 @@ def _note_lost_power(blocks: Ints, run: Run) -> None:
     chromosomes = [block for block in codes_in(blocks) if block != ANY_CHROMOSOME]
     if len(chromosomes) > 1:
         run.note(
-            "No LD was given, so whole chromosomes are the blocks. The guarantee holds. A panel "
-            "(--bfile) would reject more, and would tell signals apart by LD as well as distance."
+            "No LD was given, so whole chromosomes are the blocks: any variants on one may depend "
+            "on each other. That is safe. A reference panel (--bfile) would find more significant "
+            "variants, and would tell signals apart by LD."
         )
     else:
         run.note(
             "No LD was given, and no two tests are known to lie on different chromosomes. So the "
-            "rule is Bonferroni's. To reject more, give a panel with --bfile, or --band-kb."
+            "rule is Bonferroni's. To find more, give a panel with --bfile, or --band-kb."
         )
     on_scaffolds = int(np.count_nonzero(blocks == ANY_CHROMOSOME))
     if not on_scaffolds:

@@ -116,10 +116,11 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
     lead_candidates = choose_lead_candidates(study, dependence, request, run)
 
     # The table's q_bh needs a sort of all p-values, for which the next steps leave a core free.
-    adjust: Callable[[], AdjustedBH] = partial(AdjustedBH, study.p, study.m)
+    q_bh: Callable[[], AdjustedBH] = partial(AdjustedBH, study.p, study.m)
     if request.outputs.output is not None:
-        adjust = run.start(adjust)
+        q_bh = run.start(q_bh)
 
+    # One graph, built for the largest alpha of --alpha and --alpha-grid, serves them all.
     widest = build_problem(study, lead_candidates, dependence, request, run)
     widest, shadowing = add_peaks(widest, study, dependence, request, run)
     known = load_known(study, shared, request, run)
@@ -130,7 +131,7 @@ def analyse(sumstats: Sumstats, shared: Shared, request: Request, run: Run) -> R
         assumptions = check_assumptions(study, dependence, problem.vertices, request, run)
 
     with run.stage("procedures"), run.deadline.noting(advising(study, options)):
-        rejections = _run_chosen_method(problems, options, adjust)
+        rejections = _run_chosen_method(problems, options, q_bh)
         leads = find_leads(study, problem, request.loci, genes)
         signals = find_signals(study, problem, shadowing, options, genes, known)
         findings = _findings(signals, request, run)
@@ -169,7 +170,8 @@ def check_assumptions(
     study: Study, dependence: Dependence | None, by_bh: Ints, request: Request, run: Run
 ) -> Assumptions:
     """Run the checks that bear on this run's source of LD. `by_bh` are BH's rejections."""
-    inflation = check_inflation(study, request.procedures.alpha, len(by_bh), run)
+    alpha = request.procedures.alpha
+    inflation = check_inflation(study, alpha, len(by_bh), run, is_cis=request.is_pooled)
 
     if dependence is None or dependence.reference is None or not dependence.reference.is_ld:
         no_panel = PANEL_FIT.not_run("This run uses no panel, so none has to fit.")
@@ -245,7 +247,7 @@ def _check_coverage(
 
 
 def _run_chosen_method(
-    problems: _Problems, options: ProcedureOptions, adjust: Callable[[], AdjustedBH]
+    problems: _Problems, options: ProcedureOptions, q_bh: Callable[[], AdjustedBH]
 ) -> Rejections:
     """Answer exactly at every alpha, or within --max-undecided, unless time runs out."""
     problem = problems[options.alpha]
@@ -262,7 +264,7 @@ def _run_chosen_method(
         grid={alpha: answers[alpha] for alpha in sorted(set(options.alpha_grid))},
         q_values=q_values(problem, method, options.alpha_grid) if options.q_values else None,
         upper_bound=upper_bound(problem) if options.upper_bound else None,
-        adjust=adjust,
+        q_bh=q_bh,
     )
 
 

@@ -186,9 +186,10 @@ def _kinds_of_signals(signals: Signals) -> list[_Marks]:
     passes = signals.is_genome_wide
     is_new = np.zeros(len(rows), bool) if signals.is_new is None else signals.is_new
     passing = f"p < {typeset(GENOME_WIDE)}"
+    other = "Other signal" if is_new.any() else "Signal"
     return [
-        _Marks(f"Signal, {passing}", rows[passes & ~is_new], "o", "white"),
-        _Marks("Signal, gained", rows[~passes & ~is_new], "^", ORANGE),
+        _Marks(f"{other}, {passing}", rows[passes & ~is_new], "o", "white"),
+        _Marks(f"{other}, gained", rows[~passes & ~is_new], "^", ORANGE),
         _Marks(f"New signal, {passing}", rows[passes & is_new], "o", "black"),
         _Marks("New signal, gained", rows[~passes & is_new], "^", "black"),
         _Marks("Lost", signals.lost, "X", VERMILION),

@@ -23,7 +23,11 @@ _ADDED_COLUMNS = (
     "status",
 )
 # fmt: on
-_GROUP_LABELS = {"signals": "All signals", "genome_wide": "With p < 5e-8", "gained": "Gained"}
+_GROUP_LABELS = {
+    "signals": "All signals",
+    "genome_wide": "With p < 5e-8",
+    "gained": "Gained over it",
+}
 _HEADINGS = ("Signals", "Replicated", "Not replicated", "Absent", "Ambiguous", "Same sign")
 
 

@@ -130,6 +130,7 @@ class Display:
 
     Attributes:
         unknown_ld: How many signals the source of LD lacks.
+        weak_unlisted: Under --known, how many signals are neither known nor new.
         compared: Whether other methods were asked for by name.
         loci, intervals: If the findings are shown: their number of loci, and whether any has one.
     """
@@ -137,6 +138,7 @@ class Display:
     leads: bool
     clumps: bool
     unknown_ld: int
+    weak_unlisted: int
     compared: bool
     loci: int | None
     intervals: bool
@@ -312,6 +314,7 @@ def _display(results: Results, options: OutputOptions) -> Display:
         leads=results.groups.shows_leads,
         clumps=results.groups.shows_clumps,
         unknown_ld=0 if signals is None else len(signals.of_unknown_ld),
+        weak_unlisted=0 if signals is None else signals.weak_unlisted_count,
         compared=procedures.compare is not None and len(procedures.methods) > 1,
         loci=None if findings is None else len(findings.regions),
         intervals=findings is not None and findings.table["beta_low"].count() > 0,

@@ -101,7 +101,9 @@ def _signals(summary: Summary, signals: SignalSummary) -> list[Entry]:
 
     if signals.new is not None:
         text = f"{signals.new:,} of the signals, with an FDR of their own of {bound}"
-        entries.append(Entry("New", text))
+        if summary.display.weak_unlisted:
+            text += f"; {summary.display.weak_unlisted:,} more not known, but too weak to count"
+        entries.append(prose("New", text))
     if summary.display.loci:
         entries.append(Entry("Loci", f"{summary.display.loci:,}, a count with no guarantee"))
     return entries

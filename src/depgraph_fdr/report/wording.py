@@ -183,7 +183,7 @@ def beside_customary(results: StudyResults) -> str:
     passing = results.customary_count
     gained = len(results.findings.table) - passing
     text = f"{passing:,} of them {verb(passing, 'passes', 'pass')} p < {threshold}, "
-    text += f"and {gained:,} {verb(gained, 'is', 'are')} gained."
+    text += f"and {gained:,} {verb(gained, 'is', 'are')} gained over it."
     if gained:
         text += " False signals lie mostly among the gained."
     if results.lost_count:

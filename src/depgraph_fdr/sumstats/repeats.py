@@ -48,6 +48,9 @@ def check_repeats(
     if is_one_of_many or sumstats.unit != VARIANT:
         if are_many:
             run.note(f"{finding}, as when one file has several tests of each. {_ONE_FAMILY} test.")
+        if is_one_of_many and trait_column is not None:
+            name = sumstats.columns.header.quote(trait_column)
+            run.note(f"If the column {name} names the traits, give it to --trait-col.")
     elif trait_column is not None:
         name = sumstats.columns.header.quote(trait_column)
         _warn_of_traits(f"The column {name} names several traits", sumstats, trait_column, run)
