@@ -161,8 +161,9 @@ def check_inflation(study: Study, alpha: float, bh_count: int, run: Run, *, is_c
     threshold = alpha * max(bh_count, 1) / study.m
     sides = 2 if study.directions is None else 1
     bound = min(alpha * excess_of_false_positives(threshold, lambda_gc, sides), 1)
+    other_cause = "True effects raise λ too" if is_cis else "A polygenic trait raises λ by itself"
     return _INFLATION.noted(
-        f"{finding} True effects raise λ too, but if all of it were confounding, the FDR bound "
+        f"{finding} {other_cause}, but if all of it were confounding, the FDR bound "
         f"would be about {bound:.2g} instead of {alpha:g}.",
         _advice_on_inflation(study, lambda_gc, is_cis),
         run,
