@@ -36,6 +36,7 @@ from depgraph_fdr.genome.variants import (
     Variants,
     id_hashes,
     is_list,
+    lists_among,
     share_a_spelling,
     sort_apart,
     spelled_ids,
@@ -486,8 +487,7 @@ def _sorted_keys(ids: pl.Series, *, with_members: bool = False) -> Ints:
     for span in split_span(slice(0, len(ids)), _IDS_AT_ONCE):
         hashes = id_hashes(ids[span])
         keys[span] = (hashes & ~_LOW_MASK) | np.arange(span.start, span.stop)
-        if with_members and is_list(ids[span]).any():
-            lists = span.start + np.flatnonzero(is_list(ids[span]))
+        if with_members and len(lists := span.start + lists_among(ids[span])):
             members = spelled_ids(ids.gather(lists))[len(lists) :]
             owners = lists[members["index"].to_numpy()]
             of_members.append((id_hashes(members["id"]) & ~_LOW_MASK) | owners)

@@ -78,8 +78,12 @@ def codes_of(cells: pl.Series) -> Ints:
 
 def codes_and_contigs(cells: pl.Series) -> tuple[Ints, ContigNames]:
     """The code of each cell, and the names of the contigs among them."""
-    # Chromosomes come in long runs, so there are few names to look at.
-    runs = (cells if cells.dtype.is_integer() else cells.cast(pl.String)).rle().struct.unnest()
+    # Chromosomes come in long runs, so there are few names to look at. Most chunks have just one.
+    cells = cells if cells.dtype.is_integer() else cells.cast(pl.String)
+    if len(cells) and cells.eq_missing(cells.head(1)).all():
+        name = cells.head(1).cast(pl.String).item() or ""
+        return np.full(len(cells), code_of(name), np.int32), contigs_among([name])
+    runs = cells.rle().struct.unnest()
     if not len(runs):
         return np.empty(0, np.int32), {}
     run_names = runs["value"].cast(pl.String).fill_null("")

@@ -411,6 +411,14 @@ def is_list(ids: pl.Series) -> pl.Series:
     return ids.str.contains_any([",", ";"]).fill_null(False)
 
 
+def lists_among(ids: pl.Series) -> Ints:
+    """The indices of the lists in a chunk of IDs. Most have none, as one joined text soon shows."""
+    joined = ids.str.join("").item()
+    if "," not in joined and ";" not in joined:
+        return np.empty(0, np.int64)
+    return np.flatnonzero(is_list(ids))
+
+
 def spelled_ids(ids: pl.Series) -> pl.DataFrame:
     """Each `id` with its `index`. A list such as "rs1,rs2" also gives each of its members."""
     whole = ids.to_frame("id").with_row_index("index").drop_nulls()
@@ -436,7 +444,7 @@ def may_be_named(ids: pl.Series, has_hash: Callable[[Ints], Bools]) -> Bools:
     passes = has_hash(id_hashes(ids))
     if ids.has_nulls():  # they all have one hash, which may pass
         passes &= ids.is_not_null().to_numpy()
-    lists = is_list(ids).arg_true().to_numpy()
+    lists = lists_among(ids)
     if len(lists):
         members = spelled_ids(ids.gather(lists))
         passes[lists[members["index"].to_numpy()[has_hash(id_hashes(members["id"]))]]] = True
