@@ -29,7 +29,7 @@ EDGES = ("AB", "AC", "BC", "DE")
 CERTIFICATE = "BDF"
 
 REGION_REACH = 1_200_000
-REPORT_SIZE = "1060,1360"  # in pixels
+REPORT_SIZE = "1230,1525"  # in pixels
 
 
 def draw_certificate():
