@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -80,13 +80,24 @@ class Run:
         self.notes: list[str] = []
         self._started = time.monotonic()
         self._seconds: dict[str, float] = {}
+        self._is_one_of_many = False
 
     def for_trait(self) -> Run:
         """A run with the same threads, and a clock and later messages of its own."""
         own = Run(self.threads, Deadline(self.deadline.seconds), unfinished=self.unfinished)
         own.warnings = list(self.warnings)
         own.notes = list(self.notes)
+        own._is_one_of_many = True
         return own
+
+    def release_memory(self) -> None:
+        """Give back what has been freed, since polars and the largest arrays can't reuse it.
+
+        One trait of many keeps it, as the next would only fault it in again.
+        """
+        if not self._is_one_of_many:
+            with suppress(AttributeError, OSError, TypeError):
+                ctypes.CDLL(None).malloc_trim(0)
 
     def warn(self, text: str) -> None:
         """Say, once, that something may be wrong. A correct analysis gets no warning."""
@@ -113,7 +124,7 @@ class Run:
         with self.deadline.noting(name_the_stage):
             yield
         if time.monotonic() - start > _LONG_SECONDS:
-            release_freed_memory()
+            self.release_memory()
         elapsed = time.monotonic() - start
         self._seconds[name] = self._seconds.get(name, 0) + elapsed
 
@@ -156,7 +167,12 @@ class Run:
     def _outcomes(
         self, work: Callable[[Item], Outcome], items: Iterable[Item]
     ) -> Iterator[Outcome]:
-        if self.threads == 1:
+        items = iter(items)
+        first_two = list(islice(items, 2 if self.threads > 1 else 0))
+        needs_threads = len(first_two) == 2  # starting one takes longer than a small item
+        items = chain(iter(first_two), items)
+        del first_two  # a used iterator lets go of its list
+        if not needs_threads:
             yield from map(work, items)
             return
         pool = ThreadPoolExecutor(self.threads)
@@ -401,9 +417,3 @@ def reuse_freed_memory() -> None:
         mallopt(_M_MMAP_THRESHOLD, _MAP_ABOVE_BYTES)
         mallopt(_M_TRIM_THRESHOLD, _TRIM_ABOVE_BYTES)
         mallopt(_M_ARENA_MAX, _ARENAS)
-
-
-def release_freed_memory() -> None:
-    """Give back what a stage has freed, since polars and the largest arrays can't reuse it."""
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)

@@ -11,7 +11,7 @@ import pytest
 
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files import streams
-from depgraph_fdr.files.tables import Concatenation, open_table
+from depgraph_fdr.files.tables import Concatenation, column_of, open_table
 from depgraph_fdr.runtime import Run
 
 from helpers import cli_process, save
@@ -97,6 +97,17 @@ def test_columns_of_several_files_go_by_name(tmp_path):
     expected = [("c", "0.3", "3"), ("b", "0.2", "2"), ("a", "0.1", "1")]
     assert table.whole_rows(np.array([2, 1, 0])).rows() == expected
     assert [table.where(1), table.where(2)] == [f"{second}, line 2", f"{tmp_path / '3'}, row 1"]
+
+
+@pytest.mark.parametrize("last", ["ID\tP\nd\t4\n", "P\tID\n4\td\n"])
+def test_a_column_of_several_chunks_is_that_of_each_in_turn(last, tmp_path):
+    texts = ["ID\tP\na\t1\n\t\xa0\n", 'ID,P\n"two\nlines",\n" c ",3\n', last]
+    paths = [str(save(tmp_path, text.encode(), f"{at}.txt")) for at, text in enumerate(texts)]
+    chunks = list(Concatenation(paths, table_of, Run(1)).scan(lambda chunk: chunk))
+    for index in (0, 1):
+        one_by_one = pl.concat(chunk.columns([index])[0] for chunk in chunks)
+        assert column_of(chunks, index).to_list() == one_by_one.to_list()
+    assert column_of(chunks, 0).drop_nulls().to_list() == ["a", "two\nlines", "c", "d"]
 
 
 def test_a_closed_file_that_is_changed_or_removed_is_refused(tmp_path, monkeypatch):

@@ -42,7 +42,7 @@ from depgraph_fdr.genome.variants import (
     spelled_ids,
 )
 from depgraph_fdr.ld.reference import SharedResult
-from depgraph_fdr.runtime import Run, release_freed_memory
+from depgraph_fdr.runtime import Run
 
 NO_VARIANT = -1
 
@@ -127,7 +127,7 @@ class Matcher:
         self, variants: Variants, tested: Bools, listed: Variants, mode: str, run: Run
     ) -> Match:
         """As `match_variants`, to a reference's `listed` variants."""
-        release_freed_memory()  # of the threads that read the reference
+        run.release_memory()  # of the threads that read the reference
         if not self._is_shared:
             return match_variants(variants, tested, VariantIndex(listed), mode, run)
 
@@ -180,7 +180,7 @@ def match_variants(
         by_id = match_by_id(variants, tested, index, run)
 
     rows_by_site = no_rows if mode == "id" else _rows_to_match_by_site(by_id, tested, index)
-    release_freed_memory()
+    run.release_memory()
     by_site = match_by_site(variants, rows_by_site, index.by_site, run)
     if by_site.loose_count:
         run.note(

@@ -5,7 +5,7 @@ check is read line by line, which takes from seven to fifty times as long.
 """
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +50,13 @@ class PlainRows:
     lines: Ints | None = None  # each row's line in the block, where some lines are no rows
     escaped: bool = False  # whether some cell holds one of the _ESCAPES
     newlines: Ints | None = None  # where each row ends in `data`, if that is known already
+
+    @staticmethod
+    def concatenate(parts: "Sequence[PlainRows]") -> "PlainRows":
+        """All their rows, without the numbers of their lines."""
+        data = b"".join(part.data for part in parts)
+        height = sum(part.height for part in parts)
+        return PlainRows(data, height, escaped=any(part.escaped for part in parts))
 
     def subset(self, rows: Ints) -> "PlainRows":
         """A copy of some rows."""

@@ -369,6 +369,16 @@ class _TextChunk(Chunk):
         return pl.DataFrame([frame.get_column(str(index)) for index in indices])
 
 
+def column_of(chunks: Sequence[Chunk], index: int) -> pl.Series:
+    """One column of several small chunks, as text. Those of one layout are parsed at once."""
+    texts = [chunk for chunk in chunks if isinstance(chunk, _TextChunk)]
+    layouts = {tuple(chunk.order) for chunk in texts}
+    if len(texts) == len(chunks) and len(layouts) == 1:
+        rows = PlainRows.concatenate([chunk.rows for chunk in texts])
+        chunks = [replace(texts[0], rows=rows)]
+    return pl.concat([chunk.columns([index])[0].cast(pl.String) for chunk in chunks], rechunk=True)
+
+
 class TextTable(Table):
     """The rows in `blocks`, which are all the text of `stream`.
 

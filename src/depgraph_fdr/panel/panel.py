@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from depgraph_fdr.arrays import Ints, distinct, first_of_each, flags, join, prefix_sums
+from depgraph_fdr.arrays import Ints, distinct, first_of_each, flags, join, prefix_sums, split_span
 from depgraph_fdr.errors import DataError, counted
 from depgraph_fdr.genome.chromosomes import (
     UNPLACED,
@@ -62,6 +62,7 @@ from depgraph_fdr.runtime import Run
 # since prefiltering it would cost time and save little memory.
 _WHOLE_UP_TO_BYTES_PER_ROW = 45
 _COMPRESSION_RATIO = 5  # of a variant list, roughly
+_SITES_AT_ONCE = 1 << 18  # so that they stay in the cache
 _FEW_FOUNDERS = 50  # with fewer, hardly any r² is beyond chance
 _NARROW_KB = 10  # a window under this was probably meant in Mb
 _NEAR_COPY_TILES = 3  # at once; their band is narrow, so larger tiles waste less at their ends
@@ -203,12 +204,9 @@ class Panel(Reference):
         The r² has the sign of r between the two second alleles. A pair for which that is not
         defined, as with a multiallelic variant, is left out.
         """
-        sites = self.variants.own_sites()
-        centre_sites = np.sort(sites[centres])
-        first, last = window(centre_sites, sites, self.window_kb)
         genotypes = self._genotypes(run)
-        alleles = genotypes.counted_alleles(np.flatnonzero(first < last))
-        central = np.flatnonzero(flags(len(sites), centres)[alleles.variants])
+        alleles = genotypes.counted_alleles(self._variants_around(centres, run))
+        central = np.flatnonzero(flags(len(self.variants), centres)[alleles.variants])
         pairs = sweep_around(genotypes, alleles, central, threshold, self.window_kb, run)
 
         signs = genotypes.signs(alleles)
@@ -235,6 +233,17 @@ class Panel(Reference):
         alleles = genotypes.counted_alleles(members)
         first_alleles = np.flatnonzero(first_of_each(alleles.owners))
         return genotypes.dosages(alleles.take(first_alleles))
+
+    def _variants_around(self, centres: Ints, run: Run) -> Ints:
+        """Those within the window of any of the `centres`."""
+        centre_sites = np.sort(self.variants.own_sites(centres))
+
+        def those_in(span: slice) -> Ints:
+            first, last = window(centre_sites, self.variants.own_sites(span), self.window_kb)
+            return span.start + np.flatnonzero(first < last)
+
+        spans = split_span(slice(0, len(self.variants)), _SITES_AT_ONCE)
+        return np.concatenate([np.empty(0, np.int64), *run.map(those_in, spans)])
 
     def _genotypes(self, run: Run) -> Genotypes:
         return Genotypes(self._filesets, self._joined, run)

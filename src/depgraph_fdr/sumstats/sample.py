@@ -12,7 +12,7 @@ import polars as pl
 from depgraph_fdr.arrays import Floats, Ints
 from depgraph_fdr.errors import DataError
 from depgraph_fdr.files.dialect import is_missing
-from depgraph_fdr.files.tables import Chunk, Table
+from depgraph_fdr.files.tables import Chunk, Table, column_of
 from depgraph_fdr.sumstats.pvalues import numbers_in
 
 # Enough to know a share within about two percent, and parsed in a millisecond.
@@ -62,7 +62,7 @@ class Sample:
         return len(self.rows)
 
     def thinned(self) -> "Sample":
-        """Keep about SAMPLE_ROWS rows, by whole chunks, since each chunk is parsed by itself."""
+        """Keep about SAMPLE_ROWS rows, by whole chunks."""
         heights = [chunk.height for chunk in self.chunks]
         rows_by_chunk = np.split(self.rows, np.cumsum(heights[:-1], dtype=np.int64))
         step = max(len(self) // SAMPLE_ROWS, 1)
@@ -76,10 +76,9 @@ class Sample:
 
     def _parsed(self, index: int) -> pl.Series:
         try:
-            parts = [chunk.columns([index])[0].cast(pl.String) for chunk in self.chunks]
+            cells = column_of(self.chunks, index)
         except DataError:  # the column holds lists or records
             return pl.repeat(None, len(self), dtype=pl.String, eager=True)
-        cells = pl.concat(parts, rechunk=True)
         return cells.set(is_missing(cells), None)
 
     def numbers(self, index: int) -> Floats:
