@@ -53,6 +53,11 @@ def is_among(values: Ints, ordered: Ints) -> Bools:
     return nearest == values
 
 
+def is_one_of(rows: Ints, others: Ints) -> Bools:
+    """np.isin for row numbers. Left to choose, it hashes them, at a second for each million."""
+    return np.isin(rows, others, kind="table")
+
+
 def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     """All index pairs (i, j) with left[i] == right[j], as two arrays."""
     order = np.argsort(right, kind="stable")

@@ -18,6 +18,7 @@ from depgraph_fdr.arrays import (
     expand_ranges,
     first_of_each,
     indices_in,
+    is_one_of,
 )
 from depgraph_fdr.dependence.dependence import Dependence
 from depgraph_fdr.fdr.signals import Correlations
@@ -167,7 +168,7 @@ def _ld_spans(signals: Signals, dependence: Dependence, min_r2: float) -> pl.Dat
         owners, rows = _listed_neighbours(signals.rows, dependence, distinct(rows))
 
     sites, own_sites = variants.sites(rows), variants.sites(signals.rows)[owners]
-    in_span = np.isin(rows, signals.by_bh) & (chromosomes_of(sites) == chromosomes_of(own_sites))
+    in_span = is_one_of(rows, signals.by_bh) & (chromosomes_of(sites) == chromosomes_of(own_sites))
     if panel is not None:
         in_span &= np.abs(sites - own_sites) <= base_pairs(dependence.window_kb)
         first, second = vertices[owners[in_span]], neighbours[in_span]

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.arrays import Bools, Floats, Ints, flags, ranks
+from depgraph_fdr.arrays import Bools, Floats, Ints, flags, is_one_of, ranks
 from depgraph_fdr.dependence.dependence import RowGraph
 from depgraph_fdr.fdr.classical import bh
 from depgraph_fdr.fdr.methods import LEADS, reject
@@ -149,7 +149,7 @@ def find_leads(
         return None
     clumping = problem.lead_clumping
     by_bh_on_candidates = bh(clumping.p[clumping.rows], clumping.m, problem.alpha)
-    is_by_bh = np.isin(clumping.rows, problem.vertices)
+    is_by_bh = is_one_of(clumping.rows, problem.vertices)
     is_by_bh |= flags(len(clumping.rows), by_bh_on_candidates)
     return Leads(
         study=study,
@@ -177,7 +177,7 @@ def clumps_of(study: Study, whole: RowGraph, rejected: Ints, genes: Genes | None
 
     The strongest row left leads a clump and takes its neighbours. Ties go by genome order.
     """
-    vertices = np.flatnonzero(np.isin(whole.rows, rejected))
+    vertices = np.flatnonzero(is_one_of(whole.rows, rejected))
     rows = whole.rows[vertices]
     neglog10_p = study.values.neglog10_p(rows)
     ranked = vertices[np.lexsort((study.variants.genome_order_keys(rows), -neglog10_p))]

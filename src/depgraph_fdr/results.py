@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.arrays import Floats, Ints, distinct, first_of_each, join
+from depgraph_fdr.arrays import Floats, Ints, distinct, first_of_each, is_one_of, join
 from depgraph_fdr.checks.assumptions import Assumptions
 from depgraph_fdr.dependence.dependence import Dependence
 from depgraph_fdr.fdr.classical import AdjustedBH, by
@@ -220,8 +220,8 @@ class Results:
         attributes = self.study.describe(rows).rename({"id": "name"})
         attributes = attributes.with_columns(name=self.study.names(rows), row=rows + 1)
         for name, answer in self.rejections.verdict_columns.items():
-            verdicts = pl.Series(name, np.isin(rows, answer.proven))
-            undecided = np.flatnonzero(np.isin(rows, answer.undecided))
+            verdicts = pl.Series(name, is_one_of(rows, answer.proven))
+            undecided = np.flatnonzero(is_one_of(rows, answer.undecided))
             attributes = attributes.with_columns(verdicts.scatter(undecided, None))
         return LabelledGraph(self.rejections.graph, attributes)
 

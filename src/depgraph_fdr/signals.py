@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from depgraph_fdr.arrays import Bools, Floats, Ints, indices_in
+from depgraph_fdr.arrays import Bools, Floats, Ints, indices_in, is_one_of
 from depgraph_fdr.dependence.dependence import Dependence, RowGraph
 from depgraph_fdr.errors import UsageError, counted
 from depgraph_fdr.fdr.methods import SIGNALS, Method, ProcedureOptions, QValues, q_values, reject
@@ -113,7 +113,7 @@ class Signals(Loci):
     def lost(self) -> Ints:
         """The rows of the peaks with p < 5e-8 that are no signals, strongest first."""
         expected = _genome_wide_peaks(self.study, self.shadowing)
-        return expected[~np.isin(expected, self.rows)]
+        return expected[~is_one_of(expected, self.rows)]
 
     @cached_property
     def is_new(self) -> Bools | None:
@@ -124,7 +124,7 @@ class Signals(Loci):
         if self.known is None:
             return None
         is_known = self.known.reaches(self.study.variants, self.peaks.vertices)
-        return np.isin(self.rows, reject(self.peaks.within(~is_known).narrowed(), _LAST_STEP))
+        return is_one_of(self.rows, reject(self.peaks.within(~is_known).narrowed(), _LAST_STEP))
 
     @property
     def new_count(self) -> int | None:
@@ -151,7 +151,7 @@ class Signals(Loci):
         """
         peak_blocks = self.blocks_of(self.peaks.vertices)
         blocks = chromosome_blocks(self.study.variants.take(rows)).copy()
-        is_candidate = np.isin(rows, self.shadowing.rows)
+        is_candidate = is_one_of(rows, self.shadowing.rows)
         blocks[is_candidate] = self.blocks_of(rows[is_candidate])
 
         present, places = np.unique(blocks, return_inverse=True)
@@ -183,7 +183,7 @@ class Signals(Loci):
         """For each lead: the `signal` that it belongs to, and the variant it is the `shadow_of`."""
         candidates = self.shadowing.rows
         # A lead among tags need not be a rejection of BH on all tests.
-        known = np.flatnonzero(np.isin(lead_rows, self.by_bh))
+        known = np.flatnonzero(is_one_of(lead_rows, self.by_bh))
         vertices = indices_in(candidates, lead_rows[known])
         numbers = pl.Series(self._signal_numbers()[vertices] + 1).replace(0, None)
         owners = self.shadowing.extents.owners[vertices]
@@ -202,7 +202,7 @@ class Signals(Loci):
     def _find_members(self) -> Members:
         rows = self.shadowing.rows
         numbers = self._signal_numbers()
-        is_member = (numbers != _NO_SIGNAL) & np.isin(rows, self.by_bh)
+        is_member = (numbers != _NO_SIGNAL) & is_one_of(rows, self.by_bh)
         return Members(rows[is_member], numbers[is_member])
 
     def _signal_numbers(self) -> Ints:
@@ -303,7 +303,7 @@ def genome_wide_rows(study: Study) -> Ints:
 def _genome_wide_peaks(study: Study, shadowing: Shadowing) -> Ints:
     """The rows of the peaks with p < 5e-8, strongest first. BH need not reject them."""
     passing = genome_wide_rows(study)
-    if not np.isin(passing, shadowing.rows).all():
+    if not is_one_of(passing, shadowing.rows).all():
         rows = np.union1d(shadowing.rows, passing)
         dependence = shadowing.dependence
         wider = RowGraph(rows, Graph.edgeless(len(rows)))

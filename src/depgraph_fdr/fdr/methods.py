@@ -12,7 +12,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from depgraph_fdr.arrays import Floats, Ints
+from depgraph_fdr.arrays import Floats, Ints, is_one_of
 from depgraph_fdr.errors import LimitError, UsageError, quoted
 from depgraph_fdr.fdr.classical import bh, bh_stepdown, bonferroni, by, ebh
 from depgraph_fdr.fdr.problem import Answer, Problem, clump, joined_to
@@ -271,18 +271,18 @@ def reject(problem: Problem, method: Method) -> Ints:
 def reject_among(problem: Problem, method: Method, rows: Ints) -> Ints:
     """Those of these rows that the method rejects. IndBH(k) need not settle the others."""
     if not method.family.is_indbh:
-        return rows[np.isin(rows, reject(problem, method))]
+        return rows[is_one_of(rows, reject(problem, method))]
     return _indbh_among(method.own_problem(problem), method, rows)
 
 
 def _indbh_among(problem: Problem, method: Method, rows: Ints) -> Ints:
     """Those of these rows that IndBH(method.k) rejects on this very problem."""
-    wanted = np.isin(problem.vertices, rows)
+    wanted = is_one_of(problem.vertices, rows)
     if not wanted.any():
         return rows[:0]
     with _named_if_slow(problem, method):
         rejected = problem.vertices[problem.solver.indbh(method.k, wanted)]
-    return rows[np.isin(rows, rejected)]
+    return rows[is_one_of(rows, rejected)]
 
 
 def answer_within_share(problem: Problem, method: Method, share: float) -> Answer:
@@ -379,7 +379,7 @@ def q_values(problem: Problem, method: Method, also: tuple[float, ...] = ()) -> 
         middle = (low + high) // 2
         at_middle = at_high.warm_at(float(alphas[middle]))
         rejected = _indbh_among(at_middle, method, rows[pending])
-        is_rejected = np.isin(rows[pending], rejected)
+        is_rejected = is_one_of(rows[pending], rejected)
         bisect(at_middle, pending[is_rejected], low, middle)
         bisect(at_high, pending[~is_rejected], middle + 1, high)
 

@@ -469,7 +469,11 @@ def sort_apart(ids: pl.Series, others: pl.Series) -> bool:
         theirs = others.head(size).drop_nulls()
         if len(ours) and len(theirs) and _ranges_overlap(ours, theirs):
             return False
-    return not (is_list(ids).any() or is_list(others).any())  # a list's members may sort anywhere
+    return not (_has_list(ids) or _has_list(others))  # a list's members may sort anywhere
+
+
+def _has_list(ids: pl.Series) -> bool:
+    return any(len(lists_among(chunk)) for chunk in ids.get_chunks())
 
 
 def _ranges_overlap(first: pl.Series, second: pl.Series) -> bool:

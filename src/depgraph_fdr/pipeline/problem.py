@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from depgraph_fdr.arrays import Ints
+from depgraph_fdr.arrays import Ints, is_one_of
 from depgraph_fdr.dependence.dependence import Dependence, RowGraph
 from depgraph_fdr.fdr.classical import GraphShape, bh
 from depgraph_fdr.fdr.methods import INDBH, ProcedureOptions
@@ -84,7 +84,7 @@ def build_problem(
             shape=shape_of(dependence, run.deadline) if options.needs_whole_graph else None,
             clumping=clumping_of(lead_candidates, whole, request.loci.lead_spacing_kb),
         )
-        return problem.within(np.isin(problem.vertices, by_bh))
+        return problem.within(is_one_of(problem.vertices, by_bh))
 
 
 def add_peaks(
@@ -144,7 +144,8 @@ def _needed(study: Study, rows: Ints) -> Ints:
     """These rows, and any others that may be lost peaks."""
     if why_no_signals(study, None) is not None:
         return rows
-    return np.append(rows, np.setdiff1d(genome_wide_rows(study), rows))
+    passing = genome_wide_rows(study)
+    return np.append(rows, passing[~is_one_of(passing, rows)])
 
 
 def _one_sided_graph(
