@@ -162,6 +162,17 @@ def rows_at(chromosomes, positions):
     return {"CHR": chromosomes, "BP": positions, "P": [1e-9] * len(positions)}
 
 
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_a_line_that_lists_a_rows_id_is_not_left_out(separator, tmp_path, both_ways):
+    calls = linked_calls(np.random.default_rng(0), 120, 60, stay=0.97)
+    ids = [f"old{number}{separator}v{number}" for number in range(120)]
+    panel = write_bed(tmp_path / "panel", calls, [1] * 120, np.arange(1, 121) * 100, ids)
+
+    rows = {"SNP": [f"v{number}" for number in range(80, 120)], "P": [1e-9] * 40}
+    table, _ = both_ways(rows, bfile=panel)
+    assert sum("tested" in row for row in table) == 40
+
+
 @needs("plink2")
 def test_every_form_of_a_panel_gives_one_answer(tmp_path, both_ways):
     rng = np.random.default_rng(0)

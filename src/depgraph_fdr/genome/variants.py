@@ -323,8 +323,7 @@ def variant_table(
     positions: Ints | None = None,
 ) -> Variants:
     """`size` variants, from whichever columns a file has."""
-    if ids is None:
-        ids = pl.repeat(None, size, dtype=pl.String, eager=True)
+    ids = pl.Series("id", dtype=pl.String).clear(size) if ids is None else cleaned_ids(ids)
     unknown = np.zeros(size, np.int32)
     codes: Ints = unknown
     contigs: ContigNames = {}
@@ -332,7 +331,7 @@ def variant_table(
         codes, contigs = codes_and_contigs(chromosomes)
     if positions is None:
         positions = unknown
-    return Variants(cleaned_ids(ids), codes, positions, contigs=contigs)
+    return Variants(ids, codes, positions, contigs=contigs)
 
 
 def concatenated(parts: Sequence[Variants]) -> Variants:
@@ -439,13 +438,14 @@ def share_a_spelling(first: pl.Series, second: pl.Series) -> Bools:
     return is_same
 
 
-def may_be_named(ids: pl.Series, has_hash: Callable[[Ints], Bools]) -> Bools:
+def may_be_named(
+    ids: pl.Series, has_hash: Callable[[Ints], Bools], *, has_lists: bool = True
+) -> Bools:
     """Which IDs have a hash that passes this test, as a whole or in a member of their list."""
     passes = has_hash(id_hashes(ids))
     if ids.has_nulls():  # they all have one hash, which may pass
         passes &= ids.is_not_null().to_numpy()
-    lists = lists_among(ids)
-    if len(lists):
+    if has_lists and len(lists := lists_among(ids)):
         members = spelled_ids(ids.gather(lists))
         passes[lists[members["index"].to_numpy()[has_hash(id_hashes(members["id"]))]]] = True
     return passes

@@ -74,9 +74,11 @@ class Prefilter:
 
         self._sites, self._ids = run.map(lambda make: make(), [site_filter, id_filter])
 
-    def passes(self, variants: Variants) -> Bools:
+    def passes(self, variants: Variants, text: bytes | None = None) -> Bools:
+        """The `text` that they were read from spares a search of each ID for a list."""
         by_site = self._sites.may_hold(self._site_keys(variants))
-        return by_site | may_be_named(variants.ids, self._ids.may_hold)
+        has_lists = text is None or b"," in text or b";" in text
+        return by_site | may_be_named(variants.ids, self._ids.may_hold, has_lists=has_lists)
 
     def may_be_no_autosome(self, codes: Ints) -> Bools:
         """Where a chromosome is X, Y, XY or MT, or has a number that may stand for one."""
@@ -216,7 +218,7 @@ def _read_block(
     is_kept = np.ones(chunk.height, bool)
     past_autosomes = _no_lines()
     if prefilter is not None:
-        is_kept = prefilter.passes(variants) | _needed_by_checks(variants)
+        is_kept = prefilter.passes(variants, chunk.plain_text()) | _needed_by_checks(variants)
         kept = _kept_lines(variants, is_kept)
         is_telling = prefilter.may_be_no_autosome(variants.chromosomes) & ~is_kept
         past_autosomes = _sites_alone(variants, np.flatnonzero(is_telling))
